@@ -1,0 +1,17 @@
+"""The flow that computes a range of past days."""
+
+from datetime import date
+
+from prefect import flow
+
+from riskdb.engine.plan import Request
+from riskdb.engine.run import RunReport
+from riskdb.flows.tasks import compute
+
+
+@flow(name="riskdb-backfill", flow_run_name="Backfill")
+def backfill(
+    first: date | None = None, last: date | None = None, portfolios: list[str] | None = None, reason: str | None = None
+) -> RunReport:
+    """Compute the missing days through `last`; from `first`, also the days whose inputs have changed."""
+    return compute(Request(first, last, tuple(portfolios or ()), reason))

@@ -1,0 +1,74 @@
+"""The steps that the flows share. Each is safe to repeat, so each is tried again when a service is down."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from prefect import get_run_logger, task
+from prefect.artifacts import create_progress_artifact, update_progress_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas import State
+
+from riskdb.engine.plan import Request
+from riskdb.engine.run import RunReport, run
+from riskdb.errors import Unavailable
+from riskdb.ingest.load import LoadReport, read_folder, store
+from riskdb.ingest.pull import pull_feed
+from riskdb.settings import read_settings
+
+RETRY_SECONDS: list[float] = [2, 10, 60]
+
+
+def _may_pass(task: Any, task_run: Any, state: State[Any]) -> bool:
+    """Bad input stays bad, so only an outage earns a retry."""
+    return isinstance(state.result(raise_on_failure=False), Unavailable)
+
+
+_STEP: dict[str, Any] = {
+    "retries": len(RETRY_SECONDS),
+    "retry_delay_seconds": RETRY_SECONDS,
+    "retry_condition_fn": _may_pass,
+    "cache_policy": NO_CACHE,
+    "persist_result": False,
+}
+
+
+def _logged(report: LoadReport) -> LoadReport:
+    get_run_logger().info("%s", report)
+    for note in report.notes:
+        get_run_logger().warning("%s", note)
+    return report
+
+
+@task(name="Pull a feed", task_run_name="Pull {name}", **_STEP)
+def pull_one(name: str, feed: Mapping[str, Any], origin: str = "feed") -> LoadReport:
+    """Fetch one feed, and store what is new."""
+    return _logged(pull_feed(read_settings(), feed, origin))
+
+
+@task(name="Load a folder", task_run_name="Load {folder.name}", **_STEP)
+def load_folder(folder: Path, origin: str = "files") -> LoadReport:
+    """Store the files of a folder, all or nothing."""
+    return _logged(store(read_settings(), read_folder(folder), origin))
+
+
+@task(name="Compute and publish", task_run_name="Compute and publish", **_STEP)
+def compute(request: Request) -> RunReport:
+    """Compute VaR, P&L, backtests and capital on Dask, and publish them in one transaction."""
+    # The batches are plain Dask futures: as Prefect tasks, each would cost more than it computes.
+    logger = get_run_logger()
+    bars: dict[str, Any] = {}
+
+    def on_progress(stage: str, done: int, total: int) -> None:
+        percent = 100 * done / max(total, 1)
+        if stage in bars:
+            update_progress_artifact(bars[stage], percent)
+        else:
+            bars[stage] = create_progress_artifact(percent, description=stage)
+        logger.info("%s: %.0f%%", stage, percent)
+
+    report = run(read_settings(), request, on_progress)
+    logger.info("%s", report)
+    for warning in (*report.warnings, *report.failures[:100]):
+        logger.warning("%s", warning)
+    return report

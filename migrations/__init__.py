@@ -1,0 +1,1 @@
+"""Alembic revisions. `riskdb db migrate` applies them."""

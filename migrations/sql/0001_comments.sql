@@ -1,0 +1,104 @@
+-- Comments a view, and each of its columns from `own` or else from the words that all views share.
+CREATE PROCEDURE store.describe(view text, purpose text, own jsonb DEFAULT '{}') LANGUAGE plpgsql AS $$
+DECLARE
+    shared constant jsonb := '{
+        "as_of": "The close of business whose positions and market data the figure uses.",
+        "date": "The day on which the P&L was made.",
+        "portfolio": "The portfolio. A parent holds the positions of all its descendants.",
+        "model": "The name of the model.",
+        "confidence": "The confidence level as a fraction, such as 0.99.",
+        "currency": "The currency of the portfolio, and of every amount in the row.",
+        "var_1d": "One-day value at risk as of as_of; positive for a loss.",
+        "var_10d": "Ten-day value at risk; positive for a loss.",
+        "basis": "The P&L that is tested: hypothetical.",
+        "pnl": "The P&L from as_of to date; negative for a loss.",
+        "is_exception": "Whether the loss is strictly greater than var_1d.",
+        "p_value": "The probability under the model of a P&L below the one observed. NULL: it is not computed.",
+        "multiplier": "The capital multiplier that the count of exceptions earns, from 3 to 4.",
+        "run_id": "The run that published this version of the row; see reporting.runs.",
+        "load_id": "The load that stored this version of the row; see reporting.loads."
+    }';
+    name text;
+BEGIN
+    EXECUTE format('COMMENT ON VIEW reporting.%I IS %L', view, purpose);
+    FOR name IN SELECT attname FROM pg_attribute WHERE attrelid = format('reporting.%I', view)::regclass LOOP
+        EXECUTE format('COMMENT ON COLUMN reporting.%I.%I IS %L', view, name, (shared || own) ->> name);
+    END LOOP;
+END $$;
+
+COMMENT ON SCHEMA reporting IS 'The latest published version of each riskdb figure, and the inputs in force.';
+
+CALL store.describe('estimates', 'VaR and ES: a row for each day, portfolio, model and confidence level.', '{
+    "is_official": "Whether capital rests on this model, for this portfolio on this day.",
+    "market_value": "The value of the positions at the close.",
+    "es_1d": "One-day expected shortfall; positive for a loss, and never below var_1d."}');
+
+CALL store.describe('pnl', 'Profit and loss: a row for each day and portfolio.', '{
+    "hypothetical": "The change in value of the positions of as_of when the market moves to date; negative for a loss.",
+    "actual": "The P&L that the firm booked. NULL: none is loaded.",
+    "as_of": "The day before date on the calendar of the portfolio."}');
+
+CALL store.describe('backtest', 'Each estimate beside the P&L of the next day.');
+
+CALL store.describe('exceptions', 'The rows of reporting.backtest whose loss is greater than the VaR.', '{
+    "excess": "The loss less var_1d.",
+    "category": "The class of the cause. NULL: none is recorded.",
+    "explanation": "The cause in words. NULL: none is recorded."}');
+
+CALL store.describe('traffic_light', 'The Basel backtest of each model at 99%, over the last 250 P&L days.', '{
+    "as_of": "The last P&L day that is counted.",
+    "observations": "The days counted, each with a P&L and a VaR as of the day before; at most 250.",
+    "is_complete": "Whether there are 250 observations. A shorter history is graded on the same counts.",
+    "exceptions_hypothetical": "The exceptions of hypothetical P&L.",
+    "exceptions_actual": "The exceptions of actual P&L. NULL: none is loaded.",
+    "exceptions": "The higher of the two counts, on which the zone rests.",
+    "zone": "green (up to 4 exceptions), yellow (5 to 9) or red (10 or more)."}');
+
+CALL store.describe('capital', 'The capital charge for the day after as_of, from the official model at 99%.', '{
+    "regime": "The rules applied: basel_1996.",
+    "var_10d_avg": "The mean of var_10d over the last 60 rows of the portfolio, or as many as exist.",
+    "svar_10d": "Ten-day stressed VaR. NULL under basel_1996.",
+    "svar_10d_avg": "The mean of svar_10d. NULL under basel_1996.",
+    "charge": "The larger of var_10d and multiplier times var_10d_avg, and never negative.",
+    "rwa": "Risk-weighted assets: 12.5 times the charge."}');
+
+CALL store.describe('failures', 'Figures that could not be computed. A row goes when a later run computes its figure.', '{
+    "as_of": "The day that lacks the figure.",
+    "model": "The model that lacks an estimate. NULL where it is the P&L of the day that is lacking.",
+    "reason": "The cause and the remedy."}');
+
+CALL store.describe('prices', 'The market data in force: the latest version of each value.', '{
+    "date": "The day of the observation.",
+    "factor": "The name of the factor.",
+    "value": "The level as loaded. Rates, spreads and vols are in percent."}');
+
+CALL store.describe('positions', 'The snapshots in force. Each stands until the next of its portfolio.', '{
+    "date": "The day from whose close the snapshot holds.",
+    "portfolio": "The portfolio that holds the position itself.",
+    "instrument": "The name of the instrument. NULL in the one row of a snapshot that closes the portfolio.",
+    "quantity": "The units held; negative when short. NULL where the position is an amount.",
+    "amount": "A constant market value in the currency of the portfolio. NULL where the position is a quantity."}');
+
+CALL store.describe('runs', 'Every run that was started. Only the figures of published runs are shown anywhere.', '{
+    "run_id": "The number of the run.",
+    "status": "running, published or failed. A run that was killed shows as running until the next one starts.",
+    "started_at": "When the run pinned its inputs.",
+    "finished_at": "When the run was published, or found to have failed.",
+    "code_version": "The version of riskdb, with a digest of its source.",
+    "started_by": "The operating-system user who started the run.",
+    "first_day": "The first day that the run set out to compute.",
+    "last_day": "The last day that the run set out to compute.",
+    "last_load_id": "The run read this load and all before it, and no later one.",
+    "models": "The definitions of the models that the run computed, with every default filled in.",
+    "settings": "The settings that can affect a figure.",
+    "reason": "The text given with --reason.",
+    "message": "Why the run failed."}');
+
+CALL store.describe('loads', 'Every load, with a row for each of its files or feeds.', '{
+    "load_id": "The number of the load.",
+    "loaded_at": "When the load was stored.",
+    "loaded_by": "The operating-system user who loaded it.",
+    "origin": "files, feed or demo.",
+    "kind": "What the source held: prices, positions, factors, instruments, portfolios or models.",
+    "source": "The path of the file, or the address of the feed.",
+    "sha256": "The SHA-256 checksum of the bytes that were read."}');

@@ -1,0 +1,171 @@
+-- Results. Workers add rows under a run's number; they count once the run has an outcome of 'published'. A later run
+-- never changes a row: it lists it in store.replaced.
+
+CREATE TABLE store.run (
+    id integer PRIMARY KEY,
+    started_at timestamptz NOT NULL DEFAULT clock_timestamp(),
+    started_by text NOT NULL,
+    last_load integer NOT NULL REFERENCES store.load,
+    code_version text NOT NULL,
+    settings jsonb NOT NULL,
+    models jsonb NOT NULL,
+    first_day date NOT NULL,
+    last_day date NOT NULL,
+    reason text
+);
+
+CREATE TABLE store.outcome (
+    run_id integer PRIMARY KEY REFERENCES store.run,
+    status text NOT NULL CHECK (status IN ('published', 'failed')),
+    finished_at timestamptz NOT NULL DEFAULT clock_timestamp(),
+    message text,
+    -- The earlier runs that have a row which this one replaces.
+    replaces integer[] NOT NULL DEFAULT '{}'
+);
+
+-- Written with a batch's rows. A batch that Dask repeats finds its entry, and adds nothing.
+CREATE TABLE store.batch (
+    run_id integer NOT NULL REFERENCES store.run,
+    number integer NOT NULL,
+    PRIMARY KEY (run_id, number)
+);
+
+CREATE SEQUENCE store.row_id CACHE 1000;
+
+-- The tables of figures have no foreign keys, which would make COPY several times as slow. The key of store.batch is
+-- checked once for all the rows of a batch. Their checks refuse NaN, which sorts above infinity.
+CREATE TABLE store.replaced (
+    row_id bigint NOT NULL,
+    run_id integer NOT NULL,
+    old_run_id integer NOT NULL,
+    PRIMARY KEY (row_id, run_id)
+);
+CREATE INDEX ON store.replaced (run_id, old_run_id);
+
+CREATE TABLE store.estimate (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    run_id integer NOT NULL,
+    as_of date NOT NULL,
+    confidence double precision NOT NULL,
+    market_value double precision NOT NULL,
+    var_1d double precision NOT NULL,
+    es_1d double precision NOT NULL,
+    var_10d double precision NOT NULL,
+    is_official boolean NOT NULL,
+    portfolio text COLLATE "C" NOT NULL,
+    model text COLLATE "C" NOT NULL,
+    currency text COLLATE "C" NOT NULL,
+    CONSTRAINT finite CHECK (abs(market_value) + abs(var_1d) + abs(es_1d) + abs(var_10d) < 'Infinity')
+);
+CREATE INDEX ON store.estimate (as_of);
+CREATE INDEX ON store.estimate (portfolio, as_of);
+
+CREATE TABLE store.pnl (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    hypothetical double precision NOT NULL CHECK (abs(hypothetical) < 'Infinity'),
+    run_id integer NOT NULL,
+    date date NOT NULL,
+    as_of date NOT NULL,
+    portfolio text COLLATE "C" NOT NULL,
+    currency text COLLATE "C" NOT NULL
+);
+CREATE INDEX ON store.pnl (date);
+CREATE INDEX ON store.pnl (portfolio, date);
+
+CREATE TABLE store.failure (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    run_id integer NOT NULL,
+    as_of date NOT NULL,
+    -- The day of the positions: as_of, or for a P&L the day before.
+    held_on date NOT NULL,
+    portfolio text COLLATE "C" NOT NULL,
+    -- Empty where it is the day's P&L that failed.
+    model text COLLATE "C" NOT NULL,
+    reason text NOT NULL
+);
+CREATE INDEX ON store.failure (as_of);
+CREATE INDEX ON store.failure (portfolio, as_of);
+
+CREATE TABLE store.exception (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    confidence double precision NOT NULL,
+    var_1d double precision NOT NULL,
+    pnl double precision NOT NULL CHECK (-pnl > var_1d),
+    run_id integer NOT NULL,
+    date date NOT NULL,
+    as_of date NOT NULL,
+    portfolio text COLLATE "C" NOT NULL,
+    model text COLLATE "C" NOT NULL,
+    currency text COLLATE "C" NOT NULL,
+    basis text COLLATE "C" NOT NULL
+);
+CREATE INDEX ON store.exception (date);
+CREATE INDEX ON store.exception (portfolio, date);
+
+CREATE TABLE store.light (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    run_id integer NOT NULL,
+    as_of date NOT NULL,
+    multiplier double precision NOT NULL,
+    observations integer NOT NULL,
+    exceptions integer NOT NULL,
+    is_complete boolean NOT NULL,
+    portfolio text COLLATE "C" NOT NULL,
+    model text COLLATE "C" NOT NULL,
+    zone text COLLATE "C" NOT NULL,
+    -- A bit for each of the observations, so that the next day's count needs this row alone.
+    record bytea NOT NULL
+);
+CREATE INDEX ON store.light (as_of);
+CREATE INDEX ON store.light (portfolio, as_of);
+
+CREATE TABLE store.capital (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    run_id integer NOT NULL,
+    as_of date NOT NULL,
+    var_10d double precision NOT NULL,
+    var_10d_avg double precision NOT NULL,
+    multiplier double precision NOT NULL,
+    charge double precision NOT NULL CHECK (charge >= 0),
+    rwa double precision NOT NULL CHECK (rwa < 'Infinity'),
+    portfolio text COLLATE "C" NOT NULL,
+    model text COLLATE "C" NOT NULL,
+    regime text COLLATE "C" NOT NULL,
+    currency text COLLATE "C" NOT NULL
+);
+CREATE INDEX ON store.capital (as_of);
+CREATE INDEX ON store.capital (portfolio, as_of);
+
+CALL store.guard('run', 'outcome', 'batch', 'replaced', 'estimate', 'pnl', 'failure', 'exception', 'light', 'capital');
+
+-- Which days are computed, so that planning a run reads no figures. It is bookkeeping and no part of the record: each
+-- publication rewrites it. Bit i of a set of days is the day origin + i.
+CREATE TABLE store.progress (
+    portfolios text[] NOT NULL,
+    origin date NOT NULL,
+    models text[] NOT NULL,
+    done bytea[] NOT NULL,
+    failed bytea[] NOT NULL,
+    fresh bytea[] NOT NULL
+);
+
+-- The rows that count now. Each view reads one table and tests it without a join, so that max(as_of) and
+-- ORDER BY ... LIMIT use an index as they would on a plain table.
+CREATE VIEW store.unpublished AS
+SELECT id FROM store.run WHERE NOT EXISTS (SELECT FROM store.outcome WHERE run_id = id AND status = 'published');
+
+DO $$
+DECLARE
+    figures text;
+BEGIN
+    FOREACH figures IN ARRAY ARRAY['estimate', 'pnl', 'failure', 'exception', 'light', 'capital'] LOOP
+        EXECUTE format($view$
+            CREATE VIEW store.%I AS
+            SELECT * FROM store.%I f
+            WHERE f.run_id <> ALL (ARRAY(SELECT id FROM store.unpublished))
+              AND (f.run_id <> ALL (ARRAY(SELECT DISTINCT unnest(replaces) FROM store.outcome WHERE replaces <> '{}'))
+                   OR NOT EXISTS (SELECT FROM store.replaced r
+                                  WHERE r.row_id = f.id AND r.run_id <> ALL (ARRAY(SELECT id FROM store.unpublished))))
+        $view$, 'current_' || figures, figures);
+    END LOOP;
+END $$;

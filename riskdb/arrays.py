@@ -1,0 +1,53 @@
+"""Array types, and the one way in which kernels are compiled."""
+
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Days = NDArray[np.datetime64]
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile with Numba on first use, with a cache on disk. Commands that compute nothing never import Numba.
+
+    There is no fastmath: sums keep their order, so a figure is the same to the bit in any batch.
+    """
+
+    @cache
+    def compiled() -> Any:
+        import numba
+
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+
+    @wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        result: R = compiled()(*args, **kwargs)
+        return result
+
+    return call
+
+
+def ranges(starts: Ints, lengths: Ints) -> Ints:
+    """The concatenation of arange(start, start + length) for each pair."""
+    return np.repeat(starts - offsets(lengths)[:-1], lengths) + np.arange(lengths.sum())
+
+
+def offsets(lengths: Ints) -> Ints:
+    """Where each of several consecutive runs starts, and last where they all end."""
+    return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
+
+
+def run_offsets(keys: NDArray[Any]) -> Ints:
+    """The `offsets` of the runs of equal keys."""
+    if not len(keys):
+        return np.zeros(1, np.int64)
+    return np.concatenate([[0], np.flatnonzero(keys[1:] != keys[:-1]) + 1, [len(keys)]])

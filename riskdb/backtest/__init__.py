@@ -1,0 +1,1 @@
+"""Backtests on arrays. P&L is negative for a loss; VaR is positive for a loss."""

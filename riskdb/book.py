@@ -1,0 +1,147 @@
+"""The firm's definitions as some load left them: factors, instruments, portfolios and models, with effective dates."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from fnmatch import fnmatchcase
+from typing import Any, NamedTuple
+
+from riskdb.errors import RiskdbError
+from riskdb.market import calendars
+from riskdb.market.factors import Factor, describe_factor
+from riskdb.measures.methods import parse_model
+from riskdb.measures.model import Model
+from riskdb.pricing.families import describe_instrument
+from riskdb.pricing.instrument import Instrument
+from riskdb.regulation.regimes import BASEL_1996
+
+Terms = Mapping[str, Any]
+
+# The effective date of a definition that has none.
+ALWAYS = date.min
+
+# Kind, then name, then effective date. Beside the kinds that users load, "holder" has the spans in which a portfolio
+# has positions of its own, "priced" has the factors that have prices, and "ranking" has the order of the models.
+Definitions = dict[str, dict[str, dict[date, Terms]]]
+
+DEFAULT_MODELS: dict[str, Terms] = {
+    "historical": {"method": "historical"},
+    "age_weighted": {"method": "age_weighted"},
+    "volatility_weighted": {"method": "volatility_weighted"},
+    "ewma": {"method": "parametric", "volatility": {"model": "ewma", "decay": 0.94}},
+}
+
+
+class Setup(NamedTuple):
+    """How a portfolio is measured on some day. `models` has the name and the effective date of each, or None for
+    a default model."""
+
+    currency: str
+    calendar: str
+    official: str | None
+    models: tuple[tuple[str, date | None], ...]
+
+
+class CycleError(RiskdbError):
+    pass
+
+
+@dataclass(frozen=True)
+class Book:
+    definitions: Definitions
+    base_currency: str
+
+    def of(self, kind: str) -> dict[str, dict[date, Terms]]:
+        return self.definitions.get(kind, {})
+
+    def terms(self, kind: str, name: str, day: date = ALWAYS) -> Terms:
+        """The version in force on `day`; no terms if there is none."""
+        versions = self.of(kind).get(name, {})
+        since = max((start for start in versions if start <= day), default=None)
+        return {} if since is None else versions[since]
+
+    def factor(self, name: str) -> Factor:
+        return describe_factor(name, self.terms("factor", name), self.base_currency)
+
+    def instrument(self, name: str) -> Instrument:
+        return describe_instrument(name, self.terms("instrument", name), self.factor)
+
+    def portfolios(self) -> list[str]:
+        return sorted(self.of("portfolio").keys() | self.of("holder").keys())
+
+    def lineage(self, portfolio: str, day: date) -> Iterator[tuple[str, Terms]]:
+        """The portfolio and then its ancestors, each with its terms."""
+        path: list[str] = []
+        name: str | None = portfolio
+        while name is not None:
+            if name in path:
+                raise CycleError(" > ".join([*path, name]))
+            path.append(name)
+            terms = self.terms("portfolio", name, day)
+            yield name, terms
+            name = terms.get("parent")
+
+    def turning_days(self, portfolio: str) -> list[date]:
+        """The days on which the portfolio's setup or its ancestors may change, starting with ALWAYS."""
+        days = {ALWAYS}.union(*self.of("model").values())
+        family = [portfolio]
+        for name in family:
+            for start, terms in self.of("portfolio").get(name, {}).items():
+                days.add(start)
+                if (parent := terms.get("parent")) is not None and parent not in family:
+                    family.append(parent)
+        return sorted(days)
+
+    def alike(self) -> list[list[str]]:
+        """The portfolios, in groups whose setups and ancestors are the same on every day."""
+        patterned = [terms for model in self.of("model").values() for terms in model.values() if "portfolios" in terms]
+        declared = self.of("portfolio")
+        groups: dict[Hashable, list[str]] = {}
+        for name in self.portfolios():
+            # Equal terms are one object when they come from the store. If not, the groups are merely smaller.
+            versions = tuple((start, id(terms)) for start, terms in declared.get(name, {}).items())
+            groups.setdefault((versions, *(_covers(terms, name) for terms in patterned)), []).append(name)
+        return list(groups.values())
+
+    def setup(self, portfolio: str, day: date) -> Setup:
+        lineage = [terms for _, terms in self.lineage(portfolio, day)]
+        currency = next((terms["currency"] for terms in lineage if "currency" in terms), self.base_currency)
+        calendar = next((terms["calendar"] for terms in lineage if "calendar" in terms), calendars.DEFAULT)
+        in_force = self.models_on(day)
+        named = lineage[0].get("model") if lineage[0].get("model") in in_force else None
+        models = tuple(
+            (name, since)
+            for name, since in in_force.items()
+            if name == named or _covers(self.model_terms(name, since), portfolio)
+        )
+        return Setup(currency, calendar, named or (models[0][0] if models else None), models)
+
+    def models_on(self, day: date) -> dict[str, date | None]:
+        """The models in force, in their ranking, each with its effective date. With none, the defaults."""
+        loaded: dict[str, date | None] = {}
+        for name in self.terms("ranking", "models").get("names", ()):
+            if starts := [start for start in self.of("model")[name] if start <= day]:
+                loaded[name] = max(starts)
+        return loaded or dict.fromkeys(DEFAULT_MODELS)
+
+    def model_terms(self, name: str, since: date | None) -> Terms:
+        return DEFAULT_MODELS[name] if since is None else self.of("model")[name][since]
+
+    def model(self, name: str, since: date | None, is_official: bool) -> Model:
+        """An official model always computes the level that capital rests on."""
+        model = model_of(self.model_terms(name, since))
+        if is_official and BASEL_1996.confidence not in model.confidences:
+            return replace(model, confidences=(*model.confidences, BASEL_1996.confidence))
+        return model
+
+
+def model_of(terms: Terms) -> Model:
+    return parse_model({key: value for key, value in terms.items() if key != "portfolios"})
+
+
+def matches(pattern: str, portfolio: str) -> bool:
+    return pattern == portfolio or fnmatchcase(portfolio, pattern)
+
+
+def _covers(model: Terms, portfolio: str) -> bool:
+    return "portfolios" not in model or any(matches(pattern, portfolio) for pattern in model["portfolios"])

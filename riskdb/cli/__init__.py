@@ -1,0 +1,40 @@
+"""The `riskdb` command. Each subcommand imports what it needs when it runs, so that all of them start quickly."""
+
+import logging
+import os
+import signal
+import sys
+
+import click
+
+import riskdb
+from riskdb.cli import compute, database, inputs
+from riskdb.errors import RiskdbError
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(riskdb.__version__, prog_name="riskdb")
+def commands() -> None:
+    """End-of-day market risk: VaR, backtests and capital, stored in PostgreSQL.
+
+    Exit status: 0 done; 1 failed, and nothing was stored; 2 wrong usage; 3 published, but some portfolio failed.
+    """
+
+
+for command in (compute.demo, inputs.load, inputs.pull, compute.run, compute.eod, database.sql, database.db):
+    commands.add_command(command)
+
+
+def main() -> None:
+    logger = logging.getLogger("riskdb")
+    logger.addHandler(logging.StreamHandler())
+    logger.propagate = False
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        commands(prog_name="riskdb")
+    except RiskdbError as error:
+        sys.exit(f"Error: {error}")
+    except OSError as error:
+        if error.filename is None:
+            raise
+        sys.exit(f"Error: {os.fsdecode(error.filename)}: {error.strerror}. Check RISKDB_HOME and the paths given.")

@@ -1,0 +1,56 @@
+"""Commands that compute and publish."""
+
+import sys
+from datetime import date, datetime
+from typing import Any
+
+import click
+
+from riskdb.cli.output import progress_display, show_run
+from riskdb.settings import read_settings
+
+
+def _day_option(*names: str, help: str) -> Any:
+    def to_date(context: click.Context, option: click.Parameter, value: datetime | None) -> date | None:
+        return value and value.date()
+
+    return click.option(*names, type=click.DateTime(["%Y-%m-%d"]), metavar="YYYY-MM-DD", callback=to_date, help=help)
+
+
+@click.command()
+@_day_option("--date", "day", help="Compute this day, again if its inputs have changed.")
+@_day_option("--from", "first", help="Compute from this day, again where inputs have changed.")
+@_day_option("--to", "last", help="Compute no later day than this.")
+@click.option("--portfolio", "portfolios", multiple=True, metavar="NAME", help="Only this portfolio; may be repeated.")
+@click.option("--reason", metavar="TEXT", help="Why the run is made. It is kept in reporting.runs.")
+def run(
+    day: date | None, first: date | None, last: date | None, portfolios: tuple[str, ...], reason: str | None
+) -> None:
+    """Compute every day not yet computed, with backtests and capital."""
+    if day and (first or last):
+        raise click.UsageError("Give --date, or --from and --to, but not both.")
+    if first and last and first > last:
+        raise click.UsageError("--from is after --to.")
+    from riskdb.engine.plan import Request
+    from riskdb.engine.run import run
+
+    with progress_display() as on_progress:
+        report = run(read_settings(), Request(day or first, day or last, portfolios, reason), on_progress)
+    sys.exit(show_run(report))
+
+
+@click.command()
+@_day_option("--date", "day", help="The day to compute. By default, every day not yet computed.")
+def eod(day: date | None) -> None:
+    """Run the end-of-day flow in Prefect: pull the feeds, then compute and publish."""
+    from riskdb.flows.end_of_day import end_of_day
+
+    sys.exit(show_run(end_of_day(day)))
+
+
+@click.command()
+def demo() -> None:
+    """Run the whole job on the ECB's exchange rates, for a small bank's currency desks."""
+    from riskdb.demo.job import run_demo
+
+    sys.exit(show_run(run_demo(), quiet=True))

@@ -1,0 +1,64 @@
+"""Commands that query and look after the database."""
+
+import sys
+
+import click
+
+from riskdb.settings import read_settings
+
+
+@click.command()
+@click.argument("query")
+@click.option("--format", "form", type=click.Choice(["table", "csv", "json"]), default="table", show_default=True)
+def sql(query: str, form: str) -> None:
+    """Query the reporting views, as a role that cannot write."""
+    from riskdb.reports.tables import WRITERS
+    from riskdb.store import reader
+    from riskdb.store.database import database_url
+
+    with reader.query(database_url(read_settings()), query) as (names, rows):
+        WRITERS[form](names, rows, sys.stdout)
+
+
+@click.group()
+def db() -> None:
+    """Look after the database."""
+
+
+@db.command()
+@click.option("--reader", "read_only", is_flag=True, help="The login that can only read the reporting views.")
+def url(read_only: bool) -> None:
+    """Print a postgresql:// URL for psql or a BI tool, starting the embedded server if need be."""
+    from riskdb.store.database import database_url
+    from riskdb.store.reader import reader_url
+    from riskdb.store.schema import is_blank, migrate
+
+    settings = read_settings()
+    owner = database_url(settings)
+    if settings.database_url is None and is_blank(owner):
+        migrate(owner)
+    click.echo(reader_url(owner) if read_only else owner)
+
+
+@db.command()
+def migrate() -> None:
+    """Bring the schema up to date."""
+    from riskdb.store import schema
+    from riskdb.store.database import database_url
+
+    before, now = schema.migrate(database_url(read_settings()))
+    click.echo(f"The schema is up to date, at {now}." if before == now else f"Migrated the schema to {now}.")
+
+
+@db.command()
+def stop() -> None:
+    """Stop the embedded server. The next command that needs it starts it again."""
+    from riskdb.store import server
+
+    settings = read_settings()
+    if server.stop(settings.home):
+        click.echo("The embedded PostgreSQL is stopped.")
+    elif settings.database_url:
+        click.echo("No embedded PostgreSQL is running. riskdb does not stop the server of RISKDB_DATABASE_URL.")
+    else:
+        click.echo("The embedded PostgreSQL was not running.")

@@ -1,0 +1,69 @@
+"""What commands say of loads and runs. Results go to standard output; progress and notes to standard error."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from riskdb.engine.run import OnProgress, RunReport
+    from riskdb.ingest.load import LoadReport
+
+FAILURES_SHOWN = 10
+SECONDS_BETWEEN_LOG_LINES = 5
+
+
+def show_load(report: "LoadReport") -> None:
+    click.echo(report)
+    for note in report.notes:
+        click.echo(f"Note: {note}", err=True)
+
+
+def show_run(report: "RunReport", quiet: bool = False) -> int:
+    """Returns the exit status."""
+    if not quiet:
+        click.echo(report)
+    for warning in report.warnings:
+        click.echo(f"Warning: {warning}", err=True)
+    for failure in report.failures[:FAILURES_SHOWN]:
+        click.echo(f"Failed: {failure}", err=True)
+    if report.failures:
+        click.echo(
+            f"{len(report.failures):,} portfolio(s) failed. reporting.failures has every day and reason.", err=True
+        )
+    return 3 if report.failures else 0
+
+
+@contextmanager
+def progress_display() -> Iterator["OnProgress"]:
+    """Bars on a terminal; elsewhere, a line every few seconds."""
+    if not sys.stderr.isatty():
+        said = time.monotonic()
+
+        def log(stage: str, done: int, total: int) -> None:
+            nonlocal said
+            if time.monotonic() - said >= SECONDS_BETWEEN_LOG_LINES:
+                said = time.monotonic()
+                click.echo(f"{stage}: {done / total:.0%}", err=True)
+
+        yield log
+        return
+    from rich.console import Console
+    from rich.progress import Progress, TaskID
+
+    # Drawn on each update and not from a thread, since the workers are forked meanwhile.
+    bars = Progress(
+        console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stderr=False, redirect_stdout=False
+    )
+    tasks: dict[str, TaskID] = {}
+
+    def draw(stage: str, done: int, total: int) -> None:
+        if stage not in tasks:
+            tasks[stage] = bars.add_task(stage, total=total)
+        bars.update(tasks[stage], completed=done, refresh=True)
+
+    with bars:
+        yield draw

@@ -1,0 +1,1 @@
+"""A made-up bank on real exchange rates."""

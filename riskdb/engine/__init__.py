@@ -1,0 +1,1 @@
+"""Plans a run, computes its batches, and spreads them over Dask."""

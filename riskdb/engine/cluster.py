@@ -1,0 +1,117 @@
+"""Spreading batches over Dask."""
+
+import logging
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import count, islice
+from queue import Empty, SimpleQueue
+from typing import Any, TypeVar
+
+from riskdb.engine.version import code_version
+from riskdb.errors import RiskdbError, Unavailable
+from riskdb.settings import Settings
+from riskdb.store.database import Connection, connect
+from riskdb.store.runs import Run
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+WAIT_SECONDS = 60
+
+
+class Cluster:
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self.workers = max(sum(client.nthreads().values()), 1)
+        self.numbers = count(1)
+
+    def each(
+        self, task: Callable[[Connection, Run, int, Job], Result], run: Run, jobs: Iterable[Job]
+    ) -> Iterator[tuple[Job, Result]]:
+        """Run the task on every job, in any order. Few are in flight at once, so the jobs need not all exist."""
+        from distributed import KilledWorker
+        from distributed.client import FutureCancelledError
+
+        waiting = iter(jobs)
+        flying: dict[Any, Job] = {}
+        finished: SimpleQueue[Any] = SimpleQueue()
+        idle_seconds = 0
+        try:
+            while True:
+                for job in islice(waiting, 2 * self.workers - len(flying)):
+                    number = next(self.numbers)
+                    call = partial(_work, task, run, number, job)
+                    future = self._client.submit(call, key=f"{task.__name__}-{self._client.id}-{number}")
+                    flying[future] = job
+                    future.add_done_callback(finished.put)
+                if not flying:
+                    return
+                try:
+                    future = finished.get(timeout=5)
+                except Empty:
+                    idle_seconds = 0 if self._client.nthreads() else idle_seconds + 5
+                    if idle_seconds >= WAIT_SECONDS:
+                        raise Unavailable(
+                            "The Dask cluster has lost all its workers. Start some, and run again."
+                        ) from None
+                    continue
+                yield flying.pop(future), future.result()
+        except KilledWorker as error:
+            raise Unavailable(
+                "A batch ended every worker that tried it, most likely for want of memory. Lower RISKDB_BATCH_MEMORY."
+            ) from error
+        except (FutureCancelledError, OSError) as error:
+            raise Unavailable(f"The connection to the Dask scheduler was lost ({error}). Run again.") from error
+
+
+def _work(task: Callable[[Connection, Run, int, Job], Result], run: Run, number: int, job: Job) -> Result:
+    if code_version() != run.inputs.code_version:
+        raise RiskdbError(
+            f"A Dask worker has riskdb {code_version()}, and this command has {run.inputs.code_version}. "
+            "Install the same version on all, and restart the workers."
+        )
+    with connect(run.url) as connection:
+        return task(connection, run, number, job)
+
+
+@contextmanager
+def open_cluster(settings: Settings) -> Iterator[Cluster]:
+    import dask
+    from distributed import Client, LocalCluster
+
+    with ExitStack() as stack:
+        if settings.dask_scheduler:
+            try:
+                client = stack.enter_context(Client(settings.dask_scheduler, timeout=20, set_as_default=False))
+                client.wait_for_workers(1, timeout=WAIT_SECONDS)
+            except (OSError, ValueError) as error:
+                raise Unavailable(
+                    f"The Dask scheduler at {settings.dask_scheduler} cannot be reached, or has no worker ({error}). "
+                    "Start it, or unset RISKDB_DASK_SCHEDULER to compute on this machine."
+                ) from None
+        else:
+            # A forked worker inherits the imports, but forking is safe only before any thread has started.
+            may_fork = sys.platform == "linux" and threading.active_count() == 1
+            stack.enter_context(
+                dask.config.set(
+                    {
+                        "distributed.worker.multiprocessing-method": "fork" if may_fork else "spawn",
+                        "distributed.worker.profile.enabled": False,
+                    }
+                )
+            )
+            local = LocalCluster(
+                n_workers=settings.workers,
+                threads_per_worker=1,
+                processes=True,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+            client = stack.enter_context(Client(stack.enter_context(local), set_as_default=False))
+        yield Cluster(client)

@@ -1,0 +1,92 @@
+"""The sparse matrix of what a batch's portfolios hold on a day."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskdb.arrays import Ints, Floats, offsets, ranges
+from riskdb.engine.batches import Members
+from riskdb.store.positions import Snapshots
+
+
+@dataclass(frozen=True)
+class Holdings:
+    """Portfolio i has the holdings bounds[i]:bounds[i + 1], in the order of the instruments' names.
+
+    A column is an instrument valued in a currency. A holding's size is a quantity where its basis is -1, and otherwise
+    an amount, which the unit value in column `basis` turns into a quantity.
+    """
+
+    bounds: Ints
+    columns: Ints
+    sizes: Floats
+    basis: Ints
+    column_instruments: Ints
+    column_currencies: Ints
+
+
+class Positions:
+    """A batch's snapshots. Instruments and currencies are numbered by their places in the sorted lists kept here."""
+
+    def __init__(
+        self, snapshots: Snapshots, symbols: Sequence[str], members: Members, currencies: Sequence[str]
+    ) -> None:
+        held = sorted(np.flatnonzero(np.bincount(snapshots.instruments)).tolist(), key=symbols.__getitem__)
+        self.instruments = [symbols[number] for number in held]
+        self.currencies = sorted({*currencies, *members.currencies})
+        self._places = np.zeros(len(symbols), np.int64)
+        self._places[held] = np.arange(len(held))
+        self._snapshots = snapshots
+        self._members = members
+        self._row_currencies = np.searchsorted(self.currencies, currencies)
+        self._holder_currencies = np.searchsorted(self.currencies, members.currencies)
+        self._first_snapshots = np.searchsorted(snapshots.holders, np.arange(len(members.holders)))
+        self._latest: tuple[int, Holdings] | None = None
+        self._dates = np.sort(snapshots.dates)
+
+    def on(self, day: np.datetime64) -> Holdings:
+        begun = int(self._dates.searchsorted(day, side="right"))
+        if self._latest is None or self._latest[0] != begun:
+            self._latest = begun, self._build(day)
+        return self._latest[1]
+
+    def _build(self, day: np.datetime64) -> Holdings:
+        snapshots, members = self._snapshots, self._members
+        begun = np.bincount(snapshots.holders[snapshots.dates <= day], minlength=len(members.holders))
+        current = (self._first_snapshots + begun - 1)[members.numbers]
+        starts = snapshots.bounds[current]
+        lengths = np.where(begun[members.numbers] > 0, snapshots.bounds[current + 1] - starts, 0)
+        taken = ranges(starts, lengths)
+        instruments, sizes = self._places[snapshots.instruments[taken]], snapshots.sizes[taken]
+        # Zero for a quantity, and for an amount one more than the number of its holder's currency.
+        units = np.repeat(self._holder_currencies[members.numbers] + 1, lengths) * snapshots.is_amount[taken]
+        bounds = offsets(lengths)[members.bounds]
+        if len(members.numbers) > len(members.bounds) - 1:
+            bounds, instruments, units, sizes = self._merge(bounds, instruments, units, sizes)
+
+        width = len(self.instruments)
+        keys = np.repeat(self._row_currencies * width, np.diff(bounds)) + instruments
+        amounts = np.flatnonzero(units)
+        basis_keys = (units[amounts] - 1) * width + instruments[amounts]
+        used = np.zeros(len(self.currencies) * width, bool)
+        used[keys] = used[basis_keys] = True
+        numbers = np.cumsum(used) - 1
+        basis = np.full(len(keys), -1)
+        basis[amounts] = numbers[basis_keys]
+        column_currencies, column_instruments = np.divmod(np.flatnonzero(used), max(width, 1))
+        return Holdings(bounds, numbers[keys], sizes, basis, column_instruments, column_currencies)
+
+    def _merge(self, bounds: Ints, instruments: Ints, units: Ints, sizes: Floats) -> tuple[Ints, Ints, Ints, Floats]:
+        """Add up each parent's like holdings. Those that net to zero stay, so that a parent fails with its children."""
+        kinds = len(self.currencies) + 1
+        keys = instruments * kinds + units
+        keep = np.ones(len(keys), bool)
+        for row in np.flatnonzero(np.diff(self._members.bounds) > 1):
+            start, end = bounds[row], bounds[row + 1]
+            distinct, places = np.unique(keys[start:end], return_inverse=True)
+            sizes[start : start + len(distinct)] = np.bincount(places, sizes[start:end])
+            keys[start : start + len(distinct)] = distinct
+            keep[start + len(distinct) : end] = False
+        instruments, units = np.divmod(keys[keep], kinds)
+        return offsets(keep.astype(np.int64))[bounds], instruments, units, sizes[keep]

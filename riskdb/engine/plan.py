@@ -1,0 +1,152 @@
+"""Deciding which figures a run computes."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cache, reduce
+from operator import or_
+
+from riskdb.book import Book
+from riskdb.engine.axis import first, last, onward
+from riskdb.engine.timeline import Calendars, Timeline, timelines
+from riskdb.store.runs import PNL, Progress, Track
+
+
+@dataclass(frozen=True)
+class Request:
+    """Missing days are computed through `last`. From `first`, days whose inputs may have changed are computed again."""
+
+    first: date | None = None
+    last: date | None = None
+    portfolios: tuple[str, ...] = ()
+    reason: str | None = None
+
+
+@dataclass
+class Work:
+    """What is to be done for portfolios that stand alike. Each set of days is keyed by model, or by PNL."""
+
+    portfolios: list[str]
+    timeline: Timeline
+    before: dict[str, Track]
+    due: dict[str, int] = field(default_factory=dict)
+    # Figures that should no longer exist, as after a correction that closes the portfolio.
+    withdrawn: dict[str, int] = field(default_factory=dict)
+    # The days whose failures make the exit status.
+    watched: int = 0
+    warnings: set[str] = field(default_factory=set)
+
+    def changed(self, failed: Mapping[str, int]) -> int:
+        """The days whose figures may differ afterwards. A P&L is dated after the day on which it is due."""
+        days = 0
+        for model in self.due.keys() | self.withdrawn.keys():
+            failed_again = failed.get(model, 0) & self.before.get(model, Track()).failed
+            days |= (self.due.get(model, 0) & ~failed_again | self.withdrawn.get(model, 0)) << (model == PNL)
+        return days
+
+    @property
+    def revisits(self) -> bool:
+        """Whether stored figures may lie among the new ones, or after them."""
+        estimated = union(track.done for model, track in self.before.items() if model != PNL)
+        changed = self.changed({})
+        with_pnl = changed | self.due.get(PNL, 0) | self.withdrawn.get(PNL, 0)
+        return bool(estimated & onward(changed) or self.before.get(PNL, Track()).done & onward(with_pnl))
+
+    def after(self, failed: Mapping[str, int]) -> Progress:
+        tracks = []
+        for model in sorted(self.before.keys() | self.due.keys()):
+            old, due, kept = self.before.get(model, Track()), self.due.get(model, 0), ~self.withdrawn.get(model, 0)
+            done, fresh = old.done & kept | due, old.fresh & kept | due
+            tracks.append((model, Track(done, old.failed & kept & ~due | failed.get(model, 0), fresh)))
+        return tuple(tracks)
+
+
+def union(sets: Iterable[int]) -> int:
+    return reduce(or_, sets, 0)
+
+
+def plan(
+    book: Book, calendars: Calendars, progress: Iterable[tuple[Progress, list[str]]], request: Request
+) -> Iterator[Work]:
+    """Every portfolio is in one piece of work, which may have nothing due."""
+    states: list[Progress] = [()]
+    state_of: dict[str, int] = {}
+    for state, portfolios in progress:
+        state_of.update(dict.fromkeys(portfolios, len(states)))
+        states.append(state)
+    planner = _Planner(book, calendars, request)
+    chosen = set(request.portfolios)
+    for timeline, portfolios in timelines(book, calendars.axis).items():
+        groups: dict[tuple[int, bool], list[str]] = {}
+        for name in portfolios:
+            groups.setdefault((state_of.get(name, 0), not chosen or name in chosen), []).append(name)
+        for (state_number, is_chosen), names in groups.items():
+            work = Work(names, timeline, dict(states[state_number]))
+            if is_chosen:
+                planner.fill(work)
+            yield work
+
+
+class _Planner:
+    def __init__(self, book: Book, calendars: Calendars, request: Request) -> None:
+        self._calendars = calendars
+        self._window = cache(lambda name, since: book.model(name, since, False).scenarios.window)
+        self._through = calendars.axis.through(request.last or date.max)
+        self._asked = self._through & ~calendars.axis.before(request.first) if request.first else 0
+
+    def fill(self, work: Work) -> None:
+        own_days = union(days & self._calendars.bits(setup.calendar) for days, setup in work.timeline.spans)
+        today = last(own_days & self._through)
+        # Every earlier day is computed first, since a day's count and average rest on those before it.
+        again = self._asked or self._through
+        wanted = self._wanted(work, today)
+        estimated = union(track.done for model, track in work.before.items() if model != PNL)
+        for model, days in wanted.items():
+            self._settle(work, model, days, self._asked, again)
+        new_days = union(work.due.values()) & ~estimated
+
+        # A P&L belongs to the day that it leads into. So it is due with that day, and again with either of its days.
+        reach = self._through | (last(estimated | work.before.get(PNL, Track()).done << 1) * 2 - 1 if estimated else 0)
+        held = union(wanted.values())
+        pnl_days = asked = forced = 0
+        for days, setup in work.timeline.spans:
+            calendar = self._calendars.bits(setup.calendar)
+            leading = self._calendars.before(setup.calendar, reach) & days
+            # Where the calendar changes, the two must agree on the next day, or one move would count twice.
+            if edge := last(calendar & days):
+                agree = first(calendar & -(edge << 1)) == first(own_days & -(edge << 1))
+                leading &= ~0 if agree else ~edge
+            pnl_days |= leading & held
+            asked |= self._calendars.before(setup.calendar, self._asked) & days
+            forced |= self._calendars.before(setup.calendar, new_days) & days
+        self._settle(work, PNL, pnl_days, self._asked | asked, again | asked, forced)
+        for model in work.before.keys() - wanted.keys() - {PNL}:
+            self._settle(work, model, 0, self._asked, again)
+        work.watched = self._asked | today | union(work.due.values())
+
+    def _wanted(self, work: Work, today: int) -> dict[str, int]:
+        """The days on which each model should have an estimate."""
+        wanted: dict[str, int] = {}
+        for days, setup in work.timeline.spans:
+            held = days & work.timeline.open & self._through
+            for name, since in setup.models:
+                window = self._window(name, since)
+                full = self._calendars.bits(setup.calendar, skip=window)
+                if today & held & ~full:
+                    # The official figure must not just be absent, so it is attempted and fails by name.
+                    if name == setup.official:
+                        full |= today
+                    else:
+                        work.warnings.add(f'model "{name}" has no estimate yet: it needs {window + 1} days of prices')
+                wanted[name] = wanted.get(name, 0) | held & full
+            if today & held and not setup.models:
+                work.warnings.add("no model covers it; widen a model's `portfolios`")
+        return wanted
+
+    def _settle(self, work: Work, model: str, wanted: int, asked: int, retried: int, forced: int = 0) -> None:
+        track = work.before.get(model, Track())
+        stale = ~track.fresh & (asked | track.failed & retried)
+        if due := wanted & (~track.done | stale | forced):
+            work.due[model] = due
+        if withdrawn := track.done & stale & ~wanted:
+            work.withdrawn[model] = withdrawn

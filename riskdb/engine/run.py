@@ -1,0 +1,243 @@
+"""A run, from pinning its inputs to publishing its figures."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from datetime import date
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from riskdb.arrays import Flags
+from riskdb.book import Book
+from riskdb.engine.axis import Axis, first, last
+from riskdb.engine.batches import Batch, Limits, cut
+from riskdb.engine.cluster import Cluster, open_cluster
+from riskdb.engine.estimates import store_estimates
+from riskdb.engine.grades import Grading, store_grades
+from riskdb.engine.plan import Request, Work, plan, union
+from riskdb.engine.timeline import Calendars
+from riskdb.engine.version import code_version
+from riskdb.errors import RiskdbError, suggestion
+from riskdb.settings import Settings
+from riskdb.store import loads, results, runs
+from riskdb.store.bulk import Text
+from riskdb.store.database import Connection, database_url
+from riskdb.store.prices import observed_days
+from riskdb.store.results import Figures
+from riskdb.store.runs import PNL, Failure, Inputs, Progress, Run
+from riskdb.store.schema import open_store
+
+# Called with a stage's name, how much of it is done, and its total.
+OnProgress = Callable[[str, int, int], None]
+# The days that failed in this run, by portfolio and then by model.
+Failed = dict[str, dict[str, int]]
+
+GRADING_BYTES_PER_ESTIMATE = 400
+
+
+@dataclass(frozen=True)
+class RunReport:
+    """`run_id` is None where nothing needed computing."""
+
+    run_id: int | None = None
+    first_day: date | None = None
+    last_day: date | None = None
+    portfolios: int = 0
+    failures: list[Failure] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        if self.run_id is None:
+            return "Everything is up to date: nothing was computed."
+        days = f"{self.first_day}" + (f" to {self.last_day}" if self.last_day != self.first_day else "")
+        return f"Run {self.run_id} published {self.portfolios:,} portfolio{'s' * (self.portfolios != 1)}, {days}."
+
+
+def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *_: None) -> RunReport:
+    url = database_url(settings)
+    with open_store(url) as connection:
+        runs.take_run_turn(connection)
+        inputs = Inputs(loads.last_load(connection), code_version(), settings.base_currency, settings.carry_days)
+        book = Book(
+            loads.read_definitions(connection, inputs.last_load, ["portfolio", "model", "ranking", "holder"]),
+            inputs.base_currency,
+        )
+        calendars = _calendars(connection, inputs, book, request)
+        axis = calendars.axis
+        works = list(plan(book, calendars, runs.read_progress(connection, inputs, axis.origin), request))
+        warnings = _warnings(works, calendars, request, settings.carry_days)
+        active = [work for work in works if work.due or work.withdrawn]
+        if not active:
+            return RunReport(failures=_standing(connection, axis, works, request), warnings=warnings)
+
+        days = _reported_days(active, calendars)
+        started = runs.start_run(connection, url, inputs, _definitions(book, active), days, request.reason)
+        try:
+            _withdraw(connection, started, active, calendars)
+            with open_cluster(settings) as cluster:
+                limits = Limits(
+                    cluster.workers, settings.batch_memory, loads.count_symbols(connection), settings.carry_days
+                )
+                failed = _estimate(cluster, started, cut(book, calendars, active, limits), active, axis, on_progress)
+                runs.refresh_statistics(connection, results.TABLES)
+                outcomes = list(_outcomes(works, failed))
+                gradings = list(_gradings(outcomes, axis, limits))
+                for done, _ in enumerate(cluster.each(store_grades, started, gradings), 1):
+                    on_progress("Backtests and capital", done, len(gradings))
+            runs.refresh_statistics(connection, results.TABLES)
+            progress: dict[Progress, list[str]] = {}
+            for work, names, failed_days in outcomes:
+                progress.setdefault(work.after(failed_days), []).extend(names)
+            runs.publish(connection, started, axis.origin, progress)
+        except BaseException as error:
+            runs.abandon(connection, started, str(error) or type(error).__name__)
+            raise
+        failures = _standing(connection, axis, works, request, failed)
+        return RunReport(started.id, *days, sum(len(work.portfolios) for work in active), failures, warnings)
+
+
+def _calendars(connection: Connection, inputs: Inputs, book: Book, request: Request) -> Calendars:
+    observed = observed_days(connection, inputs.last_load)
+    if not len(observed) or not book.of("holder"):
+        kind = "positions" if len(observed) else "prices"
+        raise RiskdbError(f"There are no {kind} to run on. Load some with `riskdb load {kind} FILE`.")
+    for name in set(request.portfolios).difference(book.portfolios()):
+        raise RiskdbError(f'There is no portfolio "{name}". {suggestion(name, book.portfolios())}')
+    if request.first and request.first > observed[-1].item():
+        raise RiskdbError(f"There are no prices for {request.first}: they end on {observed[-1]}. Load them first.")
+    return Calendars(observed, partial(observed_days, connection, inputs.last_load))
+
+
+def _warnings(works: Sequence[Work], calendars: Calendars, request: Request, carry_days: int) -> list[str]:
+    """Whatever would otherwise be absent without a word. Refuses a request that no portfolio has a day in."""
+    affected: dict[str, list[str]] = {}
+    asked = calendars.axis.through(request.last or date.max) & ~calendars.axis.before(request.first or date.min)
+    latest = min(calendars.observed[-1], np.datetime64(request.last or date.max))
+    in_range = False
+    for work in works:
+        if request.portfolios and work.portfolios[0] not in request.portfolios:
+            continue
+        in_range |= bool(work.withdrawn) or any(track.done & asked for _, track in work.after({}))
+        texts = set(work.warnings)
+        calendar = work.timeline.spans[-1][1].calendar
+        days = calendars.days(calendar)
+        if (
+            work.timeline.open >> (calendars.axis.length - 1)
+            and len(days)
+            and np.busday_count(days[-1], latest) > carry_days
+        ):
+            texts.add(f'calendar "{calendar}" has no day after {days[-1]}, so later days are not computed')
+        for text in texts:
+            affected.setdefault(text, []).extend(work.portfolios)
+    if not in_range:
+        span = f"from {request.first or calendars.observed[0]} to {request.last or calendars.observed[-1]}"
+        raise RiskdbError(
+            f"Nothing can be computed {span}: no portfolio has positions, a model and a full window of prices on a day "
+            "of its calendar. Check the dates against reporting.positions and reporting.prices."
+        )
+    return [
+        f"{min(names)}{f' and {len(names) - 1:,} more' if len(names) > 1 else ''}: {text}."
+        for text, names in sorted(affected.items())
+    ]
+
+
+def _reported_days(works: Sequence[Work], calendars: Calendars) -> tuple[date, date]:
+    """The first and last day with estimates to compute or withdraw, or failing those with P&L."""
+    days = union(
+        bits for work in works for part in (work.due, work.withdrawn) for model, bits in part.items() if model != PNL
+    )
+    days = days or union(work.changed({}) for work in works)
+    return calendars.axis.day(first(days).bit_length() - 1), calendars.axis.day(last(days).bit_length() - 1)
+
+
+def _definitions(book: Book, works: Sequence[Work]) -> list[dict[str, Any]]:
+    used = {
+        (name, since)
+        for work in works
+        for days, setup in work.timeline.spans
+        for name, since in setup.models
+        if work.due.get(name, 0) & days
+    }
+    return [
+        {
+            "name": name,
+            "effective_from": since and since != date.min and since.isoformat() or None,
+            **asdict(book.model(name, since, False)),
+        }
+        for name, since in sorted(used, key=str)
+    ]
+
+
+def _withdraw(connection: Connection, started: Run, works: Sequence[Work], calendars: Calendars) -> None:
+    for number, (work, model) in enumerate([(work, model) for work in works for model in work.withdrawn], 1):
+        days = calendars.axis.days(work.withdrawn[model])
+        owners = np.repeat(np.arange(len(work.portfolios)), len(days))
+        days = np.tile(days, len(work.portfolios))
+        scope: dict[str, Any] = {"portfolio": Text(owners, work.portfolios), "first_day": days, "last_day": days}
+        by_model = {**scope, "model": Text(np.zeros_like(owners), [model])}
+        figures = {"pnl": Figures(None, scope, "as_of")} if model == PNL else {"estimate": Figures(None, by_model)}
+        results.write_batch(connection, started, -number, {**figures, "failure": Figures(None, by_model, "held_on")})
+
+
+def _estimate(
+    cluster: Cluster, started: Run, batches: Iterator[Batch], works: Sequence[Work], axis: Axis, on_progress: OnProgress
+) -> Failed:
+    total = sum(len(work.portfolios) * days.bit_count() for work in works for days in work.due.values())
+    done = 0
+    failed: Failed = {}
+    on_progress("Estimates", done, total)
+    for batch, flags in cluster.each(store_estimates, started, batches):
+        _note_failures(failed, batch, flags, axis)
+        done += int(batch.due.sum())
+        on_progress("Estimates", done, total)
+    return failed
+
+
+def _note_failures(failed: Failed, batch: Batch, flags: Flags, axis: Axis) -> None:
+    models = [*(slot.name for slot in batch.slots), PNL]
+    for row, slot in np.argwhere(flags.any(axis=0)).tolist():
+        own = failed.setdefault(batch.portfolios[row], {})
+        own[models[slot]] = own.get(models[slot], 0) | axis.bits(batch.days[batch.as_of[flags[:, row, slot]]])
+
+
+def _outcomes(works: Sequence[Work], failed: Failed) -> Iterator[tuple[Work, list[str], dict[str, int]]]:
+    """Each piece of work, split by the days on which its portfolios failed."""
+    for work in works:
+        if sound := [name for name in work.portfolios if name not in failed]:
+            yield work, sound, {}
+        yield from ((work, [name], failed[name]) for name in work.portfolios if name in failed)
+
+
+def _gradings(
+    outcomes: Sequence[tuple[Work, list[str], dict[str, int]]], axis: Axis, limits: Limits
+) -> Iterator[Grading]:
+    models = sorted({model for work, _, _ in outcomes for model in (*work.before, *work.due)} - {PNL})
+    groups: dict[bool, list[tuple[str, date, int]]] = {}
+    for work, names, failed_days in outcomes:
+        if changed := work.changed(failed_days):
+            start = first(changed).bit_length() - 1
+            # Two levels for each model are usual, and the rows that continue the averages count as a few more.
+            size = sum(2 * (track.done >> start).bit_count() + 4 for _, track in work.after(failed_days))
+            groups.setdefault(work.revisits, []).extend((name, axis.day(start), size) for name in names)
+    for revisits, members in groups.items():
+        members.sort()
+        sizes = np.cumsum([size for _, _, size in members])
+        rounds = math.ceil(sizes[-1] * GRADING_BYTES_PER_ESTIMATE / (limits.memory * limits.workers))
+        ends = np.searchsorted(sizes, np.linspace(0, sizes[-1], rounds * limits.workers + 1)[1:]) + 1
+        for low, high in zip([0, *ends[:-1]], ends, strict=True):
+            if chosen := members[low:high]:
+                since = np.array([day for _, day, _ in chosen], "datetime64[D]")
+                yield Grading([name for name, _, _ in chosen], since, models, revisits)
+
+
+def _standing(
+    connection: Connection, axis: Axis, works: Sequence[Work], request: Request, failed: Failed | None = None
+) -> list[Failure]:
+    """The failures on the days that were computed or asked for, and on the latest day."""
+    since = {}
+    for work, names, failed_days in _outcomes(works, failed or {}):
+        if days := union(track.failed for _, track in work.after(failed_days)) & work.watched:
+            since.update(dict.fromkeys(names, axis.day(first(days).bit_length() - 1)))
+    return runs.standing_failures(connection, since, request.last or date.max) if since else []

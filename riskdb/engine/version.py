@@ -1,0 +1,19 @@
+"""The version of the code that computes a figure."""
+
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+
+import riskdb
+
+
+@cache
+def code_version() -> str:
+    """The release, with a digest of the source: two checkouts of one release may differ."""
+    package = Path(riskdb.__file__).parent
+    digest = sha256()
+    for path in sorted(package.rglob("*.py")):
+        # These two are symlinks in a checkout, and compute nothing.
+        if path.relative_to(package).parts[0] not in ("flows", "migrations"):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{riskdb.__version__}+{digest.hexdigest()[:12]}"

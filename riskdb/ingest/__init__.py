@@ -1,0 +1,1 @@
+"""Files and feeds, checked once at the edge and stored as loads."""

@@ -1,0 +1,75 @@
+"""Reading a file of models."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+from riskdb.book import ALWAYS, model_of
+from riskdb.errors import RiskdbError
+from riskdb.ingest import cells
+from riskdb.ingest.definitions import Entry
+from riskdb.ingest.source import Source
+from riskdb.measures.keys import SettingError
+from riskdb.measures.methods import warnings_for
+
+
+def read_models(source: Source, notes: list[str]) -> Iterator[Entry]:
+    text = source.utf8().decode()
+    try:
+        tables = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        line = re.search(r"line \d+", str(error))
+        place = f"{source.name} {line[0]}" if line else source.name
+        raise RiskdbError(
+            f"{place}: {str(error).split(' (at ')[0]}. Write TOML, with text in straight quotes."
+        ) from None
+    if not tables:
+        raise RiskdbError(
+            f'{source.name}: there is no model. Write a table for each: [name], then method = "historical".'
+        )
+    for name, table in tables.items():
+        try:
+            entry = _entry(name, table, partial(_place, source.name, text, name))
+            notes += [f'Model "{name}": {warning}' for warning in warnings_for(model_of(entry.terms))]
+        except SettingError as error:
+            raise RiskdbError(f'{_place(source.name, text, name, error.key)}: model "{name}": {error}') from None
+        yield entry
+
+
+def _entry(name: str, table: Any, place: partial[str]) -> Entry:
+    if not isinstance(table, dict):
+        raise SettingError(name, "this is a setting outside any model. Put it under a model's [name].")
+    terms = dict(table)
+    try:
+        cells.parse_name(name or "\n")
+    except ValueError as error:
+        raise SettingError(name, f"this {error}") from None
+    try:
+        start = cells.parse_day(str(terms.pop("effective_from"))) if "effective_from" in terms else ALWAYS
+    except ValueError as error:
+        raise SettingError("effective_from", f"effective_from {error}") from None
+    patterns = terms.get("portfolios", [])
+    if not isinstance(patterns, list) or not all(isinstance(text, str) and "\0" not in text for text in patterns):
+        raise SettingError("portfolios", 'portfolios must be a list of names or patterns, such as ["FX *"].')
+    return Entry("model", name, start, terms, place)
+
+
+def _place(file: str, text: str, model: str, key: str | None = None) -> str:
+    """The line of the key in the model's table, or failing that of the table. TOML parsers do not say."""
+    heading = re.search(rf"""^[ \t]*\[?[ \t]*["']?{re.escape(model)}["']?[ \t]*[\].=]""", text, re.MULTILINE)
+    if heading is None:
+        return file
+    own = re.split(rf"""\n[ \t]*\[(?![ \t]*["']?{re.escape(model)}["']?\.)""", text[heading.start() :])[0]
+    found = re.search(rf"^[^#\n]*\b{re.escape(key)}\b[ \t\"']*=", own, re.MULTILINE) if key else None
+    return f"{file} line {text.count(chr(10), 0, heading.start() + (found.start() if found else 0)) + 1}"
+
+
+def rank(ranking: Sequence[str], loaded: Sequence[str]) -> list[str]:
+    """The order of the models after a load. New ones go last; then the loaded ones take the order of their file.
+
+    So a file with only a new rival leaves the official model alone, and one that lists all decides it.
+    """
+    in_order = iter(loaded)
+    return [next(in_order) if name in loaded else name for name in dict.fromkeys([*ranking, *loaded])]

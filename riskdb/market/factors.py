@@ -1,0 +1,38 @@
+"""What a factor is, and what is assumed of one that nobody declared."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+SHOCKS = ("relative", "log", "absolute")
+DEFAULT_SHOCKS = {"price": "relative", "fx": "log", "rate": "absolute", "spread": "absolute", "vol": "log"}
+
+# ISO 4217, with the withdrawn codes that market histories use, the metals, and offshore renminbi.
+_CODES = """
+    AED AFN ALL AMD ANG AOA ARS ATS AUD AWG AZN BAM BBD BDT BEF BGN BHD BIF BMD BND BOB BRL BSD BTN BWP BYN BYR BZD CAD
+    CDF CHF CLF CLP CNH CNY COP CRC CUP CVE CYP CZK DEM DJF DKK DOP DZD EEK EGP ERN ESP ETB EUR FIM FJD FKP FRF GBP GEL
+    GHS GIP GMD GNF GRD GTQ GYD HKD HNL HRK HTG HUF IDR IEP ILS INR IQD IRR ISK ITL JMD JOD JPY KES KGS KHR KMF KPW KRW
+    KWD KYD KZT LAK LBP LKR LRD LSL LTL LUF LVL LYD MAD MDL MGA MKD MMK MNT MOP MRU MTL MUR MVR MWK MXN MYR MZN NAD NGN
+    NIO NLG NOK NPR NZD OMR PAB PEN PGK PHP PKR PLN PTE PYG QAR ROL RON RSD RUB RWF SAR SBD SCR SDG SEK SGD SHP SIT SKK
+    SLE SOS SRD SSP STN SVC SYP SZL THB TJS TMT TND TOP TRL TRY TTD TWD TZS UAH UGX USD UYU UZS VEB VEF VES VND VUV WST
+    XAF XAG XAU XCD XCG XDR XEU XOF XPD XPF XPT YER ZAR ZMW ZWG ZWL
+"""
+CURRENCIES = frozenset(_CODES.split())
+
+
+@dataclass(frozen=True)
+class Factor:
+    """An fx factor is named for its pair, and its currency is the second: EURUSD is dollars per euro."""
+
+    name: str
+    kind: str
+    currency: str
+    shock: str
+
+
+def describe_factor(name: str, terms: Mapping[str, Any], base_currency: str) -> Factor:
+    """The factor with its declared terms, which may be none, and the defaults for the rest."""
+    is_pair = name[:3] in CURRENCIES and name[3:] in CURRENCIES and name[:3] != name[3:]
+    kind = terms.get("kind", "fx" if is_pair else "price")
+    currency = name[3:] if kind == "fx" else terms.get("currency", base_currency)
+    return Factor(name, kind, currency, terms.get("shock", DEFAULT_SHOCKS[kind]))

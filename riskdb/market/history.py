@@ -1,0 +1,134 @@
+"""Factors' levels and changes on one calendar, and the scenarios made from them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from riskdb.arrays import Days, Flags, Floats, Ints, kernel
+from riskdb.market.factors import SHOCKS, Factor
+from riskdb.measures.model import ScenarioSet
+from riskdb.measures.volatility import Volatility, forecasts
+
+RELATIVE, LOG, ABSOLUTE = (SHOCKS.index(shock) for shock in ("relative", "log", "absolute"))
+
+
+class History:
+    """Days are addressed by their index in `days`.
+
+    observations: (factors, dates), NaN where a factor was not observed. `dates` are sorted, and need not be days of
+    the calendar. No day before `first_as_of` is valued.
+    """
+
+    def __init__(
+        self, factors: Sequence[Factor], days: Days, dates: Days, observations: Floats, carry: int, first_as_of: int = 0
+    ) -> None:
+        self.factors = factors
+        self.days = days
+        self._carry = carry
+        self._first_as_of = first_as_of
+        self._shocks = np.array([SHOCKS.index(factor.shock) for factor in factors], np.int64)
+        seen = np.searchsorted(dates, days, side="right")
+        passed = np.searchsorted(days, dates, side="right")
+        self.levels, self.changes, self._unbroken = _align(observations, seen, passed, carry, self._shocks)
+        self._sigma: dict[tuple[Volatility, int], Floats] = {}
+
+    def scenarios(self, day: int, scenario_set: ScenarioSet) -> Floats:
+        """(factors, 1 + window): today's levels, then each scenario's, oldest first. NaN where the window has a gap."""
+        window, rescaling = scenario_set.window, scenario_set.rescaling
+        usable = self._unbroken[:, day] >= window
+        if rescaling is None:
+            return _shock(self.levels, self.changes, self.changes, 0.0, self._shocks, usable, day, window)
+        key = rescaling.volatility, window
+        if key not in self._sigma:
+            self._sigma[key] = forecasts(self.changes, rescaling.volatility, max(self._first_as_of + 1 - window, 0))
+        sigma = self._sigma[key]
+        return _shock(self.levels, self.changes, sigma, rescaling.max_scale, self._shocks, usable, day, window)
+
+    def next_day(self, day: int) -> Floats:
+        """(factors, 2): the levels today and on the next day, both NaN where either is."""
+        levels = self.levels[:, day : day + 2].copy()
+        levels[np.isnan(levels).any(axis=1)] = np.nan
+        return levels
+
+    def fault(self, factor: int, last: int, changes: int) -> str:
+        """Why a factor lacks some of the `changes` changes through day `last`, and what to do."""
+        name, shock = self.factors[factor].name, self.factors[factor].shock
+        levels = self.levels[factor, last - changes : last + 1]
+        if len(gaps := np.flatnonzero(np.isnan(levels))):
+            day = self.days[last - changes + gaps[-1]]
+            window = f", which the window of {changes} changes needs" if day != self.days[last] and changes > 1 else ""
+            remedy = "Load the missing prices" + (", or shorten the window." if window else ".")
+            return f'factor "{name}" has no value on {day} or the {self._carry} days before{window}. {remedy}'
+        at = np.flatnonzero(levels <= 0)[-1]
+        return (
+            f'factor "{name}" is {levels[at]:g} on {self.days[last - changes + at]}, and a {shock} shock needs a '
+            'positive level. Correct the price, or declare its shock "absolute" in the factors file.'
+        )
+
+
+@kernel
+def _align(observations: Floats, seen: Ints, passed: Ints, carry: int, shocks: Ints) -> tuple[Floats, Floats, Ints]:
+    """seen: for each day, the dates on or before it. passed: for each date, the days on or before it.
+
+    Returns the levels, the change into each day, and how many changes in a row exist through each day.
+    """
+    shape = len(observations), len(seen)
+    levels = np.empty(shape)
+    changes = np.empty(shape)
+    unbroken = np.empty(shape, np.int64)
+    for factor in range(len(observations)):
+        date = 0
+        latest = before = np.nan
+        expires = count = 0
+        for day in range(len(seen)):
+            while date < seen[day]:
+                if not np.isnan(observations[factor, date]):
+                    latest = observations[factor, date]
+                    expires = passed[date] + carry
+                date += 1
+            level = latest if day < expires else np.nan
+            if shocks[factor] == ABSOLUTE:
+                change = level - before
+            elif not (level > 0 and before > 0):
+                change = np.nan
+            elif shocks[factor] == LOG:
+                change = np.log(level / before)
+            else:
+                change = level / before - 1
+            count = 0 if np.isnan(change) else count + 1
+            levels[factor, day] = before = level
+            changes[factor, day] = change
+            unbroken[factor, day] = count
+    return levels, changes, unbroken
+
+
+@kernel
+def _shock(
+    levels: Floats, changes: Floats, sigma: Floats, max_scale: float, shocks: Ints, usable: Flags, day: int, window: int
+) -> Floats:
+    """Apply the window's changes to today's levels, rescaled by `sigma` unless `max_scale` is zero."""
+    shocked = np.empty((len(levels), 1 + window))
+    moves = np.empty(window)
+    for factor in range(len(levels)):
+        if not usable[factor]:
+            shocked[factor] = np.nan
+            continue
+        level = shocked[factor, 0] = levels[factor, day]
+        out = shocked[factor, 1:]
+        past = changes[factor, day + 1 - window : day + 1]
+        if max_scale:
+            then, now = sigma[factor, day + 1 - window : day + 1], sigma[factor, day + 1]
+            for s in range(window):
+                scale = min(now / then[s], max_scale)
+                moves[s] = past[s] * (scale if then[s] > 0 else 1.0)
+            past = moves
+        if shocks[factor] == RELATIVE:
+            for s in range(window):
+                out[s] = level * max(1 + past[s], 0.0)
+        elif shocks[factor] == LOG:
+            for s in range(window):
+                out[s] = level * np.exp(past[s])
+        else:
+            for s in range(window):
+                out[s] = level + past[s]
+    return shocked

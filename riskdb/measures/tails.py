@@ -1,0 +1,111 @@
+"""VaR and ES read off scenarios."""
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+
+from riskdb.arrays import Floats, kernel
+
+# The rank of VaR among n equally likely losses, counted from the worst, for a tail probability p.
+RANKS: dict[str, Callable[[int, Fraction], Fraction | int]] = {
+    "interpolated": lambda n, p: n * p,
+    "order": lambda n, p: math.floor(n * p) + 1,
+    "midpoint": lambda n, p: n * p + Fraction(1, 2),
+    "weibull": lambda n, p: (n + 1) * p,
+    "linear": lambda n, p: (n - 1) * p + 1,
+}
+
+# With unequal weights, a loss stands at its cumulative weight less this share of its own weight.
+WEIGHTED_RULES = {"interpolated": 0.0, "midpoint": 0.5}
+
+
+@cache
+def tail_probability(confidence: float) -> Fraction:
+    """1 - confidence in decimal arithmetic: in floats, floor(500 * (1 - 0.9)) is 49."""
+    return 1 - Fraction(repr(float(confidence)))
+
+
+@cache
+def age_weights(count: int, decay: float) -> Floats:
+    """decay ** age, oldest first, not normalised."""
+    weights = np.array([decay**age for age in reversed(range(count))], dtype=np.float64)
+    weights.flags.writeable = False
+    return weights
+
+
+def equal_tail(pnl: Floats, confidences: Sequence[float], rule: str) -> tuple[Floats, Floats]:
+    """pnl: (portfolios, scenarios). Returns VaR and ES, each (portfolios, confidences)."""
+    count = pnl.shape[1]
+    return _read_tail(pnl, age_weights(count, 1.0), *_ranks(count, tuple(confidences), rule), 0.0)
+
+
+def weighted_tail(pnl: Floats, weights: Floats, confidences: Sequence[float], rule: str) -> tuple[Floats, Floats]:
+    """As `equal_tail`, with a weight for each scenario, oldest first. Equal losses sort newest first."""
+    mass = np.array([float(tail_probability(level)) for level in confidences]) * weights.sum()
+    return _read_tail(pnl, weights, mass, mass, WEIGHTED_RULES[rule])
+
+
+@cache
+def _ranks(count: int, confidences: tuple[float, ...], rule: str) -> tuple[Floats, Floats]:
+    tails = [tail_probability(level) for level in confidences]
+    return np.array([float(RANKS[rule](count, p)) for p in tails]), np.array([float(count * p) for p in tails])
+
+
+@kernel
+def _read_tail(pnl: Floats, weights: Floats, var_at: Floats, es_over: Floats, setback: float) -> tuple[Floats, Floats]:
+    """VaR is the loss at cumulative weight `var_at`; ES is the mean loss over the worst `es_over` of weight."""
+    rows, count = pnl.shape
+    var = np.empty((rows, len(var_at)))
+    es = np.empty((rows, len(var_at)))
+    loss = np.empty(count)
+    weight = np.empty(count)
+    # The margin covers the rounding in `held`, which only decides how much of the tail is kept.
+    enough = max(var_at.max(), es_over.max()) + 1e-9 * weights.sum()
+    for row in range(rows):
+        size = 0
+        held = 0.0
+        floor = -np.inf
+        for scenario in range(count - 1, -1, -1):
+            value = 0.0 - pnl[row, scenario]
+            if value <= floor:
+                continue
+            place = size
+            while place > 0 and loss[place - 1] < value:
+                loss[place] = loss[place - 1]
+                weight[place] = weight[place - 1]
+                place -= 1
+            loss[place] = value
+            weight[place] = weights[scenario]
+            held += weights[scenario]
+            size += 1
+            while size > 1 and held - weight[size - 1] - setback * weight[size - 2] > enough:
+                size -= 1
+                held -= weight[size]
+            if held - setback * weight[size - 1] > enough:
+                floor = loss[size - 1]
+        for level in range(len(var_at)):
+            quantile = loss[size - 1]
+            cumulative = 0.0
+            before = 0.0
+            for i in range(size):
+                cumulative += weight[i]
+                point = cumulative - setback * weight[i]
+                if point > var_at[level]:
+                    share = (var_at[level] - before) / (point - before)
+                    quantile = loss[0] if i == 0 else loss[i - 1] + share * (loss[i] - loss[i - 1])
+                    break
+                before = point
+            left = es_over[level]
+            total = 0.0
+            for i in range(size):
+                part = min(weight[i], left)
+                total += part * loss[i]
+                left -= part
+                if left <= 0.0:
+                    break
+            var[row, level] = quantile
+            es[row, level] = max(total / es_over[level], quantile)
+    return var, es

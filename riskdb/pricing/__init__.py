@@ -1,0 +1,1 @@
+"""Instruments' unit values under many scenarios at once, each in its own currency."""

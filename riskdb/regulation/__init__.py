@@ -1,0 +1,1 @@
+"""The traffic light and capital, on arrays."""

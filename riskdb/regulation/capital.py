@@ -1,0 +1,23 @@
+"""The capital charge for general market risk."""
+
+import numpy as np
+
+from riskdb.arrays import Floats, Ints, kernel
+
+
+def charge(var_10d: Floats, var_10d_avg: Floats, multiplier: Floats) -> Floats:
+    """The larger of the latest VaR and the multiplied average, and never negative."""
+    return np.maximum(np.maximum(var_10d, multiplier * var_10d_avg), 0.0)
+
+
+@kernel
+def trailing_mean(values: Floats, starts: Ints, at: Ints, span: int) -> Floats:
+    """The mean of up to `span` values through each index in `at`, going back no further than its entry in `starts`."""
+    means = np.empty(len(at))
+    for i in range(len(at)):
+        first = max(starts[i], at[i] + 1 - span)
+        total = 0.0
+        for day in range(first, at[i] + 1):
+            total += values[day]
+        means[i] = total / (at[i] + 1 - first)
+    return means

@@ -1,0 +1,1 @@
+"""The reporting views, for people to read."""

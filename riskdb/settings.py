@@ -1,0 +1,101 @@
+"""Settings: riskdb.toml in the home folder, overridden by RISKDB_* variables."""
+
+import os
+import re
+import sys
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from riskdb.errors import RiskdbError, suggestion
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def is_root() -> bool:
+    return hasattr(os, "geteuid") and os.geteuid() == 0
+
+
+def default_home(name: str = "riskdb") -> Path:
+    """The user's data folder. Root's is closed to the user that runs PostgreSQL, so root gets a system folder."""
+    return Path("/var/lib", name) if is_root() else platformdirs.user_data_path(name, appauthor=False)
+
+
+@dataclass(frozen=True)
+class Settings:
+    home: Path
+    database_url: str | None = field(default=None, repr=False)
+    dask_scheduler: str | None = None
+    workers: int = field(default_factory=cores)
+    batch_memory: int = 2**30
+    base_currency: str = "USD"
+    carry_days: int = 5
+    feeds: tuple[dict[str, Any], ...] = field(default=(), repr=False)
+
+
+def _whole(least: int) -> Callable[[Any], int]:
+    def parse(value: Any) -> int:
+        if not re.fullmatch(r"\d+", str(value).strip()) or int(value) < least:
+            raise ValueError(f"must be a whole number, at least {least}, not {value!r}")
+        return int(value)
+
+    return parse
+
+
+def _size(value: Any) -> int:
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) *([kmgt])(i?)b", str(value).strip().lower())
+    if not match or not float(match[1]):
+        raise ValueError(f'must be a size such as "512MiB" or "2GB", not {value!r}')
+    return int(float(match[1]) * (1024 if match[3] else 1000) ** ("kmgt".index(match[2]) + 1))
+
+
+def _currency(value: Any) -> str:
+    if not re.fullmatch("[A-Z]{3}", str(value)):
+        raise ValueError(f'must be a currency code such as "EUR", not {value!r}')
+    return str(value)
+
+
+def _tables(value: Any) -> tuple[dict[str, Any], ...]:
+    if not isinstance(value, list) or not all(isinstance(table, dict) for table in value):
+        raise ValueError("must be [[feeds]] tables in riskdb.toml")
+    return tuple(value)
+
+
+_PARSERS: dict[str, Callable[[Any], Any]] = {
+    "database_url": str,
+    "dask_scheduler": str,
+    "workers": _whole(1),
+    "batch_memory": _size,
+    "base_currency": _currency,
+    "carry_days": _whole(0),
+    "feeds": _tables,
+}
+
+
+def read_settings(home: Path | None = None) -> Settings:
+    """The settings of `home`: by default RISKDB_HOME, or else the user's data folder."""
+    home = (home or Path(os.environ.get("RISKDB_HOME") or default_home())).expanduser().absolute()
+    path = home / "riskdb.toml"
+    try:
+        written = tomllib.loads(path.read_text("utf-8-sig")) if path.is_file() else {}
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise RiskdbError(f"{path}: {error}. Correct the file, and save it as UTF-8.") from None
+    for key in written.keys() - _PARSERS.keys():
+        remedy = suggestion(key, _PARSERS, f"The settings are {', '.join(_PARSERS)}.")
+        raise RiskdbError(f'{path}: there is no setting "{key}". {remedy}')
+    values = {}
+    for key, parse in _PARSERS.items():
+        variable = f"RISKDB_{key.upper()}"
+        place, value = (variable, os.environ[variable]) if os.getenv(variable) else (f"{path}: {key}", written.get(key))
+        try:
+            if value is not None:
+                values[key] = parse(value)
+        except ValueError as error:
+            raise RiskdbError(f"{place} {error}.") from None
+    return Settings(home, **values)

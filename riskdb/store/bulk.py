@@ -1,0 +1,139 @@
+"""NumPy arrays to and from PostgreSQL's binary formats, with no Python object for each row."""
+
+import struct
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from psycopg import sql
+
+from riskdb.arrays import Days, Ints
+from riskdb.store.database import Connection
+
+EPOCH = np.datetime64("2000-01-01", "D")
+_HEADER = b"PGCOPY\n\xff\r\n\x00" + bytes(8)
+_TRAILER = b"\xff\xff"
+_CHUNK_ROWS = 8192
+# Every whole number is an `integer` in the store.
+_WIRE = {"f": ">f8", "i": ">i4", "b": "?", "M": ">i4"}
+_ELEMENT_OIDS = {"f": 701, "i": 23, "b": 16}
+
+
+@dataclass(frozen=True)
+class Text:
+    """A column of text: for each row, an index into `words`."""
+
+    codes: Ints
+    words: Sequence[str]
+
+
+# A one-dimensional array holds numbers, flags or days. A two-dimensional one is a column of bytea.
+Columns = Mapping[str, NDArray[Any] | Text]
+
+
+def row_count(columns: Columns) -> int:
+    first = next(iter(columns.values()))
+    return len(first.codes if isinstance(first, Text) else first)
+
+
+def copy_columns(connection: Connection, table: str, columns: Columns) -> None:
+    if row_count(columns):
+        _copy(connection, table, columns, encode(columns))
+
+
+def copy_rows(connection: Connection, table: str, names: Iterable[str], rows: Iterable[Sequence[bytes]]) -> None:
+    """Each field is already in its binary form."""
+
+    def chunks() -> Iterator[bytes]:
+        pieces = []
+        for row in rows:
+            pieces.append(struct.pack(">h", len(row)))
+            for field in row:
+                pieces += struct.pack(">i", len(field)), field
+            if len(pieces) > 4096:
+                yield b"".join(pieces)
+                pieces = []
+        yield b"".join(pieces)
+
+    _copy(connection, table, names, chunks())
+
+
+def _copy(connection: Connection, table: str, names: Iterable[str], chunks: Iterable[bytes]) -> None:
+    statement = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT binary)").format(
+        sql.Identifier(*table.split(".")), sql.SQL(", ").join(map(sql.Identifier, names))
+    )
+    with connection.cursor().copy(statement) as copy:
+        copy.write(_HEADER)
+        for chunk in chunks:
+            copy.write(chunk)
+        copy.write(_TRAILER)
+
+
+def encode(columns: Columns) -> Iterator[bytes]:
+    """Rows are laid out with their text padded to the longest word, and the padding is then masked out."""
+    fields: list[tuple[str, Any]] = [("count", ">i2")]
+    vocabularies = {}
+    for name, column in columns.items():
+        if isinstance(column, Text):
+            encoded = [word.encode() for word in column.words]
+            words = np.array(encoded, dtype=np.bytes_)
+            lengths = np.array([len(word) for word in encoded])
+            vocabularies[name] = words, lengths, np.arange(words.itemsize) < lengths[:, None]
+            wire: Any = words.dtype
+        else:
+            wire = _WIRE[column.dtype.kind] if column.ndim == 1 else (column.dtype.newbyteorder(">"), column.shape[1:])
+        fields += (f"{name} length", ">i4"), (name, wire)
+    layout = np.dtype(fields)
+    count = row_count(columns)
+    for start in range(0, count, _CHUNK_ROWS):
+        rows = np.empty(min(_CHUNK_ROWS, count - start), layout)
+        keep = np.ones((len(rows), layout.itemsize), bool)
+        rows["count"] = len(columns)
+        for name, column in columns.items():
+            if isinstance(column, Text):
+                words, lengths, masks = vocabularies[name]
+                codes = column.codes[start : start + len(rows)]
+                rows[name], rows[f"{name} length"] = words[codes], lengths[codes]
+                at = layout.fields[name][1]  # type: ignore[index]
+                keep[:, at : at + words.itemsize] = masks[codes]
+            else:
+                part = column[start : start + len(rows)]
+                rows[name] = (part - EPOCH).astype(np.int64) if part.dtype.kind == "M" else part
+                rows[f"{name} length"] = layout[name].itemsize
+        yield rows.view(np.uint8)[keep.ravel()].tobytes()
+
+
+def integer_field(value: int) -> bytes:
+    return struct.pack(">i", value)
+
+
+def day_field(day: np.datetime64) -> bytes:
+    return integer_field(int((day - EPOCH).astype(np.int64)))
+
+
+def array_fields(values: NDArray[Any], bounds: Ints) -> Iterator[bytes]:
+    """values[bounds[i]:bounds[i + 1]] for each i, as a PostgreSQL array."""
+    kind = values.dtype.kind
+    elements = np.empty(len(values), [("length", ">i4"), ("value", _WIRE[kind])])
+    elements["length"], elements["value"] = elements.dtype["value"].itemsize, values
+    data, size = elements.view(np.uint8).data, elements.itemsize
+    for start, end in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
+        if start == end:
+            yield struct.pack(">3i", 0, 0, _ELEMENT_OIDS[kind])
+        else:
+            yield struct.pack(">5i", 1, 0, _ELEMENT_OIDS[kind], end - start, 1) + data[start * size : end * size]
+
+
+def array_values(fields: Iterable[bytes], kind: str) -> NDArray[Any]:
+    """The elements of several arrays as array_send gives them, end to end. `kind` is NumPy's: f, i or b."""
+    data = b"".join([memoryview(field)[20:] for field in fields])
+    values = np.frombuffer(data, [("length", ">i4"), ("value", _WIRE[kind])])["value"]
+    return values.astype({"f": np.float64, "i": np.int64, "b": np.bool_}[kind])
+
+
+def days_from(numbers: Any) -> Days:
+    """Days from PostgreSQL's numbers for them."""
+    days: Days = EPOCH + np.asarray(numbers, np.int64)
+    return days

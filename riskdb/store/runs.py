@@ -1,0 +1,174 @@
+"""A run's life in the store: taking the turn, pinning the inputs, and publishing."""
+
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, NamedTuple
+
+from psycopg.types.json import Jsonb
+
+from riskdb.store.database import Connection, Lock, one, user
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """All that a figure depends on."""
+
+    last_load: int
+    code_version: str
+    base_currency: str
+    carry_days: int
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"base_currency": self.base_currency, "carry_days": self.carry_days}
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a worker needs to take part. The run sees every row but those of the `dead` runs."""
+
+    id: int
+    inputs: Inputs
+    dead: list[int]
+    url: str = field(repr=False)
+
+
+class Track(NamedTuple):
+    """Sets of days as bits, for one model of a portfolio: all that were computed, those among them that failed, and
+    those whose inputs have not changed since."""
+
+    done: int = 0
+    failed: int = 0
+    fresh: int = 0
+
+
+# A portfolio's tracks by model. Its P&L has a track too, by the day on which the positions were held.
+Progress = tuple[tuple[str, Track], ...]
+PNL = ""
+
+
+def take_run_turn(connection: Connection) -> None:
+    """Runs take turns, since each builds on the last. The turn ends with the connection, however that ends."""
+    if not one(connection, "SELECT pg_try_advisory_lock(%s)", [int(Lock.RUN)]):
+        log.warning("Waiting for another run to finish.")
+        connection.execute("SELECT pg_advisory_lock(%s)", [int(Lock.RUN)])
+    connection.execute(
+        "INSERT INTO store.outcome (run_id, status, message)"
+        " SELECT id, 'failed', 'The run was stopped before it could publish.' FROM store.run"
+        " WHERE id NOT IN (SELECT run_id FROM store.outcome)"
+    )
+
+
+def start_run(
+    connection: Connection, url: str, inputs: Inputs, models: Any, days: tuple[date, date], reason: str | None
+) -> Run:
+    dead = one(connection, "SELECT ARRAY(SELECT id FROM store.unpublished)")
+    number = one(
+        connection,
+        "INSERT INTO store.run (id, started_by, last_load, code_version, settings, models, first_day, last_day, reason)"
+        " SELECT coalesce(max(id), 0) + 1, %s, %s, %s, %s, %s, %s, %s, %s FROM store.run RETURNING id",
+        [user(), inputs.last_load, inputs.code_version, Jsonb(inputs.settings), Jsonb(models), *days, reason],
+    )
+    return Run(number, inputs, dead, url)
+
+
+def publish(connection: Connection, run: Run, origin: date, progress: Mapping[Progress, Sequence[str]]) -> None:
+    """Make all of the run's rows count, at once."""
+    with connection.transaction():
+        connection.execute("DELETE FROM store.progress")
+        with connection.cursor().copy("COPY store.progress FROM STDIN (FORMAT binary)") as copy:
+            copy.set_types(["text[]", "date", "text[]", "bytea[]", "bytea[]", "bytea[]"])
+            for tracks, portfolios in progress.items():
+                bitmaps = [[_to_bytes(track[part]) for _, track in tracks] for part in range(3)]
+                copy.write_row([list(portfolios), origin, [model for model, _ in tracks], *bitmaps])
+        connection.execute(
+            "INSERT INTO store.outcome (run_id, status, replaces) VALUES"
+            " (%(run)s, 'published', ARRAY(SELECT DISTINCT old_run_id FROM store.replaced WHERE run_id = %(run)s))",
+            {"run": run.id},
+        )
+
+
+def abandon(connection: Connection, run: Run, message: str) -> None:
+    """Record why a run failed. If the connection is gone, the next run marks it instead."""
+    if not connection.broken:
+        connection.execute(
+            "INSERT INTO store.outcome (run_id, status, message) VALUES (%s, 'failed', %s) ON CONFLICT DO NOTHING",
+            [run.id, message],
+        )
+
+
+def read_progress(connection: Connection, inputs: Inputs, origin: date) -> Iterable[tuple[Progress, list[str]]]:
+    """Each state of progress, with the portfolios that are in it. A day is no longer fresh if its inputs may have
+    changed since the last run."""
+    stale_from = one(
+        connection,
+        """
+        SELECT CASE WHEN (code_version, settings) <> (%s, %s) THEN %s
+                    ELSE (SELECT min(affects_from) FROM store.load WHERE id > last_load AND id <= %s) END
+        FROM store.run WHERE id NOT IN (SELECT id FROM store.unpublished) ORDER BY id DESC LIMIT 1
+        """,
+        [inputs.code_version, Jsonb(inputs.settings), origin, inputs.last_load],
+    )
+    for portfolios, stored_origin, models, *bitmaps in connection.execute("SELECT * FROM store.progress", binary=True):
+        tracks = []
+        for model, *stored in zip(models, *bitmaps, strict=True):
+            done, failed, fresh = (int.from_bytes(bits, "little") << (stored_origin - origin).days for bits in stored)
+            if stale_from is not None:
+                fresh &= (1 << max((stale_from - origin).days, 0)) - 1
+                if model == PNL and fresh:
+                    fresh ^= 1 << (fresh.bit_length() - 1)  # It reaches into the next day.
+            tracks.append((model, Track(done, failed, fresh)))
+        yield tuple(tracks), portfolios
+
+
+class Failure(NamedTuple):
+    """A portfolio's failures from one day to another, with the latest reason."""
+
+    portfolio: str
+    first_day: date
+    last_day: date
+    reason: str
+
+    def __str__(self) -> str:
+        days = f"{self.first_day}" + (f" to {self.last_day}" if self.last_day != self.first_day else "")
+        return f"{self.portfolio}, {days}: {self.reason}"
+
+
+def standing_failures(connection: Connection, since: Mapping[str, date], last: date) -> list[Failure]:
+    """The failures of each portfolio from its day in `since`."""
+    found = connection.execute(
+        """
+        SELECT p.name, min(as_of), max(as_of), (array_agg(reason ORDER BY as_of DESC, model DESC))[1]
+        FROM unnest(%s::text[], %s::date[]) AS p (name, since)
+        JOIN store.current_failure f ON f.portfolio = p.name AND f.as_of BETWEEN p.since AND %s
+        GROUP BY p.name ORDER BY p.name
+        """,
+        [list(since), list(since.values()), last],
+    )
+    return [Failure(*row) for row in found]
+
+
+def last_published_day(connection: Connection) -> date | None:
+    day: date | None = one(
+        connection, "SELECT max(last_day) FROM store.run WHERE id NOT IN (SELECT id FROM store.unpublished)"
+    )
+    return day
+
+
+def refresh_statistics(connection: Connection, tables: Iterable[str]) -> None:
+    """Analyse the tables that have doubled since they last were: queries cannot wait for autovacuum to notice."""
+    grown = connection.execute(
+        "SELECT oid::regclass::text FROM pg_class WHERE oid = ANY (%s::regclass[])"
+        " AND pg_relation_size(oid) > 2 * relpages * current_setting('block_size')::bigint",
+        [[f"store.{table}" for table in tables]],
+    ).fetchall()
+    for (table,) in grown:
+        connection.execute(f"SET default_statistics_target = 20; ANALYZE (SKIP_LOCKED) {table}")
+
+
+def _to_bytes(days: int) -> bytes:
+    return days.to_bytes((days.bit_length() + 7) // 8, "little")

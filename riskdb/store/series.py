@@ -1,0 +1,96 @@
+"""Reading the figures that backtests and capital continue from, as the run in progress sees them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from riskdb.arrays import Days
+from riskdb.store import bulk
+from riskdb.store.database import Connection
+from riskdb.store.results import SEEN, seen_parameters
+from riskdb.store.runs import Run
+
+Rows = dict[str, NDArray[Any]]
+
+# For each kind of field, the SQL that packs it and the NumPy type that unpacks it.
+_FIELDS = {
+    "day": ("date_send({})", ">i4"),
+    "float": ("float8send({})", ">f8"),
+    "integer": ("int4send({})", ">i4"),
+    "flag": ("boolsend({})", "?"),
+    "currency": ("textsend({})", "S3"),
+    "model": ("""int4send(array_position(%(models)s::text[] COLLATE "C", {}) - 1)""", ">i4"),
+    "record": ("{}", "(4,)>u8"),
+}
+
+
+class Series:
+    """Each query gives columns by name, with `portfolio` and `model` as places in the lists given here.
+
+    Each probes the index on portfolio and day once for each portfolio, whatever the planner's statistics say.
+    """
+
+    def __init__(self, connection: Connection, run: Run, portfolios: Sequence[str], models: Sequence[str]) -> None:
+        self._connection = connection
+        self._portfolios = np.array(portfolios, object)
+        self._parameters = {**seen_parameters(connection, run), "models": list(models)}
+
+    def pnl(self, since: Days) -> Rows:
+        """The P&L dated from each portfolio's day in `since`."""
+        fields = {"date": "day", "as_of": "day", "hypothetical": "float", "currency": "currency"}
+        return self._read("pnl", fields, "f.date >= p.day", since)
+
+    def estimates(self, since: Days) -> Rows:
+        fields = {"as_of": "day", "model": "model", "confidence": "float", "var_1d": "float", "var_10d": "float"}
+        fields |= {"is_official": "flag", "currency": "currency"}
+        return self._read("estimate", fields, "f.as_of >= p.day", since)
+
+    def last_lights(self, portfolios: NDArray[Any], models: NDArray[Any], before: Days) -> Rows:
+        """The last light of each pair of a portfolio and a model. Here `portfolio` is the pair's place."""
+        condition = "f.model = (%(models)s::text[])[p.model + 1] AND f.as_of < p.day"
+        fields = {"observations": "integer", "record": "record"}
+        return self._read("light", fields, condition, before, "ORDER BY f.as_of DESC LIMIT 1", portfolios, models)
+
+    def last_capital(self, before: Days, count: int) -> Rows:
+        fields = {"as_of": "day", "var_10d": "float", "currency": "currency"}
+        return self._read("capital", fields, "f.as_of < p.day", before, f"ORDER BY f.as_of DESC LIMIT {count:d}")
+
+    def _read(
+        self,
+        table: str,
+        fields: dict[str, str],
+        condition: str,
+        days: Days,
+        ending: str = "",
+        portfolios: NDArray[Any] | None = None,
+        models: NDArray[Any] | None = None,
+    ) -> Rows:
+        packed = " || ".join(_FIELDS[kind][0].format(name) for name, kind in fields.items())
+        names = self._portfolios if portfolios is None else self._portfolios[portfolios]
+        found = self._connection.execute(
+            f"""
+            SELECT (SELECT coalesce(string_agg({packed}, ''), '')
+                    FROM (SELECT {", ".join(fields)} FROM store.{table} f
+                          WHERE f.portfolio = p.name AND {condition} AND {SEEN} {ending}) f)
+            FROM unnest(%(names)b::text[], %(days)b::date[], %(numbers)b::integer[])
+                WITH ORDINALITY AS p (name, day, model, place)
+            ORDER BY place
+            """,
+            {
+                **self._parameters,
+                "names": names.tolist(),
+                "days": days.tolist(),
+                "numbers": [] if models is None else models.tolist(),
+            },
+            binary=True,
+        ).fetchall()
+        layout = np.dtype([(name, _FIELDS[kind][1]) for name, kind in fields.items()])
+        table_rows = np.frombuffer(b"".join(data for (data,) in found), layout)
+        rows: Rows = {"portfolio": np.repeat(np.arange(len(found)), [len(d) // layout.itemsize for (d,) in found])}
+        for name, kind in fields.items():
+            column = table_rows[name]
+            native = np.int64 if column.dtype.kind == "i" else column.dtype.newbyteorder("=")
+            rows[name] = bulk.days_from(column) if kind == "day" else column.astype(native)
+        return rows

@@ -1,0 +1,57 @@
+import os
+import secrets
+from pathlib import Path
+
+import psycopg
+import pytest
+from hypothesis import settings as hypothesis_settings
+
+from riskdb.settings import Settings
+from riskdb.store import server
+from tests.firm import Firm
+from tests.services import dask_cluster
+
+hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+hypothesis_settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    folder = Path(os.environ.get("RISKDB_REFERENCE_DATA") or Path(__file__).parents[2] / "shared")
+    if not (folder / "examples").is_dir():
+        pytest.skip("the reference data is not ours to ship: set RISKDB_REFERENCE_DATA to its folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def postgres(tmp_path_factory):
+    home = tmp_path_factory.mktemp("a home")
+    yield server.ensure_running(home)
+    server.stop(home)
+
+
+@pytest.fixture(scope="session")
+def scheduler(tmp_path_factory):
+    with dask_cluster(tmp_path_factory.mktemp("dask")) as address:
+        yield address
+
+
+@pytest.fixture
+def new_firm(postgres, scheduler, tmp_path):
+    """Makes firms, each with an empty database."""
+    names = []
+
+    def make():
+        names.append(f"firm_{secrets.token_hex(4)}")
+        connection.execute(f"CREATE DATABASE {names[-1]}")
+        return Firm(Settings(tmp_path / names[-1], f"{postgres.rpartition('/')[0]}/{names[-1]}", scheduler))
+
+    with psycopg.connect(postgres, autocommit=True) as connection:
+        yield make
+        for name in names:
+            connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture
+def firm(new_firm):
+    return new_firm()

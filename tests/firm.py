@@ -1,0 +1,102 @@
+"""One firm's riskdb, as a test drives it."""
+
+import subprocess
+from dataclasses import dataclass, replace
+from datetime import date
+from itertools import count
+
+import pandas as pd
+import psycopg
+
+from riskdb.engine.plan import Request
+from riskdb.engine.run import run
+from riskdb.ingest.load import read_folder, store
+from riskdb.settings import Settings
+from tests.services import BIN, clean_environment
+
+KEYS = {
+    "estimates": ["as_of", "portfolio", "model", "confidence"],
+    "pnl": ["date", "portfolio"],
+    "backtest": ["date", "portfolio", "model", "confidence"],
+    "exceptions": ["date", "portfolio", "model", "confidence"],
+    "traffic_light": ["as_of", "portfolio", "model"],
+    "capital": ["as_of", "portfolio"],
+    "failures": ["as_of", "portfolio", "model"],
+}
+_folders = count()
+
+
+def day(value):
+    return None if value is None else date.fromisoformat(str(value)[:10])
+
+
+@dataclass
+class Firm:
+    settings: Settings
+
+    def folder(self, **files):
+        """Each file is text, with " / " or a line end between its lines; or bytes; or a data frame."""
+        folder = self.settings.home / f"files {next(_folders)}"
+        folder.mkdir(parents=True)
+        for kind, content in files.items():
+            if isinstance(content, pd.DataFrame):
+                content = content.to_csv(index=content.index.name is not None)
+            data = content if isinstance(content, bytes) else content.replace(" / ", "\n").encode()
+            (folder / f"{kind}.{'toml' if kind == 'models' else 'csv'}").write_bytes(data)
+        return folder
+
+    def load(self, folder=None, **files):
+        return store(self.settings, read_folder(folder or self.folder(**files)))
+
+    def run(self, first=None, last=None, portfolios=(), **settings):
+        return run(replace(self.settings, **settings), Request(day(first), day(last), tuple(portfolios)))
+
+    def environment(self, **variables):
+        own = {"RISKDB_HOME": self.settings.home, "RISKDB_DATABASE_URL": self.settings.database_url or ""}
+        return clean_environment(**own | variables)
+
+    def command(self, *arguments, status=0, **variables):
+        done = subprocess.run(
+            [BIN / "riskdb", *map(str, arguments)], env=self.environment(**variables), capture_output=True, text=True
+        )
+        assert done.returncode == status, done.stdout + done.stderr
+        assert status or "Traceback" not in done.stderr, done.stderr
+        return done
+
+    def connect(self):
+        return psycopg.connect(self.settings.database_url, autocommit=True, options="-c search_path=reporting")
+
+    def rows(self, query, *parameters):
+        with self.connect() as connection:
+            return connection.execute(query, parameters or None).fetchall()
+
+    def value(self, query, *parameters):
+        ((value,),) = self.rows(query, *parameters)
+        return value
+
+    def view(self, name, where="true"):
+        """Sorted by its keys, with days as text, and without run_id."""
+        with self.connect() as connection:
+            cursor = connection.execute(f"SELECT * FROM {name} WHERE {where} ORDER BY {', '.join(KEYS[name])}")
+            frame = pd.DataFrame(cursor.fetchall(), columns=[column.name for column in cursor.description])
+        frame = frame.astype({column: str for column in ("as_of", "date") if column in frame})
+        return frame.drop(columns="run_id", errors="ignore")
+
+    def views(self):
+        return {name: self.view(name) for name in KEYS}
+
+    def row_counts(self):
+        tables = self.rows("SELECT tablename FROM pg_tables WHERE schemaname = 'store'")
+        return {table: self.value(f"SELECT count(*) FROM store.{table}") for (table,) in tables}
+
+
+def assert_same(found, expected):
+    """Every view is equal, to the bit."""
+    for name in expected:
+        pd.testing.assert_frame_equal(found[name], expected[name], check_exact=True, obj=name)
+
+
+def assert_close(found, expected, keys, **tolerance):
+    """`found` has exactly the expected rows, with the expected columns' values."""
+    found, expected = (frame[list(expected)].sort_values(keys, ignore_index=True) for frame in (found, expected))
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False, **tolerance)

@@ -1,0 +1,90 @@
+"""Real servers on loopback, started for the tests and ended by their process ids."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import psutil
+
+BIN = Path(sys.executable).parent
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return found
+
+
+def clean_environment(**variables):
+    kept = {key: value for key, value in os.environ.items() if not key.startswith(("RISKDB_", "PREFECT_"))}
+    return kept | {key: str(value) for key, value in variables.items()}
+
+
+def kill_tree(pid):
+    parent = psutil.Process(pid)
+    for member in [parent, *parent.children(recursive=True)]:
+        with suppress(psutil.NoSuchProcess):
+            member.kill()
+
+
+@contextmanager
+def process(*command, **options):
+    started = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options)
+    try:
+        yield started
+    finally:
+        if started.poll() is None:
+            kill_tree(started.pid)
+        started.wait()
+
+
+@contextmanager
+def dask_cluster(folder, workers=2):
+    """A scheduler and workers from Dask's own commands. Yields the scheduler's address."""
+    listen = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    file = folder / "scheduler.json"
+    with process(BIN / "dask", "scheduler", *listen, "--port", "0", "--scheduler-file", file):
+        wait_until(lambda: file.exists() and file.read_text().strip().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        with process(BIN / "dask", "worker", address, *listen, "--nworkers", str(workers), "--nthreads", "1"):
+            yield address
+
+
+@contextmanager
+def feed_server(replies):
+    """Answers each request with the next (status, body); the last is repeated. Yields the URL and the paths asked."""
+    asked = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            status, body = replies[min(len(asked), len(replies) - 1)]
+            asked.append(self.path)
+            self.send_response(status)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, *arguments):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}/eurofxref-hist.zip", asked
+        finally:
+            server.shutdown()
