@@ -1,5 +1,6 @@
 """The steps that the flows share. Each is safe to repeat, so each is tried again when a service is down."""
 
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,23 @@ from prefect.client.schemas import State
 
 from riskdb.engine.plan import Request
 from riskdb.engine.run import RunReport, run
-from riskdb.errors import Unavailable
+from riskdb.errors import RiskdbError, Unavailable
 from riskdb.ingest.load import LoadReport, read_folder, store
 from riskdb.ingest.pull import pull_feed
 from riskdb.settings import read_settings
 
 RETRY_SECONDS: list[float] = [2, 10, 60]
+
+
+def _without_traceback(record: logging.LogRecord) -> bool:
+    """A RiskdbError's message says all that there is to do."""
+    if record.exc_info and isinstance(record.exc_info[1], RiskdbError):
+        record.exc_info = None
+    return True
+
+
+for _logger in ("prefect.flow_runs", "prefect.task_runs"):
+    logging.getLogger(_logger).addFilter(_without_traceback)
 
 
 def _may_pass(task: Any, task_run: Any, state: State[Any]) -> bool:

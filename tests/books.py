@@ -48,7 +48,8 @@ def book(seed=1, days=160):
         "prices": prices(seed, days),
         "factors": "factor,currency,shock / C,JPY, / OIL,,absolute",
         "instruments": "instrument,type,factor,currency,multiplier / C fund,linear,C,,10 / Euros,cash,,EUR,",
-        "portfolios": "portfolio,parent,currency,calendar / Group,,USD, / Europe,Group,EUR,A / Paris,Europe,, / US,Group,,",
+        "portfolios": "portfolio,parent,currency,calendar / Group,,USD, / Europe,Group,EUR,A / "
+        "Paris,Europe,, / US,Group,,",
         "positions": """date,portfolio,instrument,quantity,amount
             2021-01-04,Paris,A,100,
             2021-01-04,Paris,C fund,,-4000

@@ -1,8 +1,8 @@
 """Commands that compute and publish."""
 
 import sys
+from collections.abc import Callable
 from datetime import date, datetime
-from typing import Any
 
 import click
 
@@ -10,7 +10,7 @@ from riskdb.cli.output import progress_display, show_run
 from riskdb.settings import read_settings
 
 
-def _day_option(*names: str, help: str) -> Any:
+def _day_option(*names: str, help: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     def to_date(context: click.Context, option: click.Parameter, value: datetime | None) -> date | None:
         return value and value.date()
 

@@ -12,8 +12,8 @@ from riskdb.store import reader
 _MONEY = "'FM999,999,999,990'"
 _SECTIONS = {
     "The latest day: 99% historical VaR, in euros": f"""
-        SELECT as_of, portfolio AS desk, to_char(var_1d, {_MONEY}) AS "1-day VaR", exceptions AS "exceptions in 250 days",
-               zone, to_char(charge, {_MONEY}) AS capital
+        SELECT as_of, portfolio AS desk, to_char(var_1d, {_MONEY}) AS "1-day VaR",
+               exceptions AS "exceptions in 250 days", zone, to_char(charge, {_MONEY}) AS capital
         FROM capital JOIN traffic_light USING (as_of, portfolio, model) JOIN estimates USING (as_of, portfolio, model)
         WHERE as_of = (SELECT max(as_of) FROM capital) AND confidence = 0.99 ORDER BY portfolio""",
     "The worst days: losses against the VaR of the day before": f"""

@@ -85,7 +85,7 @@ def open_cluster(settings: Settings) -> Iterator[Cluster]:
     with ExitStack() as stack:
         if settings.dask_scheduler:
             try:
-                client = stack.enter_context(Client(settings.dask_scheduler, timeout=20, set_as_default=False))
+                client = stack.enter_context(Client(settings.dask_scheduler, timeout=10, set_as_default=False))
                 client.wait_for_workers(1, timeout=WAIT_SECONDS)
             except (OSError, ValueError) as error:
                 raise Unavailable(

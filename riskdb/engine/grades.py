@@ -48,7 +48,7 @@ def store_grades(connection: Connection, run: Run, number: int, grading: Grading
         "light": lights,
         "capital": _capital(series, grading, current, lights),
     }
-    scope = {
+    scope: Columns = {
         "portfolio": Text(np.arange(len(grading.since)), grading.portfolios),
         "first_day": grading.since,
         "last_day": np.full(len(grading.since), np.datetime64(date.max)),
@@ -60,7 +60,8 @@ def store_grades(connection: Connection, run: Run, number: int, grading: Grading
 
 
 def _key(series: Ints, days: Days) -> Ints:
-    return series << _DAY_BITS | (days - _ORIGIN).astype(np.int64)
+    keys: Ints = series << _DAY_BITS | (days - _ORIGIN).astype(np.int64)
+    return keys
 
 
 def _select(rows: Rows, chosen: Flags | Ints) -> Rows:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskdb.arrays import Ints, Floats, offsets, ranges
+from riskdb.arrays import Floats, Ints, offsets, ranges
 from riskdb.engine.batches import Members
 from riskdb.store.positions import Snapshots
 

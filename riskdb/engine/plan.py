@@ -101,8 +101,12 @@ class _Planner:
         again = self._asked or self._through
         wanted = self._wanted(work, today)
         estimated = union(track.done for model, track in work.before.items() if model != PNL)
+        # A day's models are computed again together, since only one of them can be official.
+        outdated = self._asked & union(
+            track.done & ~track.fresh for model, track in work.before.items() if model != PNL
+        )
         for model, days in wanted.items():
-            self._settle(work, model, days, self._asked, again)
+            self._settle(work, model, days, self._asked, again, outdated)
         new_days = union(work.due.values()) & ~estimated
 
         # A P&L belongs to the day that it leads into. So it is due with that day, and again with either of its days.

@@ -163,7 +163,7 @@ def _definitions(book: Book, works: Sequence[Work]) -> list[dict[str, Any]]:
     return [
         {
             "name": name,
-            "effective_from": since and since != date.min and since.isoformat() or None,
+            "effective_from": (since and since != date.min and since.isoformat()) or None,
             **asdict(book.model(name, since, False)),
         }
         for name, since in sorted(used, key=str)
@@ -171,7 +171,8 @@ def _definitions(book: Book, works: Sequence[Work]) -> list[dict[str, Any]]:
 
 
 def _withdraw(connection: Connection, started: Run, works: Sequence[Work], calendars: Calendars) -> None:
-    for number, (work, model) in enumerate([(work, model) for work in works for model in work.withdrawn], 1):
+    tracks = [(work, model) for work in works for model in work.withdrawn]
+    for number, (work, model) in enumerate(tracks, 1):
         days = calendars.axis.days(work.withdrawn[model])
         owners = np.repeat(np.arange(len(work.portfolios)), len(days))
         days = np.tile(days, len(work.portfolios))

@@ -106,7 +106,7 @@ def store(settings: Settings, contents: Contents, origin: str = "files") -> Load
         notes.append(
             f"Published figures stay as they are. `riskdb run --from {since}` computes them again with this load."
         )
-    return LoadReport(load.affects_from and load.id, summaries, notes)
+    return LoadReport(load.id if load.affects_from else None, summaries, notes)
 
 
 def _store(

@@ -46,7 +46,7 @@ class Table:
     def select(
         self, required: Sequence[str], optional: Collection[str], notes: list[str]
     ) -> dict[str, pa.ChunkedArray]:
-        """The named columns, with nulls for an absent optional one. Others are passed over, unless they look misspelt."""
+        """The named columns, null for an absent optional one. Others are passed over, unless they look misspelt."""
         keys, known = self.keys, [*required, *optional]
         for key in known:
             if keys.count(key) > 1:

@@ -33,7 +33,7 @@ def forecasts(changes: Floats, volatility: Volatility, first: int = 0) -> Floats
 def latest(pnl: Floats, volatility: Volatility, ddof: int = 0) -> Floats:
     """pnl: (portfolios, scenarios), oldest first. Returns each row's forecast for the next day."""
     weights = age_weights(min(volatility.lookback, pnl.shape[1]), volatility.decay)
-    return np.sqrt(_weighted_squares(pnl, weights) / (weights.sum() - ddof))
+    return np.sqrt(_weighted_squares(pnl, weights) / float(weights.sum() - ddof))
 
 
 @kernel

@@ -40,7 +40,8 @@ class Figures:
     """A batch's rows for one table.
 
     `scope` is where they take the place of stored rows, if there may be any: the columns portfolio, first_day,
-    last_day and, to keep to one model, model. The days are of the column `dated_by`, by default the one that dates the rows.
+    last_day and, to keep to one model, model. Its days are those of the column `dated_by`, by default the one that
+    dates the rows.
     """
 
     rows: Columns | None

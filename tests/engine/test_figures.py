@@ -66,7 +66,7 @@ def test_figures_are_the_same_to_the_bit_however_the_work_is_cut(new_firm):
         None,
     ]:
         pieces.run(last=last)
-    crumbs.run(batch_memory=100_000)
+    crumbs.run(batch_memory=1000)
     assert crumbs.row_counts()["batch"] > 5 * whole.row_counts()["batch"]
     assert_same(pieces.views(), whole.views())
     assert_same(crumbs.views(), whole.views())

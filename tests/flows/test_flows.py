@@ -1,0 +1,92 @@
+"""The flows, on Prefect's own servers."""
+
+import shlex
+import subprocess
+import sys
+
+import httpx
+import pytest
+
+from tests import books
+from tests.ingest.test_ecb import zipped
+from tests.services import BIN, clean_environment, feed_server, free_port, process, wait_until
+
+
+@pytest.fixture(scope="module")
+def prefect(tmp_path_factory):
+    """The variables that point a command at a separately started Prefect server."""
+    port, home = free_port(), tmp_path_factory.mktemp("prefect")
+    variables = {"PREFECT_HOME": home, "PREFECT_API_URL": f"http://127.0.0.1:{port}/api"}
+    environment = clean_environment(**variables, DO_NOT_TRACK=1, PREFECT_SERVER_ANALYTICS_ENABLED="false")
+
+    def is_up():
+        try:
+            return httpx.get(variables["PREFECT_API_URL"] + "/health").is_success
+        except httpx.TransportError:
+            return False
+
+    with process(
+        BIN / "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port), "--no-ui", env=environment
+    ):
+        wait_until(is_up, 180)
+        yield variables
+
+
+def task_runs(prefect):
+    found = httpx.post(prefect["PREFECT_API_URL"] + "/task_runs/filter", json={}).json()
+    return {(run["name"], run["state_type"], run["run_count"]) for run in found}
+
+
+def euro_book(firm, url):
+    firm.load(
+        instruments="instrument,type,currency / Euros,cash,EUR",
+        positions="date,portfolio,instrument,quantity / 2021-01-04,P,Euros,1000",
+        models=books.ONE_MODEL,
+    )
+    (firm.settings.home / "riskdb.toml").write_text(f'[[feeds]]\ntype = "ecb"\nurl = "{url}"')
+
+
+def test_end_of_day_retries_the_feed_and_publishes(firm, prefect):
+    rates = books.prices(days=30, holidays=0).EURUSD
+    body = "Date,USD,\n" + "".join(f"{day:%F},{rate},\n" for day, rate in rates[::-1].items())
+    with feed_server([(503, b""), (200, zipped(body))]) as (url, asked):
+        euro_book(firm, url)
+        firm.command("eod", "--date", "2021-02-10", **prefect)
+    assert len(asked) == 2
+    assert firm.rows("SELECT max(as_of)::text, count(*) FROM capital") == [("2021-02-10", 8)]
+    wait_until(lambda: {("Pull ecb", "COMPLETED", 2), ("Compute and publish", "COMPLETED", 1)} <= task_runs(prefect))
+
+    code = "from riskdb.flows.backfill import backfill; backfill(last='2021-02-12', reason='by flow')"
+    subprocess.run([sys.executable, "-c", code], env=firm.environment(**prefect), check=True, capture_output=True)
+    assert firm.value("SELECT sum(hypothetical) FROM pnl") == pytest.approx(1000 * (rates.iloc[-1] - rates.iloc[20]))
+
+
+def test_a_wrong_address_is_not_retried_and_nothing_is_published(firm, prefect):
+    with feed_server([(404, b"")]) as (url, asked):
+        euro_book(firm, url)
+        said = firm.command("eod", status=1, **prefect).stderr
+    assert "answered 404" in said and "Traceback" not in said
+    assert len(asked) == 1 and not firm.rows("TABLE runs")
+
+
+def test_the_demo_shows_2008_and_the_franc(firm):
+    shown = firm.command("demo").stdout
+    assert firm.value("SELECT min(as_of)::text FROM capital") == "2006-01-02" and not firm.rows("TABLE failures")
+    official = (
+        "SELECT count(*) FROM exceptions WHERE model = 'historical' AND portfolio = 'Bank' AND date BETWEEN %s AND %s"
+    )
+    assert firm.value(official, "2008-09-01", "2008-11-30") >= 5
+    # The ECB's rate fell from 1.2010 to 1.0280, against a short position of 25 million euros.
+    franc = firm.value("SELECT min(pnl) FROM exceptions WHERE portfolio = 'Swiss franc' AND date = '2015-01-15'")
+    assert franc == pytest.approx(-25e6 * (1.2010 / 1.0280 - 1))
+    assert firm.rows("SELECT FROM traffic_light WHERE zone = 'red' AND model = 'historical' AND portfolio <> 'Bank'")
+    assert "2015-01-15  Swiss franc  4,207,198" in shown
+    suggested = [shlex.split(line)[1:] for line in shown.splitlines() if ' sql "' in line]
+    assert suggested and all(len(firm.command(*words).stdout.splitlines()) > 2 for words in suggested)
+
+
+def test_the_demo_keeps_out_of_a_database_with_other_data(firm):
+    firm.load(**books.simple())
+    before = firm.row_counts()
+    assert "holds other data" in firm.command("demo", status=1).stderr
+    assert firm.row_counts() == before

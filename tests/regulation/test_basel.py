@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+from scipy.stats import binom
+
+from riskdb.regulation.capital import charge, trailing_mean
+from riskdb.regulation.regimes import BASEL_1996, ZONES
+from riskdb.regulation.traffic_light import grade
+
+
+def test_zones_follow_the_binomial_rule_and_multipliers_the_plus_factors():
+    counts = np.arange(14)
+    zones, multipliers = grade(counts, BASEL_1996)
+    chances = binom.cdf(counts, 250, 0.01)
+    assert [ZONES[zone] for zone in zones] == [
+        "green" if f < 0.95 else "yellow" if f < 0.9999 else "red" for f in chances
+    ]
+    assert multipliers - 3 == pytest.approx([0, 0, 0, 0, 0, 0.4, 0.5, 0.65, 0.75, 0.85, 1, 1, 1, 1])
+
+
+def test_the_charge_is_the_larger_term_and_never_negative():
+    assert charge(np.array([12.0, 40, -1]), np.array([10.0, 10, -2]), np.full(3, 3.5)).tolist() == [35, 40, 0]
+
+
+def test_the_average_takes_60_days_or_as_many_as_exist():
+    assert trailing_mean(np.arange(100.0), np.array([0, 0, 90]), np.array([4, 99, 99]), 60).tolist() == [2, 69.5, 94.5]
