@@ -1,5 +1,6 @@
 """The `riskdb` command. Each subcommand imports what it needs when it runs, so that all of them start quickly."""
 
+import io
 import logging
 import os
 import signal
@@ -29,6 +30,8 @@ def main() -> None:
     logger = logging.getLogger("riskdb")
     logger.addHandler(logging.StreamHandler())
     logger.propagate = False
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         commands(prog_name="riskdb")

@@ -67,8 +67,8 @@ class Table:
 
 def read_table(source: Source) -> Table:
     text = source.utf8()
-    first_line = re.search(rb"[^\r\n]+", text)
-    if first_line is None or not text.strip():
+    first_line = re.search(rb"\S[^\r\n]*", text)
+    if first_line is None:
         raise RiskdbError(f"{source.name}: the file is empty. It needs a header line, and rows.")
     unquoted = re.sub('"[^"]*"', "", first_line[0].decode())
     delimiter = max(DELIMITERS, key=unquoted.count)
@@ -78,7 +78,11 @@ def read_table(source: Source) -> Table:
         cells = pyarrow.csv.read_csv(
             pa.py_buffer(text if text.endswith((b"\n", b"\r")) else text + b"\n"),
             pyarrow.csv.ReadOptions(column_names=names, block_size=max(2**22, 4096 * len(names))),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=b'"' in text),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter,
+                newlines_in_values=b'"' in text,
+                invalid_row_handler=lambda row: "error" if row.text.strip() else "skip",
+            ),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()), null_values=[""], strings_can_be_null=True
             ),
@@ -123,7 +127,7 @@ def _records(name: str, text: bytes, delimiter: str) -> Iterator[tuple[int, list
     line = 1
     try:
         for record in reader:
-            if record:
+            if len(record) > 1 or "".join(record).strip():
                 yield line, record
             line = reader.line_num + 1
     except csv.Error:

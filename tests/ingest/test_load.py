@@ -23,7 +23,7 @@ def positions(firm):
     [
         PRICES,
         "Date,AAPL,EURUSD, / 2024-03-05,11,1.1, / 2024-03-04,10,N/A,",
-        "\ufeffDATE ; AAPL ; EURUSD\r\n\r\n2024/03/04; 10 ;.\r\n;;\r\n2024-03-05 00:00:00;1.1e1;+1.10\r\n",
+        "\ufeffDATE ; AAPL ; EURUSD\r\n\r\n  \r\n2024/03/04; 10 ;.\r\n;;\r\n2024-03-05 00:00:00;1.1e1;+1.10\r\n",
         'value\tfactor\tdate\r10\t"AAPL"\t20240304\r11\tAAPL \t2024-03-05\r11.0\tAAPL\t2024-03-05\r'
         "1.1\tEURUSD\t2024-3-5",
         PRICES.replace(" / ", "\n").encode("utf-16"),
