@@ -5,7 +5,7 @@ Prefect reads its settings when it is imported, so they are given here, before a
 
 import os
 
-from riskdb.settings import read_settings
+from riskdb.settings import current_home
 
 _DEFAULTS = {
     "DO_NOT_TRACK": "1",
@@ -13,7 +13,7 @@ _DEFAULTS = {
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
 }
 if not os.environ.get("PREFECT_API_URL"):
-    _home = read_settings().home / "prefect"
+    _home = current_home() / "prefect"
     _home.mkdir(parents=True, exist_ok=True)
     _DEFAULTS |= {
         "PREFECT_HOME": str(_home),

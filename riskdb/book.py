@@ -128,15 +128,15 @@ class Book:
         return DEFAULT_MODELS[name] if since is None else self.of("model")[name][since]
 
     def model(self, name: str, since: date | None, is_official: bool) -> Model:
-        """An official model always computes the level that capital rests on."""
-        model = model_of(self.model_terms(name, since))
-        if is_official and BASEL_1996.confidence not in model.confidences:
-            return replace(model, confidences=(*model.confidences, BASEL_1996.confidence))
-        return model
+        return model_of(self.model_terms(name, since), is_official)
 
 
-def model_of(terms: Terms) -> Model:
-    return parse_model({key: value for key, value in terms.items() if key != "portfolios"})
+def model_of(terms: Terms, is_official: bool) -> Model:
+    """An official model always computes the level that capital rests on."""
+    model = parse_model({key: value for key, value in terms.items() if key != "portfolios"})
+    if is_official and BASEL_1996.confidence not in model.confidences:
+        return replace(model, confidences=(*model.confidences, BASEL_1996.confidence))
+    return model
 
 
 def matches(pattern: str, portfolio: str) -> bool:

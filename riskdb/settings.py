@@ -27,6 +27,10 @@ def default_home(name: str = "riskdb") -> Path:
     return Path("/var/lib", name) if is_root() else platformdirs.user_data_path(name, appauthor=False)
 
 
+def current_home() -> Path:
+    return Path(os.environ.get("RISKDB_HOME") or default_home()).expanduser().absolute()
+
+
 @dataclass(frozen=True)
 class Settings:
     home: Path
@@ -79,8 +83,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
 
 
 def read_settings(home: Path | None = None) -> Settings:
-    """The settings of `home`: by default RISKDB_HOME, or else the user's data folder."""
-    home = (home or Path(os.environ.get("RISKDB_HOME") or default_home())).expanduser().absolute()
+    home = home or current_home()
     path = home / "riskdb.toml"
     try:
         written = tomllib.loads(path.read_text("utf-8-sig")) if path.is_file() else {}

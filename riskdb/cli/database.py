@@ -4,7 +4,7 @@ import sys
 
 import click
 
-from riskdb.settings import read_settings
+from riskdb.settings import current_home, read_settings
 
 
 @click.command()
@@ -55,10 +55,9 @@ def stop() -> None:
     """Stop the embedded server. The next command that needs it starts it again."""
     from riskdb.store import server
 
-    settings = read_settings()
-    if server.stop(settings.home):
+    if server.stop(current_home()):
         click.echo("The embedded PostgreSQL is stopped.")
-    elif settings.database_url:
+    elif read_settings().database_url:
         click.echo("No embedded PostgreSQL is running. riskdb does not stop the server of RISKDB_DATABASE_URL.")
     else:
         click.echo("The embedded PostgreSQL was not running.")

@@ -100,6 +100,8 @@ def open_cluster(settings: Settings) -> Iterator[Cluster]:
                     {
                         "distributed.worker.multiprocessing-method": "fork" if may_fork else "spawn",
                         "distributed.worker.profile.enabled": False,
+                        # Dask's default makes malloc map fresh pages for every array.
+                        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
                     }
                 )
             )

@@ -108,6 +108,14 @@ def _groups(rows: Ints, size: int) -> Iterator[Ints]:
     return (rows[start : start + size] for start in range(0, len(rows), size))
 
 
+def _in_storage_order(present: Flags) -> tuple[Ints, ...]:
+    """The indices of (days, portfolios, ...), by portfolio where that is the way to store them."""
+    if not results.by_portfolio(*present.shape[:2]):
+        return np.nonzero(present)
+    portfolios, days, *others = np.nonzero(present.swapaxes(0, 1))
+    return days, portfolios, *others
+
+
 class Sheet:
     """A batch's results, NaN where there is none. A measure is a slot at one of its confidence levels."""
 
@@ -162,8 +170,7 @@ class Sheet:
 
     def _estimate_rows(self) -> Columns:
         batch = self.batch
-        present = ~np.isnan(self._estimates[0])
-        i, portfolios, measures = np.nonzero(present)
+        present = i, portfolios, measures = _in_storage_order(~np.isnan(self._estimates[0]))
         slots = np.searchsorted(self._measures, measures, side="right") - 1
         names = "market_value", "var_1d", "es_1d", "var_10d"
         return {
@@ -176,7 +183,7 @@ class Sheet:
         }
 
     def _pnl_rows(self) -> Columns:
-        i, portfolios = np.nonzero(~np.isnan(self.pnl))
+        i, portfolios = _in_storage_order(~np.isnan(self.pnl))
         days, as_of = self.batch.days, self.batch.as_of[i]
         dated = {"date": days[as_of + 1], "as_of": days[as_of]}
         return {**dated, **self._owners(portfolios), "hypothetical": self.pnl[i, portfolios]}

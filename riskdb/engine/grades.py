@@ -149,7 +149,7 @@ def _capital(series: Series, grading: Grading, estimates: Rows, lights: Rows) ->
 
 
 def _named(rows: Rows, grading: Grading) -> Columns:
-    """The rows in the order of their days, with text in place of numbers and bytes."""
+    """The rows, which come by portfolio, in the order for storing and with text in place of numbers and bytes."""
     vocabularies = {"portfolio": grading.portfolios, "model": grading.models, "zone": ZONES}
 
     def text(name: str, column: NDArray[Any]) -> NDArray[Any] | Text:
@@ -160,6 +160,6 @@ def _named(rows: Rows, grading: Grading) -> Columns:
             return Text(codes, [word.decode() for word in words.tolist()])
         return column
 
-    return {
-        name: text(name, column) for name, column in _select(rows, np.argsort(rows["as_of"], kind="stable")).items()
-    }
+    if not results.by_portfolio(len(np.unique(rows["as_of"])), len(grading.portfolios)):
+        rows = _select(rows, np.argsort(rows["as_of"], kind="stable"))
+    return {name: text(name, column) for name, column in rows.items()}

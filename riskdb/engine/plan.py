@@ -121,7 +121,7 @@ class _Planner:
                 agree = first(calendar & -(edge << 1)) == first(own_days & -(edge << 1))
                 leading &= ~0 if agree else ~edge
             pnl_days |= leading & held
-            asked |= self._calendars.before(setup.calendar, self._asked) & days
+            asked |= last(calendar & ~onward(self._asked)) & days if self._asked else 0
             forced |= self._calendars.before(setup.calendar, new_days) & days
         self._settle(work, PNL, pnl_days, self._asked | asked, again | asked, forced)
         for model in work.before.keys() - wanted.keys() - {PNL}:

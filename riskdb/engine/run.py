@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import date
 from functools import partial
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,12 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
         axis = calendars.axis
         works = list(plan(book, calendars, runs.read_progress(connection, inputs, axis.origin), request))
         warnings = _warnings(works, calendars, request, settings.carry_days)
+        if (late := runs.late_inputs_from(connection, inputs)) and (request.first or date.max) > late:
+            since = "DATE" if late == date.min else late
+            warnings.append(
+                "Inputs of days that are already published have been loaded since the last run. Their figures stay "
+                f"as they are, and a late price's move is in no P&L, until `riskdb run --from {since}` redoes them."
+            )
         active = [work for work in works if work.due or work.withdrawn]
         if not active:
             return RunReport(failures=_standing(connection, axis, works, request), warnings=warnings)
@@ -121,6 +128,9 @@ def _warnings(works: Sequence[Work], calendars: Calendars, request: Request, car
             continue
         in_range |= bool(work.withdrawn) or any(track.done & asked for _, track in work.after({}))
         texts = set(work.warnings)
+        for model, bits in work.withdrawn.items():
+            if model != PNL and (gone := calendars.axis.days(bits & ~work.before[model].failed)).size:
+                texts.add(f'the estimates of "{model}" from {gone[0]} to {gone[-1]} no longer apply, and are withdrawn')
         calendar = work.timeline.spans[-1][1].calendar
         days = calendars.days(calendar)
         if (
@@ -133,6 +143,10 @@ def _warnings(works: Sequence[Work], calendars: Calendars, request: Request, car
             affected.setdefault(text, []).extend(work.portfolios)
     if not in_range:
         span = f"from {request.first or calendars.observed[0]} to {request.last or calendars.observed[-1]}"
+        if not any(calendars.bits(setup.calendar) & asked for work in works for _, setup in work.timeline.spans):
+            raise RiskdbError(
+                f"Nothing can be computed {span}: no portfolio's calendar has such a day. Check the date."
+            )
         raise RiskdbError(
             f"Nothing can be computed {span}: no portfolio has positions, a model and a full window of prices on a day "
             "of its calendar. Check the dates against reporting.positions and reporting.prices."
@@ -221,7 +235,7 @@ def _gradings(
             start = first(changed).bit_length() - 1
             # Two levels for each model are usual, and the rows that continue the averages count as a few more.
             size = sum(2 * (track.done >> start).bit_count() + 4 for _, track in work.after(failed_days))
-            groups.setdefault(work.revisits, []).extend((name, axis.day(start), size) for name in names)
+            groups.setdefault(work.revisits, []).extend(zip(names, repeat(axis.day(start)), repeat(size)))
     for revisits, members in groups.items():
         members.sort()
         sizes = np.cumsum([size for _, _, size in members])

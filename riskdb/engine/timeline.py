@@ -43,7 +43,7 @@ class Calendars:
     def before(self, name: str, bits: int) -> int:
         """The calendar's days whose next day is in the set."""
         days = self.days(name)
-        return self.axis.bits(days[:-1][self.axis.holds(bits & self.bits(name), days[1:])])
+        return self.axis.bits(days[:-1][self.axis.holds(bits, days[1:])])
 
 
 def timelines(book: Book, axis: Axis) -> dict[Timeline, list[str]]:

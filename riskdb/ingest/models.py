@@ -29,10 +29,11 @@ def read_models(source: Source, notes: list[str]) -> Iterator[Entry]:
         raise RiskdbError(
             f'{source.name}: there is no model. Write a table for each: [name], then method = "historical".'
         )
-    for name, table in tables.items():
+    for number, (name, table) in enumerate(tables.items()):
         try:
             entry = _entry(name, table, partial(_place, source.name, text, name))
-            notes += [f'Model "{name}": {warning}' for warning in warnings_for(model_of(entry.terms))]
+            model = model_of(entry.terms, is_official=number == 0)
+            notes += [f'Model "{name}": {warning}' for warning in warnings_for(model)]
         except SettingError as error:
             raise RiskdbError(f'{_place(source.name, text, name, error.key)}: model "{name}": {error}') from None
         yield entry

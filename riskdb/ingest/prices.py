@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from riskdb.arrays import Days, Flags, Floats, Ints
+from riskdb.arrays import Days, Flags, Floats, Ints, run_offsets
 from riskdb.errors import RiskdbError, suggestion
 from riskdb.ingest import cells
 from riskdb.ingest.table import Table, filled
@@ -16,6 +16,7 @@ from riskdb.store.loads import OpenLoad
 
 # How many stored values are held at once, to compare the new ones with.
 COMPARED_AT_ONCE = 2**23
+LONGEST_FUTURE_GAP = np.timedelta64(14, "D")
 
 
 @dataclass(frozen=True)
@@ -110,13 +111,15 @@ def store_prices(
         factors, dates, levels = factors[order], dates[order], levels[order]
 
     known_days = stored.observed_days(connection, load.id)
+    days = dates[run_offsets(dates)[:-1]]
+    _refuse_stray_future(parts, days, known_days)
     before = _stored_values(connection, load.id, factors, dates, known_days)
     new, changed = np.isnan(before), before != levels
     if changed.any():
         pick: Flags | slice = slice(None) if changed.all() else changed
         stored.write_prices(connection, load.id, dates[pick], factors[pick], levels[pick])
         load.changes(dates[np.argmax(changed)].item())
-        notes += _calendar_notes(dates[np.concatenate([[True], dates[1:] != dates[:-1]])], known_days)
+        notes += _calendar_notes(days, known_days)
     counts = f"{new.sum():,} new, {(changed & ~new).sum():,} corrected, {(~changed).sum():,} unchanged"
     return f"{counts}; {len({name for part in parts for name in part.names}):,} factors, {dates[0]} to {dates[-1]}"
 
@@ -131,9 +134,19 @@ def _stored_values(connection: Connection, load_id: int, factors: Ints, dates: D
         table = stored.read_prices(connection, load_id, numbers, days)
         span = slice(np.searchsorted(dates, days[0]), np.searchsorted(dates, days[-1], "right"))
         columns = np.searchsorted(days, dates[span])
-        found = table[np.searchsorted(numbers, factors[span]), columns]
+        found = table[columns, np.searchsorted(numbers, factors[span])]
         before[span] = np.where(days[columns] == dates[span], found, np.nan)
     return before
+
+
+def _refuse_stray_future(parts: Sequence[Observations], days: Days, known_days: Days) -> None:
+    """A mistyped year would stretch every calendar for good. A simulated history may run on into the future."""
+    every = np.union1d(days, known_days)
+    strays = every[1:][(np.diff(every) > LONGEST_FUTURE_GAP) & (every[1:] > np.datetime64(date.today() + timedelta(1)))]
+    for part in parts:
+        for at in np.flatnonzero(np.isin(part.dates, strays))[:1] if len(strays) else ():
+            message = f"{part.dates[at]} is in the future, and long after any other price. Correct the date."
+            raise part.table.error(int(part.rows[at]), message)
 
 
 def _calendar_notes(days: Days, known_days: Days) -> list[str]:

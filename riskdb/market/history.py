@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from riskdb.arrays import Days, Flags, Floats, Ints, kernel
 from riskdb.market.factors import SHOCKS, Factor
@@ -10,12 +11,14 @@ from riskdb.measures.model import ScenarioSet
 from riskdb.measures.volatility import Volatility, forecasts
 
 RELATIVE, LOG, ABSOLUTE = (SHOCKS.index(shock) for shock in ("relative", "log", "absolute"))
+# How many factors are turned from days-first to factors-first at once: a few lines of the cache.
+TILE = 32
 
 
 class History:
     """Days are addressed by their index in `days`.
 
-    observations: (factors, dates), NaN where a factor was not observed. `dates` are sorted, and need not be days of
+    observations: (dates, factors), NaN where a factor was not observed. `dates` are sorted, and need not be days of
     the calendar. No day before `first_as_of` is valued.
     """
 
@@ -67,23 +70,30 @@ class History:
 
 
 @kernel
-def _align(observations: Floats, seen: Ints, passed: Ints, carry: int, shocks: Ints) -> tuple[Floats, Floats, Ints]:
+def _align(
+    observations: Floats, seen: Ints, passed: Ints, carry: int, shocks: Ints
+) -> tuple[Floats, Floats, NDArray[np.int32]]:
     """seen: for each day, the dates on or before it. passed: for each date, the days on or before it.
 
     Returns the levels, the change into each day, and how many changes in a row exist through each day.
     """
-    shape = len(observations), len(seen)
-    levels = np.empty(shape)
-    changes = np.empty(shape)
-    unbroken = np.empty(shape, np.int64)
-    for factor in range(len(observations)):
-        date = 0
+    count = len(shocks)
+    levels = np.empty((count, len(seen)))
+    changes = np.empty((count, len(seen)))
+    unbroken = np.empty((count, len(seen)), np.int32)
+    series = np.empty((TILE, len(observations)))
+    for factor in range(count):
+        if factor % TILE == 0:
+            for date in range(len(observations)):
+                for i in range(min(TILE, count - factor)):
+                    series[i, date] = observations[date, factor + i]
+        own = series[factor % TILE]
+        date = expires = run = 0
         latest = before = np.nan
-        expires = count = 0
         for day in range(len(seen)):
             while date < seen[day]:
-                if not np.isnan(observations[factor, date]):
-                    latest = observations[factor, date]
+                if not np.isnan(own[date]):
+                    latest = own[date]
                     expires = passed[date] + carry
                 date += 1
             level = latest if day < expires else np.nan
@@ -95,10 +105,10 @@ def _align(observations: Floats, seen: Ints, passed: Ints, carry: int, shocks: I
                 change = np.log(level / before)
             else:
                 change = level / before - 1
-            count = 0 if np.isnan(change) else count + 1
+            run = 0 if np.isnan(change) else run + 1
             levels[factor, day] = before = level
             changes[factor, day] = change
-            unbroken[factor, day] = count
+            unbroken[factor, day] = run
     return levels, changes, unbroken
 
 

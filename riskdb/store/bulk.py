@@ -17,7 +17,8 @@ _HEADER = b"PGCOPY\n\xff\r\n\x00" + bytes(8)
 _TRAILER = b"\xff\xff"
 _CHUNK_ROWS = 8192
 # Every whole number is an `integer` in the store.
-_WIRE = {"f": ">f8", "i": ">i4", "b": "?", "M": ">i4"}
+_WIRE: dict[str, np.dtype[Any]] = {"f": np.dtype(">f8"), "i": np.dtype(">i4"), "b": np.dtype("?"), "M": np.dtype(">i4")}
+_ARRAY_HEADER = 20
 _ELEMENT_OIDS = {"f": 701, "i": 23, "b": 16}
 
 
@@ -126,11 +127,19 @@ def array_fields(values: NDArray[Any], bounds: Ints) -> Iterator[bytes]:
             yield struct.pack(">5i", 1, 0, _ELEMENT_OIDS[kind], end - start, 1) + data[start * size : end * size]
 
 
+def array_view(field: bytes, kind: str) -> NDArray[Any]:
+    """The elements of an array as array_send gives it, big-endian and not copied. `kind` is NumPy's: f, i or b."""
+    wire = _WIRE[kind]
+    if len(field) <= _ARRAY_HEADER:
+        return np.empty(0, wire)
+    step = 4 + wire.itemsize
+    return np.ndarray((len(field) - _ARRAY_HEADER) // step, wire, field, _ARRAY_HEADER + 4, step)
+
+
 def array_values(fields: Iterable[bytes], kind: str) -> NDArray[Any]:
-    """The elements of several arrays as array_send gives them, end to end. `kind` is NumPy's: f, i or b."""
-    data = b"".join([memoryview(field)[20:] for field in fields])
-    values = np.frombuffer(data, [("length", ">i4"), ("value", _WIRE[kind])])["value"]
-    return values.astype({"f": np.float64, "i": np.int64, "b": np.bool_}[kind])
+    """The elements of several such arrays, end to end."""
+    native = {"f": np.float64, "i": np.int64, "b": np.bool_}[kind]
+    return np.concatenate([np.empty(0, native), *(array_view(field, kind) for field in fields)], dtype=native)
 
 
 def days_from(numbers: Any) -> Days:

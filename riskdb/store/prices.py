@@ -1,7 +1,5 @@
 """Market data in the store."""
 
-from datetime import date
-
 import numpy as np
 
 from riskdb.arrays import Days, Floats, Ints, run_offsets
@@ -10,6 +8,8 @@ from riskdb.store.database import Connection, one
 
 # As in the definition of store.symbol.block.
 BLOCK = 128
+# Replies of a megabyte or two reuse their memory, which is quicker than one large reply.
+ROWS_AT_ONCE = 1024
 
 
 def observed_days(connection: Connection, through_load: int, factor: str | None = None) -> Days:
@@ -32,36 +32,38 @@ def observed_days(connection: Connection, through_load: int, factor: str | None 
 
 
 def read_prices(connection: Connection, through_load: int, factors: Ints, dates: Days) -> Floats:
-    """The newest values of the numbered factors on the sorted dates: (factors, dates), NaN where there is none."""
-    table = np.full((len(factors) + 1, len(dates)), np.nan)
-    if not len(factors) or not len(dates):
-        return table[:-1]
-    # Factors that share a block with the wanted ones land in the spare last row.
-    rows = np.full((factors.max() // BLOCK + 1) * BLOCK, len(factors))
-    rows[factors] = np.arange(len(factors))
-    blocks = np.unique(factors // BLOCK).tolist()
-    step = max(8192 // len(blocks), 1)
+    """The newest values of the numbered factors: (dates, factors), NaN where there is none."""
+    table = np.empty((len(dates), len(factors)))
+    if not len(factors):
+        return table
+    blocks, places = np.unique(factors // BLOCK, return_inverse=True)
+    columns = places * BLOCK + factors % BLOCK
+    shifts = dict(zip(blocks.tolist(), ((np.arange(len(blocks)) - blocks) * BLOCK).tolist(), strict=True))
+    step = max(ROWS_AT_ONCE // len(blocks), 1)
     for start in range(0, len(dates), step):
-        found = connection.execute(
+        days = dates[start : start + step]
+        rows = {day: row for row, day in enumerate(days.tolist())}
+        whole_blocks = np.full((len(days), len(blocks) * BLOCK), np.nan)
+        # A run of consecutive factors, which is the usual row, needs only its first number.
+        for day, first, numbers, levels in connection.execute(
             """
-            SELECT date - %(epoch)s, cardinality(factors), array_send(factors), array_send(levels) FROM store.price
-            WHERE date = ANY (%(dates)b) AND block = ANY (%(blocks)b::integer[]) AND load_id <= %(load)s
+            SELECT date, factors[1],
+                   CASE WHEN factors[cardinality(factors)] - factors[1] >= cardinality(factors)
+                        THEN array_send(factors) END,
+                   array_send(levels)
+            FROM store.price WHERE date = ANY (%b) AND block = ANY (%b::integer[]) AND load_id <= %s
             ORDER BY date, block, load_id
             """,
-            {
-                "epoch": date(2000, 1, 1),
-                "dates": dates[start : start + step].tolist(),
-                "blocks": blocks,
-                "load": through_load,
-            },
+            [list(rows), list(shifts), through_load],
             binary=True,
-        ).fetchall()
-        if found:
-            days, counts, numbers, levels = zip(*found, strict=True)
-            columns = np.repeat(np.searchsorted(dates, bulk.days_from(days)), counts)
-            # Where an index repeats, NumPy keeps the last value, which is the newest.
-            table.ravel()[rows[bulk.array_values(numbers, "i")] * len(dates) + columns] = bulk.array_values(levels, "f")
-    return table[:-1]
+        ):
+            values, shift = bulk.array_view(levels, "f"), shifts[first // BLOCK]
+            if numbers is None:
+                whole_blocks[rows[day], first + shift : first + shift + len(values)] = values
+            else:
+                whole_blocks[rows[day], bulk.array_view(numbers, "i") + shift] = values
+        whole_blocks.take(columns, axis=1, out=table[start : start + step], mode="clip")
+    return table
 
 
 def write_prices(connection: Connection, load_id: int, dates: Days, factors: Ints, levels: Floats) -> None:

@@ -49,6 +49,12 @@ class Figures:
     dated_by: str | None = None
 
 
+def by_portfolio(days: int, portfolios: int) -> bool:
+    """Whether a batch's rows should be written portfolio by portfolio, and not day by day. Long runs of like rows are
+    quicker to index and to read."""
+    return days > portfolios
+
+
 def seen_parameters(connection: Connection, run: Run) -> dict[str, list[int]]:
     """The parameters of SEEN. Only a row of a `touched` run needs looking up in store.replaced."""
     touched = connection.execute(

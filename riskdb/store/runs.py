@@ -152,6 +152,21 @@ def standing_failures(connection: Connection, since: Mapping[str, date], last: d
     return [Failure(*row) for row in found]
 
 
+def late_inputs_from(connection: Connection, inputs: Inputs) -> date | None:
+    """The first published day, or ALWAYS, that a load since the last published run bears on."""
+    day: date | None = one(
+        connection,
+        """
+        SELECT min(affects_from) FROM store.load, (
+            SELECT max(last_load) AS seen, max(last_day) AS published FROM store.run
+            WHERE id NOT IN (SELECT id FROM store.unpublished)) runs
+        WHERE id > seen AND id <= %s AND affects_from <= published
+        """,
+        [inputs.last_load],
+    )
+    return day
+
+
 def last_published_day(connection: Connection) -> date | None:
     day: date | None = one(
         connection, "SELECT max(last_day) FROM store.run WHERE id NOT IN (SELECT id FROM store.unpublished)"

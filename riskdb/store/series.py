@@ -49,7 +49,7 @@ class Series:
 
     def last_lights(self, portfolios: NDArray[Any], models: NDArray[Any], before: Days) -> Rows:
         """The last light of each pair of a portfolio and a model. Here `portfolio` is the pair's place."""
-        condition = "f.model = (%(models)s::text[])[p.model + 1] AND f.as_of < p.day"
+        condition = "f.model = (%(models)s::text[])[p.number + 1] AND f.as_of < p.day"
         fields = {"observations": "integer", "record": "record"}
         return self._read("light", fields, condition, before, "ORDER BY f.as_of DESC LIMIT 1", portfolios, models)
 
@@ -67,16 +67,16 @@ class Series:
         portfolios: NDArray[Any] | None = None,
         models: NDArray[Any] | None = None,
     ) -> Rows:
-        packed = " || ".join(_FIELDS[kind][0].format(name) for name, kind in fields.items())
+        packed = ", ".join(f"string_agg({_FIELDS[kind][0].format(name)}, '')" for name, kind in fields.items())
         names = self._portfolios if portfolios is None else self._portfolios[portfolios]
+        # OFFSET 0 keeps the planner from turning the probes into a join.
         found = self._connection.execute(
             f"""
-            SELECT (SELECT coalesce(string_agg({packed}, ''), '')
-                    FROM (SELECT {", ".join(fields)} FROM store.{table} f
-                          WHERE f.portfolio = p.name AND {condition} AND {SEEN} {ending}) f)
+            SELECT string_agg(int4send(p.place::integer - 1), ''), {packed}
             FROM unnest(%(names)b::text[], %(days)b::date[], %(numbers)b::integer[])
-                WITH ORDINALITY AS p (name, day, model, place)
-            ORDER BY place
+                WITH ORDINALITY AS p (name, day, number, place)
+            CROSS JOIN LATERAL (SELECT {", ".join(fields)} FROM store.{table} f
+                                WHERE f.portfolio = p.name AND {condition} AND {SEEN} {ending} OFFSET 0) f
             """,
             {
                 **self._parameters,
@@ -86,11 +86,9 @@ class Series:
             },
             binary=True,
         ).fetchall()
-        layout = np.dtype([(name, _FIELDS[kind][1]) for name, kind in fields.items()])
-        table_rows = np.frombuffer(b"".join(data for (data,) in found), layout)
-        rows: Rows = {"portfolio": np.repeat(np.arange(len(found)), [len(d) // layout.itemsize for (d,) in found])}
-        for name, kind in fields.items():
-            column = table_rows[name]
+        rows: Rows = {}
+        for (name, kind), data in zip({"portfolio": "integer", **fields}.items(), found[0], strict=True):
+            column = np.frombuffer(data or b"", _FIELDS[kind][1])
             native = np.int64 if column.dtype.kind == "i" else column.dtype.newbyteorder("=")
             rows[name] = bulk.days_from(column) if kind == "day" else column.astype(native)
         return rows

@@ -136,3 +136,23 @@ def test_effective_dates_leave_earlier_days_as_they_were(new_firm):
     first_in_yen = changed.view("capital", "currency = 'JPY'").iloc[0]
     assert first_in_yen.var_10d_avg == first_in_yen.var_10d
     assert not changed.view("pnl").duplicated(["date", "portfolio"]).any()
+
+
+def test_a_late_price_is_warned_of_and_counts_once_its_day_is_computed_again(firm):
+    book = books.simple()
+    firm.load(**book | {"prices": book["prices"][:-1].assign(A=book["prices"].A[:-2])})
+    firm.run()
+    firm.load(prices=book["prices"])
+    assert "riskdb run --from 2021-03-25" in firm.run().warnings[0]
+    assert not firm.run("2021-03-25").warnings
+    moved = 100 * (book["prices"].A.iloc[-1] - book["prices"].A.iloc[20])
+    assert firm.value("SELECT sum(hypothetical) FROM pnl WHERE portfolio = 'P'") == pytest.approx(moved)
+
+
+def test_a_day_that_has_left_the_calendar_is_withdrawn_and_its_pnl_joined(firm):
+    firm.load(**books.simple())
+    firm.run()
+    total = firm.value("SELECT sum(hypothetical) FROM pnl")
+    firm.load(portfolios="portfolio,calendar / Top,XNYS")
+    assert "2021-02-15 no longer apply" in firm.run("2021-02-15", "2021-02-15").warnings[0]
+    assert firm.rows("SELECT count(*), sum(hypothetical) FROM pnl") == [(3 * 38, pytest.approx(total))]

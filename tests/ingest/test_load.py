@@ -91,6 +91,7 @@ BAD = [
     ({"prices": PRICES + " / 2024-03-06,AAPL,inf"}, 'line 5: value "inf" is not a number'),
     ({"prices": PRICES + " / 2024-03-06,AAPL,1e999"}, 'line 5: value "1e999" is not a number'),
     ({"prices": PRICES + " / 2024-02-30,AAPL,1"}, 'line 5: date "2024-02-30" is not a date'),
+    ({"prices": PRICES + " / 2204-03-06,AAPL,1"}, "line 5: 2204-03-06 is in the future"),
     ({"prices": PRICES + " / 01/04/2024,AAPL,1"}, "line 5: .*YYYY-MM-DD"),
     ({"prices": PRICES + " / 2024-03-06,,1"}, "line 5: the factor is empty"),
     ({"prices": PRICES + " / 2024-03-06,AAPL,1,234"}, "line 5: there are 4 cells"),

@@ -13,7 +13,7 @@ from riskdb.measures.volatility import Volatility
 
 def history(levels, shock):
     days = np.datetime64("2024-01-01") + np.arange(len(levels))
-    return History([describe_factor("X", {"shock": shock}, "USD")], days, days, np.array([levels], float), 5)
+    return History([describe_factor("X", {"shock": shock}, "USD")], days, days, np.array(levels, float)[:, None], 5)
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def test_a_value_is_carried_for_so_many_days_of_the_calendar(seed, carry):
     dates = np.datetime64("2024-01-01") + np.arange(80)
     days = dates[random.random(80) < 0.7]
     values = np.where(random.random(80) < 0.25, random.random(80) + 1, np.nan)
-    found = History([describe_factor("X", {}, "USD")], days, dates, values[None], carry).levels[0]
+    found = History([describe_factor("X", {}, "USD")], days, dates, values[:, None], carry).levels[0]
     seen = pd.Series(values, dates).dropna()
     for day, level in zip(days, found, strict=True):
         past = seen[:day]
