@@ -1,0 +1,38 @@
+"""python -m benchmarks [NAME ...]: runs the benchmarks on a scratch PostgreSQL, and fails if one misses its limit."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import click
+
+from benchmarks import backfill, daily, loading, queries
+from benchmarks.harness import Bench
+from riskdb.store import server
+
+BENCHMARKS = {
+    "day": daily.day,
+    "portfolios": daily.portfolios,
+    "backfill": backfill.backfill,
+    "load": loading.load,
+    "history": daily.history,
+    "queries": queries.queries,
+}
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice(list(BENCHMARKS)))
+@click.option("--repeats", type=click.IntRange(1, 9), default=5, help="Timings for each median; the slow take 3.")
+def main(names: tuple[str, ...], repeats: int) -> None:
+    with tempfile.TemporaryDirectory(prefix="riskdb-bench-") as folder:
+        scratch = Path(folder)
+        try:
+            bench = Bench(server.ensure_running(scratch), scratch, repeats)
+            for name in names or BENCHMARKS:
+                BENCHMARKS[name](bench)
+        finally:
+            server.stop(scratch)
+    sys.exit(f"Missed: {', '.join(bench.misses)}" if bench.misses else 0)
+
+
+main()

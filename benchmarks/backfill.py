@@ -1,0 +1,64 @@
+"""Two million estimates at once."""
+
+import subprocess
+import sys
+import time
+from statistics import median
+
+import psycopg
+
+from benchmarks.books import Book
+from benchmarks.harness import Bench, Database, seconds
+
+BOOK = Book(portfolios=100, positions=20, factors=200, days=3_000, held_days=2_500)
+TABLES = ("estimate", "pnl", "exception", "light", "capital")
+
+
+def backfill(bench: Bench) -> None:
+    times = []
+    for _ in range(min(bench.repeats, 3)):
+        database = bench.loaded(BOOK)
+        ours = seconds(database.riskdb, "run")
+        assert database.execute("SELECT count(*) FROM reporting.estimates") == [(2_000_000,)]
+        copies = [_copy_seconds(database, like) for like in ("", "INCLUDING ALL")]
+        bench.drop(database)
+        times.append((ours, *copies, _computing_seconds(bench, 2), _computing_seconds(bench, 1)))
+    ours, plain, indexed, two, one = map(median, zip(*times, strict=True))
+    bench.report("backfill", ours, plain, "COPY into tables with no index", 5)
+    bench.report("backfill", ours, indexed, "COPY into tables like riskdb's", 5)
+    bench.report("its computing stage on two workers", two, one, "one worker", 1 / 1.6)
+
+
+def _copy_seconds(database: Database, like: str) -> float:
+    """A binary COPY of the very rows that the run stored, from bytes that are already in memory."""
+    database.settle()
+    total = 0.0
+    with psycopg.connect(database.url, autocommit=True) as connection:
+        for table in TABLES:
+            with connection.cursor().copy(f"COPY store.{table} TO STDOUT (FORMAT binary)") as source:
+                data = b"".join(source)
+            connection.execute(f"DROP TABLE IF EXISTS plain; CREATE TABLE plain (LIKE store.{table} {like})")
+            start = time.perf_counter()
+            with connection.cursor().copy("COPY plain FROM STDIN (FORMAT binary)") as target:
+                target.write(data)
+            total += time.perf_counter() - start
+    return total
+
+
+def _computing_seconds(bench: Bench, workers: int) -> float:
+    database = bench.loaded(BOOK)
+    environment = database.environment(RISKDB_WORKERS=str(workers))
+    taken = float(subprocess.check_output([sys.executable, "-m", __name__], env=environment))
+    bench.drop(database)
+    return taken
+
+
+if __name__ == "__main__":
+    # The computing stage is all that the workers do: from the first batch sent to the last one done.
+    from riskdb.engine.plan import Request
+    from riskdb.engine.run import run
+    from riskdb.settings import read_settings
+
+    moments: list[float] = []
+    run(read_settings(), Request(), lambda *_: moments.append(time.perf_counter()))
+    print(moments[-1] - moments[0])

@@ -1,0 +1,60 @@
+"""One day of the bank-size book, and how that grows with the book and with the database."""
+
+from statistics import median
+
+import numpy as np
+
+from benchmarks import yardsticks
+from benchmarks.books import Book
+from benchmarks.harness import Bench, Database, seconds
+
+BANK = Book()
+BANK_WITH_HISTORY = Book(held_days=125)
+
+
+def day(bench: Bench) -> None:
+    ours, plain = bench.stored(BANK), bench.database()
+    yardsticks.fill_tables(plain.url, BANK, BANK.days + 1)
+    times = [(ours.night(), seconds(yardsticks.bare_script, plain.url)) for _ in range(bench.repeats)]
+    _check_agreement(ours, plain)
+    riskdb, bare = map(median, zip(*times, strict=True))
+    bench.report("one day", riskdb, bare, "the bare script", 3)
+    bench.report("one day", riskdb, seconds(yardsticks.pandas_script, plain.url), "the pandas script")
+    bench.report("one day's memory", ours.peak_gibibytes(), 4, "the allowance", 1, "GiB")
+
+
+def _check_agreement(ours: Database, plain: Database) -> None:
+    """A race is fair only if both computed the same figures."""
+    found = ours.execute(f"""
+        SELECT var_1d, es_1d FROM reporting.estimates WHERE as_of = '{BANK.prices.index[BANK.days]:%F}'
+        ORDER BY portfolio, strpos('historical age_weighted volatility_weighted ewma', model), confidence""")
+    np.testing.assert_allclose(
+        found, plain.execute("SELECT var, es FROM estimates ORDER BY portfolio, model, confidence"), rtol=1e-8
+    )
+
+
+def portfolios(bench: Bench) -> None:
+    small, large = bench.loaded(BANK), bench.loaded(Book(portfolios=10 * BANK.portfolios))
+    for database in (small, large):
+        database.riskdb("run")
+    times = [(large.night(), small.night()) for _ in range(min(bench.repeats, 3))]
+    bench.report("one day, ten times the portfolios", *map(median, zip(*times, strict=True)), "one day", 11)
+    for memory in ("1GiB", "512MiB"):
+        peak = large.peak_gibibytes(RISKDB_BATCH_MEMORY=memory)
+        bench.report(f"its memory, with batches of {memory}", peak, 4, "the allowance", 1, "GiB")
+    bench.drop(small)
+    bench.drop(large)
+
+
+def history(bench: Bench) -> None:
+    old, new = bench.stored(BANK_WITH_HISTORY), bench.loaded(BANK)
+    new.riskdb("run")
+    times = [(old.night(), new.night()) for _ in range(bench.repeats)]
+    bench.report(
+        "one day, with 10 million estimates stored", *map(median, zip(*times, strict=True)), "a new database", 1.3
+    )
+    size, days = old.execute("""
+        SELECT sum(pg_total_relation_size('store.' || name)), (SELECT count(DISTINCT as_of) FROM reporting.capital)
+        FROM unnest('{estimate,pnl,exception,light,capital}'::text[]) name""")[0]
+    print(f"one day's figures take {size / days / 10**6:.1f} MB with their indexes")
+    bench.drop(new)

@@ -1,0 +1,124 @@
+"""A scratch PostgreSQL, riskdb as a shell would run it, and the table of results."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import psutil
+import psycopg
+
+from benchmarks.books import Book
+
+RISKDB = Path(sys.executable).with_name("riskdb")
+
+
+def seconds(action: Callable[..., object], *arguments: object) -> float:
+    start = time.perf_counter()
+    action(*arguments)
+    return time.perf_counter() - start
+
+
+@dataclass
+class Database:
+    url: str
+    home: Path
+    book: Book | None = None
+    nights: int = 0
+
+    def environment(self, **variables: str) -> dict[str, str]:
+        kept = {name: value for name, value in os.environ.items() if not name.startswith("RISKDB_")}
+        return kept | {"RISKDB_HOME": str(self.home), "RISKDB_DATABASE_URL": self.url} | variables
+
+    def riskdb(self, *arguments: object, **variables: str) -> None:
+        subprocess.run(
+            [RISKDB, *map(str, arguments)], env=self.environment(**variables), check=True, stdout=subprocess.DEVNULL
+        )
+
+    def execute(self, statement: str) -> list[tuple]:
+        with psycopg.connect(self.url, autocommit=True) as connection:
+            cursor = connection.execute(statement)
+            return cursor.fetchall() if cursor.description else []
+
+    def settle(self) -> None:
+        """Do what a server does between two nights, so that it does not fall into a timing."""
+        self.execute("VACUUM ANALYZE")
+        self.execute("CHECKPOINT")
+
+    def load_next_day(self) -> None:
+        assert self.book is not None
+        path = self.home / "tonight.csv"
+        self.book.prices.iloc[[self.book.days + self.nights]].to_csv(path)
+        self.nights += 1
+        self.riskdb("load", "prices", path)
+        self.execute("CHECKPOINT")
+
+    def night(self) -> float:
+        self.load_next_day()
+        return seconds(self.riskdb, "run")
+
+    def peak_gibibytes(self, **variables: str) -> float:
+        """One more night's greatest sum of resident memory over the command and its workers."""
+        self.load_next_day()
+        running = psutil.Popen([RISKDB, "run"], env=self.environment(**variables), stdout=subprocess.DEVNULL)
+        peak = 0
+        while running.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                peak = max(peak, sum(each.memory_info().rss for each in [running, *running.children(recursive=True)]))
+            time.sleep(0.01)
+        assert running.returncode == 0
+        return peak / 2**30
+
+
+@dataclass
+class Bench:
+    server: str
+    scratch: Path
+    repeats: int
+    misses: list[str] = field(default_factory=list)
+    _stored: dict[Book, Database] = field(default_factory=dict)
+    _files: dict[tuple[Book, bool], Path] = field(default_factory=dict)
+    _databases: int = 0
+
+    def database(self) -> Database:
+        self._databases += 1
+        name = f"bench_{self._databases}"
+        Database(self.server, self.scratch).execute(f"CREATE DATABASE {name}")
+        return Database(f"{self.server.rpartition('/')[0]}/{name}", self.scratch)
+
+    def drop(self, database: Database) -> None:
+        Database(self.server, self.scratch).execute(f"DROP DATABASE {database.url.rpartition('/')[2]}")
+
+    def files(self, book: Book, long: bool = False) -> Path:
+        if (book, long) not in self._files:
+            self._files[book, long] = book.write(self.scratch / f"book_{len(self._files)}", long)
+        return self._files[book, long]
+
+    def loaded(self, book: Book) -> Database:
+        database = self.database()
+        database.book = book
+        database.riskdb("load", self.files(book))
+        database.settle()
+        return database
+
+    def stored(self, book: Book) -> Database:
+        """The book with all its days computed. Benchmarks share it."""
+        if book not in self._stored:
+            self._stored[book] = self.loaded(book)
+            self._stored[book].riskdb("run")
+            self._stored[book].settle()
+        return self._stored[book]
+
+    def report(
+        self, what: str, ours: float, theirs: float, against: str, limit: float | None = None, unit: str = "s"
+    ) -> None:
+        verdict = "" if limit is None else f"{'within' if ours <= limit * theirs else 'MISSES'} {limit:.3g}"
+        self.misses += [what] * verdict.startswith("MISSES")
+        print(
+            f"{what:<44}{ours:8.3f} {unit:<4}{ours / theirs:6.2f} x {against} ({theirs:.3f} {unit})  {verdict}",
+            flush=True,
+        )
