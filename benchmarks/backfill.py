@@ -22,11 +22,13 @@ def backfill(bench: Bench) -> None:
         assert database.execute("SELECT count(*) FROM reporting.estimates") == [(2_000_000,)]
         copies = [_copy_seconds(database, like) for like in ("", "INCLUDING ALL")]
         bench.drop(database)
-        times.append((ours, *copies, _computing_seconds(bench, 2), _computing_seconds(bench, 1)))
-    ours, plain, indexed, two, one = map(median, zip(*times, strict=True))
+        stages = [_stage_seconds(bench, workers, stage) for stage in ("computing", "storing") for workers in (2, 1)]
+        times.append((ours, *copies, *stages))
+    ours, plain, indexed, two, one, storing_two, storing_one = map(median, zip(*times, strict=True))
     bench.report("backfill", ours, plain, "COPY into tables with no index", 5)
     bench.report("backfill", ours, indexed, "COPY into tables like riskdb's", 5)
     bench.report("its computing stage on two workers", two, one, "one worker", 1 / 1.6)
+    bench.report("computing and storing on two workers", storing_two, storing_one, "one worker")
 
 
 def _copy_seconds(database: Database, like: str) -> float:
@@ -45,20 +47,24 @@ def _copy_seconds(database: Database, like: str) -> float:
     return total
 
 
-def _computing_seconds(bench: Bench, workers: int) -> float:
+def _stage_seconds(bench: Bench, workers: int, stage: str) -> float:
     database = bench.loaded(BOOK)
     environment = database.environment(RISKDB_WORKERS=str(workers))
-    taken = float(subprocess.check_output([sys.executable, "-m", __name__], env=environment))
+    taken = float(subprocess.check_output([sys.executable, "-m", __name__, stage], env=environment))
     bench.drop(database)
     return taken
 
 
 if __name__ == "__main__":
-    # The computing stage is all that the workers do: from the first batch sent to the last one done.
+    # Times the workers, from the first batch sent to the last one done. "computing" has them read their inputs and
+    # compute, but store nothing: while a worker stores, PostgreSQL takes another core, even if there is one worker.
     from riskdb.engine.plan import Request
     from riskdb.engine.run import run
     from riskdb.settings import read_settings
+    from riskdb.store import results
 
+    if sys.argv[1] == "computing":
+        results.write_batch = lambda *_: None
     moments: list[float] = []
     run(read_settings(), Request(), lambda *_: moments.append(time.perf_counter()))
     print(moments[-1] - moments[0])

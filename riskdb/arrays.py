@@ -36,6 +36,11 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     return call
 
 
+@kernel
+def start_numba() -> None:
+    """The first kernel in a process takes half a second to load, and each later one a few milliseconds."""
+
+
 def ranges(starts: Ints, lengths: Ints) -> Ints:
     """The concatenation of arange(start, start + length) for each pair."""
     return np.repeat(starts - offsets(lengths)[:-1], lengths) + np.arange(lengths.sum())

@@ -100,7 +100,9 @@ CREATE TABLE store.exception (
     basis text COLLATE "C" NOT NULL
 );
 CREATE INDEX ON store.exception (date);
-CREATE INDEX ON store.exception (portfolio, date);
+-- A backfill stores this table and the next two portfolio by portfolio. Without the condition, which always holds,
+-- PostgreSQL 18 would search the whole of this index for one day's rows.
+CREATE INDEX ON store.exception (portfolio, date) WHERE portfolio IS NOT NULL;
 
 CREATE TABLE store.light (
     id bigint NOT NULL DEFAULT nextval('store.row_id'),
@@ -117,7 +119,7 @@ CREATE TABLE store.light (
     record bytea NOT NULL
 );
 CREATE INDEX ON store.light (as_of);
-CREATE INDEX ON store.light (portfolio, as_of);
+CREATE INDEX ON store.light (portfolio, as_of) WHERE portfolio IS NOT NULL;
 
 CREATE TABLE store.capital (
     id bigint NOT NULL DEFAULT nextval('store.row_id'),
@@ -134,7 +136,7 @@ CREATE TABLE store.capital (
     currency text COLLATE "C" NOT NULL
 );
 CREATE INDEX ON store.capital (as_of);
-CREATE INDEX ON store.capital (portfolio, as_of);
+CREATE INDEX ON store.capital (portfolio, as_of) WHERE portfolio IS NOT NULL;
 
 CALL store.guard('run', 'outcome', 'batch', 'replaced', 'estimate', 'pnl', 'failure', 'exception', 'light', 'capital');
 
@@ -150,7 +152,7 @@ CREATE TABLE store.progress (
 );
 
 -- The rows that count now. Each view reads one table and tests it without a join, so that max(as_of) and
--- ORDER BY ... LIMIT use an index as they would on a plain table.
+-- ORDER BY ... LIMIT use an index as they would on a plain table. IS NOT NULL tells the planner that nearly all pass.
 CREATE VIEW store.unpublished AS
 SELECT id FROM store.run WHERE NOT EXISTS (SELECT FROM store.outcome WHERE run_id = id AND status = 'published');
 
@@ -162,10 +164,11 @@ BEGIN
         EXECUTE format($view$
             CREATE VIEW store.%I AS
             SELECT * FROM store.%I f
-            WHERE f.run_id <> ALL (ARRAY(SELECT id FROM store.unpublished))
-              AND (f.run_id <> ALL (ARRAY(SELECT DISTINCT unnest(replaces) FROM store.outcome WHERE replaces <> '{}'))
-                   OR NOT EXISTS (SELECT FROM store.replaced r
-                                  WHERE r.row_id = f.id AND r.run_id <> ALL (ARRAY(SELECT id FROM store.unpublished))))
+            WHERE CASE WHEN f.run_id = ANY (ARRAY(SELECT id FROM store.unpublished)) THEN NULL
+                       WHEN f.run_id <> ALL (ARRAY(SELECT DISTINCT unnest(replaces) FROM store.outcome)) THEN true
+                       WHEN NOT EXISTS (SELECT FROM store.replaced r WHERE r.row_id = f.id
+                                        AND r.run_id <> ALL (ARRAY(SELECT id FROM store.unpublished))) THEN true
+                  END IS NOT NULL
         $view$, 'current_' || figures, figures);
     END LOOP;
 END $$;

@@ -10,6 +10,7 @@ from itertools import count, islice
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
+from riskdb.arrays import start_numba
 from riskdb.engine.version import code_version
 from riskdb.errors import RiskdbError, Unavailable
 from riskdb.settings import Settings
@@ -95,6 +96,8 @@ def open_cluster(settings: Settings) -> Iterator[Cluster]:
         else:
             # A forked worker inherits the imports, but forking is safe only before any thread has started.
             may_fork = sys.platform == "linux" and threading.active_count() == 1
+            if may_fork:
+                start_numba()
             stack.enter_context(
                 dask.config.set(
                     {

@@ -160,6 +160,8 @@ def _named(rows: Rows, grading: Grading) -> Columns:
             return Text(codes, [word.decode() for word in words.tolist()])
         return column
 
-    if not results.by_portfolio(len(np.unique(rows["as_of"])), len(grading.portfolios)):
-        rows = _select(rows, np.argsort(rows["as_of"], kind="stable"))
+    keys = rows["as_of"]
+    if results.by_portfolio(len(np.unique(keys)), len(grading.portfolios)):
+        keys = _key(rows["portfolio"], keys)
+    rows = _select(rows, np.argsort(keys, kind="stable"))
     return {name: text(name, column) for name, column in rows.items()}
