@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench install pins
+.PHONY: demo test lint validate bench install pins
 
 demo: install
 	$(BIN)/riskdb demo
@@ -14,6 +14,9 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+validate: install
+	RISKDB_FULL_STUDIES=1 $(BIN)/pytest tests/study/test_published.py
 
 bench: install
 	$(BIN)/python -m benchmarks $(ONLY)

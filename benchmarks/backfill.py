@@ -11,7 +11,7 @@ from benchmarks.books import Book
 from benchmarks.harness import Bench, Database, seconds
 
 BOOK = Book(portfolios=100, positions=20, factors=200, days=3_000, held_days=2_500)
-TABLES = ("estimate", "pnl", "exception", "light", "capital")
+TABLES = ("estimate", "pnl", "probability", "exception", "light", "capital", "statistic")
 
 
 def backfill(bench: Bench) -> None:

@@ -15,6 +15,14 @@ import psycopg
 from benchmarks.books import Book
 
 RISKDB = Path(sys.executable).with_name("riskdb")
+# Real market data, which belongs to its publishers.
+DATA = Path(os.environ.get("RISKDB_REFERENCE_DATA") or Path(__file__).parents[2] / "shared") / "data"
+
+
+def has_data(benchmark: str) -> bool:
+    if not DATA.is_dir():
+        print(f"{benchmark} is skipped: set RISKDB_REFERENCE_DATA to the folder of the reference data")
+    return DATA.is_dir()
 
 
 def seconds(action: Callable[..., object], *arguments: object) -> float:
@@ -119,6 +127,6 @@ class Bench:
         verdict = "" if limit is None else f"{'within' if ours <= limit * theirs else 'MISSES'} {limit:.3g}"
         self.misses += [what] * verdict.startswith("MISSES")
         print(
-            f"{what:<44}{ours:8.3f} {unit:<4}{ours / theirs:6.2f} x {against} ({theirs:.3f} {unit})  {verdict}",
+            f"{what:<44}{ours:8.3f} {unit:<4}{ours / theirs:7.3f} x {against} ({theirs:.3f} {unit})  {verdict}",
             flush=True,
         )

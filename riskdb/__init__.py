@@ -1,3 +1,3 @@
-"""End-of-day market risk. The commands, files, flows and reporting views are the interface; see the README."""
+"""End-of-day market risk. The interface is the commands, files, flows, reporting views and riskdb.api."""
 
 __version__ = "0.1.0"

@@ -1,5 +1,6 @@
 """Array types, and the one way in which kernels are compiled."""
 
+import threading
 from collections.abc import Callable
 from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
@@ -15,6 +16,9 @@ Days = NDArray[np.datetime64]
 P = ParamSpec("P")
 R = TypeVar("R")
 
+_parts: list[Callable[..., Any]] = []
+_registering = threading.Lock()
+
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile with Numba on first use, with a cache on disk. Commands that compute nothing never import Numba.
@@ -25,7 +29,11 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     @cache
     def compiled() -> Any:
         import numba
+        from numba.extending import register_jitable
 
+        with _registering:
+            while _parts:
+                register_jitable(error_model="numpy")(_parts.pop())
         return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
 
     @wraps(function)
@@ -39,6 +47,12 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 @kernel
 def start_numba() -> None:
     """The first kernel in a process takes half a second to load, and each later one a few milliseconds."""
+
+
+def part(function: Callable[P, R]) -> Callable[P, R]:
+    """A function that kernels call. Keep it in their file: the cache on disk watches no other."""
+    _parts.append(function)
+    return function
 
 
 def ranges(starts: Ints, lengths: Ints) -> Ints:

@@ -130,6 +130,22 @@ class Book:
     def model(self, name: str, since: date | None, is_official: bool) -> Model:
         return model_of(self.model_terms(name, since), is_official)
 
+    def redefined_since(self, earlier: "Book", day: date) -> set[str]:
+        """The models whose forecasts on `day` are not those that the earlier book's would be."""
+        then, now = (
+            {
+                name: replace(book.model(name, since, False), confidences=())
+                for name, since in book.models_on(day).items()
+            }
+            for book in (earlier, self)
+        )
+        return {name for name in then.keys() & now.keys() if then[name] != now[name]}
+
+    def highest(self, count: int, day: date) -> list[str]:
+        """The portfolios nearest the top of their trees, and among equals the first by name."""
+        depths = [(len(list(self.lineage(names[0], day))), names) for names in self.alike()]
+        return [name for _, name in sorted((depth, name) for depth, names in depths for name in names[:count])[:count]]
+
 
 def model_of(terms: Terms, is_official: bool) -> Model:
     """An official model always computes the level that capital rests on."""

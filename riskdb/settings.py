@@ -40,6 +40,7 @@ class Settings:
     batch_memory: int = 2**30
     base_currency: str = "USD"
     carry_days: int = 5
+    detail: int | tuple[str, ...] = 200
     feeds: tuple[dict[str, Any], ...] = field(default=(), repr=False)
 
 
@@ -65,6 +66,17 @@ def _currency(value: Any) -> str:
     return str(value)
 
 
+def _detail(value: Any) -> int | tuple[str, ...]:
+    if re.fullmatch(r"\d+", str(value).strip()):
+        return int(value)
+    patterns = [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+    if not isinstance(patterns, list) or not all(isinstance(pattern, str) for pattern in patterns):
+        raise ValueError(
+            f'must be a number of portfolios, or a list of names or patterns such as ["FX *"], not {value!r}'
+        )
+    return tuple(patterns)
+
+
 def _tables(value: Any) -> tuple[dict[str, Any], ...]:
     if not isinstance(value, list) or not all(isinstance(table, dict) for table in value):
         raise ValueError("must be [[feeds]] tables in riskdb.toml")
@@ -78,6 +90,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "batch_memory": _size,
     "base_currency": _currency,
     "carry_days": _whole(0),
+    "detail": _detail,
     "feeds": _tables,
 }
 

@@ -74,3 +74,36 @@ def simple(days=60):
         "positions": "date,portfolio,instrument,quantity / 2021-01-04,P,A,100 / 2021-01-04,Q,B,100",
         "models": ONE_MODEL,
     }
+
+
+# Every method, volatility model, correction and scaling, for the factors of `prices`.
+EVERY_KIND = """
+smoothed = { method = "historical", window = 40, quantile = "smoothed", demean = true, asynchronous = "two_day" }
+overlapping = { method = "age_weighted", window = 40, demean = true, scaling = "overlapping" }
+apart = { method = "volatility_weighted", window = 20, scaling = "non_overlapping", volatility = { lookback = 5 } }
+reverting = { method = "historical", window = 60, scaling = "mean_reverting" }
+by_tail = { method = "parametric", window = 100, distribution = "t", df = 5, scaling = "tail_index", refit = 7 }
+by_garch = { method = "historical", window = 100, scaling = "garch" }
+moments = { method = "parametric", window = 60, distribution = "cornish_fisher" }
+garch = { method = "parametric", window = 100, volatility = { model = "garch", refit = 7, innovations = "t" } }
+filtered = { method = "volatility_weighted", window = 30, volatility = { model = "garch", lookback = 100, refit = 9 } }
+evt = { method = "evt", window = 150, refit = 6, volatility = { model = "absolute", lookback = 25 } }
+presampled = { method = "evt_presampled", window = 120, simulations = 300, covariance_window = 50, refit = 6 }
+drawn = { method = "monte_carlo", window = 30, simulations = 201, distribution = "t", df = 4, scaling = "overlapping" }
+drawn_garch = { method = "monte_carlo", window = 100, simulations = 200, volatility = { model = "garch", refit = 8 } }
+lagged = { method = "monte_carlo", window = 40, simulations = 200, asynchronous = "lagged" }
+hours = { method = "parametric", window = 40, asynchronous = "hours", volatility = { model = "ewma" } }
+kernel = { method = "parametric", window = 40, volatility = { model = "kernel", state = ["VOL", ["VOL", "VOL2"]] } }
+implied = { method = "parametric", window = 40, volatility = { model = "implied", factors = { A = "VOL" } } }
+
+[partial]
+method = "volatility_weighted"
+window = 40
+rescale_oldest = 25
+volatility = { model = "kernel", state = ["VOL"], lookback = 30 }
+"""
+
+
+def with_vols(table):
+    steps = np.random.default_rng(7).normal(size=(len(table), 2)) / 20
+    return table.assign(**dict(zip(["VOL", "VOL2"], (20 * np.exp(steps.cumsum(axis=0))).round(2).T, strict=True)))

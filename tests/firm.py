@@ -21,6 +21,7 @@ KEYS = {
     "exceptions": ["date", "portfolio", "model", "confidence"],
     "traffic_light": ["as_of", "portfolio", "model"],
     "capital": ["as_of", "portfolio"],
+    "statistics": ["as_of", "portfolio", "model", "confidence", "period", "test"],
     "failures": ["as_of", "portfolio", "model"],
 }
 _folders = count()
@@ -83,7 +84,9 @@ class Firm:
         return frame.drop(columns="run_id", errors="ignore")
 
     def views(self):
-        return {name: self.view(name) for name in KEYS}
+        """Statistics are kept for each run's last day, so only the latest are the same however the runs were cut."""
+        latest = {"statistics": "as_of = (SELECT max(as_of) FROM statistics)"}
+        return {name: self.view(name, latest.get(name, "true")) for name in KEYS}
 
     def row_counts(self):
         tables = self.rows("SELECT tablename FROM pg_tables WHERE schemaname = 'store'")

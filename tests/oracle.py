@@ -94,3 +94,12 @@ def figures(book):
                     )
     names = ["as_of", "portfolio", "model", "confidence", "currency", "market_value", "var_1d", "es_1d", "var_10d"]
     return pd.DataFrame(estimates, columns=names), pd.DataFrame(pnl, columns=["date", "portfolio", "hypothetical"])
+
+
+def kernel_volatility(changes, states, bandwidth=None):
+    """states: (variables, changes + 1), on the day before each change and last today."""
+    known = ~np.isnan(states[:, :-1]).any(axis=0)
+    past, today = states[:, :-1][:, known], states[:, -1:]
+    widths = past.std(axis=1, ddof=1, keepdims=True) * (bandwidth or known.sum() ** (-1 / (len(states) + 4)))
+    logs = norm.logpdf((past - today) / widths).sum(axis=0)
+    return np.sqrt(np.average(changes[known] ** 2, weights=np.exp(logs - logs.max())))

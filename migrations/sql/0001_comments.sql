@@ -13,7 +13,7 @@ DECLARE
         "basis": "The P&L that is tested: hypothetical.",
         "pnl": "The P&L from as_of to date; negative for a loss.",
         "is_exception": "Whether the loss is strictly greater than var_1d.",
-        "p_value": "The probability under the model of a P&L below the one observed. NULL: it is not computed.",
+        "p_value": "The probability under the model of a P&L no higher than this one.",
         "multiplier": "The capital multiplier that the count of exceptions earns, from 3 to 4.",
         "run_id": "The run that published this version of the row; see reporting.runs.",
         "load_id": "The load that stored this version of the row; see reporting.loads."
@@ -31,7 +31,8 @@ COMMENT ON SCHEMA reporting IS 'The latest published version of each riskdb figu
 CALL store.describe('estimates', 'VaR and ES: a row for each day, portfolio, model and confidence level.', '{
     "is_official": "Whether capital rests on this model, for this portfolio on this day.",
     "market_value": "The value of the positions at the close.",
-    "es_1d": "One-day expected shortfall; positive for a loss, and never below var_1d."}');
+    "es_1d": "One-day expected shortfall; positive for a loss, and never below var_1d.",
+    "note": "Where the model had to fall back on a simpler one, or warns of something. Otherwise NULL."}');
 
 CALL store.describe('pnl', 'Profit and loss: a row for each day and portfolio.', '{
     "hypothetical": "The change in value of the positions of as_of when the market moves to date; negative for a loss.",
@@ -61,6 +62,15 @@ CALL store.describe('capital', 'The capital charge for the day after as_of, from
     "svar_10d_avg": "The mean of svar_10d. NULL under basel_1996.",
     "charge": "The larger of var_10d and multiplier times var_10d_avg, and never negative.",
     "rwa": "Risk-weighted assets: 12.5 times the charge."}');
+
+CALL store.describe('statistics', 'Backtests of each model, for the last day of each run and the detail portfolios.', '{
+    "as_of": "The last P&L day that is counted.",
+    "period": "250d for the last 250 observations, or all.",
+    "test": "The name of the test or criterion, such as kupiec_pof.",
+    "observations": "The days counted. A test that compares models counts the days that they all have.",
+    "statistic": "Its value. NULL where it is undefined.",
+    "p_value": "The probability of so extreme a statistic from a right model. NULL for a criterion that is no test.",
+    "reason": "Why the statistic is undefined. Otherwise NULL."}');
 
 CALL store.describe('failures', 'Figures that could not be computed. A row goes when a later run computes its figure.', '{
     "as_of": "The day that lacks the figure.",

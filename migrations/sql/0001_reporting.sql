@@ -1,7 +1,8 @@
 CREATE SCHEMA reporting;
 
 CREATE VIEW reporting.estimates AS
-SELECT as_of, portfolio, model, is_official, confidence, currency, market_value, var_1d, es_1d, var_10d, run_id
+SELECT as_of, portfolio, model, is_official, confidence, currency, market_value, var_1d, es_1d, var_10d, run_id,
+       nullif(note, '') AS note
 FROM store.current_estimate;
 
 CREATE VIEW reporting.pnl AS
@@ -10,12 +11,15 @@ FROM store.current_pnl;
 
 CREATE VIEW reporting.backtest AS
 SELECT p.date, e.as_of, e.portfolio, e.model, e.confidence, 'hypothetical'::text AS basis, e.var_1d,
-       p.hypothetical AS pnl, -p.hypothetical > e.var_1d AS is_exception, NULL::double precision AS p_value, e.currency
+       p.hypothetical AS pnl, -p.hypothetical > e.var_1d AS is_exception,
+       (SELECT q.p_value FROM store.current_probability q
+        WHERE (q.as_of, q.portfolio, q.model, q.pnl) = (e.as_of, e.portfolio, e.model, p.hypothetical)) AS p_value,
+       e.currency
 FROM store.current_estimate e JOIN store.current_pnl p USING (portfolio, as_of, currency);
 
 CREATE VIEW reporting.exceptions AS
 SELECT date, as_of, portfolio, model, confidence, basis, var_1d, pnl, true AS is_exception,
-       NULL::double precision AS p_value, currency, -pnl - var_1d AS excess, NULL::text AS category,
+       p_value, currency, -pnl - var_1d AS excess, NULL::text AS category,
        NULL::text AS explanation, run_id
 FROM store.current_exception;
 
@@ -28,6 +32,14 @@ CREATE VIEW reporting.capital AS
 SELECT as_of, portfolio, model, regime, currency, var_10d, var_10d_avg, NULL::double precision AS svar_10d,
        NULL::double precision AS svar_10d_avg, multiplier, charge, rwa, run_id
 FROM store.current_capital;
+
+CREATE VIEW reporting.statistics AS
+SELECT s.as_of, s.portfolio, s.model, s.confidence, s.basis, s.period, t.test, t.observations, t.statistic, t.p_value,
+       CASE WHEN t.statistic IS NULL THEN t.reason END AS reason, s.run_id
+FROM store.current_statistic s
+JOIN store.run r ON r.id = s.run_id
+CROSS JOIN LATERAL unnest(r.tests, r.test_reasons, s.observations, s.statistics, s.p_values)
+    AS t (test, reason, observations, statistic, p_value);
 
 CREATE VIEW reporting.failures AS
 SELECT run_id, as_of, portfolio, nullif(model, '') AS model, reason

@@ -11,7 +11,10 @@ CREATE TABLE store.run (
     models jsonb NOT NULL,
     first_day date NOT NULL,
     last_day date NOT NULL,
-    reason text
+    reason text,
+    -- The names of the tests in the arrays of this run's statistics, and why each can be undefined.
+    tests text[] NOT NULL,
+    test_reasons text[] NOT NULL
 );
 
 CREATE TABLE store.outcome (
@@ -55,6 +58,7 @@ CREATE TABLE store.estimate (
     portfolio text COLLATE "C" NOT NULL,
     model text COLLATE "C" NOT NULL,
     currency text COLLATE "C" NOT NULL,
+    note text NOT NULL,
     CONSTRAINT finite CHECK (abs(market_value) + abs(var_1d) + abs(es_1d) + abs(var_10d) < 'Infinity')
 );
 CREATE INDEX ON store.estimate (as_of);
@@ -71,6 +75,18 @@ CREATE TABLE store.pnl (
 );
 CREATE INDEX ON store.pnl (date);
 CREATE INDEX ON store.pnl (portfolio, date);
+
+-- A model's probability of a P&L no higher than this one. It counts only beside that very P&L.
+CREATE TABLE store.probability (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    pnl double precision NOT NULL,
+    p_value double precision NOT NULL CHECK (p_value BETWEEN 0 AND 1),
+    run_id integer NOT NULL,
+    as_of date NOT NULL,
+    portfolio text COLLATE "C" NOT NULL,
+    model text COLLATE "C" NOT NULL
+);
+CREATE INDEX ON store.probability (as_of, portfolio);
 
 CREATE TABLE store.failure (
     id bigint NOT NULL DEFAULT nextval('store.row_id'),
@@ -91,6 +107,7 @@ CREATE TABLE store.exception (
     confidence double precision NOT NULL,
     var_1d double precision NOT NULL,
     pnl double precision NOT NULL CHECK (-pnl > var_1d),
+    p_value double precision CHECK (p_value BETWEEN 0 AND 1),
     run_id integer NOT NULL,
     date date NOT NULL,
     as_of date NOT NULL,
@@ -138,7 +155,24 @@ CREATE TABLE store.capital (
 CREATE INDEX ON store.capital (as_of);
 CREATE INDEX ON store.capital (portfolio, as_of) WHERE portfolio IS NOT NULL;
 
-CALL store.guard('run', 'outcome', 'batch', 'replaced', 'estimate', 'pnl', 'failure', 'exception', 'light', 'capital');
+-- The arrays have an element for each of the run's tests. A row for each would outnumber a large book's estimates.
+CREATE TABLE store.statistic (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    confidence double precision NOT NULL,
+    run_id integer NOT NULL,
+    as_of date NOT NULL,
+    portfolio text COLLATE "C" NOT NULL,
+    model text COLLATE "C" NOT NULL,
+    basis text COLLATE "C" NOT NULL,
+    period text COLLATE "C" NOT NULL,
+    observations integer[] NOT NULL,
+    statistics double precision[] NOT NULL,
+    p_values double precision[] NOT NULL
+);
+CREATE INDEX ON store.statistic (as_of);
+CREATE INDEX ON store.statistic (portfolio, as_of);
+
+CALL store.guard('run', 'outcome', 'batch', 'replaced');
 
 -- Which days are computed, so that planning a run reads no figures. It is bookkeeping and no part of the record: each
 -- publication rewrites it. Bit i of a set of days is the day origin + i.
@@ -160,7 +194,8 @@ DO $$
 DECLARE
     figures text;
 BEGIN
-    FOREACH figures IN ARRAY ARRAY['estimate', 'pnl', 'failure', 'exception', 'light', 'capital'] LOOP
+    FOREACH figures IN ARRAY '{estimate,pnl,probability,failure,exception,light,capital,statistic}'::text[] LOOP
+        CALL store.guard(figures);
         EXECUTE format($view$
             CREATE VIEW store.%I AS
             SELECT * FROM store.%I f

@@ -11,7 +11,7 @@ import sys
 import click
 
 import riskdb
-from riskdb.cli import compute, database, inputs
+from riskdb.cli import compute, database, inputs, study
 from riskdb.errors import RiskdbError
 
 
@@ -24,7 +24,17 @@ def commands() -> None:
     """
 
 
-for command in (compute.demo, inputs.load, inputs.pull, compute.run, compute.eod, database.sql, database.db):
+for command in (
+    compute.demo,
+    compute.run,
+    compute.detail,
+    compute.eod,
+    study.study,
+    inputs.load,
+    inputs.pull,
+    database.sql,
+    database.db,
+):
     commands.add_command(command)
 
 

@@ -10,7 +10,7 @@ from riskdb.cli.output import progress_display, show_run
 from riskdb.settings import read_settings
 
 
-def _day_option(*names: str, help: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def day_option(*names: str, help: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     def to_date(context: click.Context, option: click.Parameter, value: datetime | None) -> date | None:
         return value and value.date()
 
@@ -18,9 +18,9 @@ def _day_option(*names: str, help: str) -> Callable[[Callable[..., None]], Calla
 
 
 @click.command()
-@_day_option("--date", "day", help="Compute this day, again if its inputs have changed.")
-@_day_option("--from", "first", help="Compute from this day, again where inputs have changed.")
-@_day_option("--to", "last", help="Compute no later day than this.")
+@day_option("--date", "day", help="Compute this day, again if its inputs have changed.")
+@day_option("--from", "first", help="Compute from this day, again where inputs have changed.")
+@day_option("--to", "last", help="Compute no later day than this.")
 @click.option("--portfolio", "portfolios", multiple=True, metavar="NAME", help="Only this portfolio; may be repeated.")
 @click.option("--reason", metavar="TEXT", help="Why the run is made. It is kept in reporting.runs.")
 def run(
@@ -40,7 +40,18 @@ def run(
 
 
 @click.command()
-@_day_option("--date", "day", help="The day to compute. By default, every day not yet computed.")
+@click.argument("portfolio")
+@day_option("--date", "day", help="A day that is published. By default, the portfolio's latest.")
+def detail(portfolio: str, day: date | None) -> None:
+    """Store the backtest statistics of one more portfolio or day."""
+    from riskdb.engine.detail import store_detail
+
+    run_id, day = store_detail(read_settings(), portfolio, day)
+    click.echo(f"Run {run_id} published the statistics of {portfolio} as of {day}; see reporting.statistics.")
+
+
+@click.command()
+@day_option("--date", "day", help="The day to compute. By default, every day not yet computed.")
 def eod(day: date | None) -> None:
     """Run the end-of-day flow in Prefect: pull the feeds, then compute and publish."""
     from riskdb.flows.end_of_day import end_of_day

@@ -14,6 +14,7 @@ from riskdb.arrays import Days, Flags, Ints, offsets
 from riskdb.book import ALWAYS, Book, Setup
 from riskdb.engine.plan import Work, union
 from riskdb.engine.timeline import Calendars
+from riskdb.market.calendars import first_number
 from riskdb.measures.model import Model
 from riskdb.store.runs import PNL
 
@@ -48,7 +49,9 @@ class Batch:
     days: the calendar's, from the first that can affect a figure to the one after the last as-of day.
     dates: those on which prices that bear on these days may have been observed.
     as_of: indices into `days`.
+    number: that of days[0] in the calendar.
     due: (as_of, portfolios, slots + 1), with the P&L last.
+    tested: (as_of, portfolios, slots), where the probability of the next day's P&L is due.
     """
 
     portfolios: list[str]
@@ -57,8 +60,10 @@ class Batch:
     days: Days
     dates: Days
     as_of: Ints
+    number: int
     slots: list[Slot]
     due: Flags
+    tested: Flags
     revisits: bool
 
 
@@ -76,6 +81,7 @@ class _Part(NamedTuple):
     portfolios: list[str]
     setup: Setup
     due: dict[str, int]
+    tested: dict[str, int]
 
 
 class _Tree:
@@ -115,9 +121,12 @@ def cut(book: Book, calendars: Calendars, works: Sequence[Work], limits: Limits)
         for work, due_days, revisits in pending:
             if due_days & epoch:
                 setup = next(setup for days, setup in work.timeline.spans if days & epoch)
-                due = {name: days & epoch for name, days in work.due.items() if days & epoch}
+                due, tested = (
+                    {name: days & epoch for name, days in sets.items() if days & epoch}
+                    for sets in (work.due, work.tested)
+                )
                 key = setup.calendar, revisits, due_days.bit_count() > FEW_DAYS
-                groups.setdefault(key, []).append(_Part(work.portfolios, setup, due))
+                groups.setdefault(key, []).append(_Part(work.portfolios, setup, due, tested))
         tree = _Tree(book, start) if groups else None
         for (calendar, revisits, _), parts in groups.items():
             assert tree is not None
@@ -125,7 +134,7 @@ def cut(book: Book, calendars: Calendars, works: Sequence[Work], limits: Limits)
                 (name, name == part.setup.official): model(name, since, name == part.setup.official)
                 for part in parts
                 for name, since in part.setup.models
-                if name in part.due
+                if name in part.due or name in part.tested
             }
             listed = [Slot(name, settings, is_official) for (name, is_official), settings in slots.items()]
             yield from _cut_group(tree, calendars, calendar, parts, listed, revisits, limits)
@@ -143,10 +152,12 @@ def _cut_group(
     days = calendars.days(calendar)
     as_of = np.flatnonzero(calendars.axis.holds(union(union(part.due.values()) for part in parts), days))
     due = np.zeros((len(as_of), len(parts), len(slots) + 1), bool)
+    tested = np.zeros_like(due[:, :, :-1])
     for number, part in enumerate(parts):
         for place, slot in enumerate(slots):
             if slot.is_official == (slot.name == part.setup.official):
                 due[:, number, place] = calendars.axis.holds(part.due.get(slot.name, 0), days[as_of])
+                tested[:, number, place] = calendars.axis.holds(part.tested.get(slot.name, 0), days[as_of])
         due[:, number, -1] = calendars.axis.holds(part.due.get(PNL, 0), days[as_of])
     listed = sorted((part.setup.currency, name, i) for i, part in enumerate(parts) for name in part.portfolios)
     currencies, names, part_of = (list(column) for column in zip(*listed, strict=True))
@@ -174,8 +185,10 @@ def _cut_group(
                 span,
                 dates,
                 as_of[chosen] - start,
+                first_number(days) + int(start),
                 slots,
                 wanted,
+                tested[chosen][:, part_of[low:high]],
                 revisits,
             )
 
@@ -184,8 +197,12 @@ class _Footprint:
     """An upper estimate of a batch's memory."""
 
     def __init__(self, slots: Sequence[Slot], symbols: int, currencies: int) -> None:
-        self.reach = max((slot.model.scenarios.reach for slot in slots), default=0)
-        self._window = max((slot.model.scenarios.window for slot in slots), default=1)
+        models = [slot.model for slot in slots]
+        self.reach = max((model.reach for model in models), default=0)
+        # Refits and ten-day scalings revalue a second or a third set beside the first.
+        sets = [3 if model.reach > model.scenarios.reach or model.scaling != "sqrt" else 1 for model in models]
+        self._scenarios = max((n * model.scenarios.count for n, model in zip(sets, models, strict=True)), default=1)
+        self._histories = 3 + 2 * len({(model.factor_volatility, model.ten_day_scenarios.span) for model in models})
         self._figures = sum(len(slot.model.confidences) for slot in slots) + 1
         self._symbols = symbols
         self._currencies = currencies
@@ -194,8 +211,8 @@ class _Footprint:
         """The bytes that the batch needs in any case, and for each of its days, should each have new snapshots."""
         factors = min(self._symbols, holdings + 64)
         columns = min(self._symbols * self._currencies, holdings)
-        fixed = 8 * (6 * factors * self.reach + (2 * factors + columns) * self._window) + 80 * holdings
-        return fixed, 48 * factors + 60 * holdings + 160 * self._figures * portfolios
+        fixed = 8 * (self._histories * factors * self.reach + (3 * factors + columns) * self._scenarios) + 80 * holdings
+        return fixed, 8 * self._histories * factors + 60 * holdings + 160 * self._figures * portfolios
 
 
 def _portfolio_ranges(holdings: Ints, footprint: _Footprint, memory: int, least: int) -> Iterable[tuple[int, int]]:

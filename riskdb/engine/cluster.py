@@ -9,6 +9,7 @@ from functools import partial
 from itertools import count, islice
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
+from uuid import uuid4
 
 from riskdb.arrays import start_numba
 from riskdb.engine.version import code_version
@@ -27,11 +28,17 @@ class Cluster:
     def __init__(self, client: Any) -> None:
         self._client = client
         self.workers = max(sum(client.nthreads().values()), 1)
-        self.numbers = count(1)
+        self._numbers = count(1)
 
     def each(
         self, task: Callable[[Connection, Run, int, Job], Result], run: Run, jobs: Iterable[Job]
     ) -> Iterator[tuple[Job, Result]]:
+        """As `map`, for a task that stores a numbered batch of the run."""
+        numbered = ((next(self._numbers), job) for job in jobs)
+        for (_, job), result in self.map(partial(_store, task, run), numbered, task.__name__):
+            yield job, result
+
+    def map(self, task: Callable[[Job], Result], jobs: Iterable[Job], name: str) -> Iterator[tuple[Job, Result]]:
         """Run the task on every job, in any order. Few are in flight at once, so the jobs need not all exist."""
         from distributed import KilledWorker
         from distributed.client import FutureCancelledError
@@ -43,9 +50,7 @@ class Cluster:
         try:
             while True:
                 for job in islice(waiting, 2 * self.workers - len(flying)):
-                    number = next(self.numbers)
-                    call = partial(_work, task, run, number, job)
-                    future = self._client.submit(call, key=f"{task.__name__}-{self._client.id}-{number}")
+                    future = self._client.submit(partial(_work, code_version(), task, job), key=f"{name}-{uuid4().hex}")
                     flying[future] = job
                     future.add_done_callback(finished.put)
                 if not flying:
@@ -68,14 +73,18 @@ class Cluster:
             raise Unavailable(f"The connection to the Dask scheduler was lost ({error}). Run again.") from error
 
 
-def _work(task: Callable[[Connection, Run, int, Job], Result], run: Run, number: int, job: Job) -> Result:
-    if code_version() != run.inputs.code_version:
+def _work(version: str, task: Callable[[Job], Result], job: Job) -> Result:
+    if code_version() != version:
         raise RiskdbError(
-            f"A Dask worker has riskdb {code_version()}, and this command has {run.inputs.code_version}. "
+            f"A Dask worker has riskdb {code_version()}, and this command has {version}. "
             "Install the same version on all, and restart the workers."
         )
+    return task(job)
+
+
+def _store(task: Callable[[Connection, Run, int, Job], Result], run: Run, numbered: tuple[int, Job]) -> Result:
     with connect(run.url) as connection:
-        return task(connection, run, number, job)
+        return task(connection, run, *numbered)
 
 
 @contextmanager

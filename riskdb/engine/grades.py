@@ -1,4 +1,4 @@
-"""Bringing exceptions, traffic lights and capital up to date from the stored estimates and P&L."""
+"""Bringing exceptions, traffic lights, capital and statistics up to date from the stored estimates and P&L."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from riskdb.arrays import Days, Flags, Ints, run_offsets
 from riskdb.backtest.exceptions import RECORD_WORDS, is_exception, rolling_count
+from riskdb.engine.statistics import statistic_rows
 from riskdb.regulation import capital
 from riskdb.regulation.regimes import BASEL_1996, ZONES
 from riskdb.regulation.traffic_light import grade
 from riskdb.store import results
-from riskdb.store.bulk import Columns, Text
+from riskdb.store.bulk import Columns, Text, optional_floats
 from riskdb.store.database import Connection
 from riskdb.store.results import Figures
 from riskdb.store.runs import Run
@@ -26,25 +27,30 @@ _ORIGIN = np.datetime64(date.min)
 
 @dataclass(frozen=True, repr=False)
 class Grading:
-    """Each portfolio is graded from its day in `since` to the end of its figures."""
+    """Each portfolio is graded from its day in `since` to the end of its figures, and gets statistics on its day in
+    `detail` unless that is NaT. `baselines` are the models that capital may be compared with, the best first."""
 
     portfolios: list[str]
     since: Days
+    detail: Days
     models: list[str]
+    baselines: list[str]
     revisits: bool
 
 
 def store_grades(connection: Connection, run: Run, number: int, grading: Grading) -> None:
     series = Series(connection, run, grading.portfolios, grading.models)
-    pnl = series.pnl(grading.since)
-    tested_from = grading.since.copy()
-    np.minimum.at(tested_from, pnl["portfolio"], pnl["as_of"])
-    estimates = series.estimates(tested_from)
-    tests = _pair(estimates, pnl)
+    detailed = _detailed(series, grading)
+    # Statistics rest on a portfolio's whole history.
+    read_from = grading.since.copy()
+    read_from[detailed["portfolio"]] = _ORIGIN
+    estimates, tests = read_tests(series, read_from)
+    statistics = statistic_rows(estimates, tests, detailed, grading.portfolios, grading.models, grading.baselines)
+    tests = _select(tests, tests["date"] >= grading.since[tests["portfolio"]])
     current = _select(estimates, estimates["as_of"] >= grading.since[estimates["portfolio"]])
     lights = _lights(series, grading, current, tests)
     tables = {
-        "exception": _exceptions(tests),
+        "exception": _exceptions(series, tests),
         "light": lights,
         "capital": _capital(series, grading, current, lights),
     }
@@ -53,10 +59,27 @@ def store_grades(connection: Connection, run: Run, number: int, grading: Grading
         "first_day": grading.since,
         "last_day": np.full(len(grading.since), np.datetime64(date.max)),
     }
-    figures = {
-        name: Figures(_named(rows, grading), scope if grading.revisits else None) for name, rows in tables.items()
-    }
+    named = {name: _named(rows, grading) for name, rows in tables.items()} | {"statistic": statistics}
+    figures = {name: Figures(rows, scope if grading.revisits else None) for name, rows in named.items()}
     results.write_batch(connection, run, number, figures)
+
+
+def read_tests(series: Series, since: Days) -> tuple[Rows, Rows]:
+    """The estimates, and those among them that have a P&L for the next day, which is dated from `since`."""
+    pnl, tested_from = series.pnl(since), since.copy()
+    np.minimum.at(tested_from, pnl["portfolio"], pnl["as_of"])
+    estimates = series.estimates(tested_from)
+    return estimates, _pair(estimates, pnl)
+
+
+def _detailed(series: Series, grading: Grading) -> Rows:
+    """The days that get statistics: those asked for, and those whose stored statistics may now be wrong."""
+    asked = np.flatnonzero(grading.detail >= grading.since)
+    rows: Rows = {"portfolio": asked, "as_of": grading.detail[asked]}
+    if grading.revisits:
+        stored = series.statistic_days(grading.since)
+        rows = {name: np.concatenate([column, stored[name]]) for name, column in rows.items()}
+    return rows
 
 
 def _key(series: Ints, days: Days) -> Ints:
@@ -65,6 +88,8 @@ def _key(series: Ints, days: Days) -> Ints:
 
 
 def _select(rows: Rows, chosen: Flags | Ints) -> Rows:
+    if chosen.dtype == bool and chosen.all():
+        return rows
     return {name: column[chosen] for name, column in rows.items()}
 
 
@@ -79,10 +104,13 @@ def _pair(estimates: Rows, pnl: Rows) -> Rows:
     return {**_select(estimates, found), "date": pnl["date"][places[found]], "pnl": pnl["hypothetical"][places[found]]}
 
 
-def _exceptions(tests: Rows) -> Rows:
+def _exceptions(series: Series, tests: Rows) -> Rows:
     names = "date", "as_of", "portfolio", "model", "confidence", "currency", "var_1d", "pnl"
     rows = _select({name: tests[name] for name in names}, is_exception(tests["pnl"], tests["var_1d"]))
-    return {**rows, "basis": np.full(len(rows["pnl"]), b"hypothetical")}
+    found = series.probabilities(rows["portfolio"], rows["model"], rows["as_of"])
+    p_values = np.full(len(rows["pnl"]), np.nan)
+    p_values[found["portfolio"]] = np.where(found["pnl"] == rows["pnl"][found["portfolio"]], found["p_value"], np.nan)
+    return {**rows, "p_value": p_values, "basis": np.full(len(p_values), b"hypothetical")}
 
 
 def _lights(series: Series, grading: Grading, estimates: Rows, tests: Rows) -> Rows:
@@ -155,6 +183,8 @@ def _named(rows: Rows, grading: Grading) -> Columns:
     def text(name: str, column: NDArray[Any]) -> NDArray[Any] | Text:
         if name in vocabularies:
             return Text(column, vocabularies[name])
+        if name == "p_value":
+            return optional_floats(column)
         if column.dtype.kind == "S":
             words, codes = np.unique(column, return_inverse=True)
             return Text(codes, [word.decode() for word in words.tolist()])

@@ -25,6 +25,21 @@ class Holdings:
     column_instruments: Ints
     column_currencies: Ints
 
+    def columns_of(self, rows: Ints) -> Ints:
+        taken = ranges(self.bounds[rows], self.bounds[rows + 1] - self.bounds[rows])
+        basis = self.basis[taken]
+        return np.union1d(self.columns[taken], basis[basis >= 0])
+
+    def narrowed(self, rows: Ints) -> tuple["Holdings", Ints]:
+        """These portfolios alone, with their columns and instruments numbered afresh; and those instruments."""
+        lengths, used = self.bounds[rows + 1] - self.bounds[rows], self.columns_of(rows)
+        taken = ranges(self.bounds[rows], lengths)
+        instruments, places = np.unique(self.column_instruments[used], return_inverse=True)
+        basis = np.where(self.basis[taken] < 0, -1, np.searchsorted(used, self.basis[taken]))
+        columns = np.searchsorted(used, self.columns[taken])
+        own = Holdings(offsets(lengths), columns, self.sizes[taken], basis, places, self.column_currencies[used])
+        return own, instruments
+
 
 class Positions:
     """A batch's snapshots. Instruments and currencies are numbered by their places in the sorted lists kept here."""

@@ -1,6 +1,6 @@
 """Deciding which figures a run computes."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache, reduce
@@ -30,6 +30,8 @@ class Work:
     timeline: Timeline
     before: dict[str, Track]
     due: dict[str, int] = field(default_factory=dict)
+    # The estimates that are to get the probability of the next day's P&L.
+    tested: dict[str, int] = field(default_factory=dict)
     # Figures that should no longer exist, as after a correction that closes the portfolio.
     withdrawn: dict[str, int] = field(default_factory=dict)
     # The days whose failures make the exit status.
@@ -66,15 +68,22 @@ def union(sets: Iterable[int]) -> int:
 
 
 def plan(
-    book: Book, calendars: Calendars, progress: Iterable[tuple[Progress, list[str]]], request: Request
+    book: Book,
+    calendars: Calendars,
+    progress: Iterable[tuple[Progress, list[str]]],
+    request: Request,
+    redefined: Collection[str] = (),
 ) -> Iterator[Work]:
-    """Every portfolio is in one piece of work, which may have nothing due."""
+    """Every portfolio is in one piece of work, which may have nothing due.
+
+    A `redefined` model can no longer give the forecast behind its stored estimates.
+    """
     states: list[Progress] = [()]
     state_of: dict[str, int] = {}
     for state, portfolios in progress:
         state_of.update(dict.fromkeys(portfolios, len(states)))
         states.append(state)
-    planner = _Planner(book, calendars, request)
+    planner = _Planner(book, calendars, request, redefined)
     chosen = set(request.portfolios)
     for timeline, portfolios in timelines(book, calendars.axis).items():
         groups: dict[tuple[int, bool], list[str]] = {}
@@ -88,9 +97,10 @@ def plan(
 
 
 class _Planner:
-    def __init__(self, book: Book, calendars: Calendars, request: Request) -> None:
+    def __init__(self, book: Book, calendars: Calendars, request: Request, redefined: Collection[str]) -> None:
+        self._redefined = redefined
         self._calendars = calendars
-        self._window = cache(lambda name, since: book.model(name, since, False).scenarios.window)
+        self._needs = cache(lambda name, since: book.model(name, since, False).needs)
         self._through = calendars.axis.through(request.last or date.max)
         self._asked = self._through & ~calendars.axis.before(request.first) if request.first else 0
 
@@ -126,6 +136,13 @@ class _Planner:
         self._settle(work, PNL, pnl_days, self._asked | asked, again | asked, forced)
         for model in work.before.keys() - wanted.keys() - {PNL}:
             self._settle(work, model, 0, self._asked, again)
+        tracks = dict(work.after({}))
+        for model, days in wanted.items():
+            track = Track() if model in self._redefined else tracks.get(model, Track())
+            kept = track.done & ~track.failed
+            new = work.due.get(model, 0) & tracks.get(PNL, Track()).done | work.due.get(PNL, 0) & kept
+            if new & days:
+                work.tested[model] = new & days
         work.watched = self._asked | today | union(work.due.values())
 
     def _wanted(self, work: Work, today: int) -> dict[str, int]:
@@ -134,14 +151,14 @@ class _Planner:
         for days, setup in work.timeline.spans:
             held = days & work.timeline.open & self._through
             for name, since in setup.models:
-                window = self._window(name, since)
-                full = self._calendars.bits(setup.calendar, skip=window)
+                needs = self._needs(name, since)
+                full = self._calendars.bits(setup.calendar, skip=needs)
                 if today & held & ~full:
                     # The official figure must not just be absent, so it is attempted and fails by name.
                     if name == setup.official:
                         full |= today
                     else:
-                        work.warnings.add(f'model "{name}" has no estimate yet: it needs {window + 1} days of prices')
+                        work.warnings.add(f'model "{name}" has no estimate yet: it needs {needs + 1} days of prices')
                 wanted[name] = wanted.get(name, 0) | held & full
             if today & held and not setup.models:
                 work.warnings.add("no model covers it; widen a model's `portfolios`")

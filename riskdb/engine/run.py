@@ -1,22 +1,22 @@
 """A run, from pinning its inputs to publishing its figures."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import date
 from functools import partial
-from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from riskdb.arrays import Flags
+from riskdb.backtest.statistics import REASONS
 from riskdb.book import Book
 from riskdb.engine.axis import Axis, first, last
 from riskdb.engine.batches import Batch, Limits, cut
 from riskdb.engine.cluster import Cluster, open_cluster
 from riskdb.engine.estimates import store_estimates
-from riskdb.engine.grades import Grading, store_grades
+from riskdb.engine.grades import store_grades
+from riskdb.engine.gradings import Outcome, cut_gradings
 from riskdb.engine.plan import Request, Work, plan, union
 from riskdb.engine.timeline import Calendars
 from riskdb.engine.version import code_version
@@ -34,8 +34,6 @@ from riskdb.store.schema import open_store
 OnProgress = Callable[[str, int, int], None]
 # The days that failed in this run, by portfolio and then by model.
 Failed = dict[str, dict[str, int]]
-
-GRADING_BYTES_PER_ESTIMATE = 400
 
 
 @dataclass(frozen=True)
@@ -61,15 +59,13 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
     with open_store(url) as connection:
         runs.take_run_turn(connection)
         inputs = Inputs(loads.last_load(connection), code_version(), settings.base_currency, settings.carry_days)
-        book = Book(
-            loads.read_definitions(connection, inputs.last_load, ["portfolio", "model", "ranking", "holder"]),
-            inputs.base_currency,
-        )
-        calendars = _calendars(connection, inputs, book, request)
+        book, calendars = read_book(connection, inputs, request)
         axis = calendars.axis
-        works = list(plan(book, calendars, runs.read_progress(connection, inputs, axis.origin), request))
+        late = runs.late_inputs_from(connection, inputs)
+        redefined = _redefined(connection, book) if late else set()
+        works = list(plan(book, calendars, runs.read_progress(connection, inputs, axis.origin), request, redefined))
         warnings = _warnings(works, calendars, request, settings.carry_days)
-        if (late := runs.late_inputs_from(connection, inputs)) and (request.first or date.max) > late:
+        if late and (request.first or date.max) > late:
             since = "DATE" if late == date.min else late
             warnings.append(
                 "Inputs of days that are already published have been loaded since the last run. Their figures stay "
@@ -80,7 +76,7 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
             return RunReport(failures=_standing(connection, axis, works, request), warnings=warnings)
 
         days = _reported_days(active, calendars)
-        started = runs.start_run(connection, url, inputs, _definitions(book, active), days, request.reason)
+        started = runs.start_run(connection, url, inputs, _definitions(book, active), days, request.reason, REASONS)
         try:
             _withdraw(connection, started, active, calendars)
             with open_cluster(settings) as cluster:
@@ -90,7 +86,7 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
                 failed = _estimate(cluster, started, cut(book, calendars, active, limits), active, axis, on_progress)
                 runs.refresh_statistics(connection, results.TABLES)
                 outcomes = list(_outcomes(works, failed))
-                gradings = list(_gradings(outcomes, axis, limits))
+                gradings = list(cut_gradings(book, outcomes, axis, request, settings.detail, limits))
                 for done, _ in enumerate(cluster.each(store_grades, started, gradings), 1):
                     on_progress("Backtests and capital", done, len(gradings))
             runs.refresh_statistics(connection, results.TABLES)
@@ -105,7 +101,9 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
         return RunReport(started.id, *days, sum(len(work.portfolios) for work in active), failures, warnings)
 
 
-def _calendars(connection: Connection, inputs: Inputs, book: Book, request: Request) -> Calendars:
+def read_book(connection: Connection, inputs: Inputs, request: Request) -> tuple[Book, Calendars]:
+    kinds = ["portfolio", "model", "ranking", "holder"]
+    book = Book(loads.read_definitions(connection, inputs.last_load, kinds), inputs.base_currency)
     observed = observed_days(connection, inputs.last_load)
     if not len(observed) or not book.of("holder"):
         kind = "positions" if len(observed) else "prices"
@@ -114,7 +112,14 @@ def _calendars(connection: Connection, inputs: Inputs, book: Book, request: Requ
         raise RiskdbError(f'There is no portfolio "{name}". {suggestion(name, book.portfolios())}')
     if request.first and request.first > observed[-1].item():
         raise RiskdbError(f"There are no prices for {request.first}: they end on {observed[-1]}. Load them first.")
-    return Calendars(observed, partial(observed_days, connection, inputs.last_load))
+    return book, Calendars(observed, partial(observed_days, connection, inputs.last_load))
+
+
+def _redefined(connection: Connection, book: Book) -> set[str]:
+    before, day = runs.last_inputs(connection), runs.last_published_day(connection)
+    assert before and day
+    earlier = Book(loads.read_definitions(connection, before.last_load, ["model", "ranking"]), before.base_currency)
+    return book.redefined_since(earlier, day)
 
 
 def _warnings(works: Sequence[Work], calendars: Calendars, request: Request, carry_days: int) -> list[str]:
@@ -193,6 +198,7 @@ def _withdraw(connection: Connection, started: Run, works: Sequence[Work], calen
         scope: dict[str, Any] = {"portfolio": Text(owners, work.portfolios), "first_day": days, "last_day": days}
         by_model = {**scope, "model": Text(np.zeros_like(owners), [model])}
         figures = {"pnl": Figures(None, scope, "as_of")} if model == PNL else {"estimate": Figures(None, by_model)}
+        figures["probability"] = Figures(None, scope if model == PNL else by_model)
         results.write_batch(connection, started, -number, {**figures, "failure": Figures(None, by_model, "held_on")})
 
 
@@ -217,34 +223,12 @@ def _note_failures(failed: Failed, batch: Batch, flags: Flags, axis: Axis) -> No
         own[models[slot]] = own.get(models[slot], 0) | axis.bits(batch.days[batch.as_of[flags[:, row, slot]]])
 
 
-def _outcomes(works: Sequence[Work], failed: Failed) -> Iterator[tuple[Work, list[str], dict[str, int]]]:
+def _outcomes(works: Sequence[Work], failed: Failed) -> Iterator[Outcome]:
     """Each piece of work, split by the days on which its portfolios failed."""
     for work in works:
         if sound := [name for name in work.portfolios if name not in failed]:
             yield work, sound, {}
         yield from ((work, [name], failed[name]) for name in work.portfolios if name in failed)
-
-
-def _gradings(
-    outcomes: Sequence[tuple[Work, list[str], dict[str, int]]], axis: Axis, limits: Limits
-) -> Iterator[Grading]:
-    models = sorted({model for work, _, _ in outcomes for model in (*work.before, *work.due)} - {PNL})
-    groups: dict[bool, list[tuple[str, date, int]]] = {}
-    for work, names, failed_days in outcomes:
-        if changed := work.changed(failed_days):
-            start = first(changed).bit_length() - 1
-            # Two levels for each model are usual, and the rows that continue the averages count as a few more.
-            size = sum(2 * (track.done >> start).bit_count() + 4 for _, track in work.after(failed_days))
-            groups.setdefault(work.revisits, []).extend(zip(names, repeat(axis.day(start)), repeat(size)))
-    for revisits, members in groups.items():
-        members.sort()
-        sizes = np.cumsum([size for _, _, size in members])
-        rounds = math.ceil(sizes[-1] * GRADING_BYTES_PER_ESTIMATE / (limits.memory * limits.workers))
-        ends = np.searchsorted(sizes, np.linspace(0, sizes[-1], rounds * limits.workers + 1)[1:]) + 1
-        for low, high in zip([0, *ends[:-1]], ends, strict=True):
-            if chosen := members[low:high]:
-                since = np.array([day for _, day, _ in chosen], "datetime64[D]")
-                yield Grading([name for name, _, _ in chosen], since, models, revisits)
 
 
 def _standing(

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskdb.arrays import Floats, Ints, kernel
+from riskdb.arrays import Flags, Floats, Ints, kernel
 from riskdb.engine.holdings import Holdings
+from riskdb.market.factors import Factor
 from riskdb.market.fx import Crosses
 from riskdb.market.history import History
+from riskdb.measures.forecast import TOO_LARGE
 from riskdb.pricing.families import pricer
 from riskdb.pricing.instrument import Instrument
 
@@ -29,13 +31,13 @@ class Priced:
 
 
 class Valuation:
-    def __init__(self, history: History, instruments: Sequence[Instrument], currencies: Sequence[str]) -> None:
-        self.history = history
+    def __init__(self, factors: Sequence[Factor], instruments: Sequence[Instrument], currencies: Sequence[str]) -> None:
+        self._factors = factors
         self._instruments = instruments
         self._currencies = currencies
-        self._rows = {factor.name: row for row, factor in enumerate(history.factors)}
+        self._rows = {factor.name: row for row, factor in enumerate(factors)}
         self._pricer = pricer(instruments, self._rows)
-        self._crosses = Crosses(history.factors)
+        self._crosses = Crosses(factors)
         self._sources, self._source_of = np.unique([one.currency for one in instruments], return_inverse=True)
         self._conversions: tuple[Holdings, list[tuple[str, str]], Ints] | None = None
 
@@ -50,14 +52,32 @@ class Valuation:
         rates = self._crosses.rates(pairs, levels)
         return Priced(holdings, levels, *_convert(self._pricer(levels), holdings.column_instruments, rates, pair_of))
 
-    def fault(self, priced: Priced, row: int, last: int, changes: int) -> str:
+    def factors_of(self, holdings: Holdings, row: int, usable: Flags) -> tuple[int, ...]:
+        """The factors that a portfolio's value depends on, in the order of their names."""
+        pairs = self._crosses.among(usable)
+        rows: set[int] = set()
+        for column in holdings.columns_of(np.array([row])).tolist():
+            instrument = self._instruments[holdings.column_instruments[column]]
+            route = self._crosses.route(
+                instrument.currency, self._currencies[holdings.column_currencies[column]], pairs
+            )
+            rows.update(map(self._rows.__getitem__, instrument.factors), (factor for factor, _ in route or ()))
+        return tuple(sorted(rows, key=lambda factor: self._factors[factor].name))
+
+    def narrowed(self, holdings: Holdings, rows: Ints, factors: Sequence[int]) -> tuple["Valuation", Holdings]:
+        """For these portfolios and their factors alone."""
+        own, instruments = holdings.narrowed(rows)
+        chosen = [self._factors[row] for row in factors], [self._instruments[i] for i in instruments.tolist()]
+        return Valuation(*chosen, self._currencies), own
+
+    def fault(self, priced: Priced, row: int, history: History, last: int, changes: int) -> str:
         """Why a portfolio cannot be valued over the `changes` changes through day `last`."""
         held = priced.holdings
         columns, basis = (part[held.bounds[row] : held.bounds[row + 1]] for part in (held.columns, held.basis))
         unpriced = np.isnan(priced.today[columns])
         unsized = (basis >= 0) & ~(np.abs(priced.today[basis]) > 0)
         if not (unpriced | unsized).any():
-            return "A figure is too large to compute. Look for a wrong price or position."
+            return TOO_LARGE
         place = np.argmax(unpriced | unsized)
         column = columns[place] if unpriced[place] else basis[place]
         instrument = self._instruments[held.column_instruments[column]]
@@ -68,7 +88,7 @@ class Valuation:
             return f"{cannot}: it is held as an amount, and its price is zero. Give a quantity."
         for factor in [*(self._rows[name] for name in instrument.factors), *(factor for factor, _ in route or ())]:
             if np.isnan(priced.levels[factor, 0]):
-                return f"{cannot}: {self.history.fault(factor, last, changes)}"
+                return f"{cannot}: {history.fault(factor, last, changes)}"
         pair = instrument.currency + target
         return f"{cannot}: no exchange rates link {instrument.currency} to {target}. Load a factor such as {pair}."
 

@@ -55,6 +55,14 @@ def _multiplier(text: str) -> float:
     return float(text)
 
 
+def _hour(text: str) -> float:
+    clock = re.fullmatch(r"(\d\d?):([0-5]\d)(:00)?", text)
+    hour = int(clock[1]) + int(clock[2]) / 60 if clock else float(text) if re.fullmatch(r"\d\d?(\.\d+)?", text) else 24
+    if hour >= 24:
+        raise ValueError("is not a time of day. Write 21:30, or hours such as 21.5, below 24.")
+    return hour
+
+
 def _entries(
     table: Table, kind: str, required: list[str], parsers: dict[str, Parser], notes: list[str]
 ) -> Iterator[Entry]:
@@ -72,7 +80,7 @@ def _entries(
 
 
 def read_factors(table: Table, notes: list[str]) -> Iterator[Entry]:
-    parsers = {"kind": _one_of(DEFAULT_SHOCKS), "currency": _currency, "shock": _one_of(SHOCKS)}
+    parsers = {"kind": _one_of(DEFAULT_SHOCKS), "currency": _currency, "shock": _one_of(SHOCKS), "close_utc": _hour}
     for entry in _entries(table, "factor", [], parsers, notes):
         name, factor = entry.name, describe_factor(entry.name, entry.terms, "")
         if factor.kind == "fx" and (not re.fullmatch("[A-Z]{6}", name) or name[:3] == name[3:]):

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,11 +12,13 @@ from riskdb.errors import RiskdbError
 from riskdb.ingest import cells
 from riskdb.ingest.definitions import Entry
 from riskdb.ingest.source import Source
+from riskdb.measures.grids import expand
 from riskdb.measures.keys import SettingError
 from riskdb.measures.methods import warnings_for
 
 
-def read_models(source: Source, notes: list[str]) -> Iterator[Entry]:
+def read_models(source: Source, notes: list[str], grids: bool = False) -> Iterator[Entry]:
+    """With `grids`, a list where one value belongs makes a model for each."""
     text = source.utf8().decode()
     try:
         tables = tomllib.loads(text)
@@ -32,11 +35,12 @@ def read_models(source: Source, notes: list[str]) -> Iterator[Entry]:
     for number, (name, table) in enumerate(tables.items()):
         try:
             entry = _entry(name, table, partial(_place, source.name, text, name))
-            model = model_of(entry.terms, is_official=number == 0)
-            notes += [f'Model "{name}": {warning}' for warning in warnings_for(model)]
+            for own_name, terms in (expand(name, entry.terms) if grids else {name: entry.terms}).items():
+                model = model_of(terms, is_official=number == 0 and not grids)
+                notes += [f'Model "{own_name}": {warning}' for warning in warnings_for(model)]
+                yield replace(entry, name=own_name, terms=terms)
         except SettingError as error:
             raise RiskdbError(f'{_place(source.name, text, name, error.key)}: model "{name}": {error}') from None
-        yield entry
 
 
 def _entry(name: str, table: Any, place: partial[str]) -> Entry:

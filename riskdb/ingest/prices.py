@@ -94,10 +94,8 @@ def _series(table: Table, factor: str | None, column: str | None) -> list[int]:
     return places
 
 
-def store_prices(
-    connection: Connection, load: OpenLoad, parts: Sequence[Observations], symbols: dict[str, int], notes: list[str]
-) -> str:
-    """Store the values that are new or changed. Returns a summary."""
+def merged(parts: Sequence[Observations], symbols: dict[str, int]) -> tuple[Ints, Days, Floats]:
+    """The numbered factors, the dates and the levels, sorted by date and factor, with each value once."""
     factors = np.concatenate([np.array([symbols[name] for name in part.names])[part.factors] for part in parts])
     dates = np.concatenate([part.dates for part in parts])
     levels = np.concatenate([part.levels for part in parts])
@@ -109,7 +107,14 @@ def store_prices(
             raise _conflict(parts, int(order[at]), int(order[at + 1]))
         order = order[np.concatenate([[True], ~repeats])]
         factors, dates, levels = factors[order], dates[order], levels[order]
+    return factors, dates, levels
 
+
+def store_prices(
+    connection: Connection, load: OpenLoad, parts: Sequence[Observations], symbols: dict[str, int], notes: list[str]
+) -> str:
+    """Store the values that are new or changed. Returns a summary."""
+    factors, dates, levels = merged(parts, symbols)
     known_days = stored.observed_days(connection, load.id)
     days = dates[run_offsets(dates)[:-1]]
     _refuse_stray_future(parts, days, known_days)

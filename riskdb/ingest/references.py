@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from datetime import date, timedelta
 
-from riskdb.book import Book, CycleError, matches
+from riskdb.book import Book, CycleError, matches, model_of
 from riskdb.errors import suggestion
 from riskdb.ingest.definitions import Entry
 from riskdb.market import calendars
@@ -22,6 +22,8 @@ def check_references(
             raise entry.error(f'there is no factor "{factor}". {remedy}')
         if entry.kind == "portfolio":
             _check_portfolio(entry, book, factors, portfolios)
+        if entry.kind == "model":
+            check_model(entry, factors)
         for pattern in entry.terms.get("portfolios", ()):
             if not any(matches(pattern, name) for name in portfolios):
                 notes.append(f'Model "{entry.name}": no portfolio matches "{pattern}".')
@@ -36,6 +38,14 @@ def check_references(
                 raise next(iter(by_kind["model"].values())).error(
                     f'loaded models take the place of the defaults, but portfolio "{name}" names "{model}". Add it.'
                 )
+
+
+def check_model(entry: Entry, factors: Collection[str]) -> None:
+    if volatility := model_of(entry.terms, False).factor_volatility:
+        for name in sorted(volatility.consulted.union(dict(volatility.quotes)).difference(factors)):
+            remedy = suggestion(name, factors, "Load its prices first, or declare it in a factors file.")
+            key = "state" if volatility.state else "factors"
+            raise entry.error(f'model "{entry.name}": volatility.{key} names "{name}", which is no factor. {remedy}')
 
 
 def _check_portfolio(entry: Entry, book: Book, factors: Collection[str], portfolios: Collection[str]) -> None:

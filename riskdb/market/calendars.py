@@ -31,6 +31,11 @@ def calendar_days(name: str, observed: Days, days_of_factor: Callable[[str], Day
     return own if len(own) else _sessions(name, observed[0], observed[-1])
 
 
+def first_number(days: Days) -> int:
+    """The number of a calendar's first day, from which refit days are counted: the weekdays since the year 1."""
+    return int(np.busday_count(np.datetime64("0001-01-01"), days[0]))
+
+
 def _sessions(code: str, first: np.datetime64, last: np.datetime64) -> Days:
     import exchange_calendars
 

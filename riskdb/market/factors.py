@@ -22,12 +22,16 @@ CURRENCIES = frozenset(_CODES.split())
 
 @dataclass(frozen=True)
 class Factor:
-    """An fx factor is named for its pair, and its currency is the second: EURUSD is dollars per euro."""
+    """An fx factor is named for its pair, and its currency is the second: EURUSD is dollars per euro.
+
+    `close` is the hour, in UTC, at which its daily value is taken.
+    """
 
     name: str
     kind: str
     currency: str
     shock: str
+    close: float | None = None
 
 
 def describe_factor(name: str, terms: Mapping[str, Any], base_currency: str) -> Factor:
@@ -35,4 +39,4 @@ def describe_factor(name: str, terms: Mapping[str, Any], base_currency: str) -> 
     is_pair = name[:3] in CURRENCIES and name[3:] in CURRENCIES and name[:3] != name[3:]
     kind = terms.get("kind", "fx" if is_pair else "price")
     currency = name[3:] if kind == "fx" else terms.get("currency", base_currency)
-    return Factor(name, kind, currency, terms.get("shock", DEFAULT_SHOCKS[kind]))
+    return Factor(name, kind, currency, terms.get("shock", DEFAULT_SHOCKS[kind]), terms.get("close_utc"))

@@ -33,7 +33,7 @@ class Crosses:
 
         levels: (factors, scenarios), NaN in the first column for a factor that is not usable.
         """
-        usable = ~np.isnan(levels[self._pairs, 0])
+        usable = self.among(~np.isnan(levels[:, 0]))
         rates = np.ones((len(pairs), levels.shape[1]))
         for rate, (source, target) in zip(rates, pairs, strict=True):
             route = self.route(source, target, usable)
@@ -42,6 +42,10 @@ class Crosses:
             for factor, inverted in route or ():
                 (np.divide if inverted else np.multiply)(rate, levels[factor], out=rate)
         return rates
+
+    def among(self, flags: Flags) -> Flags:
+        """The fx factors' flags, out of those of all the factors."""
+        return flags[self._pairs]
 
     def route(self, source: str, target: str, usable: Flags | None = None) -> Route | None:
         """`usable` has a flag for each fx factor; by default all are."""

@@ -1,4 +1,4 @@
-"""Factors' levels and changes on one calendar, and the scenarios made from them."""
+"""Factors' levels and changes on one calendar."""
 
 from collections.abc import Sequence
 
@@ -7,8 +7,6 @@ from numpy.typing import NDArray
 
 from riskdb.arrays import Days, Flags, Floats, Ints, kernel
 from riskdb.market.factors import SHOCKS, Factor
-from riskdb.measures.model import ScenarioSet
-from riskdb.measures.volatility import Volatility, forecasts
 
 RELATIVE, LOG, ABSOLUTE = (SHOCKS.index(shock) for shock in ("relative", "log", "absolute"))
 # How many factors are turned from days-first to factors-first at once: a few lines of the cache.
@@ -19,33 +17,21 @@ class History:
     """Days are addressed by their index in `days`.
 
     observations: (dates, factors), NaN where a factor was not observed. `dates` are sorted, and need not be days of
-    the calendar. No day before `first_as_of` is valued.
+    the calendar.
     """
 
-    def __init__(
-        self, factors: Sequence[Factor], days: Days, dates: Days, observations: Floats, carry: int, first_as_of: int = 0
-    ) -> None:
+    def __init__(self, factors: Sequence[Factor], days: Days, dates: Days, observations: Floats, carry: int) -> None:
         self.factors = factors
         self.days = days
         self._carry = carry
-        self._first_as_of = first_as_of
         self._shocks = np.array([SHOCKS.index(factor.shock) for factor in factors], np.int64)
         seen = np.searchsorted(dates, days, side="right")
         passed = np.searchsorted(days, dates, side="right")
-        self.levels, self.changes, self._unbroken = _align(observations, seen, passed, carry, self._shocks)
-        self._sigma: dict[tuple[Volatility, int], Floats] = {}
+        self.levels, self.changes, self.unbroken = _align(observations, seen, passed, carry, self._shocks)
 
-    def scenarios(self, day: int, scenario_set: ScenarioSet) -> Floats:
-        """(factors, 1 + window): today's levels, then each scenario's, oldest first. NaN where the window has a gap."""
-        window, rescaling = scenario_set.window, scenario_set.rescaling
-        usable = self._unbroken[:, day] >= window
-        if rescaling is None:
-            return _shock(self.levels, self.changes, self.changes, 0.0, self._shocks, usable, day, window)
-        key = rescaling.volatility, window
-        if key not in self._sigma:
-            self._sigma[key] = forecasts(self.changes, rescaling.volatility, max(self._first_as_of + 1 - window, 0))
-        sigma = self._sigma[key]
-        return _shock(self.levels, self.changes, sigma, rescaling.max_scale, self._shocks, usable, day, window)
+    def shocked(self, day: int, changes: Floats, usable: Flags, chosen: Ints | slice = slice(None)) -> Floats:
+        """(factors, 1 + scenarios): the chosen factors' levels today, then after each change. NaN unless usable."""
+        return _shock(np.ascontiguousarray(self.levels[chosen, day]), changes, self._shocks[chosen], usable)
 
     def next_day(self, day: int) -> Floats:
         """(factors, 2): the levels today and on the next day, both NaN where either is."""
@@ -113,32 +99,21 @@ def _align(
 
 
 @kernel
-def _shock(
-    levels: Floats, changes: Floats, sigma: Floats, max_scale: float, shocks: Ints, usable: Flags, day: int, window: int
-) -> Floats:
-    """Apply the window's changes to today's levels, rescaled by `sigma` unless `max_scale` is zero."""
-    shocked = np.empty((len(levels), 1 + window))
-    moves = np.empty(window)
+def _shock(levels: Floats, changes: Floats, shocks: Ints, usable: Flags) -> Floats:
+    shocked = np.empty((len(levels), 1 + changes.shape[1]))
     for factor in range(len(levels)):
         if not usable[factor]:
             shocked[factor] = np.nan
             continue
-        level = shocked[factor, 0] = levels[factor, day]
-        out = shocked[factor, 1:]
-        past = changes[factor, day + 1 - window : day + 1]
-        if max_scale:
-            then, now = sigma[factor, day + 1 - window : day + 1], sigma[factor, day + 1]
-            for s in range(window):
-                scale = min(now / then[s], max_scale)
-                moves[s] = past[s] * (scale if then[s] > 0 else 1.0)
-            past = moves
+        level = shocked[factor, 0] = levels[factor]
+        out, moves = shocked[factor, 1:], changes[factor]
         if shocks[factor] == RELATIVE:
-            for s in range(window):
-                out[s] = level * max(1 + past[s], 0.0)
+            for s in range(len(out)):
+                out[s] = level * max(1 + moves[s], 0.0)
         elif shocks[factor] == LOG:
-            for s in range(window):
-                out[s] = level * np.exp(past[s])
+            for s in range(len(out)):
+                out[s] = level * np.exp(moves[s])
         else:
-            for s in range(window):
-                out[s] = level + past[s]
+            for s in range(len(out)):
+                out[s] = level + moves[s]
     return shocked

@@ -37,6 +37,23 @@ class Keys:
         rule = f"a whole number from {least} to {most}"
         return int(self.take(key, default, rule, lambda value: type(value) is int and least <= value <= most))
 
+    def flag(self, key: str) -> bool:
+        return bool(self.take(key, False, "true or false", lambda value: isinstance(value, bool)))
+
+    def given(self, key: str) -> bool:
+        """Whether the table has a key that has no default."""
+        self._asked.append(key)
+        return key in self._table
+
+    def above(self, key: str, default: float | None, bound: float) -> float:
+        def holds(value: Any) -> bool:
+            return type(value) in (int, float) and bound < value < math.inf
+
+        return float(self.take(key, default, f"a finite number above {bound:g}", holds))
+
+    def refuse(self, key: str, message: str) -> SettingError:
+        return SettingError(key, f"{self._prefix}{key} {message}")
+
     def share(self, key: str, default: float) -> float:
         return float(self.take(key, default, "a number above 0 and below 1", is_share))
 
@@ -53,7 +70,7 @@ class Keys:
     def finish(self, owner: str) -> None:
         for key in self._table:
             if key not in self._asked:
-                remedy = suggestion(key, self._asked, f"Its keys are {', '.join(self._asked)}.")
+                remedy = suggestion(key, self._asked, f"Its keys are {', '.join(dict.fromkeys(self._asked))}.")
                 raise SettingError(key, f'{owner} takes no key "{self._prefix}{key}". {remedy}')
 
 

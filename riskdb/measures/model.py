@@ -1,8 +1,50 @@
 """A model: a method with its settings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from riskdb.measures.volatility import SEED_CHANGES, Volatility
+# A series' first changes have too little past, and share the forecast made from all of them.
+SEED_CHANGES = 20
+HORIZON = 10
+
+
+@dataclass(frozen=True)
+class Garch:
+    """`p` lags of the squared residual and `q` of the variance."""
+
+    mean: str = "zero"
+    innovations: str = "normal"
+    asymmetric: bool = False
+    p: int = 1
+    q: int = 1
+    refit: int = 20
+
+
+@dataclass(frozen=True)
+class Volatility:
+    """A forecast from up to `lookback` changes. `decay` weighs them by age; in a model that has no such weights, it is
+    that of the forecast which stands in where the model has none.
+
+    state: the kernel's variables, each a factor or two factors whose difference is taken.
+    quotes: pairs of a factor and the factor that quotes its implied volatility.
+    """
+
+    model: str
+    decay: float
+    lookback: int
+    garch: Garch | None = None
+    state: tuple[tuple[str, ...], ...] = ()
+    bandwidth: float | None = None
+    quotes: tuple[tuple[str, str], ...] = ()
+    warn_above: float | None = None
+
+    @property
+    def reach(self) -> int:
+        return max(self.lookback, SEED_CHANGES) + (self.garch.refit if self.garch else 0) + bool(self.state)
+
+    @property
+    def consulted(self) -> set[str]:
+        """The factors whose levels it reads."""
+        return {name for variable in self.state for name in variable} | {quote for _, quote in self.quotes}
 
 
 @dataclass(frozen=True)
@@ -11,23 +53,87 @@ class Rescaling:
 
     volatility: Volatility
     max_scale: float
+    oldest: int | None = None
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """Weighted scenarios whose second moments are the volatility model's covariance."""
+
+    volatility: Volatility
+    correction: str | None = None
+
+
+@dataclass(frozen=True)
+class Tail:
+    """How many losses Hill's estimator takes: `size`, or as the bootstrap finds every `refit` days."""
+
+    size: int | None
+    refit: int
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Normal or Student-t draws from the set's covariance; or, with `tail`, draws from each factor's fitted tails."""
+
+    count: int
+    seed: int
+    df: float | None = None
+    tail: Tail | None = None
+    covariance_window: int = 0
 
 
 @dataclass(frozen=True)
 class ScenarioSet:
-    """How a model makes its scenarios. Models with equal sets share one revaluation."""
+    """How a model makes its scenarios. Models with equal sets share one revaluation.
+
+    It starts from `window` changes, each over `span` days and `step` days after the last; `per_day` scales them back
+    to one day. They end on the as-of day, or on the latest of every `anchor` days. `demean` is the decay of the
+    weights of the mean that is taken off. `reverting` stretches each factor to ten days by its mean reversion.
+    """
 
     window: int
     rescaling: Rescaling | None = None
+    demean: float | None = None
+    span: int = 1
+    step: int = 1
+    per_day: bool = False
+    anchor: int = 1
+    covariance: Covariance | None = None
+    simulation: Simulation | None = None
+    reverting: bool = False
+
+    @property
+    def needs(self) -> int:
+        """How many daily changes, through the as-of day, a factor must have."""
+        return (self.window - 1) * self.step + self.span
 
     @property
     def reach(self) -> int:
-        """How many changes, back from the as-of day, can affect the scenarios."""
-        return self.window + (max(self.rescaling.volatility.lookback, SEED_CHANGES) if self.rescaling else 0)
+        """How many daily changes, back from the as-of day, can affect the scenarios."""
+        source = self.rescaling or self.covariance
+        refit = self.simulation.tail.refit if self.simulation and self.simulation.tail else 1
+        return self.needs + self.step * ((source.volatility.reach if source else 0) + self.anchor + refit - 2)
+
+    @property
+    def count(self) -> int:
+        return self.simulation.count if self.simulation else self.window
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether a factor's scenarios depend on the other factors, and so must be made for each portfolio's own."""
+        return bool((self.covariance and self.covariance.correction) or (self.simulation and self.simulation.tail))
+
+    @property
+    def observed(self) -> "ScenarioSet":
+        """The past changes that the set is made from."""
+        return replace(self, covariance=None, simulation=None)
 
 
 @dataclass(frozen=True)
 class Model:
+    """`volatility` is the one that applies to the portfolio's P&L."""
+
     method: str
     scenarios: ScenarioSet
     confidences: tuple[float, ...]
@@ -35,3 +141,41 @@ class Model:
     decay: float = 1.0
     volatility: Volatility | None = None
     ddof: int = 0
+    distribution: str = "normal"
+    df: float | None = None
+    tail: Tail | None = None
+    scaling: str = "sqrt"
+
+    @property
+    def factor_volatility(self) -> Volatility | None:
+        source = self.scenarios.rescaling or self.scenarios.covariance
+        return source.volatility if source else None
+
+    @property
+    def consulted(self) -> set[str]:
+        """The factors that it reads whatever a portfolio holds."""
+        return self.factor_volatility.consulted if self.factor_volatility else set()
+
+    @property
+    def garch(self) -> Garch:
+        """The GARCH that is fitted to the portfolio's P&L, if any is."""
+        volatility = self.volatility or self.factor_volatility
+        return (volatility and volatility.garch) or Garch()
+
+    @property
+    def ten_day_scenarios(self) -> ScenarioSet:
+        """The set that ten-day VaR comes from. No other of the model's needs more history."""
+        if self.scaling in ("overlapping", "non_overlapping"):
+            step = HORIZON if self.scaling == "non_overlapping" else 1
+            return replace(self.scenarios, span=HORIZON, step=step, per_day=False)
+        return replace(self.scenarios, reverting=True) if self.scaling == "mean_reverting" else self.scenarios
+
+    @property
+    def needs(self) -> int:
+        return self.ten_day_scenarios.needs
+
+    @property
+    def reach(self) -> int:
+        is_fitted = self.scaling == "garch" or (self.volatility and self.volatility.garch)
+        anchor = max(self.tail.refit if self.tail else 1, self.garch.refit if is_fitted else 1)
+        return replace(self.ten_day_scenarios, anchor=anchor).reach

@@ -21,11 +21,18 @@ RANKS: dict[str, Callable[[int, Fraction], Fraction | int]] = {
 # With unequal weights, a loss stands at its cumulative weight less this share of its own weight.
 WEIGHTED_RULES = {"interpolated": 0.0, "midpoint": 0.5}
 
+# A longer tail is found more quickly by partitioning than by insertion.
+LONG_TAIL = 40
+
 
 @cache
 def tail_probability(confidence: float) -> Fraction:
     """1 - confidence in decimal arithmetic: in floats, floor(500 * (1 - 0.9)) is 49."""
     return 1 - Fraction(repr(float(confidence)))
+
+
+def tail_probabilities(confidences: Sequence[float]) -> Floats:
+    return np.array([float(tail_probability(level)) for level in confidences])
 
 
 @cache
@@ -38,20 +45,51 @@ def age_weights(count: int, decay: float) -> Floats:
 
 def equal_tail(pnl: Floats, confidences: Sequence[float], rule: str) -> tuple[Floats, Floats]:
     """pnl: (portfolios, scenarios). Returns VaR and ES, each (portfolios, confidences)."""
-    count = pnl.shape[1]
-    return _read_tail(pnl, age_weights(count, 1.0), *_ranks(count, tuple(confidences), rule), 0.0)
+    var_at, es_over = ranks(pnl.shape[1], tuple(confidences), rule)
+    if LONG_TAIL < (size := int(max(*var_at, *es_over)) + 2) < pnl.shape[1]:
+        pnl = np.ascontiguousarray(worst(pnl, size)[:, ::-1])
+    return _read_tail(pnl, age_weights(pnl.shape[1], 1.0), var_at, es_over, 0.0)
+
+
+def worst(pnl: Floats, size: int) -> Floats:
+    """Each row's `size` lowest, in rising order."""
+    return np.sort(np.partition(pnl, size - 1)[:, :size])
 
 
 def weighted_tail(pnl: Floats, weights: Floats, confidences: Sequence[float], rule: str) -> tuple[Floats, Floats]:
     """As `equal_tail`, with a weight for each scenario, oldest first. Equal losses sort newest first."""
-    mass = np.array([float(tail_probability(level)) for level in confidences]) * weights.sum()
+    mass = tail_probabilities(confidences) * weights.sum()
     return _read_tail(pnl, weights, mass, mass, WEIGHTED_RULES[rule])
 
 
 @cache
-def _ranks(count: int, confidences: tuple[float, ...], rule: str) -> tuple[Floats, Floats]:
+def ranks(count: int, confidences: tuple[float, ...], rule: str) -> tuple[Floats, Floats]:
+    """For each level, the rank of VaR, and how many losses ES is the mean of."""
     tails = [tail_probability(level) for level in confidences]
     return np.array([float(RANKS[rule](count, p)) for p in tails]), np.array([float(count * p) for p in tails])
+
+
+@kernel
+def share_below(pnl: Floats, weights: Floats, outcomes: Floats) -> Floats:
+    """For each row, the share of the weight that lies on scenarios no higher than its outcome."""
+    shares = np.empty(len(pnl))
+    total = 0.0
+    for weight in weights:
+        total += weight
+    for row in range(len(pnl)):
+        scenarios, outcome = pnl[row], outcomes[row]
+        # Four sums do not wait for one another.
+        a = b = c = d = 0.0
+        whole = len(weights) // 4 * 4
+        for s in range(0, whole, 4):
+            a += weights[s] * (scenarios[s] <= outcome)
+            b += weights[s + 1] * (scenarios[s + 1] <= outcome)
+            c += weights[s + 2] * (scenarios[s + 2] <= outcome)
+            d += weights[s + 3] * (scenarios[s + 3] <= outcome)
+        for s in range(whole, len(weights)):
+            a += weights[s] * (scenarios[s] <= outcome)
+        shares[row] = min((a + b + c + d) / total, 1.0)
+    return shares
 
 
 @kernel

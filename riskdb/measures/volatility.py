@@ -1,23 +1,12 @@
-"""Volatility forecasts: weighted root mean squares, with zero mean."""
+"""Volatility forecasts that are weighted means of squared or absolute changes, with zero mean."""
 
-from dataclasses import dataclass
+import math
 
 import numpy as np
 
 from riskdb.arrays import Floats, kernel
+from riskdb.measures.model import SEED_CHANGES, Volatility
 from riskdb.measures.tails import age_weights
-
-# A series' first changes have too little past, and share the forecast made from all of them.
-SEED_CHANGES = 20
-
-
-@dataclass(frozen=True)
-class Volatility:
-    """Weights decay ** age on up to `lookback` squared changes, normalised. Equal weights have decay 1."""
-
-    model: str
-    decay: float
-    lookback: int
 
 
 def forecasts(changes: Floats, volatility: Volatility, first: int = 0) -> Floats:
@@ -27,17 +16,22 @@ def forecasts(changes: Floats, volatility: Volatility, first: int = 0) -> Floats
     forecast (NaN) until it has SEED_CHANGES. Columns before `first` are not computed.
     """
     weights = age_weights(max(volatility.lookback, SEED_CHANGES), volatility.decay)[::-1].copy()
+    if volatility.model == "absolute":
+        return math.sqrt(2) * _forecasts(np.sqrt(np.abs(changes)), weights, volatility.lookback, first) ** 2
     return _forecasts(changes, weights, volatility.lookback, first)
 
 
 def latest(pnl: Floats, volatility: Volatility, ddof: int = 0) -> Floats:
     """pnl: (portfolios, scenarios), oldest first. Returns each row's forecast for the next day."""
     weights = age_weights(min(volatility.lookback, pnl.shape[1]), volatility.decay)
-    return np.sqrt(_weighted_squares(pnl, weights) / float(weights.sum() - ddof))
+    if volatility.model == "absolute":
+        return math.sqrt(2) * weighted_squares(np.sqrt(np.abs(pnl)), weights) / float(weights.sum())
+    return np.sqrt(weighted_squares(pnl, weights) / float(weights.sum() - ddof))
 
 
 @kernel
-def _weighted_squares(pnl: Floats, weights: Floats) -> Floats:
+def weighted_squares(pnl: Floats, weights: Floats) -> Floats:
+    """The weights are for each row's last entries."""
     sums = np.empty(len(pnl))
     for row in range(len(pnl)):
         recent = pnl[row, pnl.shape[1] - len(weights) :]

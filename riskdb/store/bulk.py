@@ -1,15 +1,17 @@
 """NumPy arrays to and from PostgreSQL's binary formats, with no Python object for each row."""
 
+import math
 import struct
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from psycopg import sql
 
-from riskdb.arrays import Days, Ints
+from riskdb.arrays import Days, Ints, offsets
 from riskdb.store.database import Connection
 
 EPOCH = np.datetime64("2000-01-01", "D")
@@ -24,10 +26,29 @@ _ELEMENT_OIDS = {"f": 701, "i": 23, "b": 16}
 
 @dataclass(frozen=True)
 class Text:
-    """A column of text: for each row, an index into `words`."""
+    """A column of text, or of fields already in their binary form: for each row, an index into `words`."""
 
     codes: Ints
-    words: Sequence[str]
+    words: Sequence[str | bytes | None]
+
+
+def optional_floats(values: NDArray[np.float64]) -> Text:
+    """A column with NULL for NaN."""
+    return Text(
+        np.arange(len(values)), [None if math.isnan(one) else struct.pack(">d", one) for one in values.tolist()]
+    )
+
+
+def arrays(values: NDArray[Any]) -> Text:
+    """A column with an array for each row of `values`, and NULL in it for NaN."""
+    kind, width = values.dtype.kind, values.shape[1]
+    elements = np.empty(values.shape, [("length", ">i4"), ("value", _WIRE[kind])])
+    present = values == values
+    elements["length"], elements["value"] = np.where(present, _WIRE[kind].itemsize, -1), values
+    keep = (np.arange(elements.itemsize) < 4) | present[:, :, None]
+    data, bounds = elements.view(np.uint8)[keep.reshape(len(values), -1)].tobytes(), offsets(keep.sum(axis=(1, 2)))
+    header = struct.pack(">5i", 1, 1, _ELEMENT_OIDS[kind], width, 1)
+    return Text(np.arange(len(values)), [header + data[start:end] for start, end in pairwise(bounds.tolist())])
 
 
 # A one-dimensional array holds numbers, flags or days. A two-dimensional one is a column of bytea.
@@ -78,9 +99,9 @@ def encode(columns: Columns) -> Iterator[bytes]:
     vocabularies = {}
     for name, column in columns.items():
         if isinstance(column, Text):
-            encoded = [word.encode() for word in column.words]
-            words = np.array(encoded, dtype=np.bytes_)
-            lengths = np.array([len(word) for word in encoded])
+            encoded = [word.encode() if isinstance(word, str) else word for word in column.words]
+            words = np.array([word or b"" for word in encoded], dtype=np.bytes_)
+            lengths = np.array([-1 if word is None else len(word) for word in encoded])
             vocabularies[name] = words, lengths, np.arange(words.itemsize) < lengths[:, None]
             wire: Any = words.dtype
         else:

@@ -14,10 +14,12 @@ from riskdb.store.runs import Run
 TABLES = {
     "estimate": "as_of",
     "pnl": "date",
+    "probability": "as_of",
     "failure": "as_of",
     "exception": "date",
     "light": "as_of",
     "capital": "as_of",
+    "statistic": "as_of",
 }
 
 # Whether the row f counts for the run in progress, which sees its own rows and those of published runs.
@@ -98,12 +100,14 @@ def _replace(connection: Connection, run: Run, table: str, rows: Columns | None,
     copy_columns(connection, "scope", scope)
     if rows is not None:
         copy_columns(connection, "incoming", rows)
+    # The index of probabilities starts with the day, so it is probed for one day at a time.
+    days = "= s.first_day" if table == "probability" else "BETWEEN s.first_day AND s.last_day"
     # OFFSET 0 keeps the plan to one probe of the portfolio's index for each row of the scope.
     execute(f"""
         INSERT INTO outgoing
         SELECT old.* FROM scope s CROSS JOIN LATERAL (
             SELECT id, run_id, record_send(ROW({{content}})) FROM {{target}} f
-            WHERE f.portfolio = s.portfolio AND f.{{day}} BETWEEN s.first_day AND s.last_day AND f.run_id <> %(run)s
+            WHERE f.portfolio = s.portfolio AND f.{{day}} {days} AND f.run_id <> %(run)s
               AND f.{TABLES[table]} >= s.first_day
               {"AND f.model = s.model" if "model" in scope else ""} AND {SEEN} OFFSET 0) old""")
     execute("ANALYZE incoming, outgoing")

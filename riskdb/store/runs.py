@@ -64,14 +64,32 @@ def take_run_turn(connection: Connection) -> None:
 
 
 def start_run(
-    connection: Connection, url: str, inputs: Inputs, models: Any, days: tuple[date, date], reason: str | None
+    connection: Connection,
+    url: str,
+    inputs: Inputs,
+    models: Any,
+    days: tuple[date, date],
+    reason: str | None,
+    tests: Mapping[str, str],
 ) -> Run:
+    """`tests` has the names of the statistics, each with why it can be undefined."""
     dead = one(connection, "SELECT ARRAY(SELECT id FROM store.unpublished)")
     number = one(
         connection,
-        "INSERT INTO store.run (id, started_by, last_load, code_version, settings, models, first_day, last_day, reason)"
-        " SELECT coalesce(max(id), 0) + 1, %s, %s, %s, %s, %s, %s, %s, %s FROM store.run RETURNING id",
-        [user(), inputs.last_load, inputs.code_version, Jsonb(inputs.settings), Jsonb(models), *days, reason],
+        "INSERT INTO store.run"
+        " (id, started_by, last_load, code_version, settings, models, first_day, last_day, reason, tests, test_reasons)"
+        " SELECT coalesce(max(id), 0) + 1, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s FROM store.run RETURNING id",
+        [
+            user(),
+            inputs.last_load,
+            inputs.code_version,
+            Jsonb(inputs.settings),
+            Jsonb(models),
+            *days,
+            reason,
+            list(tests),
+            list(tests.values()),
+        ],
     )
     return Run(number, inputs, dead, url)
 
@@ -165,6 +183,15 @@ def late_inputs_from(connection: Connection, inputs: Inputs) -> date | None:
         [inputs.last_load],
     )
     return day
+
+
+def last_inputs(connection: Connection) -> Inputs | None:
+    """Those of the last published run."""
+    found = connection.execute(
+        "SELECT last_load, code_version, settings FROM store.run"
+        " WHERE id NOT IN (SELECT id FROM store.unpublished) ORDER BY id DESC LIMIT 1"
+    ).fetchone()
+    return Inputs(found[0], found[1], **found[2]) if found else None
 
 
 def last_published_day(connection: Connection) -> date | None:

@@ -43,9 +43,17 @@ class Series:
         return self._read("pnl", fields, "f.date >= p.day", since)
 
     def estimates(self, since: Days) -> Rows:
-        fields = {"as_of": "day", "model": "model", "confidence": "float", "var_1d": "float", "var_10d": "float"}
-        fields |= {"is_official": "flag", "currency": "currency"}
+        fields = {"as_of": "day", "model": "model", "is_official": "flag", "currency": "currency"}
+        fields |= dict.fromkeys(("confidence", "var_1d", "es_1d", "var_10d"), "float")
         return self._read("estimate", fields, "f.as_of >= p.day", since)
+
+    def probabilities(self, portfolios: NDArray[Any], models: NDArray[Any], days: Days) -> Rows:
+        """Those of some estimates. Here `portfolio` is the estimate's place."""
+        condition = "f.model = (%(models)s::text[])[p.number + 1] AND f.as_of = p.day"
+        return self._read("probability", {"pnl": "float", "p_value": "float"}, condition, days, "", portfolios, models)
+
+    def statistic_days(self, since: Days) -> Rows:
+        return self._read("statistic", {"as_of": "day"}, "f.as_of >= p.day", since, "GROUP BY as_of")
 
     def last_lights(self, portfolios: NDArray[Any], models: NDArray[Any], before: Days) -> Rows:
         """The last light of each pair of a portfolio and a model. Here `portfolio` is the pair's place."""

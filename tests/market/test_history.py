@@ -7,13 +7,31 @@ from hypothesis import strategies as st
 from riskdb.market.factors import describe_factor
 from riskdb.market.fx import Crosses
 from riskdb.market.history import History
-from riskdb.measures.model import Rescaling, ScenarioSet
-from riskdb.measures.volatility import Volatility
+from riskdb.market.scenarios import Scenarios
+from riskdb.market.series import Series
+from riskdb.measures.model import Rescaling, ScenarioSet, Volatility
 
 
-def history(levels, shock):
+def scenario_levels(levels, shock, of):
     days = np.datetime64("2024-01-01") + np.arange(len(levels))
-    return History([describe_factor("X", {"shock": shock}, "USD")], days, days, np.array(levels, float)[:, None], 5)
+    history = History([describe_factor("X", {"shock": shock}, "USD")], days, days, np.array(levels, float)[:, None], 5)
+    drawn = Scenarios(Series(history.factors, history.levels, history.changes), history.unbroken).draw(
+        len(days) - 1, of
+    )
+    return history.shocked(len(days) - 1, drawn.changes, drawn.usable)[0]
+
+
+@pytest.mark.parametrize(
+    ("shock", "step", "expected"),
+    [
+        ("relative", 1, [30, 20, 15]),
+        ("log", 1, [30, 20, 15]),
+        ("absolute", 1, [30, 25, 0]),
+        ("relative", 2, [30, 120, 15]),
+    ],
+)
+def test_changes_over_several_days_compound(shock, step, expected):
+    assert scenario_levels([15, 15, 60, 10, 30], shock, ScenarioSet(2, span=2, step=step)) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -21,14 +39,14 @@ def history(levels, shock):
     [("relative", [25, 50, 12.5, 25]), ("log", [25, 50, 12.5, 25]), ("absolute", [25, 50, 0, 25])],
 )
 def test_scenarios_apply_past_changes_to_todays_level(shock, expected):
-    assert history([7, 25, 50, 25, 25], shock).scenarios(4, ScenarioSet(3))[0] == pytest.approx(expected)
+    assert scenario_levels([7, 25, 50, 25, 25], shock, ScenarioSet(3)) == pytest.approx(expected)
 
 
 def test_rescaling_is_capped_is_one_without_volatility_and_leaves_no_negative_price():
     rescaled = ScenarioSet(22, Rescaling(Volatility("ewma", 0.94, 500), 10))
-    levels = history([100.0] * 21 + [100.001, 50.0005], "relative").scenarios(22, rescaled)[0]
+    levels = scenario_levels([100.0] * 21 + [100.001, 50.0005], "relative", rescaled)
     assert levels[-3:] == pytest.approx([50.0005, 50.0005 * 1.00001, 0])
-    levels = history([100.0] * 21 + [100.001, 99.001], "absolute").scenarios(22, rescaled)[0]
+    levels = scenario_levels([100.0] * 21 + [100.001, 99.001], "absolute", rescaled)
     assert levels[-1] == pytest.approx(89.001)
 
 

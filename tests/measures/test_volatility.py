@@ -4,7 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from riskdb.measures.volatility import Volatility, forecasts
+from riskdb.measures import density
+from riskdb.measures.model import Volatility
+from riskdb.measures.volatility import forecasts
 from tests import oracle
 
 
@@ -38,3 +40,19 @@ def test_a_series_starts_afresh_after_a_gap():
 def test_a_forecast_is_the_same_to_the_bit_wherever_the_data_begins():
     series, model = changes(3, 300), Volatility("ewma", 0.94, 50)
     assert (forecasts(series[None], model)[0, 187:] == forecasts(series[None, 137:], model)[0, 50:]).all()
+
+
+@pytest.mark.parametrize("decay", [1.0, 0.9])
+def test_absolute_is_the_laplace_estimate(decay):
+    series = changes(4, 80)
+    expected = np.sqrt(2) * np.average(np.abs(series[-50:]), weights=decay ** np.arange(50)[::-1])
+    assert forecasts(series[None], Volatility("absolute", decay, 50))[0, -1] == pytest.approx(expected, rel=1e-12)
+
+
+@given(st.integers(0, 99), st.integers(1, 3), st.sampled_from([None, 0.3]))
+def test_the_kernel_forecast_equals_the_definition(seed, variables, bandwidth):
+    series, states = changes(seed, 70), np.random.default_rng(seed).normal(size=(variables, 71)).cumsum(axis=1)
+    states[0, 50] = np.nan
+    found = density.forecasts(series[None], states, Volatility("kernel", 1.0, 40, bandwidth=bandwidth), 0)[0]
+    assert found[-1] == pytest.approx(oracle.kernel_volatility(series[30:], states[:, 30:], bandwidth), rel=1e-9)
+    assert np.isnan(found[50])

@@ -1,0 +1,109 @@
+"""Statistics that compare the models of one portfolio, on the days that they all have."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from riskdb.arrays import Floats, kernel
+from riskdb.backtest import accuracy
+from riskdb.backtest.coverage import two_sided
+from riskdb.backtest.record import Record, Result, Test, centred, dot
+from riskdb.measures.model import HORIZON
+from riskdb.measures.tails import equal_tail
+
+CAPITAL_MULTIPLE = 3 * HORIZON**0.5
+
+
+@dataclass
+class Rivals:
+    """The record's series are the first model's portfolios, then the second's, and so on.
+
+    Losses are compared with those of the model `reference`, and capital with that of the model `baseline`.
+    """
+
+    record: Record
+    models: int
+    reference: int
+    baseline: int
+
+    def by_model(self, series: Floats) -> Floats:
+        return series.reshape(self.models, -1, *series.shape[1:])
+
+    @cached_property
+    def relative(self) -> Floats:
+        return self.relative_to_all(self.record.var)
+
+    def relative_to_all(self, var: Floats) -> Floats:
+        """NaN for all the models of a portfolio unless each has VaR above zero."""
+        models = self.by_model(var)
+        is_positive = self.record.is_positive.reshape(self.models, -1).min(axis=0)[:, None]
+        mean = sum(models[1:], models[0]) / np.where(is_positive, self.models, np.nan)
+        relative: Floats = (models / mean).reshape(var.shape)
+        relative -= 1
+        return relative
+
+    @cached_property
+    def utilisation(self) -> dict[int, Floats]:
+        """For 1 and 10 days, the two percentiles: (series, 2)."""
+        record, mean = self.record, self.by_model(self.record.var.mean(axis=1))
+        scale = np.where(record.is_positive, (mean / mean[self.baseline]).ravel() / CAPITAL_MULTIPLE, np.nan)[:, None]
+        found = dict.fromkeys((1, HORIZON), np.full((len(scale), 2), np.nan))
+        for days in found:
+            if (count := record.days - days + 1) > 0:
+                pnl = sum((record.pnl[:, day : day + count] for day in range(1, days)), record.pnl[:, :count])
+                found[days] = equal_tail(pnl / record.var[:, :count], [0.99, 0.995], "linear")[0] * scale
+        return found
+
+
+def _scaled_bias(rivals: Rivals) -> Result:
+    multiples = rivals.record.once(accuracy.tail_multiples)[0]
+    return rivals.relative_to_all(rivals.record.var * multiples[:, None]).mean(axis=1), None
+
+
+def _diebold_mariano(loss: Callable[[Record], Floats], rivals: Rivals) -> Result:
+    """Below zero where the model has the smaller loss."""
+    losses, days = rivals.by_model(rivals.record.once(loss)), rivals.record.days
+    differences = (losses - losses[rivals.reference]).reshape(-1, days)
+    variances = _long_run_variances(centred(differences), int(days ** (1 / 3) + 1e-9))
+    return two_sided(differences.mean(axis=1) / np.sqrt(variances / days))
+
+
+@kernel
+def _long_run_variances(series: Floats, lags: int) -> Floats:
+    """Newey and West's, whose weights are those of the squares of moving sums of lags + 1 days."""
+    variances, days = np.empty(len(series)), series.shape[1]
+    for row in range(len(series)):
+        moving = squares = 0.0
+        for day in range(days + lags):
+            moving += (series[row, day] if day < days else 0.0) - (series[row, day - lags - 1] if day > lags else 0.0)
+            squares += moving * moving
+        variances[row] = squares / (lags + 1) / days
+    return variances
+
+
+def _utilisation(days: int, place: int, rivals: Rivals) -> Result:
+    return rivals.utilisation[days][:, place], None
+
+
+_ALL_POSITIVE = "days on which every model has a VaR, and all above zero"
+_DIFFERENT = "days shared with the reference model, and losses that differ from its own"
+TESTS: dict[str, Test[Rivals]] = {
+    "mean_relative_bias": Test(lambda rivals: (rivals.relative.mean(axis=1), None), _ALL_POSITIVE),
+    "rms_relative_bias": Test(
+        lambda rivals: (np.sqrt(dot(rivals.relative, rivals.relative) / rivals.record.days), None), _ALL_POSITIVE
+    ),
+    "scaled_mean_relative_bias": Test(_scaled_bias, _ALL_POSITIVE),
+    "diebold_mariano_pinball": Test(partial(_diebold_mariano, accuracy.pinball), _DIFFERENT, has_p_value=True),
+    "diebold_mariano_fz0": Test(
+        partial(_diebold_mariano, accuracy.fz0), f"ES above zero, {_DIFFERENT}", has_p_value=True
+    ),
+    **{
+        f"capital_utilisation_{days}d_p{percentile}": Test(
+            partial(_utilisation, days, place), f"{days} of the days that all the models have, and {accuracy.POSITIVE}"
+        )
+        for days in (1, HORIZON)
+        for place, percentile in enumerate((99.0, 99.5))
+    },
+}

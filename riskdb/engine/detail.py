@@ -1,0 +1,57 @@
+"""Storing statistics for one more portfolio or day. It is a run of its own, which changes no other figure."""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from riskdb.backtest.statistics import REASONS
+from riskdb.engine.grades import read_tests
+from riskdb.engine.plan import Request, union
+from riskdb.engine.run import read_book
+from riskdb.engine.statistics import baselines, statistic_rows
+from riskdb.engine.version import code_version
+from riskdb.errors import RiskdbError
+from riskdb.settings import Settings
+from riskdb.store import results, runs
+from riskdb.store.bulk import Columns, Text
+from riskdb.store.database import database_url
+from riskdb.store.results import Figures
+from riskdb.store.runs import PNL
+from riskdb.store.schema import open_store
+from riskdb.store.series import Series
+
+
+def store_detail(settings: Settings, portfolio: str, day: date | None) -> tuple[int, date]:
+    """Returns the run's number and the day, which is by default the portfolio's latest."""
+    url = database_url(settings)
+    with open_store(url) as connection:
+        runs.take_run_turn(connection)
+        if (published := runs.last_inputs(connection)) is None:
+            raise RiskdbError("Nothing is published yet. Run `riskdb run` first.")
+        # The figures rest on the last run's inputs, and the next run must still notice every load since.
+        inputs = replace(published, code_version=code_version())
+        book, calendars = read_book(connection, inputs, Request(portfolios=(portfolio,)))
+        progress = list(runs.read_progress(connection, inputs, calendars.axis.origin))
+        tracks = {model: track for state, names in progress if portfolio in names for model, track in state}
+        days = calendars.axis.days(union(track.done & ~track.failed for model, track in tracks.items() if model != PNL))
+        if not len(days) or (day and np.datetime64(day) not in days):
+            span = f"Its estimates are for days from {days[0]} to {days[-1]}." if len(days) else "Run `riskdb run`."
+            raise RiskdbError(f'Portfolio "{portfolio}" has no estimate{f" as of {day}" if day else ""}. {span}')
+        day = day or days[-1].item()
+        started = runs.start_run(connection, url, inputs, [], (day, day), f"riskdb detail {portfolio}", REASONS)
+        try:
+            models, own, as_of = sorted(tracks.keys() - {PNL}), np.zeros(1, np.int64), np.array([day], days.dtype)
+            estimates, tests = read_tests(Series(connection, started, [portfolio], models), days[:1])
+            wanted = {"portfolio": own, "as_of": as_of}
+            rows = statistic_rows(estimates, tests, wanted, [portfolio], models, baselines(book, day))
+            scope: Columns = {"portfolio": Text(own, [portfolio]), "first_day": as_of, "last_day": as_of}
+            results.write_batch(connection, started, 1, {"statistic": Figures(rows, scope)})
+            merged: dict[runs.Progress, list[str]] = {}
+            for state, names in progress:
+                merged.setdefault(state, []).extend(names)
+            runs.publish(connection, started, calendars.axis.origin, merged)
+        except BaseException as error:
+            runs.abandon(connection, started, str(error) or type(error).__name__)
+            raise
+        return started.id, day

@@ -1,0 +1,55 @@
+"""Cutting a run's backtests into batches that fit in memory."""
+
+import math
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+import numpy as np
+
+from riskdb.book import Book, matches
+from riskdb.engine.axis import Axis, first
+from riskdb.engine.batches import Limits
+from riskdb.engine.grades import Grading
+from riskdb.engine.plan import Request, Work, union
+from riskdb.engine.statistics import baselines
+from riskdb.store.runs import PNL
+
+BYTES_PER_ESTIMATE = 400
+# A portfolio's statistics take about as long as grading this many more estimates for each model.
+STATISTICS_COST = 24
+
+# Some portfolios of a piece of work, and the days on which they failed, by model.
+Outcome = tuple[Work, list[str], dict[str, int]]
+
+
+def cut_gradings(
+    book: Book, outcomes: Sequence[Outcome], axis: Axis, request: Request, detail: int | Sequence[str], limits: Limits
+) -> Iterator[Grading]:
+    models = sorted({model for work, _, _ in outcomes for model in (*work.before, *work.due)} - {PNL})
+    today = min(request.last or date.max, axis.day(axis.length - 1))
+    if isinstance(detail, int):
+        detailed = set(book.highest(detail, today))
+    else:
+        detailed = {name for name in book.portfolios() if any(matches(pattern, name) for pattern in detail)}
+    groups: dict[bool, list[tuple[str, date, date | None, int]]] = {}
+    for work, names, failed_days in outcomes:
+        if changed := work.changed(failed_days):
+            start, tracks = first(changed).bit_length() - 1, dict(work.after(failed_days))
+            estimated = union(track.done for model, track in tracks.items() if model != PNL) & axis.through(today)
+            since, last_day = axis.day(start), axis.day(estimated.bit_length() - 1) if estimated else None
+            # Two levels for each model are usual, and the rows that continue the averages count as a few more.
+            size = sum(2 * (track.done >> start).bit_count() + 4 for track in tracks.values())
+            whole = sum(2 * track.done.bit_count() + STATISTICS_COST for track in tracks.values())
+            groups.setdefault(work.revisits, []).extend(
+                (name, since, last_day, whole) if name in detailed else (name, since, None, size) for name in names
+            )
+    for revisits, members in groups.items():
+        members.sort()
+        sizes = np.cumsum([member[-1] for member in members])
+        rounds = math.ceil(sizes[-1] * BYTES_PER_ESTIMATE / (limits.memory * limits.workers))
+        ends = np.searchsorted(sizes, np.linspace(0, sizes[-1], rounds * limits.workers + 1)[1:]) + 1
+        for low, high in zip([0, *ends[:-1]], ends, strict=True):
+            if chosen := members[low:high]:
+                portfolios, *days, _ = zip(*chosen, strict=True)
+                starts, detail_days = (np.array(column, "datetime64[D]") for column in days)
+                yield Grading(list(portfolios), starts, detail_days, models, baselines(book, today), revisits)

@@ -1,0 +1,108 @@
+"""One day's holdings under any set of scenarios."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from riskdb.arrays import Flags, Floats, Ints
+from riskdb.engine.holdings import Holdings
+from riskdb.engine.valuation import Priced, Valuation
+from riskdb.market.history import History
+from riskdb.market.scenarios import Drawn, Scenarios
+from riskdb.measures.forecast import Sample, Source
+from riskdb.measures.model import ScenarioSet
+from riskdb.measures.notes import Note
+
+
+class Market(NamedTuple):
+    history: History
+    scenarios: Scenarios
+    valuation: Valuation
+
+
+class Revaluation:
+    """Each instrument is priced once for each set, however many groups of portfolios ask."""
+
+    def __init__(self, market: Market, holdings: Holdings, day: int) -> None:
+        self.market = market
+        self.holdings = holdings
+        self.day = day
+        self._priced: dict[ScenarioSet, tuple[Priced, list[tuple[int, Priced]], Floats | None]] = {}
+        self._trials: dict[int, Priced] = {}
+        self._joint: dict[ScenarioSet, tuple[tuple[int, ...], Drawn, Floats]] = {}
+
+    def of(self, rows: Ints, main: ScenarioSet, needs: int) -> tuple[Ints, Floats, Source]:
+        """The portfolios that can be valued over the last `needs` changes, their market values, and their P&L."""
+        if main.is_joint or needs > main.needs:
+            rows = rows[~np.isnan(self._trial(needs).revalue(rows)[0])]
+        values, sample = self._sample(rows, main)
+        if np.isnan(values).any():
+            valued = ~np.isnan(values)
+            rows, values, sample = (
+                rows[valued],
+                values[valued],
+                Sample(sample.pnl[valued], sample.notes[valued], sample.weights),
+            )
+        samples = {main: sample}
+
+        def source(of: ScenarioSet) -> Sample:
+            if of is main:
+                return sample
+            if of not in samples:
+                found, samples[of] = self._sample(rows, of)
+                samples[of].pnl[np.isnan(found)] = np.nan
+            return samples[of]
+
+        return rows, values, source
+
+    def fault(self, row: int, needs: int) -> str:
+        return self.market.valuation.fault(self._trial(needs), row, self.market.history, self.day, needs)
+
+    def _trial(self, needs: int) -> Priced:
+        if needs not in self._trials:
+            self._trials[needs] = self._marked(self.market.scenarios.usable(self.day, needs), False)
+        return self._trials[needs]
+
+    def _marked(self, usable: Flags, marks: Flags | bool) -> Priced:
+        """One scenario, in which a portfolio has no value if it depends on a marked factor."""
+        today = np.where(usable, self.market.history.levels[:, self.day], np.nan)
+        return self.market.valuation.price(self.holdings, np.stack([today, np.where(marks, np.nan, today)], axis=1))
+
+    def _sample(self, rows: Ints, of: ScenarioSet) -> tuple[Floats, Sample]:
+        if of.is_joint:
+            return self._joint_sample(rows, of)
+        if (known := self._priced.get(of)) is None:
+            changes, usable, notes, weights = self.market.scenarios.draw(self.day, of)
+            priced = self.market.valuation.price(self.holdings, self.market.history.shocked(self.day, changes, usable))
+            bits = [] if notes is None else [note.value for note in Note(int(np.bitwise_or.reduce(notes)))]
+            marked = [(bit, self._marked(usable, notes & bit > 0)) for bit in bits if notes is not None]
+            known = self._priced[of] = priced, marked, weights
+        priced, marked, weights = known
+        values, pnl = priced.revalue(rows)
+        noted = np.zeros(len(rows), np.int64)
+        for bit, trial in marked:
+            noted[np.isnan(trial.revalue(rows)[0])] |= bit
+        return values, Sample(pnl, noted, weights)
+
+    def _joint_sample(self, rows: Ints, of: ScenarioSet) -> tuple[Floats, Sample]:
+        """Portfolios that have the same factors share their scenarios. Without a simulation, a portfolio with few
+        factors has few scenarios, and the rest of its row is zero."""
+        history, scenarios, valuation = self.market
+        usable = scenarios.usable(self.day, of.needs)
+        groups: dict[tuple[int, ...], list[int]] = {}
+        for place, row in enumerate(rows.tolist()):
+            groups.setdefault(valuation.factors_of(self.holdings, row, usable), []).append(place)
+        width = of.count if of.simulation else 2 * max([1, *map(len, groups)])
+        values, pnl, notes = np.empty(len(rows)), np.zeros((len(rows), width)), np.zeros(len(rows), np.int64)
+        for factors, places in groups.items():
+            if of not in self._joint or self._joint[of][0] != factors:
+                chosen = np.array(factors, np.int64)
+                drawn = scenarios.draw(self.day, of, factors) if factors else Drawn(np.empty((0, 1)), usable[chosen])
+                self._joint[of] = factors, drawn, history.shocked(self.day, drawn.changes, drawn.usable, chosen)
+            _, drawn, levels = self._joint[of]
+            own, holdings = valuation.narrowed(self.holdings, rows[places], factors)
+            values[places], pnl[places, : levels.shape[1] - 1] = own.price(holdings, levels).revalue(
+                np.arange(len(places))
+            )
+            notes[places] = 0 if drawn.notes is None else np.bitwise_or.reduce(drawn.notes)
+        return values, Sample(pnl, notes, None if of.simulation else np.full(width, 0.5))

@@ -1,0 +1,32 @@
+"""What an estimate says of itself, where it is not quite what its model describes."""
+
+from enum import IntFlag, auto
+
+
+class Note(IntFlag):
+    NO_GARCH = auto()
+    NO_STATE = auto()
+    NO_QUOTE = auto()
+    QUOTE_APART = auto()
+    NO_TAIL = auto()
+    NO_FACTOR_TAIL = auto()
+    REPAIRED = auto()
+    NO_CLOSE = auto()
+    SQUARE_ROOT = auto()
+
+
+_TEXTS = {
+    Note.NO_GARCH: "EWMA stands in where GARCH could not be fitted.",
+    Note.NO_STATE: "Equal weights stand in where the kernel's state has no value.",
+    Note.NO_QUOTE: "EWMA stands in where an implied volatility has no value.",
+    Note.QUOTE_APART: "An implied volatility parts from the historical one by more than warn_above.",
+    Note.NO_TAIL: "The tail could not be fitted, so the figures are those of the method historical.",
+    Note.NO_FACTOR_TAIL: "A factor's tail could not be fitted, so it is drawn from history alone.",
+    Note.REPAIRED: "The corrected covariance matrix was not positive semi-definite, and is repaired.",
+    Note.NO_CLOSE: "A factor has no close_utc, so its covariances are not corrected.",
+    Note.SQUARE_ROOT: "The fit for ten days failed, so ten-day VaR is scaled by the square root of time.",
+}
+
+
+def note_text(notes: int) -> str:
+    return " ".join(_TEXTS[note] for note in Note(notes))

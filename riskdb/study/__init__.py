@@ -1,0 +1,1 @@
+"""Comparing models without publishing."""

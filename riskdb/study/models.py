@@ -1,0 +1,24 @@
+"""The models of a study."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+from riskdb.book import ALWAYS, Book, Terms
+from riskdb.ingest.definitions import Entry
+from riskdb.ingest.models import read_models
+from riskdb.ingest.references import check_model
+from riskdb.ingest.source import Source
+
+
+def study_models(path: Path | None, book: Book, factors: Sequence[str], notes: list[str]) -> dict[str, Terms]:
+    """The file's models, or else those in force. In a study, every model runs on every portfolio and day."""
+    entries = [
+        Entry("model", name, ALWAYS, book.model_terms(name, since), str)
+        for name, since in book.models_on(date.max).items()
+    ]
+    if path:
+        entries = list(read_models(Source.of_file("models", path), notes, grids=True))
+    for entry in entries:
+        check_model(entry, factors)
+    return {entry.name: {key: value for key, value in entry.terms.items() if key != "portfolios"} for entry in entries}

@@ -1,0 +1,51 @@
+"""Prices for a study, from a file or from the store, as series of relative changes."""
+
+from collections.abc import Collection, Sequence
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from riskdb.errors import RiskdbError
+from riskdb.ingest import prices
+from riskdb.ingest.source import Source
+from riskdb.ingest.table import read_table
+from riskdb.market.calendars import first_number
+from riskdb.market.factors import Factor
+from riskdb.market.history import History
+from riskdb.market.series import Series
+from riskdb.store import loads
+from riskdb.store.database import Connection
+from riskdb.store.prices import observed_days, read_prices
+
+
+def file_prices(path: Path) -> pd.DataFrame:
+    """A row for each date and a column for each factor, with NaN in a gap."""
+    observations = prices.read_prices(read_table(Source.of_file("prices", path)), [])
+    factors, dates, levels = prices.merged([observations], {name: i for i, name in enumerate(observations.names)})
+    days, rows = np.unique(dates, return_inverse=True)
+    table = np.full((len(days), len(observations.names)), np.nan)
+    table[rows, factors] = levels
+    return pd.DataFrame(table, pd.DatetimeIndex(days), observations.names)
+
+
+def stored_prices(connection: Connection, last_load: int, names: Collection[str]) -> pd.DataFrame:
+    days = observed_days(connection, last_load)
+    chosen = {name: number for number, name in enumerate(loads.read_symbols(connection)) if name in names}
+    table = read_prices(connection, last_load, np.array(list(chosen.values()), np.int64), days)
+    return pd.DataFrame(table, pd.DatetimeIndex(days), list(chosen))
+
+
+def series_of(table: pd.DataFrame, factors: Sequence[Factor], carry_days: int) -> Series:
+    """On the table's days. A held factor, which is one with a relative or log shock, must be above zero."""
+    days = table.index.to_numpy().astype("datetime64[D]")
+    for factor in factors:
+        if factor.shock != "absolute" and (low := table[factor.name][table[factor.name] <= 0]).size:
+            raise RiskdbError(
+                f'"{factor.name}" is {low.iloc[0]:g} on {date.isoformat(low.index[0])}, and its returns need prices '
+                "above zero. Choose other factors with --factor, or end earlier with --to."
+            )
+    observations = table[[factor.name for factor in factors]].to_numpy().copy()
+    history = History(factors, days, days, observations, carry_days)
+    return Series(factors, history.levels, history.changes, first_number(days))

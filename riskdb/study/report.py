@@ -1,0 +1,62 @@
+"""A study's findings, as printed tables, CSV files and charts."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TextIO
+
+import pandas as pd
+
+from riskdb.comparison import pool, rank
+from riskdb.errors import RiskdbError
+from riskdb.reports.tables import write_csv, write_table
+from riskdb.study.charts import write_charts
+
+NOTES_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`published` has a paper's figures beside ours, and `remarks` what follows from them."""
+
+    title: str
+    scores: pd.DataFrame
+    notes: list[str] = field(default_factory=list)
+    amounts: pd.DataFrame | None = None
+    published: pd.DataFrame | None = None
+    remarks: list[str] = field(default_factory=list)
+
+
+def _rows(table: pd.DataFrame) -> tuple[list[str], list[Any]]:
+    """With None for NaN."""
+    return list(table.columns), table.astype(object).where(table.notna(), None).to_numpy().tolist()
+
+
+def report(findings: Findings, folder: Path, out: TextIO, err: TextIO) -> None:
+    scores, notes = findings.scores, list(findings.notes)
+    if not scores["observations"].any():
+        raise RiskdbError(" ".join(["No portfolio has a day with a P&L and a figure from every model.", *notes[-1:]]))
+    ranking = rank(scores)
+    tables = {"ranking": ranking, "pooled": pool(scores), "scores": scores, "published": findings.published}
+    tables["amounts"] = None if findings.amounts is None else findings.amounts.reset_index(allow_duplicates=True)
+    written = []
+    for name, table in tables.items():
+        if table is not None:
+            written.append(f"{name}.csv")
+            with (folder / written[-1]).open("w", encoding="utf-8", newline="") as file:
+                write_csv(*_rows(table), file)
+    write_charts(findings.title, scores, ranking, findings.published, folder / "charts.html")
+
+    print(f"{findings.title}\n", file=out)
+    write_table(*_rows(ranking.round(dict.fromkeys(ranking.columns[3:], 3))), out)
+    if findings.published is not None:
+        print(file=out)
+        write_table(*_rows(findings.published.round({"ours": 3, "limit": 3})), out)
+    print("", *findings.remarks, f"Wrote {', '.join(written)} and charts.html in {folder}.", sep="\n", file=out)
+    if left_out := int(scores.groupby("portfolio")["left_out"].max().sum()):
+        notes.append(f"{left_out:,} portfolio-days are left out for all the models, since one has no figure for them.")
+    for model, days in scores.groupby(["model", "portfolio"], sort=False)["noted"].max().groupby("model").sum().items():
+        notes += [f'Model "{model}" falls back or warns on {days:,} portfolio-days.'] * bool(days)
+    shown = (
+        notes if len(notes) <= NOTES_SHOWN else [*notes[:NOTES_SHOWN], "See left_out and noted in scores.csv for more."]
+    )
+    err.writelines(f"Note: {note}\n" for note in shown)
