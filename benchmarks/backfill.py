@@ -63,8 +63,9 @@ if __name__ == "__main__":
     from riskdb.settings import read_settings
     from riskdb.store import results
 
-    if sys.argv[1] == "computing":
+    if stores_nothing := sys.argv[1] == "computing":
         results.write_batch = lambda *_: None
-    moments: list[float] = []
-    run(read_settings(), Request(), lambda *_: moments.append(time.perf_counter()))
+    marks: list[tuple[str, float]] = []
+    run(read_settings(), Request(), lambda stage, *_: marks.append((stage, time.perf_counter())))
+    moments = [moment for stage, moment in marks if stage == "Estimates" or not stores_nothing]
     print(moments[-1] - moments[0])

@@ -38,4 +38,4 @@ def garch(bench: Bench) -> None:
     bench.report(f"GARCH fits of {len(ours)} series", ours.sum(), theirs.sum(), "arch", 1 / 20)
     worst = np.argmax(ours / theirs)
     bench.report("the series with the least gain", 1000 * ours[worst], 1000 * theirs[worst], "arch", unit="ms")
-    bench.report("the most that a log-likelihood is below arch's", max(shortfalls), 0.01, "the allowance", 1, "")
+    bench.report("log-likelihood below arch's, at most", max(shortfalls), 0.01, "the allowance", 1, "")

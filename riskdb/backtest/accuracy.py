@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from riskdb.arrays import Floats
-from riskdb.backtest.record import Record, Result, Test, centred, dot
+from riskdb.arrays import Floats, kernel
+from riskdb.backtest.record import Record, Result, Test, dot
 from riskdb.measures.parametric import unit_tail
 from riskdb.measures.tails import equal_tail
 
@@ -26,24 +26,41 @@ def fz0(record: Record) -> Floats:
     return (beyond / record.p + record.var) / record.es + np.log(record.es) - 1
 
 
+def _multiples(record: Record) -> Floats:
+    multiples: Floats = record.pnl / record.var
+    return multiples
+
+
 def tail_multiples(record: Record) -> tuple[Floats, Floats]:
     """The quantile of loss over VaR, and the mean beyond it."""
-    quantile, mean = equal_tail(record.pnl / record.var, [record.confidence], "linear")
+    quantile, mean = equal_tail(record.once(_multiples), [record.confidence], "linear")
     return quantile[:, 0], mean[:, 0]
 
 
 def _annualised_volatility(record: Record) -> Floats:
     if record.days < 3:
         return record.undefined()[0]
-    changes = centred(record.var[:, 1:] / record.var[:, :-1])
-    return np.sqrt(250 * dot(changes, changes) / (record.days - 2))
+    growth = record.var[:, 1:] / record.var[:, :-1]
+    return np.sqrt(250 * _spreads(growth, growth)[0] / (record.days - 2))
+
+
+@kernel
+def _spreads(x: Floats, y: Floats) -> Floats:
+    """Each row's sums of xx, xy and yy about the means. Sums about the first day are zero for a constant series."""
+    sums, days = np.empty((3, len(x))), x.shape[1]
+    for row in range(len(x)):
+        a = b = aa = ab = bb = 0.0
+        for day in range(days):
+            u, v = x[row, day] - x[row, 0], y[row, day] - y[row, 0]
+            a, b, aa, ab, bb = a + u, b + v, aa + u * u, ab + u * v, bb + v * v
+        sums[0, row], sums[1, row], sums[2, row] = aa - a * a / days, ab - a * b / days, bb - b * b / days
+    return sums
 
 
 def _regression(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """The slope of y on x, and their correlation."""
-    x, y = centred(x), centred(y)
-    xx, xy = dot(x, x), dot(x, y)
-    return xy / xx, xy / np.sqrt(xx * dot(y, y))
+    xx, xy, yy = _spreads(np.ascontiguousarray(x), y)
+    return xy / xx, xy / np.sqrt(xx * yy)
 
 
 def _sigma(record: Record) -> Floats:
@@ -91,7 +108,7 @@ TESTS: dict[str, Test[Record]] = {
     "fraction_covered": Test(lambda record: (1 - record.exceptions / record.days, None)),
     "multiple_needed": _positive(partial(_part, tail_multiples, 0)),
     "mean_tail_multiple": _positive(partial(_part, tail_multiples, 1)),
-    "max_tail_multiple": _positive(lambda record: -(record.pnl / record.var).min(axis=1)),
+    "max_tail_multiple": _positive(lambda record: -record.once(_multiples).min(axis=1)),
     "correlation_with_outcome": Test(
         lambda record: (_regression(record.var, np.abs(record.pnl))[1], None), "a VaR and a P&L that vary"
     ),

@@ -79,7 +79,7 @@ class Record:
 
 def dot(left: Floats, right: Floats) -> Floats:
     """Along the days, and the same to the bit whatever the other series are."""
-    sums: Floats = (left * right).sum(axis=-1)
+    sums: Floats = np.einsum("...i,...i->...", left, right)
     return sums
 
 

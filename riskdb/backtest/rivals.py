@@ -33,16 +33,16 @@ class Rivals:
 
     @cached_property
     def relative(self) -> Floats:
-        return self.relative_to_all(self.record.var)
-
-    def relative_to_all(self, var: Floats) -> Floats:
-        """NaN for all the models of a portfolio unless each has VaR above zero."""
-        models = self.by_model(var)
-        is_positive = self.record.is_positive.reshape(self.models, -1).min(axis=0)[:, None]
-        mean = sum(models[1:], models[0]) / np.where(is_positive, self.models, np.nan)
-        relative: Floats = (models / mean).reshape(var.shape)
+        var = self.by_model(self.record.var)
+        relative: Floats = (var * self.over_mean(var)).reshape(self.record.var.shape)
         relative -= 1
         return relative
+
+    def over_mean(self, var: Floats) -> Floats:
+        """One over each day's mean of the models; NaN for a portfolio unless each of them has VaR above zero."""
+        is_positive = self.record.is_positive.reshape(self.models, -1).min(axis=0)[:, None]
+        inverse: Floats = np.where(is_positive, self.models, np.nan) / sum(var[1:], var[0])
+        return inverse
 
     @cached_property
     def utilisation(self) -> dict[int, Floats]:
@@ -59,7 +59,8 @@ class Rivals:
 
 def _scaled_bias(rivals: Rivals) -> Result:
     multiples = rivals.record.once(accuracy.tail_multiples)[0]
-    return rivals.relative_to_all(rivals.record.var * multiples[:, None]).mean(axis=1), None
+    scaled = rivals.by_model(rivals.record.var * multiples[:, None])
+    return dot(scaled, rivals.over_mean(scaled)).ravel() / rivals.record.days - 1, None
 
 
 def _diebold_mariano(loss: Callable[[Record], Floats], rivals: Rivals) -> Result:

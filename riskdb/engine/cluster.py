@@ -11,6 +11,8 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 from uuid import uuid4
 
+import numpy as np
+
 from riskdb.arrays import start_numba
 from riskdb.engine.version import code_version
 from riskdb.errors import RiskdbError, Unavailable
@@ -79,6 +81,8 @@ def _work(version: str, task: Callable[[Job], Result], job: Job) -> Result:
             f"A Dask worker has riskdb {code_version()}, and this command has {version}. "
             "Install the same version on all, and restart the workers."
         )
+    # Once glibc has freed a block this large, it reuses the memory of smaller ones and stops mapping fresh pages.
+    np.empty(31 * 2**20, np.uint8)
     return task(job)
 
 

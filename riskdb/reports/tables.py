@@ -49,12 +49,17 @@ def _text(value: Any) -> str:
     return str(value)
 
 
+def inert(text: str) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    is_formula = text.startswith(("=", "+", "-", "@", "\t", "\r")) and not re.fullmatch(r"[+-]?[\d.]+", text)
+    return "'" * is_formula + text
+
+
 def write_csv(names: Sequence[str], rows: Rows, out: TextIO) -> None:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front. Numbers keep every digit."""
+    """Numbers keep every digit."""
 
     def cell(value: Any) -> str:
-        is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-        return "'" * (is_formula and not re.fullmatch(r"[+-]?[\d.]+", value)) + _text(value)
+        return inert(value) if isinstance(value, str) else _text(value)
 
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(map(cell, names))

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any, TextIO
 
 import pandas as pd
+import pyarrow.csv
 
 from riskdb.comparison import pool, rank
 from riskdb.errors import RiskdbError
-from riskdb.reports.tables import write_csv, write_table
+from riskdb.reports.tables import inert, write_table
 from riskdb.study.charts import write_charts
 
 NOTES_SHOWN = 10
@@ -31,6 +32,18 @@ def _rows(table: pd.DataFrame) -> tuple[list[str], list[Any]]:
     return list(table.columns), table.astype(object).where(table.notna(), None).to_numpy().tolist()
 
 
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    columns = [
+        column.map({one: inert(one) if isinstance(one, str) else one for one in column.unique()})
+        if column.dtype.kind == "O"
+        else column
+        for _, column in table.items()
+    ]
+    arrays = [pyarrow.array(column, from_pandas=True) for column in columns]
+    with path.open("wb") as file:
+        pyarrow.csv.write_csv(pyarrow.table(arrays, [inert(name) for name in table.columns]), file)
+
+
 def report(findings: Findings, folder: Path, out: TextIO, err: TextIO) -> None:
     scores, notes = findings.scores, list(findings.notes)
     if not scores["observations"].any():
@@ -42,8 +55,7 @@ def report(findings: Findings, folder: Path, out: TextIO, err: TextIO) -> None:
     for name, table in tables.items():
         if table is not None:
             written.append(f"{name}.csv")
-            with (folder / written[-1]).open("w", encoding="utf-8", newline="") as file:
-                write_csv(*_rows(table), file)
+            _write_csv(table, folder / written[-1])
     write_charts(findings.title, scores, ranking, findings.published, folder / "charts.html")
 
     print(f"{findings.title}\n", file=out)

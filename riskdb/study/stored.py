@@ -9,7 +9,6 @@ from operator import and_
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from riskdb.arrays import Days, Floats
 from riskdb.book import ALWAYS, model_of

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from riskdb.engine.detail import store_detail
 from tests import books, oracle
-from tests.firm import KEYS, assert_close, assert_same
+from tests.firm import KEYS, assert_close, assert_same, day
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
@@ -84,6 +85,8 @@ def test_later_data_changes_no_earlier_figure(new_firm):
     late.load(**book | {"prices": later})
     early.run()
     late.run()
+    for name in ("Group", "Europe", "Paris", "US"):
+        store_detail(late.settings, name, day(end))
     through = {name: late.view(name, f"{KEYS[name][0]} <= '{end}'") for name in KEYS}
     assert len(through["estimates"]) > 500
     assert_same(through, early.views())

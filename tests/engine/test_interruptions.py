@@ -110,7 +110,7 @@ def test_a_repeated_batch_adds_no_row(firm):
     days, word = np.array(["2021-03-01"], "datetime64[D]"), Text(np.zeros(1, int), ["USD"])
     rows = {"date": days + 1, "as_of": days, "portfolio": word, "currency": word, "hypothetical": np.ones(1)}
     with connect(firm.settings.database_url) as connection:
-        run = runs.start_run(connection, "", runs.Inputs(1, "", "USD", 5), [], (day(days[0]), day(days[0])), None)
+        run = runs.start_run(connection, "", runs.Inputs(1, "", "USD", 5), [], (day(days[0]), day(days[0])), None, {})
         for _ in range(2):
             results.write_batch(connection, run, 1, {"pnl": results.Figures(rows)})
     assert firm.row_counts()["pnl"] == 1

@@ -6,7 +6,10 @@ from riskdb import api
 from tests import books
 from tests.firm import assert_same
 
-MODELS = 'plain = { method = "historical", window = 20 } / normal = { method = "parametric", window = 30, confidence = [0.99, 0.9] }'
+MODELS = """
+plain = { method = "historical", window = 20 }
+normal = { method = "parametric", window = 30, confidence = [0.99, 0.9] }
+"""
 
 
 def test_the_p_value_is_the_models_probability_of_so_low_a_pnl(firm):

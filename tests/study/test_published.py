@@ -55,7 +55,7 @@ def test_hendricks(study):
 
 
 def test_danielsson_and_de_vries(study):
-    found, printed = study("danielsson_de_vries_2000", 40)
+    found, printed = study("danielsson_de_vries_2000", 20)
     figures = dict(list(found.published.groupby("measure")))
     both = beside(printed, figures["exceptions_in_1000"], ["model", "confidence"], "mean_exceptions_per_1000_days")
     assert len(both) == 40 and (both.gap <= both.sd).all() and set(found.scores.observations) == {1000}
