@@ -41,7 +41,8 @@ def _annualised_volatility(record: Record) -> Floats:
     if record.days < 3:
         return record.undefined()[0]
     growth = record.var[:, 1:] / record.var[:, :-1]
-    return np.sqrt(250 * _spreads(growth, growth)[0] / (record.days - 2))
+    squares: Floats = _spreads(growth, growth)[0]
+    return np.sqrt(250 * squares / (record.days - 2))
 
 
 @kernel
