@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import backfill, daily, garch, loading, queries, studies
+from benchmarks import backfill, daily, garch, loading, pricing, queries, studies
 from benchmarks.harness import Bench
 from riskdb.store import server
 
@@ -17,6 +17,7 @@ BENCHMARKS = {
     "load": loading.load,
     "history": daily.history,
     "queries": queries.queries,
+    "pricing": pricing.pricing,
     "garch": garch.garch,
     "hendricks": studies.hendricks,
     "quantile": studies.quantile,

@@ -55,6 +55,6 @@ def history(bench: Bench) -> None:
     )
     size, days = old.execute("""
         SELECT sum(pg_total_relation_size('store.' || name)), (SELECT count(DISTINCT as_of) FROM reporting.capital)
-        FROM unnest('{estimate,pnl,probability,exception,light,capital,statistic}'::text[]) name""")[0]
+        FROM unnest('{estimate,pnl,probability,exception,light,capital,statistic,attribution}'::text[]) name""")[0]
     print(f"one day's figures take {size / days / 10**6:.1f} MB with their indexes")
     bench.drop(new)

@@ -10,8 +10,9 @@ from riskdb.flows.tasks import load_folder, pull_one
 
 
 @flow(name="riskdb-demo", flow_run_name="Demo")
-def demo(rates: Path, book: Path, origin: str) -> RunReport:
-    """Pull the ECB's history from a file, load a book, and compute every day."""
-    pull_one("ecb", {"type": "ecb", "url": rates.as_uri()}, origin)
+def demo(rates: Path | None, book: Path, origin: str) -> RunReport:
+    """Pull any ECB history from a file, load a book, and compute every day."""
+    if rates:
+        pull_one("ecb", {"type": "ecb", "url": rates.as_uri()}, origin)
     load_folder(book, origin)
     return backfill()

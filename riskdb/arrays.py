@@ -1,7 +1,7 @@
 """Array types, and the one way in which kernels are compiled."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -53,6 +53,12 @@ def part(function: Callable[P, R]) -> Callable[P, R]:
     """A function that kernels call. Keep it in their file: the cache on disk watches no other."""
     _parts.append(function)
     return function
+
+
+def groups(rows: Ints, scenarios: int) -> Iterator[Ints]:
+    """Portfolios are revalued in groups whose scenario P&L stays in the processor's cache."""
+    size = max(2**20 // (8 * scenarios), 1)
+    return (rows[start : start + size] for start in range(0, len(rows), size))
 
 
 def ranges(starts: Ints, lengths: Ints) -> Ints:

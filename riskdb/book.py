@@ -1,9 +1,10 @@
 """The firm's definitions as some load left them: factors, instruments, portfolios and models, with effective dates."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from fnmatch import fnmatchcase
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from riskdb.errors import RiskdbError
@@ -64,7 +65,25 @@ class Book:
         return describe_factor(name, self.terms("factor", name), self.base_currency)
 
     def instrument(self, name: str) -> Instrument:
-        return describe_instrument(name, self.terms("instrument", name), self.factor)
+        return describe_instrument(name, self.terms("instrument", name), self.factor, self.curves.__getitem__)
+
+    @cached_property
+    def curves(self) -> dict[str, list[Factor]]:
+        """Each curve's tenors. It is kept, so ask only once all the factors are entered."""
+        curves: dict[str, list[Factor]] = {}
+        for name, versions in sorted(self.of("factor").items()):
+            if "curve" in versions[ALWAYS]:
+                curves.setdefault(versions[ALWAYS]["curve"], []).append(self.factor(name))
+        return curves
+
+    def with_proxies(self, factors: Iterable[str]) -> set[str]:
+        names = set(factors)
+        waiting = list(names & self.of("factor").keys())
+        for name in waiting:
+            if (proxy := self.terms("factor", name).get("proxy")) and proxy not in names:
+                names.add(proxy)
+                waiting.append(proxy)
+        return names
 
     def portfolios(self) -> list[str]:
         return sorted(self.of("portfolio").keys() | self.of("holder").keys())
@@ -141,10 +160,12 @@ class Book:
         )
         return {name for name in then.keys() & now.keys() if then[name] != now[name]}
 
-    def highest(self, count: int, day: date) -> list[str]:
-        """The portfolios nearest the top of their trees, and among equals the first by name."""
+    def detailed(self, count: int | Sequence[str], day: date) -> set[str]:
+        """The portfolios that match some patterns; or so many nearest the top, and among equals the first by name."""
+        if not isinstance(count, int):
+            return {name for name in self.portfolios() if any(matches(pattern, name) for pattern in count)}
         depths = [(len(list(self.lineage(names[0], day))), names) for names in self.alike()]
-        return [name for _, name in sorted((depth, name) for depth, names in depths for name in names[:count])[:count]]
+        return {name for _, name in sorted((depth, name) for depth, names in depths for name in names[:count])[:count]}
 
 
 def model_of(terms: Terms, is_official: bool) -> Model:

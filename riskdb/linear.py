@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskdb.arrays import Floats, Ints
+from riskdb.arrays import Floats, Ints, groups
+from riskdb.market.history import unbroken_runs
 from riskdb.market.scenarios import Drawn, Scenarios
 from riskdb.market.series import Series
 from riskdb.measures import rolling
@@ -15,9 +16,6 @@ from riskdb.measures.covariance import mix
 from riskdb.measures.forecast import Sample
 from riskdb.measures.methods import estimate, forecast
 from riskdb.measures.model import HORIZON, Model, ScenarioSet
-
-# As in the engine, portfolios are taken in groups whose scenario P&L stays in the processor's cache.
-GROUP_BYTES = 2**20
 
 
 class Rolled(NamedTuple):
@@ -51,19 +49,14 @@ class LinearBook:
             if not np.isnan(past.sum()):
                 var, es = rolling.roll(model, past)
                 return Rolled(var, es, var * HORIZON**0.5 if ten_days else None, notes)
-        known = ~np.isnan(self.series.changes)
-        days = np.arange(known.shape[1])
-        scenarios = Scenarios(
-            replace(self.series, first=first), days - np.maximum.accumulate(np.where(known, -1, days), 1)
-        )
-        figures, size = np.full((3, *shape), np.nan), max(GROUP_BYTES // (8 * model.scenarios.count), 1)
+        scenarios = Scenarios(replace(self.series, first=first), unbroken_runs(self.series.changes))
+        figures = np.full((3, *shape), np.nan)
         held, needs = self.amounts != 0, model.needs
         for day in range(max(first, needs - 1), end):
             valued = np.flatnonzero(~held[:, ~scenarios.usable(day, needs)].any(axis=1))
             draw = cache(partial(scenarios.draw, day))
             for rows, factors in self._groups(valued, model):
-                for start in range(0, len(rows), size):
-                    group = rows[start : start + size]
+                for group in groups(rows, model.scenarios.count):
                     source = cache(partial(self._sample, draw, group, factors))
                     *found, notes[group, day - first] = estimate(model, source, forecast(model, source))
                     figures[:, :, group, day - first] = np.swapaxes(found, 1, 2)

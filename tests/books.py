@@ -107,3 +107,54 @@ volatility = { model = "kernel", state = ["VOL"], lookback = 30 }
 def with_vols(table):
     steps = np.random.default_rng(7).normal(size=(len(table), 2)) / 20
     return table.assign(**dict(zip(["VOL", "VOL2"], (20 * np.exp(steps.cumsum(axis=0))).round(2).T, strict=True)))
+
+
+def trading(days=160):
+    """Every family of instrument, in two currencies. Several end, or pay a coupon, between May and July 2021."""
+    table, random = with_vols(prices(days=days)), np.random.default_rng(9)
+    for name, level in {"US 3M": 0.1, "US 2Y": 0.4, "US 10Y": 1.4, "EU 1Y": -0.6, "EU 5Y": -0.3, "CREDIT": 1.2}.items():
+        table[name] = (level + random.standard_t(4, days).cumsum() / 50).round(3)
+    table.loc[:"2021-04-15", "US 2Y"] = table.loc["2021-06-15":, "EU 1Y"] = np.nan
+    table["NEW"] = (table.B.ffill() * np.exp(random.normal(size=days) / 100)).round(4)["2021-05-03":"2021-07-09"]
+    return {
+        "prices": table,
+        "factors": """factor,kind,currency,shock,curve,tenor,quote,proxy,risk_class,close_utc
+            US 3M,rate,USD,,UST,3M,par,,,20
+            US 2Y,,USD,,UST,2y,par,,,20
+            US 10Y,rate,USD,,UST,10Y,par,,,20
+            EU 1Y,rate,EUR,,ESTR,1Y,zero,,,16
+            EU 5Y,rate,EUR,,ESTR,5Y,,,,16
+            CREDIT,spread,,,,,,,,
+            VOL,vol,,,,,,,,
+            VOL2,vol,,,,,,,,
+            OIL,,,absolute,,,,,commodity,
+            NEW,,,log,,,,B,,""",
+        "instruments": """\
+instrument,type,factor,multiplier,coupon,frequency,start,maturity,curve,spread,right,strike,vol,foreign_curve,pricer
+Note,bond,,,3,2,,2028-06-01,UST,,,,,,
+Short,bond,,,5,4,,2021-06-10,UST,0.5,,,,,
+Corporate,bond,,,2,1,,2025-05-20,ESTR,CREDIT,,,,,
+Swap,swap,,,0.2,1,2021-05-12,2026-05-12,ESTR,,,,,,
+Forward,fx_forward,EURUSD,,,,,2021-07-01,UST,,,1.1,,ESTR,
+Future,future,OIL,100,,,,,,,,,,,
+Call,option,A,10,,,,2021-06-18,UST,,call,50,VOL,,
+Put,option,OIL,100,,,,2021-12-17,UST,,put,2,VOL2,,normal
+Euro call,option,EURUSD,,,,,2022-03-18,UST,,call,1.15,VOL,ESTR,
+Unquoted,option,B,,,,,2021-09-17,UST,,put,20,,,simulated""",
+        "portfolios": "portfolio,parent,currency / Firm,,USD / Rates,Firm,EUR / Equity,Firm, / Gone,Equity,",
+        "positions": """date,portfolio,instrument,quantity,amount
+            2021-05-03,Rates,Note,1e4,
+            2021-05-03,Rates,Corporate,,-5000
+            2021-05-03,Rates,Swap,2e4,
+            2021-05-03,Rates,Forward,3000,
+            2021-05-03,Firm,Future,,900
+            2021-05-03,Firm,Put,-1,
+            2021-05-03,Equity,NEW,,2000
+            2021-05-03,Equity,NEW,30,
+            2021-05-03,Equity,Euro call,4000,
+            2021-06-07,Equity,NEW,50,
+            2021-06-07,Equity,Unquoted,200,
+            2021-05-03,Gone,Call,-20,
+            2021-05-03,Gone,Short,,8000""",
+        "models": MODELS,
+    }

@@ -22,6 +22,7 @@ KEYS = {
     "traffic_light": ["as_of", "portfolio", "model"],
     "capital": ["as_of", "portfolio"],
     "statistics": ["as_of", "portfolio", "model", "confidence", "period", "test"],
+    "contributions": ["as_of", "portfolio", "confidence", "instrument"],
     "failures": ["as_of", "portfolio", "model"],
 }
 _folders = count()
@@ -84,8 +85,8 @@ class Firm:
         return frame.drop(columns="run_id", errors="ignore")
 
     def views(self):
-        """Statistics are kept for each run's last day, so only the latest are the same however the runs were cut."""
-        latest = {"statistics": "as_of = (SELECT max(as_of) FROM statistics)"}
+        """Of what is kept for each run's last day, only the latest is the same however the runs were cut."""
+        latest = {name: f"as_of = (SELECT max(as_of) FROM {name})" for name in ("statistics", "contributions")}
         return {name: self.view(name, latest.get(name, "true")) for name in KEYS}
 
     def row_counts(self):

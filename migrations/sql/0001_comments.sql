@@ -15,6 +15,12 @@ DECLARE
         "is_exception": "Whether the loss is strictly greater than var_1d.",
         "p_value": "The probability under the model of a P&L no higher than this one.",
         "multiplier": "The capital multiplier that the count of exceptions earns, from 3 to 4.",
+        "instrument": "The name of the instrument.",
+        "stress": "The name of the stress test.",
+        "measure": "What is limited: var_1d, es_1d or var_10d of the official model, or stress_loss.",
+        "limit_amount": "The most that the measure may be, in the currency of the portfolio.",
+        "used": "The measure on this day; positive for a loss. NULL where it could not be computed.",
+        "utilisation": "used over limit_amount.",
         "run_id": "The run that published this version of the row; see reporting.runs.",
         "load_id": "The load that stored this version of the row; see reporting.loads."
     }';
@@ -72,6 +78,48 @@ CALL store.describe('statistics', 'Backtests of each model, for the last day of 
     "p_value": "The probability of so extreme a statistic from a right model. NULL for a criterion that is no test.",
     "reason": "Why the statistic is undefined. Otherwise NULL."}');
 
+CALL store.describe('contributions', 'What each instrument adds to the official VaR and ES. The rows add up to them.', '{
+    "var_1d": "The part of one-day VaR; negative for a hedge.",
+    "es_1d": "The part of one-day expected shortfall."}');
+
+CALL store.describe('child_contributions', 'What each child adds to the official VaR and ES of its parent.', '{
+    "child": "A portfolio directly below; or the parent itself, for its own positions.",
+    "var_1d": "The part of the one-day VaR of the parent. The rows add up to it.",
+    "es_1d": "The part of the one-day expected shortfall of the parent.",
+    "standalone_var_1d": "The VaR of the child alone, with the model, currency and calendar of the parent.",
+    "standalone_es_1d": "Its expected shortfall, likewise.",
+    "var_benefit": "standalone_var_1d less var_1d. The sum over the children is the diversification benefit.",
+    "es_benefit": "standalone_es_1d less es_1d."}');
+
+CALL store.describe('class_contributions', 'What the factors of each risk class add to the official VaR and ES.', '{
+    "risk_class": "The class; or interaction, for what only comes about when classes move together.",
+    "var_1d": "The part of one-day VaR. The rows add up to it.",
+    "es_1d": "The part of one-day expected shortfall."}');
+
+CALL store.describe('worst_scenarios', 'The ten worst past days in the window of the official model.', '{
+    "rank": "1 for the largest loss.",
+    "scenario_date": "The day on which the changes happened.",
+    "pnl": "The P&L of the positions of as_of under those changes, after any rescaling; negative for a loss."}');
+
+CALL store.describe('stresses', 'Each stress test on the positions of each day that has an official estimate.', '{
+    "pnl": "The change in value under the stress; negative for a loss. NULL where it could not be computed.",
+    "reason": "Why pnl is NULL, and the remedy."}');
+
+CALL store.describe('limits', 'The limits as loaded, each version with the days on which it applies.', '{
+    "effective_from": "The first day. NULL: always.",
+    "effective_to": "The last day. NULL: until further notice."}');
+
+CALL store.describe('limit_use', 'Each limit beside its measure, on each day that has an official estimate.', '{
+    "is_breach": "Whether used is greater than limit_amount."}');
+
+CALL store.describe('breaches', 'The rows of reporting.limit_use that are over their limit.', '{
+    "excess": "used less limit_amount."}');
+
+CALL store.describe('ended_positions', 'Positions still held on the latest day whose instrument has ended.', '{
+    "maturity": "The last day of the instrument. From its close, the position counts for nothing.",
+    "quantity": "The units held. NULL where the position is an amount.",
+    "amount": "The amount held. NULL where the position is a quantity."}');
+
 CALL store.describe('failures', 'Figures that could not be computed. A row goes when a later run computes its figure.', '{
     "as_of": "The day that lacks the figure.",
     "model": "The model that lacks an estimate. NULL where it is the P&L of the day that is lacking.",
@@ -109,6 +157,6 @@ CALL store.describe('loads', 'Every load, with a row for each of its files or fe
     "loaded_at": "When the load was stored.",
     "loaded_by": "The operating-system user who loaded it.",
     "origin": "files, feed or demo.",
-    "kind": "What the source held: prices, positions, factors, instruments, portfolios or models.",
+    "kind": "What the source held: prices, positions, factors, instruments, portfolios, models, stresses or limits.",
     "source": "The path of the file, or the address of the feed.",
     "sha256": "The SHA-256 checksum of the bytes that were read."}');

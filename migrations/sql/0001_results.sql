@@ -172,6 +172,50 @@ CREATE TABLE store.statistic (
 CREATE INDEX ON store.statistic (as_of);
 CREATE INDEX ON store.statistic (portfolio, as_of);
 
+-- One way of splitting an official estimate. The standalone figures are those of children, and otherwise empty.
+CREATE TABLE store.attribution (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    confidence double precision NOT NULL,
+    run_id integer NOT NULL,
+    as_of date NOT NULL,
+    portfolio text COLLATE "C" NOT NULL,
+    model text COLLATE "C" NOT NULL,
+    breakdown text COLLATE "C" NOT NULL,
+    names text[] COLLATE "C" NOT NULL,
+    var_1d double precision[] NOT NULL,
+    es_1d double precision[] NOT NULL,
+    standalone_var_1d double precision[] NOT NULL,
+    standalone_es_1d double precision[] NOT NULL
+);
+CREATE INDEX ON store.attribution (as_of);
+CREATE INDEX ON store.attribution (portfolio, as_of);
+
+CREATE TABLE store.scenario (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    pnl double precision NOT NULL CHECK (abs(pnl) < 'Infinity'),
+    run_id integer NOT NULL,
+    as_of date NOT NULL,
+    rank integer NOT NULL,
+    scenario_date date NOT NULL,
+    portfolio text COLLATE "C" NOT NULL,
+    model text COLLATE "C" NOT NULL
+);
+CREATE INDEX ON store.scenario (as_of);
+CREATE INDEX ON store.scenario (portfolio, as_of);
+
+CREATE TABLE store.stress (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    pnl double precision CHECK (abs(pnl) < 'Infinity'),
+    run_id integer NOT NULL,
+    as_of date NOT NULL,
+    portfolio text COLLATE "C" NOT NULL,
+    model text COLLATE "C" NOT NULL,
+    stress text COLLATE "C" NOT NULL,
+    reason text NOT NULL CHECK ((pnl IS NULL) = (reason <> ''))
+);
+CREATE INDEX ON store.stress (as_of);
+CREATE INDEX ON store.stress (portfolio, as_of);
+
 CALL store.guard('run', 'outcome', 'batch', 'replaced');
 
 -- Which days are computed, so that planning a run reads no figures. It is bookkeeping and no part of the record: each
@@ -194,7 +238,8 @@ DO $$
 DECLARE
     figures text;
 BEGIN
-    FOREACH figures IN ARRAY '{estimate,pnl,probability,failure,exception,light,capital,statistic}'::text[] LOOP
+    FOREACH figures IN ARRAY ARRAY['estimate', 'pnl', 'probability', 'failure', 'exception', 'light', 'capital',
+                                   'statistic', 'attribution', 'scenario', 'stress'] LOOP
         CALL store.guard(figures);
         EXECUTE format($view$
             CREATE VIEW store.%I AS

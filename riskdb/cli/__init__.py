@@ -11,7 +11,7 @@ import sys
 import click
 
 import riskdb
-from riskdb.cli import compute, database, inputs, study
+from riskdb.cli import compute, database, inputs, study, whatif
 from riskdb.errors import RiskdbError
 
 
@@ -30,6 +30,7 @@ for command in (
     compute.detail,
     compute.eod,
     study.study,
+    whatif.whatif,
     inputs.load,
     inputs.pull,
     database.sql,

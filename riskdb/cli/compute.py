@@ -43,11 +43,11 @@ def run(
 @click.argument("portfolio")
 @day_option("--date", "day", help="A day that is published. By default, the portfolio's latest.")
 def detail(portfolio: str, day: date | None) -> None:
-    """Store the backtest statistics of one more portfolio or day."""
+    """Store the backtest statistics and the contributions of one more portfolio or day."""
     from riskdb.engine.detail import store_detail
 
     run_id, day = store_detail(read_settings(), portfolio, day)
-    click.echo(f"Run {run_id} published the statistics of {portfolio} as of {day}; see reporting.statistics.")
+    click.echo(f"Run {run_id} published the statistics and contributions of {portfolio} as of {day}.")
 
 
 @click.command()
@@ -60,8 +60,9 @@ def eod(day: date | None) -> None:
 
 
 @click.command()
-def demo() -> None:
-    """Run the whole job on the ECB's exchange rates, for a small bank's currency desks."""
+@click.option("--book", type=click.Choice(["currencies", "multi-asset"]), default="currencies", show_default=True)
+def demo(book: str) -> None:
+    """Run the whole job on real prices: a small bank's currency desks, or shares, oil futures and index options."""
     from riskdb.demo.job import run_demo
 
-    sys.exit(show_run(run_demo(), quiet=True))
+    sys.exit(show_run(run_demo(book), quiet=True))

@@ -18,8 +18,8 @@ from riskdb.settings import read_settings
 def load(what: str, files: tuple[Path, ...], factor: str | None, column: str | None) -> None:
     """Load a folder, or files of one kind: all or nothing.
 
-    KIND is prices, positions, factors, instruments, portfolios or models. In a FOLDER, the files are named for their
-    kind: prices.csv, models.toml.
+    KIND is prices, positions, factors, instruments, portfolios, models, stresses or limits. In a FOLDER, the files
+    are named for their kind: prices.csv, models.toml.
     """
     from riskdb.ingest.load import KINDS, Contents, read_folder, store
     from riskdb.ingest.source import Source

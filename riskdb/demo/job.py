@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from riskdb.demo.summary import summarise
+from riskdb.demo.summary import CURRENCIES, MULTI_ASSET, summarise
 from riskdb.errors import RiskdbError
 from riskdb.settings import default_home, read_settings
 from riskdb.store import loads
@@ -16,27 +16,32 @@ from riskdb.store.schema import open_store
 if TYPE_CHECKING:
     from riskdb.engine.run import RunReport
 
-ORIGIN = "demo"
 
-
-def run_demo() -> "RunReport":
+def run_demo(book: str) -> "RunReport":
+    origin = "demo" if book == "currencies" else f"demo-{book}"
     # The flows, and Prefect with them, find the home in the environment when they are imported.
-    os.environ["RISKDB_HOME"] = os.environ.get("RISKDB_HOME") or str(default_home("riskdb-demo"))
+    os.environ["RISKDB_HOME"] = os.environ.get("RISKDB_HOME") or str(default_home(f"riskdb-{origin}"))
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "WARNING")
     settings = read_settings()
     url = database_url(settings)
     with open_store(url) as connection:
-        if loads.origins(connection) - {ORIGIN}:
+        if loads.origins(connection) - {origin}:
             raise RiskdbError(
                 "This database holds other data, and the demo will not add to it. "
                 "Unset RISKDB_HOME and RISKDB_DATABASE_URL, and the demo will use a home of its own."
             )
-    print(f"Computing a small bank's currency risk since 2006, in {settings.home} ...", file=sys.stderr)
+    if book == "currencies":
+        rates, folder, tour = _ecb_history(), Path(__file__).parent / "book", CURRENCIES
+    else:
+        from riskdb.demo.multi_asset import write_book
+
+        rates, folder, tour = None, write_book(settings.home / "demo book"), MULTI_ASSET
+    print(f"Computing {tour.subject}, in {settings.home} ...", file=sys.stderr)
     from riskdb.flows.demo import demo
 
-    report = demo(_ecb_history(), Path(__file__).parent / "book", ORIGIN)
+    report = demo(rates, folder, origin)
     print(report)
-    summarise(url, settings.home, sys.stdout)
+    summarise(tour, url, settings.home, sys.stdout)
     return report
 
 

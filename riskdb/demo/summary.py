@@ -4,11 +4,24 @@ import shlex
 import shutil
 import sys
 from pathlib import Path
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 from riskdb.reports.tables import write_table
 from riskdb.store import reader
 
+
+class Tour(NamedTuple):
+    """`sections` are titled queries; `queries` and `command` are suggested."""
+
+    subject: str
+    sections: dict[str, str]
+    sources: str
+    queries: list[str]
+    command: str = ""
+
+
+_MONEY_COLUMNS = ("1-day VaR", "capital", "loss", "alone", "adds", "limit")
+_WORST = "The worst days: losses against the VaR of the day before"
 _MONEY = "'FM999,999,999,990'"
 _SECTIONS = {
     "The latest day: 99% historical VaR, in euros": f"""
@@ -16,7 +29,7 @@ _SECTIONS = {
                exceptions AS "exceptions in 250 days", zone, to_char(charge, {_MONEY}) AS capital
         FROM capital JOIN traffic_light USING (as_of, portfolio, model) JOIN estimates USING (as_of, portfolio, model)
         WHERE as_of = (SELECT max(as_of) FROM capital) AND confidence = 0.99 ORDER BY portfolio""",
-    "The worst days: losses against the VaR of the day before": f"""
+    _WORST: f"""
         SELECT date, portfolio AS desk, to_char(-pnl, {_MONEY}) AS loss, to_char(var_1d, {_MONEY}) AS "1-day VaR",
                round((-pnl / var_1d)::numeric, 1) AS times
         FROM (SELECT DISTINCT ON (portfolio) * FROM exceptions WHERE model = 'historical' AND confidence = 0.99
@@ -36,18 +49,53 @@ QUERIES = [
     "WHERE model = 'historical' AND zone = 'red' GROUP BY 1",
     "SELECT as_of, charge FROM capital WHERE portfolio = 'Bank' ORDER BY charge DESC LIMIT 5",
 ]
+CURRENCIES = Tour(
+    "a small bank's currency risk since 2006",
+    _SECTIONS,
+    "The positions are made up. The rates are the European Central Bank's.",
+    QUERIES,
+)
+_LATEST = "as_of = (SELECT max(as_of) FROM capital)"
+MULTI_ASSET = Tour(
+    "the risk of shares, oil futures and index options from 2016 to 2018",
+    {
+        "What each desk adds to the firm's 99% historical VaR, in dollars": f"""
+            SELECT as_of, child AS desk, to_char(standalone_var_1d, {_MONEY}) AS alone,
+                   to_char(var_1d, {_MONEY}) AS adds
+            FROM child_contributions WHERE {_LATEST} ORDER BY var_1d DESC""",
+        "The same by risk class": f"""
+            SELECT risk_class, to_char(var_1d, {_MONEY}) AS adds FROM class_contributions
+            WHERE {_LATEST} AND portfolio = 'Firm' ORDER BY var_1d DESC""",
+        "The firm under stress": f"""
+            SELECT stress, to_char(-pnl, {_MONEY}) AS loss FROM stresses
+            WHERE {_LATEST} AND portfolio = 'Firm' ORDER BY pnl""",
+        "Limits": f"""
+            SELECT portfolio AS desk, coalesce(stress, measure) AS measure, to_char(limit_amount, {_MONEY}) AS "limit",
+                   round(100 * max(utilisation) FILTER (WHERE {_LATEST}))::int AS "percent used",
+                   count(*) FILTER (WHERE is_breach) AS "days in breach"
+            FROM limit_use GROUP BY 1, 2, 3 ORDER BY 1""",
+        _WORST: _SECTIONS[_WORST],
+    },
+    "The S&P 500, the NASDAQ, WTI and VIX are real, from the arch package. The positions, limits and contracts are\n"
+    "made up, and so is the interest rate of 1%. The oil future moves with the spot price, and VIX serves as every\n"
+    "option's volatility.",
+    [
+        "SELECT instrument, var_1d, es_1d FROM contributions WHERE portfolio = 'Firm' ORDER BY var_1d DESC",
+        "SELECT rank, scenario_date, pnl FROM worst_scenarios WHERE portfolio = 'Options' ORDER BY rank",
+    ],
+    'whatif "$RISKDB_HOME/trades.csv" --portfolio Shares',
+)
 
 
-def summarise(url: str, home: Path, out: TextIO) -> None:
-    for title, query in _SECTIONS.items():
+def summarise(tour: Tour, url: str, home: Path, out: TextIO) -> None:
+    for title, query in tour.sections.items():
         out.write(f"\n{title}\n\n")
         with reader.query(url, query) as (names, rows):
-            write_table(
-                names, rows, out, [i for i, name in enumerate(names) if name in ("1-day VaR", "capital", "loss")]
-            )
+            write_table(names, rows, out, [i for i, name in enumerate(names) if name in _MONEY_COLUMNS])
     program = Path(sys.executable).with_name("riskdb")
     command = "riskdb" if shutil.which("riskdb") == str(program) else shlex.quote(str(program))
-    out.write("\nThe positions are made up. The rates are the European Central Bank's. To try next:\n\n")
+    out.write(f"\n{tour.sources} To try next:\n\n")
     out.write(f"  export RISKDB_HOME={shlex.quote(str(home))}\n")
-    out.writelines(f'  {command} sql "{query}"\n' for query in QUERIES)
+    out.writelines(f'  {command} sql "{query}"\n' for query in tour.queries)
+    out.write(f"  {command} {tour.command}\n" if tour.command else "")
     out.write(f"  {command} db url --reader   # for psql or a BI tool\n  {command} db stop\n")

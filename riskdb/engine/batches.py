@@ -1,7 +1,7 @@
 """Cutting a run's work into batches of portfolios and days that fit in memory."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -14,9 +14,14 @@ from riskdb.arrays import Days, Flags, Ints, offsets
 from riskdb.book import ALWAYS, Book, Setup
 from riskdb.engine.plan import Work, union
 from riskdb.engine.timeline import Calendars
+from riskdb.engine.tree import Children, Members, Tree
 from riskdb.market.calendars import first_number
+from riskdb.market.proxies import FOLLOWED_DAYS
 from riskdb.measures.model import Model
-from riskdb.store.runs import PNL
+from riskdb.pricing import simulated
+from riskdb.store import loads
+from riskdb.store.database import Connection
+from riskdb.store.runs import PNL, Inputs
 
 # Work of so few days is kept apart from backfills, and is shared out by portfolio.
 FEW_DAYS = 32
@@ -32,16 +37,6 @@ class Slot(NamedTuple):
     is_official: bool
 
 
-@dataclass(frozen=True)
-class Members:
-    """Portfolio i holds the positions of holders[numbers[bounds[i]:bounds[i + 1]]]: itself and its descendants."""
-
-    holders: list[str]
-    currencies: list[str]
-    bounds: Ints
-    numbers: Ints
-
-
 @dataclass(frozen=True, repr=False)
 class Batch:
     """Portfolios on one calendar, over days in which no definition changes.
@@ -52,6 +47,8 @@ class Batch:
     number: that of days[0] in the calendar.
     due: (as_of, portfolios, slots + 1), with the P&L last.
     tested: (as_of, portfolios, slots), where the probability of the next day's P&L is due.
+    detailed: (as_of, portfolios), where an official estimate that is due is to be attributed.
+    children: those of the parents that may be, by their rows.
     """
 
     portfolios: list[str]
@@ -64,6 +61,8 @@ class Batch:
     slots: list[Slot]
     due: Flags
     tested: Flags
+    detailed: Flags
+    children: dict[int, Children]
     revisits: bool
 
 
@@ -73,6 +72,14 @@ class Limits:
     memory: int
     symbols: int
     carry_days: int
+    has_proxies: bool = False
+    has_simulations: bool = False
+
+
+def read_limits(connection: Connection, inputs: Inputs, workers: int, memory: int) -> Limits:
+    has_proxies = loads.any_definition(connection, inputs.last_load, "factor", "proxy")
+    has_simulations = loads.any_definition(connection, inputs.last_load, "instrument", "pricer", "simulated")
+    return Limits(workers, memory, loads.count_symbols(connection), inputs.carry_days, has_proxies, has_simulations)
 
 
 class _Part(NamedTuple):
@@ -82,36 +89,13 @@ class _Part(NamedTuple):
     setup: Setup
     due: dict[str, int]
     tested: dict[str, int]
+    last_day: int
 
 
-class _Tree:
-    """Who holds what on one day."""
-
-    def __init__(self, book: Book, day: date) -> None:
-        self.currency: dict[str, str] = {}
-        self.holders: dict[str, list[str]] = {}
-        holder_terms = book.of("holder")
-        self.size = {name: versions[ALWAYS]["size"] for name, versions in holder_terms.items()}
-        for names in book.alike():
-            self.currency.update(dict.fromkeys(names, book.setup(names[0], day).currency))
-            holding = [name for name in names if name in holder_terms]
-            for name in holding:
-                self.holders.setdefault(name, []).append(name)
-            for ancestor, _ in list(book.lineage(names[0], day))[1:]:
-                self.holders.setdefault(ancestor, []).extend(holding)
-
-    def holdings(self, portfolio: str) -> int:
-        return sum(map(self.size.__getitem__, self.holders[portfolio]))
-
-    def members(self, portfolios: Sequence[str]) -> Members:
-        holders = sorted({holder for name in portfolios for holder in self.holders[name]})
-        place = {name: i for i, name in enumerate(holders)}
-        numbers = [place[holder] for name in portfolios for holder in sorted(self.holders[name])]
-        bounds = offsets(np.array([len(self.holders[name]) for name in portfolios]))
-        return Members(holders, [self.currency[name] for name in holders], bounds, np.array(numbers, np.int64))
-
-
-def cut(book: Book, calendars: Calendars, works: Sequence[Work], limits: Limits) -> Iterator[Batch]:
+def cut(
+    book: Book, calendars: Calendars, works: Sequence[Work], limits: Limits, detailed: Collection[str] = ()
+) -> Iterator[Batch]:
+    """The `detailed` portfolios are attributed on their last day."""
     turns = {ALWAYS, date.max}.union(*book.of("portfolio").values(), *book.of("model").values())
     pending = [(work, union(work.due.values()), work.revisits) for work in works if work.due]
     model = cache(book.model)
@@ -126,8 +110,8 @@ def cut(book: Book, calendars: Calendars, works: Sequence[Work], limits: Limits)
                     for sets in (work.due, work.tested)
                 )
                 key = setup.calendar, revisits, due_days.bit_count() > FEW_DAYS
-                groups.setdefault(key, []).append(_Part(work.portfolios, setup, due, tested))
-        tree = _Tree(book, start) if groups else None
+                groups.setdefault(key, []).append(_Part(work.portfolios, setup, due, tested, work.last_day))
+        tree = Tree(book, start) if groups else None
         for (calendar, revisits, _), parts in groups.items():
             assert tree is not None
             slots = {
@@ -137,17 +121,18 @@ def cut(book: Book, calendars: Calendars, works: Sequence[Work], limits: Limits)
                 if name in part.due or name in part.tested
             }
             listed = [Slot(name, settings, is_official) for (name, is_official), settings in slots.items()]
-            yield from _cut_group(tree, calendars, calendar, parts, listed, revisits, limits)
+            yield from _cut_group(tree, calendars, calendar, parts, listed, revisits, limits, detailed)
 
 
 def _cut_group(
-    tree: _Tree,
+    tree: Tree,
     calendars: Calendars,
     calendar: str,
     parts: list[_Part],
     slots: list[Slot],
     revisits: bool,
     limits: Limits,
+    detailed: Collection[str],
 ) -> Iterator[Batch]:
     days = calendars.days(calendar)
     as_of = np.flatnonzero(calendars.axis.holds(union(union(part.due.values()) for part in parts), days))
@@ -162,11 +147,15 @@ def _cut_group(
     listed = sorted((part.setup.currency, name, i) for i, part in enumerate(parts) for name in part.portfolios)
     currencies, names, part_of = (list(column) for column in zip(*listed, strict=True))
     holdings = offsets(np.array([tree.holdings(name) for name in names]))
-    footprint = _Footprint(slots, limits.symbols, len(set(currencies)))
+    footprint = _Footprint(slots, limits, len(set(currencies)))
+    is_last = np.array([calendars.axis.holds(part.last_day, days[as_of]) for part in parts]).T
+    is_detailed = np.array([name in detailed for name in names])
 
     least_pieces = 1 if len(as_of) >= FEW_DAYS * limits.workers else limits.workers
     for low, high in _portfolio_ranges(holdings, footprint, limits.memory, least_pieces):
         members = tree.members(names[low:high])
+        explained = np.flatnonzero(is_detailed[low:high] | revisits).tolist()
+        children = {row: own for row in explained if (own := tree.children(names[low + row], members))}
         fixed, daily = footprint.of(high - low, int(holdings[high] - holdings[low]))
         even = max(math.ceil((as_of[-1] - as_of[0] + 1) / (BATCHES_PER_WORKER * limits.workers)), FEW_DAYS)
         for chosen in _day_ranges(as_of, max(min((limits.memory - fixed) // daily, even), 2)):
@@ -189,6 +178,8 @@ def _cut_group(
                 slots,
                 wanted,
                 tested[chosen][:, part_of[low:high]],
+                is_last[chosen][:, part_of[low:high]] & is_detailed[low:high],
+                children,
                 revisits,
             )
 
@@ -196,15 +187,16 @@ def _cut_group(
 class _Footprint:
     """An upper estimate of a batch's memory."""
 
-    def __init__(self, slots: Sequence[Slot], symbols: int, currencies: int) -> None:
+    def __init__(self, slots: Sequence[Slot], limits: Limits, currencies: int) -> None:
         models = [slot.model for slot in slots]
-        self.reach = max((model.reach for model in models), default=0)
+        self.reach = max([simulated.LOOKBACK * limits.has_simulations, *(model.reach for model in models)])
+        self.reach += FOLLOWED_DAYS * limits.has_proxies
         # Refits and ten-day scalings revalue a second or a third set beside the first.
         sets = [3 if model.reach > model.scenarios.reach or model.scaling != "sqrt" else 1 for model in models]
         self._scenarios = max((n * model.scenarios.count for n, model in zip(sets, models, strict=True)), default=1)
         self._histories = 3 + 2 * len({(model.factor_volatility, model.ten_day_scenarios.span) for model in models})
         self._figures = sum(len(slot.model.confidences) for slot in slots) + 1
-        self._symbols = symbols
+        self._symbols = limits.symbols
         self._currencies = currencies
 
     def of(self, portfolios: int, holdings: int) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""Storing statistics for one more portfolio or day. It is a run of its own, which changes no other figure."""
+"""Storing statistics and contributions for one more portfolio or day. It is a run of its own."""
 
 from dataclasses import replace
 from datetime import date
@@ -7,15 +7,17 @@ import numpy as np
 
 from riskdb.backtest.statistics import REASONS
 from riskdb.engine.grades import read_tests
+from riskdb.engine.one_day import one_day
 from riskdb.engine.plan import Request, union
+from riskdb.engine.rows import figures_of
 from riskdb.engine.run import read_book
 from riskdb.engine.statistics import baselines, statistic_rows
 from riskdb.engine.version import code_version
 from riskdb.errors import RiskdbError
 from riskdb.settings import Settings
-from riskdb.store import results, runs
+from riskdb.store import controls, results, runs
 from riskdb.store.bulk import Columns, Text
-from riskdb.store.database import database_url
+from riskdb.store.database import Connection, database_url
 from riskdb.store.results import Figures
 from riskdb.store.runs import PNL
 from riskdb.store.schema import open_store
@@ -39,6 +41,7 @@ def store_detail(settings: Settings, portfolio: str, day: date | None) -> tuple[
             span = f"Its estimates are for days from {days[0]} to {days[-1]}." if len(days) else "Run `riskdb run`."
             raise RiskdbError(f'Portfolio "{portfolio}" has no estimate{f" as of {day}" if day else ""}. {span}')
         day = day or days[-1].item()
+        attribution = _attribution(connection, settings, portfolio, day)
         started = runs.start_run(connection, url, inputs, [], (day, day), f"riskdb detail {portfolio}", REASONS)
         try:
             models, own, as_of = sorted(tracks.keys() - {PNL}), np.zeros(1, np.int64), np.array([day], days.dtype)
@@ -46,7 +49,7 @@ def store_detail(settings: Settings, portfolio: str, day: date | None) -> tuple[
             wanted = {"portfolio": own, "as_of": as_of}
             rows = statistic_rows(estimates, tests, wanted, [portfolio], models, baselines(book, day))
             scope: Columns = {"portfolio": Text(own, [portfolio]), "first_day": as_of, "last_day": as_of}
-            results.write_batch(connection, started, 1, {"statistic": Figures(rows, scope)})
+            results.write_batch(connection, started, 1, {"statistic": Figures(rows, scope), **attribution})
             merged: dict[runs.Progress, list[str]] = {}
             for state, names in progress:
                 merged.setdefault(state, []).extend(names)
@@ -55,3 +58,18 @@ def store_detail(settings: Settings, portfolio: str, day: date | None) -> tuple[
             runs.abandon(connection, started, str(error) or type(error).__name__)
             raise
         return started.id, day
+
+
+def _attribution(connection: Connection, settings: Settings, portfolio: str, day: date) -> dict[str, Figures]:
+    """From the very inputs of the published estimate, so that the parts add up to it."""
+    if (published := controls.official_estimate(connection, portfolio, day)) is None:
+        return {}
+    inputs, var_1d = published
+    for sheet in one_day(connection, settings, inputs, [portfolio], day, detailed=True):
+        highest = np.argmax(sheet.batch.slots[0].model.confidences)
+        if np.isclose(sheet.of(0)[1, 0, 0, highest], var_1d, rtol=1e-9, atol=0):
+            return {table: rows for table, rows in figures_of(sheet).items() if table in ("attribution", "scenario")}
+    raise RiskdbError(
+        f"This version of riskdb does not give the VaR that {inputs.code_version} published for that day, so it cannot "
+        f"attribute it. Run `riskdb run --date {day}` first."
+    )

@@ -1,15 +1,19 @@
 """Computing one batch: estimates, hypothetical P&L with its probability under each model, and failures."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from riskdb.arrays import Flags, Ints
+from riskdb.arrays import Flags, groups
 from riskdb.book import Book
+from riskdb.engine.attribution import attribute
 from riskdb.engine.batches import Batch
 from riskdb.engine.holdings import Positions
 from riskdb.engine.revaluation import Market, Revaluation
-from riskdb.engine.sheet import Sheet
+from riskdb.engine.rows import figures_of
+from riskdb.engine.sheet import Sheet, Stressed
+from riskdb.engine.stresses import Stress, read_stresses
 from riskdb.engine.valuation import Valuation
 from riskdb.market.history import History
 from riskdb.market.scenarios import Scenarios
@@ -23,38 +27,46 @@ from riskdb.store.positions import read_snapshots
 from riskdb.store.prices import read_prices
 from riskdb.store.runs import Inputs, Run
 
-# Portfolios are revalued in groups whose scenario P&L stays in the processor's cache.
-GROUP_BYTES = 2**20
-
 
 def store_estimates(connection: Connection, run: Run, number: int, batch: Batch) -> Flags:
     """Returns which of the batch's due figures failed."""
+    if batch.revisits:
+        # An attribution that is stored is brought up to date with its estimate.
+        days, detailed = batch.days[batch.as_of].tolist(), batch.detailed.copy()
+        for portfolio, day in results.attributed_days(connection, run, batch.portfolios, days):
+            detailed[days.index(day), batch.portfolios.index(portfolio)] = True
+        batch = replace(batch, detailed=detailed)
     sheet = compute(batch, *read_inputs(connection, run.inputs, batch))
-    results.write_batch(connection, run, number, sheet.figures())
+    results.write_batch(connection, run, number, figures_of(sheet))
     return sheet.failed()
 
 
-def read_inputs(connection: Connection, inputs: Inputs, batch: Batch) -> tuple[Positions, Market]:
-    book = Book(loads.read_definitions(connection, inputs.last_load, ["factor", "instrument"]), inputs.base_currency)
-    symbols = loads.read_symbols(connection)
+def read_inputs(connection: Connection, inputs: Inputs, batch: Batch) -> tuple[Positions, Market, list[Stress]]:
+    definitions = loads.read_definitions(connection, inputs.last_load, ["factor", "instrument", "stress"])
+    book, symbols = Book(definitions, inputs.base_currency), loads.read_symbols(connection)
     first, last = batch.days[batch.as_of[[0, -1]]]
     snapshots = read_snapshots(connection, inputs.last_load, batch.members.holders, first, last)
     positions = Positions(snapshots, symbols, batch.members, batch.currencies)
     instruments = [book.instrument(name) for name in positions.instruments]
     names = {name for instrument in instruments for name in instrument.factors}
+    names.update(
+        tenor.name for curve in {name for one in instruments for name in one.curves} for tenor in book.curves[curve]
+    )
     names.update(name for slot in batch.slots for name in slot.model.consulted)
     if len({instrument.currency for instrument in instruments}.union(positions.currencies)) > 1:
         names.update(name for name in symbols if len(name) == 6 and book.factor(name).kind == "fx")
+    names = book.with_proxies(names)
     numbers = np.array([number for number, name in enumerate(symbols) if name in names], np.int64)
     observations = read_prices(connection, inputs.last_load, numbers, batch.dates)
     factors = [book.factor(symbols[number]) for number in numbers.tolist()]
     history = History(factors, batch.days, batch.dates, observations, inputs.carry_days)
     series = Series(factors, history.levels, history.changes, batch.number, int(batch.as_of[0]))
-    valuation = Valuation(factors, instruments, positions.currencies)
-    return positions, Market(history, Scenarios(series, history.unbroken), valuation)
+    scenarios = Scenarios(series, history.unbroken, history.proxied)
+    market = Market(history, scenarios, Valuation(history, instruments, positions.currencies))
+    return positions, market, list(read_stresses(connection, inputs, book, numbers, factors))
 
 
-def compute(batch: Batch, positions: Positions, market: Market) -> Sheet:
+def compute(batch: Batch, positions: Positions, market: Market, stresses: Sequence[Stress] = ()) -> Sheet:
     sheet = Sheet(batch)
     sets: dict[tuple[ScenarioSet, int], list[int]] = {}
     for place, slot in enumerate(batch.slots):
@@ -63,8 +75,25 @@ def compute(batch: Batch, positions: Positions, market: Market) -> Sheet:
         holdings = positions.on(batch.days[day])
         _hypothetical(sheet, Revaluation(market, holdings, day), i)
         for (scenario_set, needs), places in sets.items():
-            _estimate(sheet, Revaluation(market, holdings, day), i, scenario_set, needs, places)
+            revaluation = Revaluation(market, holdings, day)
+            _estimate(sheet, revaluation, i, scenario_set, needs, places)
+            for place in places:
+                if batch.slots[place].is_official and (stresses or batch.detailed[i].any()):
+                    _explain(sheet, revaluation, positions, stresses, i, place)
     return sheet
+
+
+def _explain(
+    sheet: Sheet, revaluation: Revaluation, positions: Positions, stresses: Sequence[Stress], i: int, place: int
+) -> None:
+    """Attribute and stress the day's official estimates."""
+    batch, rows = sheet.batch, np.flatnonzero(~np.isnan(sheet.of(place)[0, i, :, 0]))
+    for row in rows[batch.detailed[i, rows]].tolist():
+        found = attribute(revaluation, positions, row, batch.slots[place].model, batch.children.get(row))
+        sheet.attributions[i, row, place] = found
+    for stress in stresses:
+        if len(rows) and stress.applies(batch.days[revaluation.day].item()):
+            sheet.stresses.append(Stressed(i, place, stress.name, rows, *stress.pnl(revaluation, rows)))
 
 
 def _estimate(sheet: Sheet, revaluation: Revaluation, i: int, of: ScenarioSet, needs: int, places: list[int]) -> None:
@@ -78,11 +107,11 @@ def _estimate(sheet: Sheet, revaluation: Revaluation, i: int, of: ScenarioSet, n
         )
         sheet.failures += [(day, row, places[k], reason) for row, k in np.argwhere(due).tolist()]
         return
-    for group in _groups(wanted, max(GROUP_BYTES // (8 * of.count), 1)):
+    for group in groups(wanted, of.count):
         rows, values, source = revaluation.of(group, of, needs)
         if len(rows) < len(group):
             for row in np.setdiff1d(group, rows).tolist():
-                reason = revaluation.fault(row, needs)
+                reason = revaluation.fault(row, of, needs)
                 sheet.failures += [(day, row, places[k], reason) for k in np.flatnonzero(due[row])]
         for k, place in enumerate(places):
             model, is_due, is_tested = batch.slots[place].model, due[rows, k], tested[rows, k]
@@ -103,20 +132,17 @@ def _estimate(sheet: Sheet, revaluation: Revaluation, i: int, of: ScenarioSet, n
 
 
 def _hypothetical(sheet: Sheet, revaluation: Revaluation, i: int) -> None:
-    (history, _, valuation), holdings, day = revaluation.market, revaluation.holdings, revaluation.day
+    history, pricing, day = revaluation.market.history, revaluation.pricing, revaluation.day
     due = sheet.batch.due[i, :, -1]
     rows = np.flatnonzero(due | sheet.batch.tested[i].any(axis=1))
     if not len(rows) or day + 1 == len(history.days):
         return
-    priced = valuation.price(holdings, history.next_day(day))
+    priced = pricing.price(history.next_day(day))
     values, pnl = priced.revalue(rows)
     sheet.pnl[i, rows] = np.where(np.isnan(values), np.nan, pnl[:, 0])
     if len(failed := rows[np.isnan(values) & due[rows]]):
         # Where the positions had no value to begin with, the estimates' failures have already said so.
-        before, _ = valuation.price(holdings, history.levels[:, [day, day]].copy()).revalue(failed)
+        before, _ = pricing.price(history.levels[:, [day, day]].copy()).revalue(failed)
         for row in failed[~np.isnan(before)].tolist():
-            sheet.failures.append((day, row, len(sheet.batch.slots), valuation.fault(priced, row, history, day + 1, 1)))
-
-
-def _groups(rows: Ints, size: int) -> Iterator[Ints]:
-    return (rows[start : start + size] for start in range(0, len(rows), size))
+            reason = pricing.fault(priced, row, lambda factor: history.fault(factor, day + 1, 1))
+            sheet.failures.append((day, row, len(sheet.batch.slots), reason))

@@ -1,16 +1,16 @@
 """Cutting a run's backtests into batches that fit in memory."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 
 import numpy as np
 
-from riskdb.book import Book, matches
+from riskdb.book import Book
 from riskdb.engine.axis import Axis, first
 from riskdb.engine.batches import Limits
 from riskdb.engine.grades import Grading
-from riskdb.engine.plan import Request, Work, union
+from riskdb.engine.plan import Work
 from riskdb.engine.statistics import baselines
 from riskdb.store.runs import PNL
 
@@ -23,20 +23,14 @@ Outcome = tuple[Work, list[str], dict[str, int]]
 
 
 def cut_gradings(
-    book: Book, outcomes: Sequence[Outcome], axis: Axis, request: Request, detail: int | Sequence[str], limits: Limits
+    book: Book, outcomes: Sequence[Outcome], axis: Axis, today: date, detailed: Collection[str], limits: Limits
 ) -> Iterator[Grading]:
     models = sorted({model for work, _, _ in outcomes for model in (*work.before, *work.due)} - {PNL})
-    today = min(request.last or date.max, axis.day(axis.length - 1))
-    if isinstance(detail, int):
-        detailed = set(book.highest(detail, today))
-    else:
-        detailed = {name for name in book.portfolios() if any(matches(pattern, name) for pattern in detail)}
     groups: dict[bool, list[tuple[str, date, date | None, int]]] = {}
     for work, names, failed_days in outcomes:
         if changed := work.changed(failed_days):
             start, tracks = first(changed).bit_length() - 1, dict(work.after(failed_days))
-            estimated = union(track.done for model, track in tracks.items() if model != PNL) & axis.through(today)
-            since, last_day = axis.day(start), axis.day(estimated.bit_length() - 1) if estimated else None
+            since, last_day = axis.day(start), axis.day(work.last_day.bit_length() - 1) if work.last_day else None
             # Two levels for each model are usual, and the rows that continue the averages count as a few more.
             size = sum(2 * (track.done >> start).bit_count() + 4 for track in tracks.values())
             whole = sum(2 * track.done.bit_count() + STATISTICS_COST for track in tracks.values())

@@ -1,12 +1,12 @@
 """The sparse matrix of what a batch's portfolios hold on a day."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from riskdb.arrays import Floats, Ints, offsets, ranges
-from riskdb.engine.batches import Members
+from riskdb.engine.tree import Members
 from riskdb.store.positions import Snapshots
 
 
@@ -30,15 +30,16 @@ class Holdings:
         basis = self.basis[taken]
         return np.union1d(self.columns[taken], basis[basis >= 0])
 
-    def narrowed(self, rows: Ints) -> tuple["Holdings", Ints]:
-        """These portfolios alone, with their columns and instruments numbered afresh; and those instruments."""
+    def narrowed(self, rows: Ints) -> "Holdings":
+        """These portfolios alone, with their columns numbered afresh."""
         lengths, used = self.bounds[rows + 1] - self.bounds[rows], self.columns_of(rows)
         taken = ranges(self.bounds[rows], lengths)
-        instruments, places = np.unique(self.column_instruments[used], return_inverse=True)
         basis = np.where(self.basis[taken] < 0, -1, np.searchsorted(used, self.basis[taken]))
-        columns = np.searchsorted(used, self.columns[taken])
-        own = Holdings(offsets(lengths), columns, self.sizes[taken], basis, places, self.column_currencies[used])
-        return own, instruments
+        columns, of_columns = (
+            np.searchsorted(used, self.columns[taken]),
+            (self.column_instruments, self.column_currencies),
+        )
+        return Holdings(offsets(lengths), columns, self.sizes[taken], basis, *(part[used] for part in of_columns))
 
 
 class Positions:
@@ -63,11 +64,16 @@ class Positions:
     def on(self, day: np.datetime64) -> Holdings:
         begun = int(self._dates.searchsorted(day, side="right"))
         if self._latest is None or self._latest[0] != begun:
-            self._latest = begun, self._build(day)
+            self._latest = begun, self._build(day, self._members, self._row_currencies)
         return self._latest[1]
 
-    def _build(self, day: np.datetime64) -> Holdings:
-        snapshots, members = self._snapshots, self._members
+    def of_parts(self, day: np.datetime64, row: int, bounds: Ints, numbers: Ints) -> Holdings:
+        """Groups of the batch's holders, as in Members, each in the currency of the portfolio in `row`."""
+        members = replace(self._members, bounds=bounds, numbers=numbers)
+        return self._build(day, members, np.full(len(bounds) - 1, self._row_currencies[row]))
+
+    def _build(self, day: np.datetime64, members: Members, row_currencies: Ints) -> Holdings:
+        snapshots = self._snapshots
         begun = np.bincount(snapshots.holders[snapshots.dates <= day], minlength=len(members.holders))
         current = (self._first_snapshots + begun - 1)[members.numbers]
         starts = snapshots.bounds[current]
@@ -78,10 +84,10 @@ class Positions:
         units = np.repeat(self._holder_currencies[members.numbers] + 1, lengths) * snapshots.is_amount[taken]
         bounds = offsets(lengths)[members.bounds]
         if len(members.numbers) > len(members.bounds) - 1:
-            bounds, instruments, units, sizes = self._merge(bounds, instruments, units, sizes)
+            bounds, instruments, units, sizes = self._merge(members, bounds, instruments, units, sizes)
 
         width = len(self.instruments)
-        keys = np.repeat(self._row_currencies * width, np.diff(bounds)) + instruments
+        keys = np.repeat(row_currencies * width, np.diff(bounds)) + instruments
         amounts = np.flatnonzero(units)
         basis_keys = (units[amounts] - 1) * width + instruments[amounts]
         used = np.zeros(len(self.currencies) * width, bool)
@@ -92,12 +98,14 @@ class Positions:
         column_currencies, column_instruments = np.divmod(np.flatnonzero(used), max(width, 1))
         return Holdings(bounds, numbers[keys], sizes, basis, column_instruments, column_currencies)
 
-    def _merge(self, bounds: Ints, instruments: Ints, units: Ints, sizes: Floats) -> tuple[Ints, Ints, Ints, Floats]:
+    def _merge(
+        self, members: Members, bounds: Ints, instruments: Ints, units: Ints, sizes: Floats
+    ) -> tuple[Ints, Ints, Ints, Floats]:
         """Add up each parent's like holdings. Those that net to zero stay, so that a parent fails with its children."""
         kinds = len(self.currencies) + 1
         keys = instruments * kinds + units
         keep = np.ones(len(keys), bool)
-        for row in np.flatnonzero(np.diff(self._members.bounds) > 1):
+        for row in np.flatnonzero(np.diff(members.bounds) > 1):
             start, end = bounds[row], bounds[row + 1]
             distinct, places = np.unique(keys[start:end], return_inverse=True)
             sizes[start : start + len(distinct)] = np.bincount(places, sizes[start:end])

@@ -36,6 +36,8 @@ class Work:
     withdrawn: dict[str, int] = field(default_factory=dict)
     # The days whose failures make the exit status.
     watched: int = 0
+    # The last day with estimates, within what was asked for. It gets the statistics and the attribution.
+    last_day: int = 0
     warnings: set[str] = field(default_factory=set)
 
     def changed(self, failed: Mapping[str, int]) -> int:
@@ -143,6 +145,7 @@ class _Planner:
             new = work.due.get(model, 0) & tracks.get(PNL, Track()).done | work.due.get(PNL, 0) & kept
             if new & days:
                 work.tested[model] = new & days
+        work.last_day = last(union(track.done for model, track in tracks.items() if model != PNL) & self._through)
         work.watched = self._asked | today | union(work.due.values())
 
     def _wanted(self, work: Work, today: int) -> dict[str, int]:

@@ -12,7 +12,7 @@ from riskdb.arrays import Flags
 from riskdb.backtest.statistics import REASONS
 from riskdb.book import Book
 from riskdb.engine.axis import Axis, first, last
-from riskdb.engine.batches import Batch, Limits, cut
+from riskdb.engine.batches import Batch, cut, read_limits
 from riskdb.engine.cluster import Cluster, open_cluster
 from riskdb.engine.estimates import store_estimates
 from riskdb.engine.grades import store_grades
@@ -22,7 +22,7 @@ from riskdb.engine.timeline import Calendars
 from riskdb.engine.version import code_version
 from riskdb.errors import RiskdbError, suggestion
 from riskdb.settings import Settings
-from riskdb.store import loads, results, runs
+from riskdb.store import controls, loads, results, runs
 from riskdb.store.bulk import Text
 from riskdb.store.database import Connection, database_url
 from riskdb.store.prices import observed_days
@@ -76,17 +76,18 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
             return RunReport(failures=_standing(connection, axis, works, request), warnings=warnings)
 
         days = _reported_days(active, calendars)
+        today = min(request.last or date.max, axis.day(axis.length - 1))
+        detailed = book.detailed(settings.detail, today)
         started = runs.start_run(connection, url, inputs, _definitions(book, active), days, request.reason, REASONS)
         try:
             _withdraw(connection, started, active, calendars)
             with open_cluster(settings) as cluster:
-                limits = Limits(
-                    cluster.workers, settings.batch_memory, loads.count_symbols(connection), settings.carry_days
-                )
-                failed = _estimate(cluster, started, cut(book, calendars, active, limits), active, axis, on_progress)
+                limits = read_limits(connection, inputs, cluster.workers, settings.batch_memory)
+                batches = cut(book, calendars, active, limits, detailed)
+                failed = _estimate(cluster, started, batches, active, axis, on_progress)
                 runs.refresh_statistics(connection, results.TABLES)
                 outcomes = list(_outcomes(works, failed))
-                gradings = list(cut_gradings(book, outcomes, axis, request, settings.detail, limits))
+                gradings = list(cut_gradings(book, outcomes, axis, today, detailed, limits))
                 for done, _ in enumerate(cluster.each(store_grades, started, gradings), 1):
                     on_progress("Backtests and capital", done, len(gradings))
             runs.refresh_statistics(connection, results.TABLES)
@@ -98,6 +99,7 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
             runs.abandon(connection, started, str(error) or type(error).__name__)
             raise
         failures = _standing(connection, axis, works, request, failed)
+        warnings += controls.for_attention(connection, days[1])
         return RunReport(started.id, *days, sum(len(work.portfolios) for work in active), failures, warnings)
 
 
@@ -198,6 +200,7 @@ def _withdraw(connection: Connection, started: Run, works: Sequence[Work], calen
         scope: dict[str, Any] = {"portfolio": Text(owners, work.portfolios), "first_day": days, "last_day": days}
         by_model = {**scope, "model": Text(np.zeros_like(owners), [model])}
         figures = {"pnl": Figures(None, scope, "as_of")} if model == PNL else {"estimate": Figures(None, by_model)}
+        figures |= {table: Figures(None, by_model) for table in results.OF_OFFICIAL if model != PNL}
         figures["probability"] = Figures(None, scope if model == PNL else by_model)
         results.write_batch(connection, started, -number, {**figures, "failure": Figures(None, by_model, "held_on")})
 

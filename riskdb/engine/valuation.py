@@ -1,141 +1,179 @@
-"""Revaluing holdings in full under scenarios, and saying why a portfolio cannot be."""
+"""Pricing what is held in full under scenarios, and saying why a portfolio cannot be."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from riskdb.arrays import Flags, Floats, Ints, kernel
 from riskdb.engine.holdings import Holdings
-from riskdb.market.factors import Factor
+from riskdb.engine.priced import Priced
 from riskdb.market.fx import Crosses
 from riskdb.market.history import History
 from riskdb.measures.forecast import TOO_LARGE
-from riskdb.pricing.families import pricer
-from riskdb.pricing.instrument import Instrument
-
-
-@dataclass(frozen=True)
-class Priced:
-    """The unit value of each column of `holdings` today, and its change in each scenario: (columns, scenarios)."""
-
-    holdings: Holdings
-    levels: Floats
-    today: Floats
-    moves: Floats
-
-    def revalue(self, rows: Ints) -> tuple[Floats, Floats]:
-        """The portfolios' market values, NaN where one cannot be valued, and their P&L: (rows, scenarios)."""
-        held = self.holdings
-        return _product(held.bounds, held.columns, held.sizes, held.basis, self.today, self.moves, rows)
+from riskdb.pricing import simulated
+from riskdb.pricing.families import FAMILIES, pricer
+from riskdb.pricing.instrument import Instrument, Quotes, Today
 
 
 class Valuation:
-    def __init__(self, factors: Sequence[Factor], instruments: Sequence[Instrument], currencies: Sequence[str]) -> None:
-        self._factors = factors
-        self._instruments = instruments
-        self._currencies = currencies
-        self._rows = {factor.name: row for row, factor in enumerate(factors)}
-        self._pricer = pricer(instruments, self._rows)
-        self._crosses = Crosses(factors)
-        self._sources, self._source_of = np.unique([one.currency for one in instruments], return_inverse=True)
-        self._conversions: tuple[Holdings, list[tuple[str, str]], Ints] | None = None
+    """Instruments on a history. Its factors are the history's, or only the `chosen` rows of it."""
 
-    def price(self, holdings: Holdings, levels: Floats) -> Priced:
+    def __init__(
+        self,
+        history: History,
+        instruments: Sequence[Instrument],
+        currencies: Sequence[str],
+        chosen: Sequence[int] | None = None,
+    ) -> None:
+        self.history = history
+        self.instruments = instruments
+        self.currencies = currencies
+        self.chosen = range(len(history.factors)) if chosen is None else chosen
+        self.factors = [history.factors[row] for row in self.chosen]
+        self.rows = {factor.name: row for row, factor in enumerate(self.factors)}
+        self.crosses = Crosses(self.factors)
+        self.tenors: dict[str, list[int]] = {}
+        for row, factor in enumerate(self.factors):
+            if factor.curve is not None:
+                self.tenors.setdefault(factor.curve, []).append(row)
+        self._latest: Pricing | None = None
+
+    def on(self, holdings: Holdings, day: int) -> "Pricing":
+        latest = self._latest
+        if latest is None or latest.holdings is not holdings or (latest.is_dated and latest.day != day):
+            latest = self._latest = Pricing(self, holdings, day)
+        return latest
+
+
+class Pricing:
+    """Holdings, ready to be priced as of one day. An instrument that has ended needs no data, and is worth nothing."""
+
+    def __init__(self, valuation: Valuation, holdings: Holdings, day: int) -> None:
+        # It keeps no reference to the valuation, which keeps one to it: a cycle would hold a batch's memory.
+        self.holdings, self.day = holdings, day
+        self.instruments, self.factors = valuation.instruments, valuation.factors
+        history, chosen, rows = valuation.history, valuation.chosen, valuation.rows
+        self._history, self._chosen, self._rows = history, chosen, rows
+        self._currencies, self._crosses, self._tenors = valuation.currencies, valuation.crosses, valuation.tenors
+        date = history.days[day].item()
+        held = np.flatnonzero(np.bincount(holdings.column_instruments)).tolist()
+        numbers = [number for number in held if not self.instruments[number].has_ended(date)]
+        live = [self.instruments[number] for number in numbers]
+        self.is_dated = any(self.instruments[number].maturity for number in held)
+        places = np.full(len(self.instruments), -1)
+        places[numbers] = np.arange(len(numbers))
+        # Each column's place among the live instruments, or -1.
+        self._places = places[holdings.column_instruments]
+        tenors = {curve: [(row, self.factors[row]) for row in own] for curve, own in self._tenors.items()}
+        self._today = Today(
+            history.days[day],
+            rows,
+            tenors,
+            lambda name: history.log_changes(chosen[rows[name]], day, simulated.LOOKBACK),
+        )
+        self._pricer = pricer(live, self._today)
+        amounts = [FAMILIES[one.type].amounts for one in live]
+        self._refused = [place for place, kind in enumerate(amounts) if kind is None]
+        self._notional = [place for place, kind in enumerate(amounts) if kind == "notional"]
+        self._notionals = [(rows[str(live[place].factor)], live[place].multiplier) for place in self._notional]
+        sources, source_of = np.unique([*(one.currency for one in live), ""], return_inverse=True)
+        keys = source_of[self._places] * len(self._currencies) + holdings.column_currencies
+        distinct, self._pair_of = np.unique(keys, return_inverse=True)
+        pairs = (divmod(key, len(self._currencies)) for key in distinct.tolist())
+        self._pairs = [(str(sources[i]) or self._currencies[j], self._currencies[j]) for i, j in pairs]
+
+    @cached_property
+    def has_ended(self) -> Flags | None:
+        """Whether each portfolio holds an instrument that has ended; None if none does."""
+        if (self._places >= 0).all():
+            return None
+        ended = np.concatenate([[0], np.cumsum(self._places[self.holdings.columns] < 0)])
+        return np.diff(ended[self.holdings.bounds]) > 0
+
+    @cached_property
+    def risk_classes(self) -> set[str]:
+        return {factor.risk_class for factor in self.factors}
+
+    def price(self, levels: Floats) -> Priced:
         """levels: (factors, 1 + scenarios), with today's first."""
-        if self._conversions is None or self._conversions[0] is not holdings:
-            keys = self._source_of[holdings.column_instruments] * len(self._currencies) + holdings.column_currencies
-            distinct, places = np.unique(keys, return_inverse=True)
-            numbers = [divmod(key, len(self._currencies)) for key in distinct.tolist()]
-            self._conversions = holdings, [(str(self._sources[i]), self._currencies[j]) for i, j in numbers], places
-        _, pairs, pair_of = self._conversions
-        rates = self._crosses.rates(pairs, levels)
-        return Priced(holdings, levels, *_convert(self._pricer(levels), holdings.column_instruments, rates, pair_of))
+        values = self._pricer(Quotes(self._today, levels))
+        units = values[:, 0].copy()
+        if self._notional or self._refused:
+            units[self._notional] = [abs(levels[row, 0] * multiplier) for row, multiplier in self._notionals]
+            units[self._refused] = np.nan
+        rates = self._crosses.rates(self._pairs, levels)
+        return Priced(self.holdings, levels, *_convert(values, units, self._places, rates, self._pair_of))
 
-    def factors_of(self, holdings: Holdings, row: int, usable: Flags) -> tuple[int, ...]:
+    def factors_of(self, row: int, usable: Flags) -> tuple[int, ...]:
         """The factors that a portfolio's value depends on, in the order of their names."""
-        pairs = self._crosses.among(usable)
-        rows: set[int] = set()
-        for column in holdings.columns_of(np.array([row])).tolist():
-            instrument = self._instruments[holdings.column_instruments[column]]
-            route = self._crosses.route(
-                instrument.currency, self._currencies[holdings.column_currencies[column]], pairs
-            )
-            rows.update(map(self._rows.__getitem__, instrument.factors), (factor for factor, _ in route or ()))
-        return tuple(sorted(rows, key=lambda factor: self._factors[factor].name))
+        pairs, rows = self._crosses.among(usable), set[int]()
+        for column in self.holdings.columns_of(np.array([row])).tolist():
+            if self._places[column] >= 0:
+                instrument = self.instruments[self.holdings.column_instruments[column]]
+                source, target = self._pairs[self._pair_of[column]]
+                route = self._crosses.route(source, target, pairs)
+                rows.update(map(self._rows.__getitem__, instrument.factors), (factor for factor, _ in route or ()))
+                rows.update(tenor for curve in instrument.curves for tenor in self._tenors[curve] if usable[tenor])
+        return tuple(sorted(rows, key=lambda factor: self.factors[factor].name))
 
-    def narrowed(self, holdings: Holdings, rows: Ints, factors: Sequence[int]) -> tuple["Valuation", Holdings]:
+    def narrowed(self, rows: Ints, factors: Sequence[int]) -> "Pricing":
         """For these portfolios and their factors alone."""
-        own, instruments = holdings.narrowed(rows)
-        chosen = [self._factors[row] for row in factors], [self._instruments[i] for i in instruments.tolist()]
-        return Valuation(*chosen, self._currencies), own
+        own, chosen = self.holdings.narrowed(rows), [self._chosen[factor] for factor in factors]
+        return Pricing(Valuation(self._history, self.instruments, self._currencies, chosen), own, self.day)
 
-    def fault(self, priced: Priced, row: int, history: History, last: int, changes: int) -> str:
-        """Why a portfolio cannot be valued over the `changes` changes through day `last`."""
-        held = priced.holdings
+    def fault(self, priced: Priced, row: int, of_factor: Callable[[int], str]) -> str:
+        """Why a portfolio cannot be valued. `of_factor` says why a factor is not usable."""
+        held = self.holdings
         columns, basis = (part[held.bounds[row] : held.bounds[row + 1]] for part in (held.columns, held.basis))
         unpriced = np.isnan(priced.today[columns])
-        unsized = (basis >= 0) & ~(np.abs(priced.today[basis]) > 0)
+        unsized = (basis >= 0) & ~(np.abs(priced.units[basis]) > 0)
         if not (unpriced | unsized).any():
-            return TOO_LARGE
-        place = np.argmax(unpriced | unsized)
-        column = columns[place] if unpriced[place] else basis[place]
-        instrument = self._instruments[held.column_instruments[column]]
-        target = self._currencies[held.column_currencies[column]]
-        route = self._crosses.route(instrument.currency, target)
-        cannot = f'"{instrument.name}" cannot be valued'
-        if priced.today[column] == 0:
-            return f"{cannot}: it is held as an amount, and its price is zero. Give a quantity."
-        for factor in [*(self._rows[name] for name in instrument.factors), *(factor for factor, _ in route or ())]:
-            if np.isnan(priced.levels[factor, 0]):
-                return f"{cannot}: {history.fault(factor, last, changes)}"
-        pair = instrument.currency + target
-        return f"{cannot}: no exchange rates link {instrument.currency} to {target}. Load a factor such as {pair}."
+            if not (broken := columns[np.isnan(priced.moves[columns]).any(axis=1)]).size:
+                return TOO_LARGE
+            column = broken[0]
+        else:
+            place = np.argmax(unpriced | unsized)
+            column = columns[place] if unpriced[place] else basis[place]
+        instrument = self.instruments[held.column_instruments[column]]
+        return f'"{instrument.name}" cannot be valued: {self._cause(priced, instrument, column, of_factor)}'
+
+    def _cause(self, priced: Priced, instrument: Instrument, column: int, of_factor: Callable[[int], str]) -> str:
+        if not np.isnan(priced.today[column]) and not abs(priced.units[column]) > 0:
+            what = "its price is zero" if priced.units[column] == 0 else f"it is of the type {instrument.type}"
+            return f"it is held as an amount, and {what}. Give a quantity."
+        lacking = np.isnan(priced.levels[:, 0])
+        for factor in map(self._rows.__getitem__, instrument.factors):
+            if lacking[factor]:
+                return of_factor(factor)
+        for curve in instrument.curves:
+            if lacking[self._tenors[curve]].all():
+                return f'no tenor of the curve "{curve}" is usable; {of_factor(self._tenors[curve][0])}'
+        source, target = self._pairs[self._pair_of[column]]
+        if self._crosses.route(source, target, self._crosses.among(~lacking)) is None:
+            for factor, _ in self._crosses.route(source, target) or ():
+                if lacking[factor]:
+                    return of_factor(factor)
+            return f"no exchange rates link {source} to {target}. Load a factor such as {source}{target}."
+        if instrument.pricer == "simulated" and len(self._today.past(str(instrument.factor))) < simulated.LEAST_CHANGES:
+            needed = f'{simulated.LEAST_CHANGES + 1} days in a row of positive prices of "{instrument.factor}"'
+            return f"its simulation needs {needed}. Load them, or give it a vol."
+        if instrument.curves:
+            return "no zero rates fit the par yields of its curve. Look for a wrong yield; they are in percent."
+        return TOO_LARGE
 
 
 @kernel
-def _convert(values: Floats, instruments: Ints, rates: Floats, pairs: Ints) -> tuple[Floats, Floats]:
-    today = np.empty(len(instruments))
-    moves = np.empty((len(instruments), values.shape[1] - 1))
-    for column in range(len(instruments)):
-        base = today[column] = values[instruments[column], 0] * rates[pairs[column], 0]
-        value, rate, move = values[instruments[column], 1:], rates[pairs[column], 1:], moves[column]
+def _convert(values: Floats, units: Floats, places: Ints, rates: Floats, pairs: Ints) -> tuple[Floats, Floats, Floats]:
+    today, divisors = np.zeros(len(places)), np.full(len(places), np.inf)
+    moves = np.empty((len(places), values.shape[1] - 1))
+    for column, place in enumerate(places):
+        if place < 0:
+            moves[column] = 0.0
+            continue
+        base = today[column] = values[place, 0] * rates[pairs[column], 0]
+        divisors[column] = units[place] * rates[pairs[column], 0]
+        value, rate, move = values[place, 1:], rates[pairs[column], 1:], moves[column]
         for scenario in range(len(move)):
             move[scenario] = value[scenario] * rate[scenario] - base
-    return today, moves
-
-
-@kernel
-def _product(
-    bounds: Ints, columns: Ints, sizes: Floats, basis: Ints, today: Floats, moves: Floats, rows: Ints
-) -> tuple[Floats, Floats]:
-    market_values = np.empty(len(rows))
-    pnl = np.zeros((len(rows), moves.shape[1]))
-    quantities = np.empty(4)
-    for place in range(len(rows)):
-        total, value = pnl[place], 0.0
-        end = bounds[rows[place] + 1]
-        # Four holdings to a pass save three trips through `total`, and are still added in their order.
-        for start in range(bounds[rows[place]], end, 4):
-            count = min(4, end - start)
-            for i in range(count):
-                size, column = sizes[start + i], basis[start + i]
-                quantities[i] = size if column < 0 else size / today[column]
-                value += quantities[i] * today[columns[start + i]]
-            if count == 4:
-                p, q, r, s = quantities[0], quantities[1], quantities[2], quantities[3]
-                a, b = moves[columns[start]], moves[columns[start + 1]]
-                c, d = moves[columns[start + 2]], moves[columns[start + 3]]
-                for k in range(len(total)):
-                    total[k] = total[k] + p * a[k] + q * b[k] + r * c[k] + s * d[k]
-            else:
-                for i in range(count):
-                    p, a = quantities[i], moves[columns[start + i]]
-                    for k in range(len(total)):
-                        total[k] += p * a[k]
-        # Below this bound, no measure can overflow.
-        wild = 0
-        for k in range(len(total)):
-            wild += not abs(total[k]) < 1e150
-        market_values[place] = value if wild == 0 and abs(value) < 1e150 else np.nan
-    return market_values, pnl
+    return today, divisors, moves

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from riskdb.book import ALWAYS, Book, Definitions, Terms
 from riskdb.errors import RiskdbError
-from riskdb.ingest import definitions, models, positions, prices
+from riskdb.ingest import controls, definitions, models, positions, prices
 from riskdb.ingest.definitions import Entry
 from riskdb.ingest.positions import PositionRows
 from riskdb.ingest.prices import Observations
@@ -20,13 +20,15 @@ from riskdb.store.database import Connection, database_url
 from riskdb.store.loads import OpenLoad
 from riskdb.store.schema import open_store
 
-KINDS = ("prices", "positions", "factors", "instruments", "portfolios", "models")
+KINDS = ("prices", "positions", "factors", "instruments", "portfolios", "models", "stresses", "limits")
 # A folder with one of these would give wrong figures without it, so it is refused and not passed over.
-UNSUPPORTED_KINDS = ("splits", "pnl", "var", "limits", "stresses", "charges")
+UNSUPPORTED_KINDS = ("splits", "pnl", "var", "charges")
 _DEFINITION_READERS = {
     "factors": definitions.read_factors,
     "instruments": definitions.read_instruments,
     "portfolios": definitions.read_portfolios,
+    "stresses": controls.read_stresses,
+    "limits": controls.read_limits,
 }
 
 
@@ -98,7 +100,7 @@ def store(settings: Settings, contents: Contents, origin: str = "files") -> Load
     records = [source.record() for source in contents.sources]
     with open_store(database_url(settings)) as connection:
         with loads.open_load(connection, origin, records) as load:
-            summaries = _store(connection, load, contents, settings.base_currency, notes)
+            summaries = store_contents(connection, load, contents, settings.base_currency, notes)
         runs.refresh_statistics(connection, ["symbol", "definition", "price", "snapshot"])
         published = runs.last_published_day(connection)
     if load.affects_from is not None and published is not None and load.affects_from <= published:
@@ -109,10 +111,11 @@ def store(settings: Settings, contents: Contents, origin: str = "files") -> Load
     return LoadReport(load.id if load.affects_from else None, summaries, notes)
 
 
-def _store(
+def store_contents(
     connection: Connection, load: OpenLoad, contents: Contents, base_currency: str, notes: list[str]
 ) -> dict[str, str]:
     book = Book(loads.read_definitions(connection, load.id), base_currency)
+    known = book.of("factor").keys() | book.of("priced").keys() | book.of("instrument").keys()
     changed, summaries = _merge(book, contents)
     factors = book.of("factor").keys() | book.of("priced").keys()
     holders = positions.names_in([part.portfolios for part in contents.positions])
@@ -126,7 +129,9 @@ def _store(
     symbols = loads.number_symbols(connection, factors | book.of("instrument").keys())
     loads.write_definitions(connection, load.id, changed)
     for kind in changed.keys() - {"priced", "ranking"}:
-        load.changes(min(start for versions in changed[kind].values() for start in versions))
+        # Limits are applied when they are read, and nobody can have held a new instrument.
+        is_inert = kind == "limit" or (kind == "instrument" and not known & changed[kind].keys())
+        load.changes(date.max if is_inert else min(start for versions in changed[kind].values() for start in versions))
     if "ranking" in changed:
         load.changes(min(entry.effective_from for entry in contents.entries if entry.kind == "model"))
     if contents.prices:
@@ -164,7 +169,7 @@ def _merge(book: Book, contents: Contents) -> tuple[Definitions, dict[str, str]]
     summaries = {}
     for kind, count in Counter(kind for kind, _, _ in seen).items():
         stored = sum(map(len, changed.get(kind, {}).values()))
-        summaries[f"{kind}s"] = f"{stored:,} stored, {count - stored:,} unchanged"
+        summaries[f"{kind}es" if kind == "stress" else f"{kind}s"] = f"{stored:,} stored, {count - stored:,} unchanged"
     if loaded:
         summaries["models"] += f'; the first, and so official by default, is "{next(iter(book.models_on(date.max)))}"'
     return changed, summaries

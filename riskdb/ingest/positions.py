@@ -1,8 +1,9 @@
 """Positions: reading files, and storing their snapshots."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from riskdb.errors import suggestion
 from riskdb.ingest import cells
 from riskdb.ingest.cells import Coded
 from riskdb.ingest.table import Table, filled
+from riskdb.pricing.families import FAMILIES
 from riskdb.store import loads
 from riskdb.store.database import Connection
 from riskdb.store.loads import OpenLoad
@@ -31,20 +33,25 @@ class PositionRows:
     is_amount: Flags
 
 
-def read_positions(table: Table, notes: list[str]) -> PositionRows:
-    columns = table.select(["date", "portfolio", "instrument"], ["quantity", "amount"], notes)
+def read_sizes(table: Table, columns: Mapping[str, Any], used: Flags) -> tuple[Floats, Flags]:
+    """Each row's quantity or amount, and whether it is an amount."""
     if not {"quantity", "amount"} & set(table.keys):
         raise table.error(-1, 'positions need a column "quantity" or "amount". Add one.')
-    used = filled(table)
     if not used.any():
         raise table.error(-1, "no position follows the header. Check that the export finished.")
-    dates = cells.days(table, columns["date"], used)
     quantities, amounts = (cells.numbers(table, [columns[key]], [key], [""])[0] for key in ("quantity", "amount"))
     is_amount = ~np.isnan(amounts)
     for row in np.flatnonzero(used & (is_amount != np.isnan(quantities)))[:1].tolist():
         cause = "both a quantity and an amount" if is_amount[row] else "neither a quantity nor an amount"
         raise table.error(row, f"there is {cause}. Give exactly one.")
-    sizes = np.where(is_amount, amounts, quantities)
+    return np.where(is_amount, amounts, quantities), is_amount
+
+
+def read_positions(table: Table, notes: list[str]) -> PositionRows:
+    columns = table.select(["date", "portfolio", "instrument"], ["quantity", "amount"], notes)
+    used = filled(table)
+    sizes, is_amount = read_sizes(table, columns, used)
+    dates = cells.days(table, columns["date"], used)
     portfolios = cells.coded(table, columns["portfolio"], "portfolio", cells.parse_name, used)
     instruments = cells.coded(table, columns["instrument"], "instrument", cells.parse_name, used & (sizes != 0))
     return PositionRows(table, used, dates, portfolios, instruments, sizes, is_amount)
@@ -56,7 +63,15 @@ def names_in(columns: Sequence[Coded]) -> list[str]:
 
 def check_instruments(part: PositionRows, book: Book, factors: Collection[str]) -> None:
     declared = book.of("instrument")
+    by_amount = set(part.instruments.codes[part.is_amount & (part.sizes != 0)].tolist())
     for index, name in enumerate(part.instruments.values):
+        if (
+            name in declared
+            and index in by_amount
+            and not FAMILIES[kind := book.terms("instrument", name)["type"]].amounts
+        ):
+            row = int(np.argmax((part.instruments.codes == index) & part.is_amount))
+            raise part.table.error(row, f'"{name}" is of the type {kind}, which takes no amount. Give a quantity.')
         if name is None or name in declared:
             continue
         if name not in factors:

@@ -5,7 +5,9 @@ from datetime import date, timedelta
 
 from riskdb.book import Book, CycleError, matches, model_of
 from riskdb.errors import suggestion
+from riskdb.ingest.controls import check_limit, check_stress
 from riskdb.ingest.definitions import Entry
+from riskdb.ingest.market_references import check_market
 from riskdb.market import calendars
 
 
@@ -16,10 +18,13 @@ def check_references(
     by_kind: dict[str, dict[str, Entry]] = {}
     for entry in entries:
         by_kind.setdefault(entry.kind, {})[entry.name] = entry
-    for entry in entries:
-        if entry.kind == "instrument" and (factor := entry.terms.get("factor")) and factor not in factors:
-            remedy = suggestion(factor, factors, "Load its prices first, or declare it in a factors file.")
-            raise entry.error(f'there is no factor "{factor}". {remedy}')
+    check_market(by_kind.get("instrument", {}), by_kind.get("factor", {}), book, factors)
+    # A limit is checked against its portfolio's setup, which must be sound first.
+    for entry in sorted(entries, key=lambda entry: entry.kind == "limit"):
+        if entry.kind == "stress":
+            check_stress(entry, book, factors)
+        if entry.kind == "limit":
+            check_limit(entry, book, portfolios)
         if entry.kind == "portfolio":
             _check_portfolio(entry, book, factors, portfolios)
         if entry.kind == "model":
@@ -30,8 +35,6 @@ def check_references(
         if max(book.of(entry.kind)[entry.name]) > entry.effective_from and by_kind[entry.kind][entry.name] is entry:
             later = min(start for start in book.of(entry.kind)[entry.name] if start > entry.effective_from)
             notes.append(f'The {entry.kind} "{entry.name}" has another version from {later}, which still applies then.')
-    if by_kind.keys() & {"factor", "instrument"}:
-        _check_currencies(book, by_kind.get("instrument", {}), by_kind.get("factor", {}))
     if "model" in by_kind:
         for name in book.of("portfolio"):
             if model := _lacking_model(book, name, date.max):
@@ -77,18 +80,3 @@ def _check_portfolio(entry: Entry, book: Book, factors: Collection[str], portfol
 def _lacking_model(book: Book, portfolio: str, day: date) -> str | None:
     model: str | None = book.terms("portfolio", portfolio, day).get("model")
     return model if model is not None and model not in book.models_on(day) else None
-
-
-def _check_currencies(book: Book, instruments: dict[str, Entry], factors: dict[str, Entry]) -> None:
-    """An instrument in another currency than its factor's could be a conversion or a quanto, so it is neither."""
-    for name in book.of("instrument"):
-        terms = book.terms("instrument", name)
-        entry = instruments.get(name) or factors.get(terms.get("factor", ""))
-        if entry and "factor" in terms and "currency" in terms:
-            factor = book.factor(terms["factor"])
-            is_stated = factor.kind == "fx" or "currency" in book.terms("factor", factor.name)
-            if is_stated and factor.currency != terms["currency"]:
-                raise entry.error(
-                    f'the instrument "{name}" is in {terms["currency"]}, but its factor "{factor.name}" is in '
-                    f"{factor.currency}. Make them agree: riskdb converts into each portfolio's currency itself."
-                )

@@ -4,8 +4,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from riskdb.market.dates import parse_tenor
+
 SHOCKS = ("relative", "log", "absolute")
 DEFAULT_SHOCKS = {"price": "relative", "fx": "log", "rate": "absolute", "spread": "absolute", "vol": "log"}
+VOLATILITY_CLASS = "volatility"
+DEFAULT_CLASSES = {
+    "price": "equity",
+    "fx": "fx",
+    "rate": "interest_rate",
+    "spread": "credit_spread",
+    "vol": VOLATILITY_CLASS,
+}
 
 # ISO 4217, with the withdrawn codes that market histories use, the metals, and offshore renminbi.
 _CODES = """
@@ -24,7 +34,8 @@ CURRENCIES = frozenset(_CODES.split())
 class Factor:
     """An fx factor is named for its pair, and its currency is the second: EURUSD is dollars per euro.
 
-    `close` is the hour, in UTC, at which its daily value is taken.
+    `close` is the hour, in UTC, at which its daily value is taken. A rate on a `curve` has a `tenor` in months and
+    days, and is a par yield with `par_frequency` coupons a year, or with none a zero rate.
     """
 
     name: str
@@ -32,11 +43,27 @@ class Factor:
     currency: str
     shock: str
     close: float | None = None
+    proxy: str | None = None
+    risk_class: str = ""
+    curve: str | None = None
+    tenor: tuple[int, ...] = ()
+    par_frequency: int = 0
 
 
 def describe_factor(name: str, terms: Mapping[str, Any], base_currency: str) -> Factor:
     """The factor with its declared terms, which may be none, and the defaults for the rest."""
     is_pair = name[:3] in CURRENCIES and name[3:] in CURRENCIES and name[:3] != name[3:]
-    kind = terms.get("kind", "fx" if is_pair else "price")
+    kind = terms.get("kind", "rate" if "curve" in terms else "fx" if is_pair else "price")
     currency = name[3:] if kind == "fx" else terms.get("currency", base_currency)
-    return Factor(name, kind, currency, terms.get("shock", DEFAULT_SHOCKS[kind]), terms.get("close_utc"))
+    return Factor(
+        name,
+        kind,
+        currency,
+        terms.get("shock", DEFAULT_SHOCKS[kind]),
+        terms.get("close_utc"),
+        terms.get("proxy"),
+        terms.get("risk_class", DEFAULT_CLASSES[kind]),
+        terms.get("curve"),
+        parse_tenor(terms["tenor"]) if "tenor" in terms else (),
+        terms.get("frequency", 2) if terms.get("quote") == "par" else 0,
+    )

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from riskdb.arrays import Days, Flags, Floats, Ints, kernel
 from riskdb.market.factors import SHOCKS, Factor
+from riskdb.market.proxies import fill_from_proxies
 
 RELATIVE, LOG, ABSOLUTE = (SHOCKS.index(shock) for shock in ("relative", "log", "absolute"))
 # How many factors are turned from days-first to factors-first at once: a few lines of the cache.
@@ -28,6 +29,20 @@ class History:
         seen = np.searchsorted(dates, days, side="right")
         passed = np.searchsorted(days, dates, side="right")
         self.levels, self.changes, self.unbroken = _align(observations, seen, passed, carry, self._shocks)
+        self.proxied = fill_from_proxies(factors, self.levels, self.changes)
+        for row in self.proxied:
+            self.unbroken[row] = unbroken_runs(self.changes[row]) * ~np.isnan(self.levels[row])
+
+    def log_changes(self, factor: int, day: int, most: int) -> Floats:
+        """Up to `most`, through `day` and since the last gap or level that is not above zero."""
+        start = max(day - most, 0)
+        with np.errstate(all="ignore"):
+            if self._shocks[factor] == ABSOLUTE:
+                changes = np.diff(np.log(self.levels[factor, start : day + 1]))
+            else:
+                changes = self.changes[factor, start + 1 : day + 1]
+                changes = changes if self._shocks[factor] == LOG else np.log1p(changes)
+        return changes[np.flatnonzero(~np.isfinite(changes)).max(initial=-1) + 1 :]
 
     def shocked(self, day: int, changes: Floats, usable: Flags, chosen: Ints | slice = slice(None)) -> Floats:
         """(factors, 1 + scenarios): the chosen factors' levels today, then after each change. NaN unless usable."""
@@ -43,16 +58,30 @@ class History:
         """Why a factor lacks some of the `changes` changes through day `last`, and what to do."""
         name, shock = self.factors[factor].name, self.factors[factor].shock
         levels = self.levels[factor, last - changes : last + 1]
-        if len(gaps := np.flatnonzero(np.isnan(levels))):
+        lacking = np.isnan(levels)
+        if factor in self.proxied:
+            unsupplied = np.isnan(self.changes[factor, last - changes + 1 : last + 1])
+            lacking[:-1] &= unsupplied | np.concatenate([[False], unsupplied[:-1]])
+            lacking[-2] |= changes == 1 and np.isnan(levels[0])
+        if len(gaps := np.flatnonzero(lacking)):
             day = self.days[last - changes + gaps[-1]]
             window = f", which the window of {changes} changes needs" if day != self.days[last] and changes > 1 else ""
-            remedy = "Load the missing prices" + (", or shorten the window." if window else ".")
+            remedy = "Load the missing prices" + (", give it a proxy, or shorten the window." if window else ".")
+            if proxy := self.factors[factor].proxy:
+                remedy = f'Its proxy "{proxy}" cannot stand in there. Load the missing prices of either.'
             return f'factor "{name}" has no value on {day} or the {self._carry} days before{window}. {remedy}'
         at = np.flatnonzero(levels <= 0)[-1]
         return (
             f'factor "{name}" is {levels[at]:g} on {self.days[last - changes + at]}, and a {shock} shock needs a '
             'positive level. Correct the price, or declare its shock "absolute" in the factors file.'
         )
+
+
+def unbroken_runs(changes: Floats) -> Ints:
+    """How many changes in a row exist through each day."""
+    days = np.arange(changes.shape[-1])
+    runs: Ints = days - np.maximum.accumulate(np.where(np.isnan(changes), days, -1), axis=-1)
+    return runs
 
 
 @kernel

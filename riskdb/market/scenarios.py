@@ -1,6 +1,6 @@
 """The factors' changes in each scenario of a set."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,9 +33,11 @@ class Drawn(NamedTuple):
 
 
 class Scenarios:
-    """unbroken: (factors, days), how many daily changes in a row exist through each day."""
+    """unbroken: (factors, days), how many daily changes in a row exist through each day. `proxied` has the days on
+    which a factor's change is its proxy's, by the factor's row."""
 
-    def __init__(self, daily: Series, unbroken: NDArray[Any]) -> None:
+    def __init__(self, daily: Series, unbroken: NDArray[Any], proxied: Mapping[int, Flags] | None = None) -> None:
+        self._proxied = proxied or {}
         self.factors = daily.factors
         self._daily = daily
         self._unbroken = unbroken
@@ -69,6 +71,10 @@ class Scenarios:
             drawn = drawn._replace(changes=drawn.changes * reversion_multiples(np.ascontiguousarray(levels))[:, None])
         return drawn
 
+    def days_of(self, day: int, of: ScenarioSet) -> Ints:
+        """The day on which each of a window's changes ends."""
+        return day - of.step * np.arange(of.window)[::-1]
+
     def _refit_day(self, day: int, refit: int) -> int:
         return day - (self._daily.number + day) % refit
 
@@ -84,6 +90,10 @@ class Scenarios:
             self._series[key] = self._daily.over(*key)
         series, end = self._series[key], day // of.step + 1
         drawn = Drawn(series.changes[:, end - of.window : end], self.usable(day, of.needs))
+        if self._proxied:
+            borrows = np.zeros(len(self.factors), bool)
+            borrows[list(self._proxied)] = [days[day + 1 - of.needs : day + 1].any() for days in self._proxied.values()]
+            drawn = drawn.noting(borrows, Note.PROXIED)
         if of.rescaling:
             forecasts = series.forecasts(of.rescaling.volatility, of.window + of.anchor - 1)
             oldest = of.window if of.rescaling.oldest is None else of.rescaling.oldest

@@ -126,6 +126,13 @@ class FittedTail:
             shares[row] = fit.sizes[row] / self._pnl.shape[1] * beyond
         return shares
 
+    def emphasis(self, row: int, confidence: float) -> Floats:
+        """Within the fitted tail, all its scenarios count alike."""
+        pnl, size, rule = self._pnl[row], self._fit.sizes[row], "interpolated" if self._failed[row] else "order"
+        if not self._failed[row] and len(pnl) * tails.tail_probability(confidence) < size:
+            return np.array([pnl <= -self._fit.thresholds[row]] * 2, np.float64)
+        return tails.tail_weights(pnl, np.ones(len(pnl)), confidence, rule)
+
 
 @kernel
 def _tail(

@@ -38,6 +38,9 @@ class Distribution(Protocol):
     def below(self, pnl: Floats) -> Floats:
         """The probability of a P&L no higher than each portfolio's in `pnl`."""
 
+    def emphasis(self, row: int, confidence: float) -> Floats:
+        """(2, scenarios): how a portfolio's VaR and its ES rise with each scenario's loss, up to a common factor."""
+
 
 @dataclass(frozen=True)
 class Method:

@@ -29,6 +29,11 @@ class Empirical:
     def below(self, pnl: Floats) -> Floats:
         return tails.share_below(self.pnl, tails.age_weights(self.pnl.shape[1], self.decay), pnl)
 
+    def emphasis(self, row: int, confidence: float) -> Floats:
+        return tails.tail_weights(
+            self.pnl[row], tails.age_weights(self.pnl.shape[1], self.decay), confidence, self.rule
+        )
+
 
 def read_scenarios(model: Model, source: Source) -> Distribution:
     pnl, notes, _ = source(model.scenarios)

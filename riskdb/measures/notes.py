@@ -13,6 +13,8 @@ class Note(IntFlag):
     REPAIRED = auto()
     NO_CLOSE = auto()
     SQUARE_ROOT = auto()
+    PROXIED = auto()
+    ENDED = auto()
 
 
 _TEXTS = {
@@ -25,6 +27,8 @@ _TEXTS = {
     Note.REPAIRED: "The corrected covariance matrix was not positive semi-definite, and is repaired.",
     Note.NO_CLOSE: "A factor has no close_utc, so its covariances are not corrected.",
     Note.SQUARE_ROOT: "The fit for ten days failed, so ten-day VaR is scaled by the square root of time.",
+    Note.PROXIED: "A proxy supplies some of a factor's changes.",
+    Note.ENDED: "A position is past its end, and counts for nothing.",
 }
 
 

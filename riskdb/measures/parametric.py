@@ -1,9 +1,9 @@
 """The method parametric: a volatility forecast times a normal, Student-t or Cornish-Fisher quantile."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from statistics import NormalDist
 
 import numpy as np
@@ -15,7 +15,7 @@ from riskdb.measures.forecast import Distribution, Method, Source, as_of_refit
 from riskdb.measures.keys import Keys
 from riskdb.measures.model import Covariance, Model
 from riskdb.measures.notes import Note
-from riskdb.measures.tails import tail_probabilities
+from riskdb.measures.tails import age_weights, tail_probabilities
 from riskdb.measures.volatility import latest, weighted_squares
 from riskdb.measures.volatility_keys import read_volatility
 
@@ -49,11 +49,30 @@ def _standardised(pnl: Floats, sigma: Floats) -> Floats:
     return np.divide(pnl, sigma, out=np.where(pnl < 0, -np.inf, np.inf), where=sigma > 0)
 
 
+def _slopes(model: Model, source: Source, row: int) -> Floats:
+    """GARCH is attributed as the EWMA that stands in for it."""
+    pnl, _, weights = source(model.scenarios)
+    if model.volatility is not None:
+        weights = age_weights(model.volatility.lookback, model.volatility.decay)
+    assert weights is not None
+    is_absolute = model.volatility is not None and model.volatility.model == "absolute"
+    slopes: Floats = -np.pad(weights, (pnl.shape[1] - len(weights), 0)) * (
+        np.sign(pnl[row]) if is_absolute else pnl[row]
+    )
+    return slopes
+
+
 @dataclass(frozen=True)
 class Scaled:
+    """`slopes` says how a portfolio's sigma rises with each scenario's loss."""
+
     sigma: Floats
     notes: Ints
     df: float | None
+    slopes: Callable[[int], Floats]
+
+    def emphasis(self, row: int, confidence: float) -> Floats:
+        return np.array([self.slopes(row)] * 2)
 
     def tail(self, confidences: Sequence[float]) -> tuple[Floats, Floats]:
         var, es = unit_tail(tuple(confidences), self.df)
@@ -71,8 +90,9 @@ class Scaled:
 class CornishFisher:
     """A loss is sigma times a cubic in a normal variable, from the skewness and excess kurtosis of the losses."""
 
-    def __init__(self, sigma: Floats, notes: Ints, pnl: Floats) -> None:
+    def __init__(self, sigma: Floats, notes: Ints, pnl: Floats, slopes: Callable[[int], Floats]) -> None:
         self.notes = notes
+        self._slopes = slopes
         self._sigma = sigma
         centred = pnl.mean(axis=1, keepdims=True) - pnl
         deviation = np.sqrt((centred * centred).mean(axis=1, keepdims=True))
@@ -82,8 +102,11 @@ class CornishFisher:
         # The weights of Hermite's polynomials of degrees 1, 2 and 3.
         a, b, c = 1 - skew * skew / 36, skew / 6, kurtosis / 24 - skew * skew / 18
         flattest = np.divide(-b, 3 * c, out=np.zeros_like(b), where=c > 0).clip(-MONOTONE_WITHIN, MONOTONE_WITHIN)
-        slopes = [a + 2 * b * at + 3 * c * (at * at - 1) for at in (flattest, -MONOTONE_WITHIN, MONOTONE_WITHIN)]
-        self._weights = np.where(np.min(slopes, axis=0) > 0, [a, b, c], np.nan)[:, :, None]
+        rises = [a + 2 * b * at + 3 * c * (at * at - 1) for at in (flattest, -MONOTONE_WITHIN, MONOTONE_WITHIN)]
+        self._weights = np.where(np.min(rises, axis=0) > 0, [a, b, c], np.nan)[:, :, None]
+
+    def emphasis(self, row: int, confidence: float) -> Floats:
+        return np.array([self._slopes(row)] * 2)
 
     def _loss(self, z: Floats) -> Floats:
         a, b, c = self._weights
@@ -139,8 +162,8 @@ def _sigma(model: Model, source: Source) -> tuple[Floats, Ints]:
 def _read(model: Model, source: Source) -> Distribution:
     sigma, notes = _sigma(model, source)
     if model.distribution == "cornish_fisher":
-        return CornishFisher(sigma, notes, source(model.scenarios.observed).pnl)
-    return Scaled(sigma, notes, model.df)
+        return CornishFisher(sigma, notes, source(model.scenarios.observed).pnl, partial(_slopes, model, source))
+    return Scaled(sigma, notes, model.df, partial(_slopes, model, source))
 
 
 PARAMETRIC = Method(

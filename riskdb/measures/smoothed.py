@@ -26,6 +26,12 @@ class Smoothed:
     def below(self, pnl: Floats) -> Floats:
         return _below(self._pnl, self._bandwidths, pnl)
 
+    def emphasis(self, row: int, confidence: float) -> Floats:
+        pnl, bandwidth = self._pnl[row], self._bandwidths[row]
+        var, _ = _tail(pnl[None], self._bandwidths[[row]], tail_probabilities([confidence]))
+        z = (-var.item() - pnl) / (bandwidth or 1.0)
+        return np.array([np.exp((np.min(z * z) - z * z) / 2), [math.erfc(-one / math.sqrt(2)) for one in z.tolist()]])
+
 
 @part
 def _at(scenarios: Floats, bandwidth: float, point: float) -> tuple[float, float, float]:

@@ -69,6 +69,20 @@ def ranks(count: int, confidences: tuple[float, ...], rule: str) -> tuple[Floats
     return np.array([float(RANKS[rule](count, p)) for p in tails]), np.array([float(count * p) for p in tails])
 
 
+def tail_weights(pnl: Floats, weights: Floats, confidence: float, rule: str) -> Floats:
+    """(2, scenarios): the weights of the losses that make one portfolio's VaR, and those that make its ES."""
+    count = len(pnl)
+    order = count - 1 - np.argsort(pnl[::-1], kind="stable")
+    mass, own = float(tail_probability(confidence)) * weights.sum(), weights[order]
+    rank = ranks(count, (confidence,), rule)[0][0] - 1
+    if weights[0] != weights[-1]:
+        rank = np.interp(mass, own.cumsum() - WEIGHTED_RULES[rule] * own, np.arange(count))
+    found = np.empty((2, count))
+    found[0, order] = np.maximum(1 - np.abs(np.arange(count) - min(max(rank, 0), count - 1)), 0.0)
+    found[1, order] = np.diff(np.minimum(own.cumsum(), mass), prepend=0) / mass
+    return found[[0, 0]] if found[1] @ pnl > found[0] @ pnl else found
+
+
 @kernel
 def share_below(pnl: Floats, weights: Floats, outcomes: Floats) -> Floats:
     """For each row, the share of the weight that lies on scenarios no higher than its outcome."""

@@ -1,15 +1,15 @@
 """A unit of a currency. Its risk comes from the conversion into the portfolio's."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from riskdb.pricing.instrument import Family, Instrument, Pricer
+from riskdb.pricing.instrument import Family, Instrument, Pricer, Today, numbers
 
 
-def _prepare(instruments: Sequence[Instrument], rows: Mapping[str, int]) -> Pricer:
-    units = np.array([[instrument.multiplier] for instrument in instruments], np.float64)
-    return lambda levels: np.repeat(units, levels.shape[1], axis=1)
+def _prepare(instruments: Sequence[Instrument], today: Today) -> Pricer:
+    units = numbers(instruments, "multiplier")[:, None]
+    return lambda quotes: np.repeat(units, quotes.levels.shape[1], axis=1)
 
 
 CASH = Family(_prepare, required=("currency",), optional=("multiplier",))

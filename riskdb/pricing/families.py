@@ -1,37 +1,57 @@
 """The table of instrument families."""
 
 from collections.abc import Callable, Mapping, Sequence
+from datetime import date
 from typing import Any
 
 import numpy as np
 
 from riskdb.arrays import Floats
 from riskdb.market.factors import Factor
+from riskdb.pricing.bond import BOND
 from riskdb.pricing.cash import CASH
-from riskdb.pricing.instrument import Instrument, Pricer
+from riskdb.pricing.future import FUTURE
+from riskdb.pricing.fx_forward import FX_FORWARD
+from riskdb.pricing.instrument import Instrument, Pricer, Quotes, Today
 from riskdb.pricing.linear import LINEAR
+from riskdb.pricing.option import OPTION
+from riskdb.pricing.swap import SWAP
 
-FAMILIES = {"linear": LINEAR, "cash": CASH}
+FAMILIES = {
+    "linear": LINEAR,
+    "cash": CASH,
+    "future": FUTURE,
+    "fx_forward": FX_FORWARD,
+    "bond": BOND,
+    "swap": SWAP,
+    "option": OPTION,
+}
 
 
-def describe_instrument(name: str, terms: Mapping[str, Any] | None, factor: Callable[[str], Factor]) -> Instrument:
+def describe_instrument(
+    name: str, terms: Mapping[str, Any] | None, factor: Callable[[str], Factor], tenors: Callable[[str], list[Factor]]
+) -> Instrument:
     """The instrument with its declared terms. One that has none is a unit of the factor of that name."""
-    terms = terms or {"type": "linear", "factor": name}
-    currency = terms.get("currency") or factor(terms["factor"]).currency
-    return Instrument(name, terms["type"], currency, terms.get("multiplier", 1.0), terms.get("factor"))
+    if not terms:
+        return Instrument(name, "linear", factor(name).currency, factor=name)
+    currency = (
+        terms.get("currency") or (factor(terms["factor"]) if "factor" in terms else tenors(terms["curve"])[0]).currency
+    )
+    dates = {key: date.fromisoformat(terms[key]) for key in ("start", "maturity") if key in terms}
+    return Instrument(name, **{**terms, **dates, "currency": currency})
 
 
-def pricer(instruments: Sequence[Instrument], rows: Mapping[str, int]) -> Pricer:
-    """Prices instruments of any families, in the order given. `rows` has each factor's row in the levels."""
-    parts = []
-    for name, family in FAMILIES.items():
-        if places := [i for i, instrument in enumerate(instruments) if instrument.type == name]:
-            parts.append((np.array(places), family.prepare([instruments[i] for i in places], rows)))
+def pricer(instruments: Sequence[Instrument], today: Today) -> Pricer:
+    """Prices instruments of any families, in the order given."""
+    places: dict[str, list[int]] = {}
+    for place, instrument in enumerate(instruments):
+        places.setdefault(instrument.type, []).append(place)
+    parts = [(own, FAMILIES[name].prepare([instruments[i] for i in own], today)) for name, own in places.items()]
 
-    def price(levels: Floats) -> Floats:
-        values = np.empty((len(instruments), levels.shape[1]))
-        for places, price_family in parts:
-            values[places] = price_family(levels)
+    def price(quotes: Quotes) -> Floats:
+        values = np.empty((len(instruments), quotes.levels.shape[1]))
+        for own, price_family in parts:
+            values[own] = price_family(quotes)
         return values
 
     return parts[0][1] if len(parts) == 1 else price

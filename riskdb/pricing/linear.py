@@ -1,17 +1,16 @@
 """A multiple of one factor: a share, an index tracker, a commodity."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from riskdb.arrays import Floats, Ints, kernel
-from riskdb.pricing.instrument import Family, Instrument, Pricer
+from riskdb.pricing.instrument import Family, Instrument, Pricer, Today, numbers
 
 
-def _prepare(instruments: Sequence[Instrument], rows: Mapping[str, int]) -> Pricer:
-    factors = np.array([rows[instrument.factors[0]] for instrument in instruments], np.int64)
-    multipliers = np.array([instrument.multiplier for instrument in instruments], np.float64)
-    return lambda levels: _value(levels, factors, multipliers)
+def _prepare(instruments: Sequence[Instrument], today: Today) -> Pricer:
+    factors, multipliers = today.rows_of([one.factor for one in instruments]), numbers(instruments, "multiplier")
+    return lambda quotes: _value(quotes.levels, factors, multipliers)
 
 
 @kernel

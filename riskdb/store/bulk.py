@@ -21,7 +21,9 @@ _CHUNK_ROWS = 8192
 # Every whole number is an `integer` in the store.
 _WIRE: dict[str, np.dtype[Any]] = {"f": np.dtype(">f8"), "i": np.dtype(">i4"), "b": np.dtype("?"), "M": np.dtype(">i4")}
 _ARRAY_HEADER = 20
-_ELEMENT_OIDS = {"f": 701, "i": 23, "b": 16}
+_ELEMENT_OIDS = {"f": 701, "i": 23, "b": 16, "U": 25}
+# Rows with a longer field are encoded a few at a time, so that one does not pad thousands.
+_LONG_FIELD, _LONG_ROWS = 4096, 8
 
 
 @dataclass(frozen=True)
@@ -39,16 +41,31 @@ def optional_floats(values: NDArray[np.float64]) -> Text:
     )
 
 
-def arrays(values: NDArray[Any]) -> Text:
-    """A column with an array for each row of `values`, and NULL in it for NaN."""
-    kind, width = values.dtype.kind, values.shape[1]
-    elements = np.empty(values.shape, [("length", ">i4"), ("value", _WIRE[kind])])
-    present = values == values
+def arrays(rows: Sequence[NDArray[Any]] | NDArray[Any]) -> Text:
+    """A column with an array of numbers for each row, and NULL in it for NaN."""
+    values, lengths = np.concatenate(rows), np.array([len(row) for row in rows])
+    kind, present = values.dtype.kind, values == values
+    elements = np.empty(len(values), [("length", ">i4"), ("value", _WIRE[kind])])
     elements["length"], elements["value"] = np.where(present, _WIRE[kind].itemsize, -1), values
-    keep = (np.arange(elements.itemsize) < 4) | present[:, :, None]
-    data, bounds = elements.view(np.uint8)[keep.reshape(len(values), -1)].tobytes(), offsets(keep.sum(axis=(1, 2)))
-    header = struct.pack(">5i", 1, 1, _ELEMENT_OIDS[kind], width, 1)
-    return Text(np.arange(len(values)), [header + data[start:end] for start, end in pairwise(bounds.tolist())])
+    keep = (np.arange(elements.itemsize) < 4) | present[:, None]
+    data = elements.view(np.uint8)[keep.ravel()].tobytes()
+    bounds = pairwise(offsets(4 + present * _WIRE[kind].itemsize)[offsets(lengths)].tolist())
+    fields = [
+        _array_header(kind, n) + data[start:end] for n, (start, end) in zip(lengths.tolist(), bounds, strict=True)
+    ]
+    return Text(np.arange(len(rows)), fields)
+
+
+def text_arrays(rows: Sequence[Sequence[str]]) -> Text:
+    fields = {word: integer_field(len(word.encode())) + word.encode() for word in set[str]().union(*rows)}
+    return Text(
+        np.arange(len(rows)), [_array_header("U", len(row)) + b"".join(map(fields.__getitem__, row)) for row in rows]
+    )
+
+
+def _array_header(kind: str, length: int) -> bytes:
+    oid = _ELEMENT_OIDS[kind]
+    return struct.pack(">5i", 1, 0, oid, length, 1) if length else struct.pack(">3i", 0, 0, oid)
 
 
 # A one-dimensional array holds numbers, flags or days. A two-dimensional one is a column of bytea.
@@ -93,8 +110,21 @@ def _copy(connection: Connection, table: str, names: Iterable[str], chunks: Iter
         copy.write(_TRAILER)
 
 
+def _some(column: NDArray[Any] | Text, rows: slice) -> NDArray[Any] | Text:
+    if isinstance(column, Text):
+        return Text(np.arange(len(column.codes[rows])), [column.words[code] for code in column.codes[rows].tolist()])
+    return column[rows]
+
+
 def encode(columns: Columns) -> Iterator[bytes]:
     """Rows are laid out with their text padded to the longest word, and the padding is then masked out."""
+    texts = [column for column in columns.values() if isinstance(column, Text)]
+    if row_count(columns) > _LONG_ROWS and any(len(word or "") > _LONG_FIELD for text in texts for word in text.words):
+        for start in range(0, row_count(columns), _LONG_ROWS):
+            yield from encode(
+                {name: _some(column, slice(start, start + _LONG_ROWS)) for name, column in columns.items()}
+            )
+        return
     fields: list[tuple[str, Any]] = [("count", ">i2")]
     vocabularies = {}
     for name, column in columns.items():
@@ -142,10 +172,7 @@ def array_fields(values: NDArray[Any], bounds: Ints) -> Iterator[bytes]:
     elements["length"], elements["value"] = elements.dtype["value"].itemsize, values
     data, size = elements.view(np.uint8).data, elements.itemsize
     for start, end in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
-        if start == end:
-            yield struct.pack(">3i", 0, 0, _ELEMENT_OIDS[kind])
-        else:
-            yield struct.pack(">5i", 1, 0, _ELEMENT_OIDS[kind], end - start, 1) + data[start * size : end * size]
+        yield _array_header(kind, end - start) + data[start * size : end * size]
 
 
 def array_view(field: bytes, kind: str) -> NDArray[Any]:

@@ -38,6 +38,22 @@ def open_load(connection: Connection, origin: str, sources: Sequence[Mapping[str
         )
 
 
+@contextmanager
+def trial_load(connection: Connection) -> Iterator[OpenLoad]:
+    """A load that only this connection sees, and that is then undone."""
+    with connection.transaction(force_rollback=True):
+        take_turn(connection, Lock.LOAD)
+        yield OpenLoad(last_load(connection) + 1)
+
+
+def any_definition(connection: Connection, through_load: int, kind: str, term: str, value: str | None = None) -> bool:
+    """Whether any version of any definition has the term, or has it with this value."""
+    query = """
+        SELECT EXISTS (SELECT FROM store.definition
+                       WHERE kind = %s AND load_id <= %s AND terms ->> %s = coalesce(%s, terms ->> %s))"""
+    return bool(one(connection, query, [kind, through_load, term, value, term]))
+
+
 def last_load(connection: Connection) -> int:
     return int(one(connection, "SELECT coalesce(max(id), 0) FROM store.load"))
 

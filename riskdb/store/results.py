@@ -1,7 +1,8 @@
 """Writing a batch's figures under its run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 from psycopg import sql
@@ -20,7 +21,12 @@ TABLES = {
     "light": "as_of",
     "capital": "as_of",
     "statistic": "as_of",
+    "attribution": "as_of",
+    "scenario": "as_of",
+    "stress": "as_of",
 }
+# These are computed with an official estimate, and go when it does.
+OF_OFFICIAL = ("attribution", "scenario", "stress")
 
 # Whether the row f counts for the run in progress, which sees its own rows and those of published runs.
 SEEN = """
@@ -64,6 +70,17 @@ def seen_parameters(connection: Connection, run: Run) -> dict[str, list[int]]:
         [run.id],
     )
     return {"dead": run.dead, "touched": [number for (number,) in touched]}
+
+
+def attributed_days(
+    connection: Connection, run: Run, portfolios: Sequence[str], days: Sequence[date]
+) -> list[tuple[str, date]]:
+    """The portfolios and days among these that have an attribution."""
+    return connection.execute(
+        "SELECT DISTINCT portfolio, as_of FROM store.attribution f"
+        f" WHERE as_of = ANY (%(days)b) AND portfolio = ANY (%(names)b::text[]) AND {SEEN}",
+        {**seen_parameters(connection, run), "days": list(days), "names": list(portfolios)},
+    ).fetchall()
 
 
 def write_batch(connection: Connection, run: Run, number: int, figures: Mapping[str, Figures]) -> None:

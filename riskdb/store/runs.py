@@ -135,7 +135,7 @@ def read_progress(connection: Connection, inputs: Inputs, origin: date) -> Itera
         tracks = []
         for model, *stored in zip(models, *bitmaps, strict=True):
             done, failed, fresh = (int.from_bytes(bits, "little") << (stored_origin - origin).days for bits in stored)
-            if stale_from is not None:
+            if stale_from not in (None, date.max):
                 fresh &= (1 << max((stale_from - origin).days, 0)) - 1
                 if model == PNL and fresh:
                     fresh ^= 1 << (fresh.bit_length() - 1)  # It reaches into the next day.

@@ -13,7 +13,7 @@ import numpy as np
 from riskdb.arrays import Days, Floats
 from riskdb.book import ALWAYS, model_of
 from riskdb.comparison import score, together
-from riskdb.engine.batches import Batch, Limits, cut
+from riskdb.engine.batches import Batch, cut, read_limits
 from riskdb.engine.cluster import open_cluster
 from riskdb.engine.estimates import compute, read_inputs
 from riskdb.engine.plan import Request, Work, plan, union
@@ -45,7 +45,7 @@ def study_stored(settings: Settings, path: Path | None, request: Request, on_pro
             book, definitions={**book.definitions, **own, "ranking": {"models": {ALWAYS: {"names": list(tables)}}}}
         )
         works = [work for work in plan(book, calendars, [], Request(portfolios=request.portfolios)) if work.due]
-        symbols = loads.count_symbols(connection)
+        limits = read_limits(connection, inputs, 1, settings.batch_memory)
         days = calendars.axis.through(request.last or date.max) & ~calendars.axis.before(request.first or date.min)
         for work in works:
             tested = reduce(and_, (work.due.get(name, 0) for name in [*tables, PNL]), days)
@@ -61,7 +61,7 @@ def study_stored(settings: Settings, path: Path | None, request: Request, on_pro
     size, parts = max(settings.batch_memory // (BYTES_PER_FIGURE * figures), 1), []
     total, done = sum(len(work.portfolios) * work.due[PNL].bit_count() for work in works), 0
     with open_cluster(settings) as cluster:
-        limits = Limits(cluster.workers, settings.batch_memory, symbols, settings.carry_days)
+        limits = replace(limits, workers=cluster.workers)
         for share in _shares(works, size):
             forecasts = _Forecasts(sorted(name for work in share for name in work.portfolios), as_of, models)
             for batch, sheet in cluster.map(
@@ -88,7 +88,7 @@ def _shares(works: Sequence[Work], size: int) -> Iterator[list[Work]]:
 
 def _compute(url: str, inputs: Inputs, batch: Batch) -> Sheet:
     with connect(url) as connection:
-        return compute(batch, *read_inputs(connection, inputs, batch))
+        return compute(batch, *read_inputs(connection, inputs, batch)[:2])
 
 
 class _Forecasts:

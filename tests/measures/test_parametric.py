@@ -68,9 +68,9 @@ def test_the_smoothed_quantile_is_that_of_a_kernel_density():
 @pytest.mark.parametrize(
     "forecast",
     [
-        Scaled(np.array([2.0]), NO_NOTES, None),
-        Scaled(np.array([2.0]), NO_NOTES, 4.5),
-        CornishFisher(np.array([2.0]), NO_NOTES, SKEWED[None]),
+        Scaled(np.array([2.0]), NO_NOTES, None, None),
+        Scaled(np.array([2.0]), NO_NOTES, 4.5, None),
+        CornishFisher(np.array([2.0]), NO_NOTES, SKEWED[None], None),
         Smoothed(SKEWED[None], NO_NOTES),
     ],
 )

@@ -15,6 +15,7 @@ CONTRACT = {
     "estimates": "as_of portfolio model is_official confidence currency market_value var_1d es_1d var_10d run_id",
     "pnl": "date portfolio currency hypothetical actual",
     "statistics": "as_of portfolio model confidence basis period test observations statistic p_value",
+    "contributions": "as_of portfolio model confidence instrument var_1d es_1d",
     "backtest": "date as_of portfolio model confidence basis var_1d pnl is_exception p_value",
     "exceptions": "date as_of portfolio model confidence basis var_1d pnl is_exception p_value excess "
     "category explanation",

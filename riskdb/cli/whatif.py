@@ -1,0 +1,40 @@
+"""The command that tries trades."""
+
+import sys
+from datetime import date
+from pathlib import Path
+
+import click
+
+from riskdb.cli.compute import day_option
+from riskdb.settings import read_settings
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--portfolio", required=True, metavar="NAME", help="The portfolio that trades.")
+@day_option("--date", "day", help="The close to trade at. By default, the portfolio's latest published day.")
+@click.option("--instruments", type=click.Path(path_type=Path), metavar="FILE", help="Instruments that are not loaded.")
+@click.option("--format", "form", type=click.Choice(["table", "csv", "json"]), default="table", show_default=True)
+def whatif(file: Path, portfolio: str, day: date | None, instruments: Path | None, form: str) -> None:
+    """VaR, ES, capital, stress losses and limit use before and after the trades in FILE. Nothing is stored.
+
+    FILE has the columns instrument, and quantity or amount. The trades are added to what is held.
+    """
+    from riskdb.reports.tables import WRITERS
+    from riskdb.whatif import Line, what_if
+
+    lines, notes = what_if(read_settings(), file, portfolio, day, instruments)
+    names, rows = list(Line._fields), [list(line) for line in lines]
+    if form == "table":
+        click.echo(f"As of {lines[0].as_of}\n" if lines else "Nothing is held, before or after.")
+        digits = {"use_before": 3, "use_after": 3, "confidence": 9}
+        shown = [name for name in names[1:] if any(getattr(line, name) is not None for line in lines)]
+        cells = [[(name, getattr(line, name)) for name in shown] for line in lines]
+        names = shown
+        rows = [
+            [round(one, digits.get(name, 2)) if isinstance(one, float) else one for name, one in row] for row in cells
+        ]
+    WRITERS[form](names, rows, sys.stdout)
+    for note in notes:
+        click.echo(f"Note: {note}", err=True)

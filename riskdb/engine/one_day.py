@@ -1,0 +1,36 @@
+"""The official figures of a few portfolios on one day, computed in this process and not stored."""
+
+from collections.abc import Collection, Iterator
+from datetime import date
+
+from riskdb.engine.batches import cut, read_limits
+from riskdb.engine.estimates import compute, read_inputs
+from riskdb.engine.plan import Request, Work
+from riskdb.engine.run import read_book
+from riskdb.engine.sheet import Sheet
+from riskdb.engine.timeline import timelines
+from riskdb.settings import Settings
+from riskdb.store.database import Connection
+from riskdb.store.runs import Inputs, Track
+
+
+def one_day(
+    connection: Connection,
+    settings: Settings,
+    inputs: Inputs,
+    portfolios: Collection[str],
+    day: date,
+    detailed: bool = False,
+) -> Iterator[Sheet]:
+    """A portfolio that is not open that day, or whose calendar lacks it, is in no sheet."""
+    book, calendars = read_book(connection, inputs, Request())
+    bit, works = calendars.axis.through(day) & ~calendars.axis.before(day), []
+    for timeline, names in timelines(book, calendars.axis).items():
+        chosen = [name for name in names if name in portfolios]
+        for days, setup in timeline.spans:
+            if chosen and setup.official and bit & days & timeline.open & calendars.bits(setup.calendar):
+                # The day counts as done, so that the sheets' rows take the place of any that are stored.
+                works.append(Work(chosen, timeline, {setup.official: Track(bit)}, {setup.official: bit}, last_day=bit))
+    limits = read_limits(connection, inputs, 1, settings.batch_memory)
+    for batch in cut(book, calendars, works, limits, set(portfolios) if detailed else set()):
+        yield compute(batch, *read_inputs(connection, inputs, batch))

@@ -1,0 +1,72 @@
+"""Reading published figures and limits for one portfolio or day."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
+
+from riskdb.store.database import Connection, one
+from riskdb.store.runs import Inputs
+
+
+class Limit(NamedTuple):
+    portfolio: str
+    measure: str
+    confidence: float | None
+    stress: str | None
+    amount: float
+
+
+def limits_on(connection: Connection, portfolios: Sequence[str], day: date) -> list[Limit]:
+    found = connection.execute(
+        "SELECT portfolio, measure, confidence, stress, limit_amount FROM reporting.limits"
+        " WHERE portfolio = ANY (%s) AND daterange(effective_from, effective_to, '[]') @> %s",
+        [list(portfolios), day],
+    )
+    return [Limit(*row) for row in found]
+
+
+def last_estimated_day(connection: Connection, portfolio: str) -> date | None:
+    day: date | None = one(connection, "SELECT max(as_of) FROM store.current_capital WHERE portfolio = %s", [portfolio])
+    return day
+
+
+def capital_history(
+    connection: Connection, portfolio: str, day: date, count: int
+) -> list[tuple[date, str, float, float]]:
+    """Up to `count` days through `day`, latest first, each with its currency, ten-day VaR and multiplier."""
+    return connection.execute(
+        "SELECT as_of, currency, var_10d, multiplier FROM store.current_capital"
+        " WHERE portfolio = %s AND as_of <= %s ORDER BY as_of DESC LIMIT %s",
+        [portfolio, day, count],
+    ).fetchall()
+
+
+def official_estimate(connection: Connection, portfolio: str, day: date) -> tuple[Inputs, float] | None:
+    """The inputs of the run that published it, and its VaR at the highest level."""
+    found = connection.execute(
+        "SELECT last_load, code_version, settings, var_1d"
+        " FROM store.current_estimate e JOIN store.run r ON r.id = run_id"
+        " WHERE portfolio = %s AND as_of = %s AND is_official ORDER BY confidence DESC LIMIT 1",
+        [portfolio, day],
+    ).fetchone()
+    return (Inputs(found[0], found[1], **found[2]), found[3]) if found else None
+
+
+def for_attention(connection: Connection, day: date) -> list[str]:
+    """What a person should look at among a day's published figures."""
+    subjects = {
+        "ended_positions": ("position(s) are past their end, and count for nothing", "instrument", "true"),
+        "breaches": ("limit(s) are breached", "coalesce(stress, measure)", "as_of = %(day)s"),
+        "limit_use": (
+            "limit(s) have no figure to test",
+            "coalesce(stress, measure)",
+            "as_of = %(day)s AND used IS NULL",
+        ),
+        "stresses": ("stress result(s) could not be computed", "stress", "as_of = %(day)s AND pnl IS NULL"),
+    }
+    found = []
+    for view, (text, name, condition) in subjects.items():
+        query = f"SELECT count(*), min(portfolio || ': ' || {name}) FROM reporting.{view} WHERE {condition}"
+        ((count, example),) = connection.execute(query, {"day": day})
+        found += [f"{count:,} {text}, such as {example}. See reporting.{view}."] * bool(count)
+    return found
