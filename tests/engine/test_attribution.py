@@ -9,7 +9,8 @@ from tests import books
 VIEWS = ("contributions", "child_contributions", "class_contributions")
 TOTALS = """
     SELECT portfolio, sum(c.var_1d), sum(c.es_1d), min(e.var_1d), min(e.es_1d)
-    FROM {} c JOIN estimates e USING (as_of, portfolio, model, confidence) GROUP BY as_of, portfolio, model, confidence"""
+    FROM {} c JOIN estimates e USING (as_of, portfolio, model, confidence)
+    GROUP BY as_of, portfolio, model, confidence"""
 
 
 def assert_adds_up(firm, portfolios):

@@ -95,8 +95,6 @@ def test_the_demo_keeps_out_of_a_database_with_other_data(firm):
 def test_the_multi_asset_demo_finds_february_2018_and_says_what_is_made_up(firm):
     printed = firm.command("demo", "--book", "multi-asset").stdout
     assert "made up, and so is the interest rate" in printed
-    worst = (
-        "SELECT date::text FROM exceptions WHERE portfolio = 'Options' AND model = 'historical' ORDER BY pnl LIMIT 1"
-    )
+    worst = "SELECT date::text FROM exceptions WHERE portfolio = 'Options' ORDER BY pnl LIMIT 1"
     assert firm.value(worst) == "2018-02-05" and firm.value("SELECT count(*) FROM stresses WHERE pnl IS NULL") == 0
     assert "capital" in firm.command("whatif", firm.settings.home / "trades.csv", "--portfolio", "Shares").stdout

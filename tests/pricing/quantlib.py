@@ -1,5 +1,7 @@
 """The same conventions in QuantLib, and riskdb's pricers on bare levels."""
 
+from itertools import pairwise
+
 import numpy as np
 import QuantLib as ql
 
@@ -52,7 +54,7 @@ def fixed_bond(first, maturity, frequency, coupon):
     dates = [maturity - ql.Period(step * back, ql.Months) for back in range(count, -1, -1)]
     flows = [
         ql.SimpleCashFlow(100 * coupon / 100 / frequency * min((end - first) / (end - begin), 1), end)
-        for begin, end in zip(dates, dates[1:], strict=False)
+        for begin, end in pairwise(dates)
         if end > first
     ]
     return [*flows, ql.Redemption(100, maturity)]
