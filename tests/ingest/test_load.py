@@ -115,7 +115,7 @@ BAD = [
     ({"factors": "factor,kind / AAPL,fx"}, "line 2: .*named for its pair"),
     ({"factors": "factor,currency / AAPL,GBp"}, "line 2: .*hundredth"),
     ({"factors": "factor,currency / AAPL,USD / AAPL,EUR"}, "line 3: .*other terms at factors.csv line 2"),
-    ({"instruments": "instrument,type,factor / X,linear,APL"}, 'instruments.csv line 2: there is no factor "APL"'),
+    ({"instruments": "instrument,type,factor / X,linear,APL"}, 'instruments.csv line 2: .* there is no factor "APL"'),
     ({"instruments": "instrument,type / X,cash"}, "line 2: .*has no currency"),
     ({"instruments": "instrument,type,factor,currency / X,cash,AAPL,EUR"}, "line 2: .*takes no factor"),
     ({"instruments": "instrument,type,factor,currency / X,linear,EURUSD,EUR"}, "line 2: .*Make them agree"),
