@@ -21,7 +21,7 @@ from riskdb.measures import garch
 from riskdb.measures.garch import Fit as GarchFit
 from riskdb.measures.grids import expand
 from riskdb.measures.keys import SettingError
-from riskdb.measures.methods import METHODS
+from riskdb.measures.methods import METHODS, parse_model
 from riskdb.measures.notes import note_text
 
 __all__ = ["GarchFit", "RiskdbError", "backtest", "compare", "estimate", "fit_garch", "roll"]
@@ -40,10 +40,14 @@ def estimate(
 
     `pnl` is one series of P&L or returns; or a table of factors' returns, with the `amounts` held in each. `levels`
     has the series that a kernel or implied volatility reads, and `close_utc` has each column's closing hour. The
-    window is by default all the data.
+    window is by default the longest that the data allows.
     """
     book, index = inputs.linear_book(pnl, amounts, levels, close_utc, "error")
-    model = inputs.model({"method": method, "window": len(index), **settings}, book, len(index))
+    table = {"method": method, "window": len(index), **settings}
+    if "window" not in settings:
+        longest = parse_model(inputs.plain(table)).ten_day_scenarios
+        table["window"] = (len(index) - longest.span) // longest.step + 1
+    model = inputs.model(table, book, len(index))
     rolled = book.roll(model, len(index) - 1, len(index))
     if np.isnan(rolled.var_1d).any():
         raise RiskdbError(METHODS[model.method].refusal)

@@ -68,6 +68,8 @@ def _table(name: str, data: Any) -> pd.DataFrame:
     try:
         if isinstance(data, np.ma.MaskedArray):
             data = np.where(data.mask, np.nan, data.data)
+        if np.isscalar(data) or data is None:
+            raise TypeError("give a value for each day")
         table = pd.DataFrame(data)
         if any(dtype.kind in "mMc" for dtype in table.dtypes):
             raise TypeError("a column holds dates, which belong in the index")

@@ -38,7 +38,8 @@ def store_detail(settings: Settings, portfolio: str, day: date | None) -> tuple[
         tracks = {model: track for state, names in progress if portfolio in names for model, track in state}
         days = calendars.axis.days(union(track.done & ~track.failed for model, track in tracks.items() if model != PNL))
         if not len(days) or (day and np.datetime64(day) not in days):
-            span = f"Its estimates are for days from {days[0]} to {days[-1]}." if len(days) else "Run `riskdb run`."
+            span = "It has had no positions in a run, or reporting.failures says why."
+            span = f"Its estimates are for days from {days[0]} to {days[-1]}." if len(days) else span
             raise RiskdbError(f'Portfolio "{portfolio}" has no estimate{f" as of {day}" if day else ""}. {span}')
         day = day or days[-1].item()
         attribution = _attribution(connection, settings, portfolio, day)

@@ -53,7 +53,8 @@ def read_inputs(connection: Connection, inputs: Inputs, batch: Batch) -> tuple[P
         tenor.name for curve in {name for one in instruments for name in one.curves} for tenor in book.curves[curve]
     )
     names.update(name for slot in batch.slots for name in slot.model.consulted)
-    if len({instrument.currency for instrument in instruments}.union(positions.currencies)) > 1:
+    currencies = {name for instrument in instruments for name in instrument.pair or [instrument.currency]}
+    if len(currencies.union(positions.currencies)) > 1:
         names.update(name for name in symbols if len(name) == 6 and book.factor(name).kind == "fx")
     names = book.with_proxies(names)
     numbers = np.array([number for number, name in enumerate(symbols) if name in names], np.int64)
@@ -128,7 +129,8 @@ def _estimate(sheet: Sheet, revaluation: Revaluation, i: int, of: ScenarioSet, n
                     sheet.enter(i, rows, place, values, figures)
                     continue
                 sheet.enter(i, rows[sound], place, values[sound], Estimate._make(each[sound] for each in figures))
-                sheet.failures += [(day, row, place, METHODS[model.method].refusal) for row in rows[is_due & ~sound]]
+                reason = f'Model "{batch.slots[place].name}": {METHODS[model.method].refusal}'
+                sheet.failures += [(day, row, place, reason) for row in rows[is_due & ~sound]]
 
 
 def _hypothetical(sheet: Sheet, revaluation: Revaluation, i: int) -> None:

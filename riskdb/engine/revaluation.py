@@ -30,6 +30,7 @@ class Revaluation:
         self.day = day
         self.pricing = market.valuation.on(holdings, day)
         self._priced: dict[ScenarioSet, tuple[Priced, list[tuple[int, Priced]], Floats | None]] = {}
+        self._notes: dict[int, Ints | None] = {}
         self._trials: dict[int, Priced] = {}
         self._joint: dict[ScenarioSet, tuple[tuple[int, ...], Drawn, Floats]] = {}
 
@@ -45,8 +46,10 @@ class Revaluation:
                 values[valued],
                 Sample(sample.pnl[valued], sample.notes[valued], sample.weights),
             )
-        if self.pricing.has_ended is not None:
-            sample = sample._replace(notes=sample.notes | self.pricing.has_ended[rows] * Note.ENDED.value)
+        if main.needs not in self._notes:
+            self._notes[main.needs] = self.pricing.notes(self.market.scenarios.usable(self.day, main.needs))
+        if (notes := self._notes[main.needs]) is not None:
+            sample = sample._replace(notes=sample.notes | notes[rows])
         samples = {main: sample}
 
         def source(of: ScenarioSet) -> Sample:

@@ -65,11 +65,13 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
         redefined = _redefined(connection, book) if late else set()
         works = list(plan(book, calendars, runs.read_progress(connection, inputs, axis.origin), request, redefined))
         warnings = _warnings(works, calendars, request, settings.carry_days)
-        if late and (request.first or date.max) > late:
+        if late and (request.portfolios or (request.first or date.max) > late):
             since = "DATE" if late == date.min else late
             warnings.append(
                 "Inputs of days that are already published have been loaded since the last run. Their figures stay "
-                f"as they are, and a late price's move is in no P&L, until `riskdb run --from {since}` redoes them."
+                f"as they are, and a late price's move is in no P&L, until `riskdb run --from {since}` redoes them"
+                + " for every portfolio" * bool(request.portfolios)
+                + (", where DATE is the first day that should change." if late == date.min else ".")
             )
         active = [work for work in works if work.due or work.withdrawn]
         if not active:

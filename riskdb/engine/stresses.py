@@ -18,12 +18,17 @@ from riskdb.store.runs import Inputs
 
 @dataclass(frozen=True)
 class Stress:
-    """A factor's level is multiplied by its scale, and its shift is added. A replay has its `period`."""
+    """A factor moves by (scale - 1) times the size of its level, plus its shift, down to its floor.
+
+    A replay has its `period`; `tenors` are
+    the rows of those that a shock names one by one."""
 
     name: str
     scales: Floats
     shifts: Floats
+    floors: Floats
     period: tuple[date, date] | None = None
+    tenors: Sequence[int] = ()
 
     def applies(self, day: date) -> bool:
         """A period that is not yet over would be later data."""
@@ -32,12 +37,20 @@ class Stress:
     def pnl(self, revaluation: Revaluation, rows: Ints) -> tuple[Floats, dict[int, str]]:
         """NaN where a portfolio cannot be valued, with the reason by its row."""
         history, day = revaluation.market.history, revaluation.day
-        levels = np.stack([history.levels[:, day], history.levels[:, day] * self.scales + self.shifts], axis=1)
+        today = history.levels[:, day]
+        levels = np.stack(
+            [today, np.maximum(today + np.abs(today) * (self.scales - 1) + self.shifts, self.floors)], axis=1
+        )
         levels[np.isnan(levels[:, 1])] = np.nan
+        # A curve goes without a tenor that has no value, and a shock to that very tenor would then be lost.
+        lost = {history.factors[row].curve: row for row in self.tenors if np.isnan(today[row])}
+        if lost:
+            levels[[factor.curve in lost for factor in history.factors]] = np.nan
         priced = revaluation.pricing.price(levels)
         values, pnl = priced.revalue(rows)
 
         def of_factor(factor: int) -> str:
+            factor = lost.get(history.factors[factor].curve, factor)
             if self.period is None or np.isnan(history.levels[factor, day]):
                 return history.fault(factor, day, 1)
             return (
@@ -60,10 +73,13 @@ def read_stresses(
         levels: Floats = table[np.isnan(table).argmin(axis=0), np.arange(len(numbers))]
         return levels
 
+    floors = np.array([-np.inf if factor.shock == "absolute" else 0.0 for factor in factors])
     for name in sorted(book.of("stress")):
         terms = book.terms("stress", name)
         if "from" in terms:
             first, last = date.fromisoformat(terms["from"]), date.fromisoformat(terms["to"])
-            yield Stress(name, *stresses.replayed(levels_on(first), levels_on(last), factors), (first, last))
+            yield Stress(name, *stresses.replayed(levels_on(first), levels_on(last), factors), floors, (first, last))
         elif terms:
-            yield Stress(name, *stresses.defined(terms["shocks"], factors))
+            named = {shock.get("factor") for shock in terms["shocks"]}
+            tenors = [row for row, factor in enumerate(factors) if factor.curve and factor.name in named]
+            yield Stress(name, *stresses.defined(terms["shocks"], factors), floors, None, tenors)

@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from riskdb.arrays import Flags, Floats, Ints, kernel
+from riskdb.arrays import Flags, Floats, Ints, kernel, offsets
 from riskdb.engine.holdings import Holdings
 from riskdb.engine.priced import Priced
 from riskdb.market.fx import Crosses
 from riskdb.market.history import History
 from riskdb.measures.forecast import TOO_LARGE
+from riskdb.measures.notes import Note
 from riskdb.pricing import simulated
 from riskdb.pricing.families import FAMILIES, pricer
 from riskdb.pricing.instrument import Instrument, Quotes, Today
@@ -59,19 +60,23 @@ class Pricing:
         date = history.days[day].item()
         held = np.flatnonzero(np.bincount(holdings.column_instruments)).tolist()
         numbers = [number for number in held if not self.instruments[number].has_ended(date)]
-        live = [self.instruments[number] for number in numbers]
+        self._has_ended = len(numbers) < len(held)
+        self._live = live = [self.instruments[number] for number in numbers]
         self.is_dated = any(self.instruments[number].maturity for number in held)
         places = np.full(len(self.instruments), -1)
         places[numbers] = np.arange(len(numbers))
         # Each column's place among the live instruments, or -1.
         self._places = places[holdings.column_instruments]
         tenors = {curve: [(row, self.factors[row]) for row in own] for curve, own in self._tenors.items()}
-        self._today = Today(
-            history.days[day],
-            rows,
-            tenors,
-            lambda name: history.log_changes(chosen[rows[name]], day, simulated.LOOKBACK),
-        )
+        # An exchange rate that an instrument is on may be a cross, so each gets a derived row after the factors.
+        self._underlying_pairs = sorted({one.pair for one in live if one.pair})
+        rows = rows | {"".join(pair): len(self.factors) + i for i, pair in enumerate(self._underlying_pairs)}
+        stored = self._rows
+
+        def past(name: str) -> Floats:
+            return history.log_changes(chosen[stored[name]], day, simulated.LOOKBACK) if name in stored else np.empty(0)
+
+        self._today = Today(history.days[day], rows, tenors, past)
         self._pricer = pricer(live, self._today)
         amounts = [FAMILIES[one.type].amounts for one in live]
         self._refused = [place for place, kind in enumerate(amounts) if kind is None]
@@ -83,13 +88,18 @@ class Pricing:
         pairs = (divmod(key, len(self._currencies)) for key in distinct.tolist())
         self._pairs = [(str(sources[i]) or self._currencies[j], self._currencies[j]) for i, j in pairs]
 
-    @cached_property
-    def has_ended(self) -> Flags | None:
-        """Whether each portfolio holds an instrument that has ended; None if none does."""
-        if (self._places >= 0).all():
+    def notes(self, usable: Flags) -> Ints | None:
+        """Each portfolio's bits of Note for what it holds; None if there are none."""
+        short = {curve for curve, rows in self._tenors.items() if not usable[rows].all()}
+        if not short and not self._has_ended:
             return None
-        ended = np.concatenate([[0], np.cumsum(self._places[self.holdings.columns] < 0)])
-        return np.diff(ended[self.holdings.bounds]) > 0
+        lacks_tenor = np.array([*(not short.isdisjoint(one.curves) for one in self._live), False])[self._places]
+        found = np.zeros(len(self.holdings.bounds) - 1, np.int64)
+        for note, marks in {Note.ENDED: self._places < 0, Note.NO_TENOR: lacks_tenor}.items():
+            found[np.diff(offsets(marks[self.holdings.columns].astype(np.int64))[self.holdings.bounds]) > 0] |= (
+                note.value
+            )
+        return found
 
     @cached_property
     def risk_classes(self) -> set[str]:
@@ -97,10 +107,13 @@ class Pricing:
 
     def price(self, levels: Floats) -> Priced:
         """levels: (factors, 1 + scenarios), with today's first."""
-        values = self._pricer(Quotes(self._today, levels))
+        quoted = levels
+        if self._underlying_pairs:
+            quoted = np.concatenate([levels, self._crosses.rates(self._underlying_pairs, levels)])
+        values = self._pricer(Quotes(self._today, quoted))
         units = values[:, 0].copy()
         if self._notional or self._refused:
-            units[self._notional] = [abs(levels[row, 0] * multiplier) for row, multiplier in self._notionals]
+            units[self._notional] = [abs(quoted[row, 0] * multiplier) for row, multiplier in self._notionals]
             units[self._refused] = np.nan
         rates = self._crosses.rates(self._pairs, levels)
         return Priced(self.holdings, levels, *_convert(values, units, self._places, rates, self._pair_of))
@@ -111,9 +124,9 @@ class Pricing:
         for column in self.holdings.columns_of(np.array([row])).tolist():
             if self._places[column] >= 0:
                 instrument = self.instruments[self.holdings.column_instruments[column]]
-                source, target = self._pairs[self._pair_of[column]]
-                route = self._crosses.route(source, target, pairs)
-                rows.update(map(self._rows.__getitem__, instrument.factors), (factor for factor, _ in route or ()))
+                for source, target in filter(None, [self._pairs[self._pair_of[column]], instrument.pair]):
+                    rows.update(factor for factor, _ in self._crosses.route(source, target, pairs) or ())
+                rows.update(map(self._rows.__getitem__, instrument.factors))
                 rows.update(tenor for curve in instrument.curves for tenor in self._tenors[curve] if usable[tenor])
         return tuple(sorted(rows, key=lambda factor: self.factors[factor].name))
 
@@ -149,12 +162,15 @@ class Pricing:
         for curve in instrument.curves:
             if lacking[self._tenors[curve]].all():
                 return f'no tenor of the curve "{curve}" is usable; {of_factor(self._tenors[curve][0])}'
-        source, target = self._pairs[self._pair_of[column]]
-        if self._crosses.route(source, target, self._crosses.among(~lacking)) is None:
-            for factor, _ in self._crosses.route(source, target) or ():
-                if lacking[factor]:
-                    return of_factor(factor)
-            return f"no exchange rates link {source} to {target}. Load a factor such as {source}{target}."
+        for source, target in filter(None, [instrument.pair, self._pairs[self._pair_of[column]]]):
+            if self._crosses.route(source, target, self._crosses.among(~lacking)) is None:
+                for factor, _ in self._crosses.route(source, target) or ():
+                    if lacking[factor]:
+                        return of_factor(factor)
+                return f"no exchange rates link {source} to {target}. Load a factor such as {source}{target}."
+        is_lognormal = instrument.type == "option" and instrument.pricer != "normal" and not instrument.pair
+        if is_lognormal and priced.levels[self._rows[str(instrument.factor)], 0] <= 0:
+            return f'"{instrument.factor}" is not above zero, as the pricer {instrument.pricer} needs. Use "normal".'
         if instrument.pricer == "simulated" and len(self._today.past(str(instrument.factor))) < simulated.LEAST_CHANGES:
             needed = f'{simulated.LEAST_CHANGES + 1} days in a row of positive prices of "{instrument.factor}"'
             return f"its simulation needs {needed}. Load them, or give it a vol."

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from riskdb.book import Book
 from riskdb.errors import suggestion
 from riskdb.ingest.definitions import Entry
+from riskdb.market.fx import Crosses
 
 _DECLARE = "Load its prices first, or declare it in a factors file."
 # The kinds of factor that a term may name.
@@ -49,11 +50,17 @@ def _factor_faults(name: str, book: Book, factors: Collection[str]) -> Iterator[
             yield f'the curve "{factor.curve}" is in {factor.currency} and in {other.currency}. Give it one currency.'
 
 
+def _is_cross(name: str, book: Book, factors: Collection[str]) -> bool:
+    if book.factor(name).kind != "fx":
+        return False
+    return Crosses([book.factor(one) for one in factors if len(one) == 6]).route(name[:3], name[3:]) is not None
+
+
 def _instrument_faults(name: str, book: Book, factors: Collection[str]) -> Iterator[str]:
     terms = book.terms("instrument", name)
     for term in ("factor", *_KINDS):
         if isinstance(factor := terms.get(term), str):
-            if factor not in factors:
+            if factor not in factors and not (term == "factor" and _is_cross(factor, book, factors)):
                 remedy = suggestion(factor, factors, _DECLARE)
                 yield f'has the {term} "{factor}", but there is no factor "{factor}". {remedy}'
             if (

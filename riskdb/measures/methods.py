@@ -52,6 +52,10 @@ def warnings_for(model: Model) -> list[str]:
         f"Use at least {math.ceil(1 / tail_probability(level))}."
         for level in model.confidences
         if model.method not in ("parametric", "evt") and count * tail_probability(level) < 1
+    ] + [
+        f"confidence {level:g} is among the gains. Did you mean {1 - level:g}?"
+        for level in model.confidences
+        if level < 0.5
     ]
 
 

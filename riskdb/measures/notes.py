@@ -15,6 +15,7 @@ class Note(IntFlag):
     SQUARE_ROOT = auto()
     PROXIED = auto()
     ENDED = auto()
+    NO_TENOR = auto()
 
 
 _TEXTS = {
@@ -29,6 +30,7 @@ _TEXTS = {
     Note.SQUARE_ROOT: "The fit for ten days failed, so ten-day VaR is scaled by the square root of time.",
     Note.PROXIED: "A proxy supplies some of a factor's changes.",
     Note.ENDED: "A position is past its end, and counts for nothing.",
+    Note.NO_TENOR: "A curve goes without a tenor that has a gap in the window.",
 }
 
 

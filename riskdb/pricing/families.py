@@ -37,8 +37,10 @@ def describe_instrument(
     currency = (
         terms.get("currency") or (factor(terms["factor"]) if "factor" in terms else tenors(terms["curve"])[0]).currency
     )
+    is_pair = "factor" in terms and factor(terms["factor"]).kind == "fx"
+    pair = (terms["factor"][:3], terms["factor"][3:]) if is_pair else None
     dates = {key: date.fromisoformat(terms[key]) for key in ("start", "maturity") if key in terms}
-    return Instrument(name, **{**terms, **dates, "currency": currency})
+    return Instrument(name, **{**terms, **dates, "currency": currency}, pair=pair)
 
 
 def pricer(instruments: Sequence[Instrument], today: Today) -> Pricer:

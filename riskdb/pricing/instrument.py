@@ -33,11 +33,14 @@ class Instrument:
     strike: float = 0.0
     vol: str | None = None
     pricer: str = "black_scholes"
+    # The two currencies, where `factor` is an exchange rate.
+    pair: tuple[str, str] | None = None
 
     @property
     def factors(self) -> list[str]:
-        """The factors that its value depends on, beside the tenors of its curves."""
-        return [name for name in (self.factor, self.vol, self.spread, self.dividend_yield) if isinstance(name, str)]
+        """The factors that its value depends on, beside exchange rates and the tenors of its curves."""
+        underlying = None if self.pair else self.factor
+        return [name for name in (underlying, self.vol, self.spread, self.dividend_yield) if isinstance(name, str)]
 
     @property
     def curves(self) -> list[str]:

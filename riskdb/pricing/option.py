@@ -70,6 +70,8 @@ def _prepare(options: Sequence[Instrument], today: Today) -> Pricer:
         for i, outcome in outcomes.items():
             forwards = spots[places[i]] * discounts[income[i]] / discounts[funding[i]]
             values[i] = units[i] * discounts[funding[i]] * outcome.mean_payoff(forwards, strikes[i], signs[i])
+        # A lognormal price may reach zero in a scenario, but cannot start there.
+        values[~is_normal & (spots[places, 0] <= 0)] = np.nan
         return values
 
     return price

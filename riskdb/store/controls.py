@@ -54,6 +54,7 @@ def official_estimate(connection: Connection, portfolio: str, day: date) -> tupl
 
 def for_attention(connection: Connection, day: date) -> list[str]:
     """What a person should look at among a day's published figures."""
+    noted = "is_official AND confidence = 0.99 AND note IS NOT NULL"
     subjects = {
         "ended_positions": ("position(s) are past their end, and count for nothing", "instrument", "true"),
         "breaches": ("limit(s) are breached", "coalesce(stress, measure)", "as_of = %(day)s"),
@@ -63,6 +64,7 @@ def for_attention(connection: Connection, day: date) -> list[str]:
             "as_of = %(day)s AND used IS NULL",
         ),
         "stresses": ("stress result(s) could not be computed", "stress", "as_of = %(day)s AND pnl IS NULL"),
+        "estimates": ("official estimate(s) have a note", "rtrim(note, '.')", f"as_of = %(day)s AND {noted}"),
     }
     found = []
     for view, (text, name, condition) in subjects.items():

@@ -40,6 +40,8 @@ def study_stored(settings: Settings, path: Path | None, request: Request, on_pro
         inputs = Inputs(loads.last_load(connection), code_version(), settings.base_currency, settings.carry_days)
         book, calendars = read_book(connection, inputs, request)
         tables = study_models(path, book, loads.read_symbols(connection), notes)
+        models = {name: model_of(terms, False) for name, terms in tables.items()}
+        longest = max(models, key=lambda name: models[name].needs)
         own = {"model": {name: {ALWAYS: terms} for name, terms in tables.items()}}
         book = replace(
             book, definitions={**book.definitions, **own, "ranking": {"models": {ALWAYS: {"names": list(tables)}}}}
@@ -53,10 +55,9 @@ def study_stored(settings: Settings, path: Path | None, request: Request, on_pro
         if not (works := [work for work in works if work.due]):
             raise RiskdbError(
                 "No portfolio has a day in this period with positions, a full window for every model, and a next day. "
-                "Check the dates, or shorten the windows."
+                f'The model "{longest}" needs {models[longest].needs + 1} days. Check the dates, or shorten it.'
             )
         as_of = calendars.axis.days(union(work.due[PNL] for work in works))
-    models = {name: model_of(terms, False) for name, terms in tables.items()}
     figures = len(as_of) * sum(len(model.confidences) for model in models.values())
     size, parts = max(settings.batch_memory // (BYTES_PER_FIGURE * figures), 1), []
     total, done = sum(len(work.portfolios) * work.due[PNL].bit_count() for work in works), 0

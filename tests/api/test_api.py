@@ -27,6 +27,12 @@ def test_a_forecast_is_dated_by_the_day_that_it_has_not_seen():
     assert found.pnl.equals(PNL[100:]) and found.is_exception.sum() == (-PNL[100:] > expected).sum() > 0
 
 
+def test_the_default_window_is_the_longest_that_the_data_allows():
+    for scaling, window in {"sqrt": 400, "overlapping": 391, "non_overlapping": 40}.items():
+        settings = {"method": "parametric", "scaling": scaling}
+        assert estimate(PNL, **settings).equals(estimate(PNL, window=window, **settings))
+
+
 def test_gaps_are_counted_when_asked():
     found = roll(GAP, window=100, missing="count")
     assert len(found) == 300 and (found.note == "The window has a missing value.").sum() == 100

@@ -39,7 +39,7 @@ def test_life_events_make_no_pnl_in_a_market_that_stands_still(firm):
     assert not report.failures and firm.rows("SELECT DISTINCT hypothetical FROM pnl") == [(0,)]
     assert firm.value("SELECT count(*) FROM exceptions WHERE var_1d >= 0") == 0
     gone = firm.view("estimates", "portfolio = 'Gone' AND model = 'plain' AND confidence = 0.99").set_index("as_of")
-    assert gone.note.dropna().index[0] == "2021-06-10" and "past its end" in gone.note["2021-06-10"]
+    assert gone.note.fillna("").str.contains("past its end").tolist() == (gone.index >= "2021-06-10").tolist()
     assert gone.market_value["2021-06-17"] < 0 and not gone.loc["2021-06-18":, ["market_value", "var_1d"]].any(
         axis=None
     )
@@ -70,6 +70,43 @@ Tracker,future,A,10,,,,,,,,,,,"""
     firm.run()
     assert firm.view("estimates")[["var_1d", "es_1d"]].abs().max(axis=None) < 1e-6
     assert firm.view("pnl").hypothetical.abs().max() < 1e-6 and firm.view("pnl").portfolio.nunique() == 3
+
+
+def test_an_instrument_on_a_cross_is_priced_from_the_pairs_that_have_prices(new_firm):
+    book, found = books.trading(), []
+    book["prices"] = book["prices"].ffill()
+    book["factors"] += "\nJP 1Y,rate,JPY,,TONA,1Y,,,,"
+    book["instruments"] += "\nYen put,option,EURJPY,,,,,2022-03-18,TONA,,put,120,VOL,ESTR,"
+    book["prices"]["JP 1Y"] = 0.1
+    book["positions"] = "date,portfolio,instrument,quantity / 2021-05-03,P,Yen put,1000"
+    book["models"] = books.ONE_MODEL + ' / [hours] / method = "parametric" / window = 20 / asynchronous = "hours"'
+    for direct in ({}, {"EURJPY": book["prices"].EURUSD * book["prices"].USDJPY}):
+        firm = new_firm()
+        firm.load(**book | {"prices": book["prices"].assign(**direct)})
+        assert not firm.run().failures
+        found.append(firm.view("estimates", "model = 'plain'").var_1d.tolist())
+    assert found[0] == pytest.approx(found[1], rel=1e-9) and min(found[0]) > 0
+
+
+def test_a_curve_that_goes_without_a_tenor_says_so(firm):
+    positions = "date,portfolio,instrument,quantity / 2021-05-03,P,Swap,1 / 2021-05-03,Q,A,1"
+    stresses = "stress,factor,points / Short end,EU 1Y,1"
+    firm.load(**books.trading() | {"positions": positions, "models": books.ONE_MODEL, "stresses": stresses})
+    assert "such as P: A curve goes without a tenor" in firm.run().warnings[-1]
+    for query in ("estimates WHERE note IS NOT NULL", "stresses WHERE reason LIKE '%EU 1Y%'"):
+        assert firm.rows(f"SELECT portfolio, min(as_of)::text FROM {query} GROUP BY 1") == [("P", "2021-06-22")]
+
+
+def test_below_zero_a_lognormal_option_fails_and_a_fall_is_still_a_fall(firm):
+    book = books.trading()
+    book["prices"]["OIL"] -= 50
+    book["instruments"] = book["instruments"].replace("normal", "black")
+    positions = "date,portfolio,instrument,quantity / 2021-08-13,P,Put,1 / 2021-08-13,Q,Future,1 / 2021-08-13,R,A,1"
+    firm.load(**book | {"positions": positions, "stresses": "stress,factor,percent,points / S,OIL,-50, / S,A,,-999"})
+    (failure,) = firm.run().failures
+    assert failure.portfolio == "P" and 'Use "normal"' in failure.reason
+    last = book["prices"].ffill().iloc[-1]
+    assert dict(firm.rows("SELECT portfolio, pnl FROM stresses")) == pytest.approx({"Q": 50 * last.OIL, "R": -last.A})
 
 
 def test_a_future_has_no_value_and_an_amount_of_it_stays_long_below_zero(firm):
