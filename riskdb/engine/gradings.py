@@ -12,6 +12,7 @@ from riskdb.engine.batches import Limits
 from riskdb.engine.grades import Grading
 from riskdb.engine.plan import Work
 from riskdb.engine.statistics import baselines
+from riskdb.regulation.regimes import BASEL_1996
 from riskdb.store.runs import PNL
 
 BYTES_PER_ESTIMATE = 400
@@ -31,8 +32,9 @@ def cut_gradings(
         if changed := work.changed(failed_days):
             start, tracks = first(changed).bit_length() - 1, dict(work.after(failed_days))
             since, last_day = axis.day(start), axis.day(work.last_day.bit_length() - 1) if work.last_day else None
-            # Two levels for each model are usual, and the rows that continue the averages count as a few more.
+            # Two levels for each model are usual. The lights and the capital that are continued from count too.
             size = sum(2 * (track.done >> start).bit_count() + 4 for track in tracks.values())
+            size += min(max(track.done.bit_count() for track in tracks.values()), BASEL_1996.average_days)
             whole = sum(2 * track.done.bit_count() + STATISTICS_COST for track in tracks.values())
             groups.setdefault(work.revisits, []).extend(
                 (name, since, last_day, whole) if name in detailed else (name, since, None, size) for name in names

@@ -58,8 +58,13 @@ class Series:
     def last_lights(self, portfolios: NDArray[Any], models: NDArray[Any], before: Days) -> Rows:
         """The last light of each pair of a portfolio and a model. Here `portfolio` is the pair's place."""
         condition = "f.model = (%(models)s::text[])[p.number + 1] AND f.as_of < p.day"
-        fields = {"observations": "integer", "record": "record"}
-        return self._read("light", fields, condition, before, "ORDER BY f.as_of DESC LIMIT 1", portfolios, models)
+        fields, latest = {"observations": "integer", "record": "record"}, "ORDER BY f.as_of DESC LIMIT 1"
+        # Nearly all are a few days old, and a probe without that bound reads a whole page of the index.
+        near = self._read("light", fields, f"{condition} AND f.as_of >= p.day - 5", before, latest, portfolios, models)
+        rest = np.delete(np.arange(len(before)), near["portfolio"])
+        far = self._read("light", fields, condition, before[rest], latest, portfolios[rest], models[rest])
+        far["portfolio"] = rest[far["portfolio"]]
+        return {name: np.concatenate([near[name], far[name]]) for name in near}
 
     def last_capital(self, before: Days, count: int) -> Rows:
         fields = {"as_of": "day", "var_10d": "float", "currency": "currency"}
