@@ -31,9 +31,6 @@ from riskdb.store.database import Connection, database_url
 from riskdb.store.runs import Inputs
 from riskdb.store.schema import open_store
 
-# A portfolio, a measure, and its confidence or its stress.
-Key = tuple[str, str, float | None, str | None]
-
 
 class Line(NamedTuple):
     as_of: date
@@ -72,10 +69,7 @@ def what_if(
         contents.positions.append(with_holdings(connection, inputs.last_load, rows, day))
         store_contents(connection, load, contents, settings.base_currency, [])
         after = _figures(connection, settings, replace(inputs, last_load=load.id), names, day, notes, "After")
-        limits = {
-            (one.portfolio, one.measure, one.confidence, one.stress): one.amount
-            for one in controls.limits_on(connection, names, day)
-        }
+        limits = controls.limits_on(connection, names, day)
     lines = []
     for key in sorted(dict.fromkeys([*before, *after, *limits]), key=lambda key: names.index(key[0])):
         # A portfolio with no positions has no figures, and no risk.
@@ -111,8 +105,8 @@ def _figures(
     day: date,
     notes: list[str],
     when: str,
-) -> dict[Key, float | None]:
-    found: dict[Key, float | None] = {}
+) -> dict[controls.Subject, float | None]:
+    found: dict[controls.Subject, float | None] = {}
     for sheet in one_day(connection, settings, inputs, names, day):
         batch = sheet.batch
         for _, row, _, reason in sheet.failures:

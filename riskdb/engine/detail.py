@@ -44,20 +44,14 @@ def store_detail(settings: Settings, portfolio: str, day: date | None) -> tuple[
         day = day or days[-1].item()
         attribution = _attribution(connection, settings, portfolio, day)
         started = runs.start_run(connection, url, inputs, [], (day, day), f"riskdb detail {portfolio}", REASONS)
-        try:
+        with runs.recording_failure(connection, started):
             models, own, as_of = sorted(tracks.keys() - {PNL}), np.zeros(1, np.int64), np.array([day], days.dtype)
             estimates, tests = read_tests(Series(connection, started, [portfolio], models), days[:1])
             wanted = {"portfolio": own, "as_of": as_of}
             rows = statistic_rows(estimates, tests, wanted, [portfolio], models, baselines(book, day))
             scope: Columns = {"portfolio": Text(own, [portfolio]), "first_day": as_of, "last_day": as_of}
             results.write_batch(connection, started, 1, {"statistic": Figures(rows, scope), **attribution})
-            merged: dict[runs.Progress, list[str]] = {}
-            for state, names in progress:
-                merged.setdefault(state, []).extend(names)
-            runs.publish(connection, started, calendars.axis.origin, merged)
-        except BaseException as error:
-            runs.abandon(connection, started, str(error) or type(error).__name__)
-            raise
+            runs.publish(connection, started, calendars.axis.origin, progress)
         return started.id, day
 
 

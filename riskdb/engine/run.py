@@ -27,7 +27,7 @@ from riskdb.store.bulk import Text
 from riskdb.store.database import Connection, database_url
 from riskdb.store.prices import observed_days
 from riskdb.store.results import Figures
-from riskdb.store.runs import PNL, Failure, Inputs, Progress, Run
+from riskdb.store.runs import PNL, Failure, Inputs, Run
 from riskdb.store.schema import open_store
 
 # Called with a stage's name, how much of it is done, and its total.
@@ -81,7 +81,7 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
         today = min(request.last or date.max, axis.day(axis.length - 1))
         detailed = book.detailed(settings.detail, today)
         started = runs.start_run(connection, url, inputs, _definitions(book, active), days, request.reason, REASONS)
-        try:
+        with runs.recording_failure(connection, started):
             _withdraw(connection, started, active, calendars)
             with open_cluster(settings) as cluster:
                 limits = read_limits(connection, inputs, cluster.workers, settings.batch_memory)
@@ -93,13 +93,8 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
                 for done, _ in enumerate(cluster.each(store_grades, started, gradings), 1):
                     on_progress("Backtests and capital", done, len(gradings))
             runs.refresh_statistics(connection, results.TABLES)
-            progress: dict[Progress, list[str]] = {}
-            for work, names, failed_days in outcomes:
-                progress.setdefault(work.after(failed_days), []).extend(names)
+            progress = [(work.after(failed_days), names) for work, names, failed_days in outcomes]
             runs.publish(connection, started, axis.origin, progress)
-        except BaseException as error:
-            runs.abandon(connection, started, str(error) or type(error).__name__)
-            raise
         failures = _standing(connection, axis, works, request, failed)
         warnings += controls.for_attention(connection, days[1])
         return RunReport(started.id, *days, sum(len(work.portfolios) for work in active), failures, warnings)

@@ -20,8 +20,8 @@ from riskdb.store.runs import Inputs
 class Stress:
     """A factor moves by (scale - 1) times the size of its level, plus its shift, down to its floor.
 
-    A replay has its `period`; `tenors` are
-    the rows of those that a shock names one by one."""
+    A replay has its `period`; `tenors` are the rows of those that a shock names one by one.
+    """
 
     name: str
     scales: Floats

@@ -2,27 +2,21 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import NamedTuple
 
 from riskdb.store.database import Connection, one
 from riskdb.store.runs import Inputs
 
-
-class Limit(NamedTuple):
-    portfolio: str
-    measure: str
-    confidence: float | None
-    stress: str | None
-    amount: float
+# A portfolio, a measure, and its confidence or its stress.
+Subject = tuple[str, str, float | None, str | None]
 
 
-def limits_on(connection: Connection, portfolios: Sequence[str], day: date) -> list[Limit]:
+def limits_on(connection: Connection, portfolios: Sequence[str], day: date) -> dict[Subject, float]:
     found = connection.execute(
         "SELECT portfolio, measure, confidence, stress, limit_amount FROM reporting.limits"
         " WHERE portfolio = ANY (%s) AND daterange(effective_from, effective_to, '[]') @> %s",
         [list(portfolios), day],
     )
-    return [Limit(*row) for row in found]
+    return {row[:4]: row[4] for row in found}
 
 
 def last_estimated_day(connection: Connection, portfolio: str) -> date | None:

@@ -1,7 +1,8 @@
 """A run's life in the store: taking the turn, pinning the inputs, and publishing."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, NamedTuple
@@ -94,15 +95,18 @@ def start_run(
     return Run(number, inputs, dead, url)
 
 
-def publish(connection: Connection, run: Run, origin: date, progress: Mapping[Progress, Sequence[str]]) -> None:
-    """Make all of the run's rows count, at once."""
+def publish(connection: Connection, run: Run, origin: date, progress: Iterable[tuple[Progress, Sequence[str]]]) -> None:
+    """Make all of the run's rows count, at once. `progress` has every portfolio's state; equal states share a row."""
+    states: dict[Progress, list[str]] = {}
+    for state, names in progress:
+        states.setdefault(state, []).extend(names)
     with connection.transaction():
         connection.execute("DELETE FROM store.progress")
         with connection.cursor().copy("COPY store.progress FROM STDIN (FORMAT binary)") as copy:
             copy.set_types(["text[]", "date", "text[]", "bytea[]", "bytea[]", "bytea[]"])
-            for tracks, portfolios in progress.items():
+            for tracks, portfolios in states.items():
                 bitmaps = [[_to_bytes(track[part]) for _, track in tracks] for part in range(3)]
-                copy.write_row([list(portfolios), origin, [model for model, _ in tracks], *bitmaps])
+                copy.write_row([portfolios, origin, [model for model, _ in tracks], *bitmaps])
         connection.execute(
             "INSERT INTO store.outcome (run_id, status, replaces) VALUES"
             " (%(run)s, 'published', ARRAY(SELECT DISTINCT old_run_id FROM store.replaced WHERE run_id = %(run)s))",
@@ -110,13 +114,18 @@ def publish(connection: Connection, run: Run, origin: date, progress: Mapping[Pr
         )
 
 
-def abandon(connection: Connection, run: Run, message: str) -> None:
+@contextmanager
+def recording_failure(connection: Connection, run: Run) -> Iterator[None]:
     """Record why a run failed. If the connection is gone, the next run marks it instead."""
-    if not connection.broken:
-        connection.execute(
-            "INSERT INTO store.outcome (run_id, status, message) VALUES (%s, 'failed', %s) ON CONFLICT DO NOTHING",
-            [run.id, message],
-        )
+    try:
+        yield
+    except BaseException as error:
+        if not connection.broken:
+            connection.execute(
+                "INSERT INTO store.outcome (run_id, status, message) VALUES (%s, 'failed', %s) ON CONFLICT DO NOTHING",
+                [run.id, str(error) or type(error).__name__],
+            )
+        raise
 
 
 def read_progress(connection: Connection, inputs: Inputs, origin: date) -> Iterable[tuple[Progress, list[str]]]:
