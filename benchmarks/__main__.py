@@ -15,6 +15,7 @@ BENCHMARKS = {
     "portfolios": daily.portfolios,
     "backfill": backfill.backfill,
     "load": loading.load,
+    "reading": loading.reading,
     "history": daily.history,
     "queries": queries.queries,
     "pricing": pricing.pricing,

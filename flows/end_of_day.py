@@ -1,5 +1,6 @@
 """The nightly flow."""
 
+from dataclasses import replace
 from datetime import date
 
 from prefect import flow
@@ -7,8 +8,8 @@ from prefect.runtime import flow_run
 
 from riskdb.engine.plan import Request
 from riskdb.engine.run import RunReport
-from riskdb.flows.pull import pull
-from riskdb.flows.tasks import compute
+from riskdb.errors import RiskdbError
+from riskdb.flows.tasks import compute, inbox, pull_all
 
 
 def _title() -> str:
@@ -17,6 +18,9 @@ def _title() -> str:
 
 @flow(name="riskdb-end-of-day", flow_run_name=_title)
 def end_of_day(day: date | None = None) -> RunReport:
-    """Pull the feeds, then publish `day`, or every day not yet computed. If a feed fails, nothing is published."""
-    pull()
-    return compute(Request(first=day, last=day))
+    """Pull the feeds and load the inbox, then publish `day`, or every day not yet computed."""
+    errors = [*pull_all(), *inbox().errors]
+    try:
+        return replace(compute(Request(first=day, last=day)), input_errors=errors)
+    except RiskdbError as error:
+        raise RiskdbError("\n".join([*errors, str(error)])) from None

@@ -13,8 +13,10 @@ from prefect.client.schemas import State
 from riskdb.engine.plan import Request
 from riskdb.engine.run import RunReport, run
 from riskdb.errors import RiskdbError, Unavailable
-from riskdb.ingest.load import LoadReport, read_folder, store
-from riskdb.ingest.pull import pull_feed
+from riskdb.ingest.contents import read_folder
+from riskdb.ingest.inbox import load_inbox
+from riskdb.ingest.load import Intake, LoadReport, store
+from riskdb.ingest.pull import feed_name, pull_feed
 from riskdb.settings import read_settings
 
 RETRY_SECONDS: list[float] = [2, 10, 60]
@@ -52,10 +54,29 @@ def _logged(report: LoadReport) -> LoadReport:
     return report
 
 
+def _logged_intake(intake: Intake) -> Intake:
+    for report in intake.reports:
+        _logged(report)
+    for text in (*intake.notes, *intake.errors):
+        get_run_logger().warning("%s", text)
+    return intake
+
+
 @task(name="Pull a feed", task_run_name="Pull {name}", **_STEP)
-def pull_one(name: str, feed: Mapping[str, Any], origin: str = "feed") -> LoadReport:
-    """Fetch one feed, and store what is new."""
-    return _logged(pull_feed(read_settings(), feed, origin))
+def pull_one(name: str, feed: Mapping[str, Any], origin: str = "feed") -> Intake:
+    """Fetch one feed, and store what is new. The feed does its own waiting and trying again."""
+    return _logged_intake(pull_feed(read_settings(), feed, origin))
+
+
+def pull_all() -> list[str]:
+    """Returns the errors."""
+    return [error for feed in read_settings().feeds for error in pull_one(feed_name(feed), feed).errors]
+
+
+@task(name="Load the inbox", task_run_name="Load the inbox", **_STEP)
+def inbox() -> Intake:
+    """Load each file that waits in the inbox, and set aside those that are refused."""
+    return _logged_intake(load_inbox(read_settings()))
 
 
 @task(name="Load a folder", task_run_name="Load {folder.name}", **_STEP)

@@ -42,6 +42,10 @@ class Settings:
     carry_days: int = 5
     detail: int | tuple[str, ...] = 200
     feeds: tuple[dict[str, Any], ...] = field(default=(), repr=False)
+    # Relative to the home folder.
+    inbox: Path = Path("inbox")
+    inbox_quiet_seconds: int = 5
+    inbox_files: tuple[dict[str, Any], ...] = ()
 
 
 def _whole(least: int) -> Callable[[Any], int]:
@@ -79,7 +83,7 @@ def _detail(value: Any) -> int | tuple[str, ...]:
 
 def _tables(value: Any) -> tuple[dict[str, Any], ...]:
     if not isinstance(value, list) or not all(isinstance(table, dict) for table in value):
-        raise ValueError("must be [[feeds]] tables in riskdb.toml")
+        raise ValueError("must be tables in riskdb.toml, each under its name in double brackets")
     return tuple(value)
 
 
@@ -92,6 +96,9 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "carry_days": _whole(0),
     "detail": _detail,
     "feeds": _tables,
+    "inbox": lambda value: Path(str(value)).expanduser(),
+    "inbox_quiet_seconds": _whole(0),
+    "inbox_files": _tables,
 }
 
 

@@ -10,7 +10,8 @@ import psycopg
 
 from riskdb.engine.plan import Request
 from riskdb.engine.run import run
-from riskdb.ingest.load import read_folder, store
+from riskdb.ingest.contents import read_folder
+from riskdb.ingest.load import store
 from riskdb.settings import Settings
 from tests.services import BIN, clean_environment
 

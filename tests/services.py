@@ -67,17 +67,24 @@ def dask_cluster(folder, workers=2):
 
 @contextmanager
 def feed_server(replies):
-    """Answers each request with the next (status, body); the last is repeated. Yields the URL and the paths asked."""
+    """Answers each request with the next reply, and repeats the last. Yields the URL and the paths asked.
+
+    A reply is (status, body) or (status, body, headers), or a function of the request that gives one.
+    """
     asked = []
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
-            status, body = replies[min(len(asked), len(replies) - 1)]
+            reply = replies[min(len(asked), len(replies) - 1)]
             asked.append(self.path)
-            self.send_response(status)
-            self.send_header("Content-Length", str(len(body)))
-            self.end_headers()
-            self.wfile.write(body)
+            status, body, *headers = reply(self) if callable(reply) else reply
+            with suppress(OSError):
+                self.send_response(status)
+                for name, value in {"Content-Length": len(body), **dict(*headers)}.items():
+                    if value is not None:
+                        self.send_header(name, str(value))
+                self.end_headers()
+                self.wfile.write(body)
 
         def log_message(self, *arguments):
             pass
@@ -85,6 +92,6 @@ def feed_server(replies):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
         try:
-            yield f"http://127.0.0.1:{server.server_port}/eurofxref-hist.zip", asked
+            yield f"http://127.0.0.1:{server.server_port}/data", asked
         finally:
             server.shutdown()

@@ -156,7 +156,7 @@ CALL store.describe('loads', 'Every load, with a row for each of its files or fe
     "load_id": "The number of the load.",
     "loaded_at": "When the load was stored.",
     "loaded_by": "The operating-system user who loaded it.",
-    "origin": "files, feed or demo.",
-    "kind": "What the source held: prices, positions, factors, instruments, portfolios, models, stresses or limits.",
+    "origin": "files, feed, inbox, accept or demo.",
+    "kind": "The kind of file that the source held, such as prices or positions.",
     "source": "The path of the file, or the address of the feed.",
     "sha256": "The SHA-256 checksum of the bytes that were read."}');

@@ -7,4 +7,4 @@ down_revision = None
 
 
 def upgrade() -> None:
-    run_sql("0001_inputs.sql", "0001_results.sql", "0001_reporting.sql", "0001_controls.sql", "0001_comments.sql")
+    run_sql(*(f"0001_{part}.sql" for part in ("inputs", "results", "reporting", "controls", "comments", "findings")))

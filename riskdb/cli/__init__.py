@@ -33,6 +33,8 @@ for command in (
     whatif.whatif,
     inputs.load,
     inputs.pull,
+    inputs.inbox,
+    inputs.accept,
     database.sql,
     database.db,
 ):

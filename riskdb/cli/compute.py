@@ -53,7 +53,7 @@ def detail(portfolio: str, day: date | None) -> None:
 @click.command()
 @day_option("--date", "day", help="The day to compute. By default, every day not yet computed.")
 def eod(day: date | None) -> None:
-    """Run the end-of-day flow in Prefect: pull the feeds, then compute and publish."""
+    """Run the end-of-day flow in Prefect: pull the feeds, load the inbox, then compute and publish."""
     from riskdb.flows.end_of_day import end_of_day
 
     sys.exit(show_run(end_of_day(day)))

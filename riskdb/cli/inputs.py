@@ -1,11 +1,13 @@
 """Commands that store inputs."""
 
 import sys
+from datetime import date, datetime
 from pathlib import Path
 
 import click
 
-from riskdb.cli.output import show_load
+from riskdb.cli.compute import day_option
+from riskdb.cli.output import show_intake, show_load
 from riskdb.errors import RiskdbError, suggestion
 from riskdb.settings import read_settings
 
@@ -13,19 +15,36 @@ from riskdb.settings import read_settings
 @click.command()
 @click.argument("what", metavar="FOLDER | KIND")
 @click.argument("files", nargs=-1, type=click.Path(path_type=Path))
+@click.option("--dry-run", is_flag=True, help="Say how the files are read and what they would change; store nothing.")
 @click.option("--factor", metavar="NAME", help="The factor that a file of one price series is of.")
 @click.option("--column", metavar="NAME", help="The column that holds that series, where there are several.")
-def load(what: str, files: tuple[Path, ...], factor: str | None, column: str | None) -> None:
+@click.option("--prefix", metavar="TEXT", help="Put before each factor's name, as EUR makes USD into EURUSD.")
+@click.option("--date-format", metavar="dmy|mdy|ymd", help="The order of dates that do not show their own.")
+@click.option("--decimal", metavar="point|comma", help="The decimal mark.")
+@click.option("--encoding", metavar="NAME", help="The encoding of text, such as cp1251.")
+@click.option("--delimiter", metavar="MARK", help='What separates the cells, such as ";" or tab.')
+@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+@click.option("--rename", multiple=True, metavar="TITLE=NAME", help="Read a column as another; may be repeated.")
+def load(what: str, files: tuple[Path, ...], dry_run: bool, rename: tuple[str, ...], **given: str | None) -> None:
     """Load a folder, or files of one kind: all or nothing.
 
-    KIND is prices, positions, factors, instruments, portfolios, models, stresses or limits. In a FOLDER, the files
-    are named for their kind: prices.csv, models.toml.
+    KIND is prices, positions, factors, instruments, portfolios, models, splits, stresses or limits. In a FOLDER, the
+    files are named for their kind: prices.csv, positions.xlsx, models.toml.
     """
-    from riskdb.ingest.load import KINDS, Contents, read_folder, store
-    from riskdb.ingest.source import Source
+    from riskdb.ingest.contents import KINDS, Contents, read_folder
+    from riskdb.ingest.load import store
+    from riskdb.ingest.reading.options import read_options
+    from riskdb.ingest.reading.source import Source
+    from riskdb.measures.keys import Keys, SettingError
 
-    if (factor or column) and not (files and what == "prices"):
-        raise click.UsageError("--factor and --column go with `riskdb load prices FILE`.")
+    if (given["factor"] or given["column"] or given["prefix"]) and not (files and what == "prices"):
+        raise click.UsageError("--factor, --column and --prefix go with `riskdb load prices FILE`.")
+    if not all("=" in pair for pair in rename):
+        raise click.UsageError('Write --rename as "TITLE=NAME", with the title that the file has first.')
+    try:
+        options = read_options(Keys({**given, "rename": dict(pair.rsplit("=", 1) for pair in rename)}))
+    except SettingError as error:
+        raise click.UsageError(f"--{error.key.replace('_', '-')}: {error}") from None
     if files:
         if what not in KINDS:
             raise click.UsageError(
@@ -33,29 +52,53 @@ def load(what: str, files: tuple[Path, ...], factor: str | None, column: str | N
             )
         contents = Contents()
         for path in files:
-            contents.add(Source.of_file(what, path), factor, column)
+            contents.add(Source.of_file(what, path), options)
     elif Path(what).is_dir():
-        contents = read_folder(Path(what))
+        contents = read_folder(Path(what), options)
     elif what in KINDS or Path(what).is_file():
         raise click.UsageError("Give a kind and then its files, as in `riskdb load prices FILE`; or a folder.")
     else:
         raise RiskdbError(f"There is no folder {what}. Check the path.")
-    show_load(store(read_settings(), contents))
+    show_load(store(read_settings(), contents, dry_run=dry_run))
 
 
 @click.command()
-def pull() -> None:
-    """Fetch the [[feeds]] of the settings."""
-    from riskdb.ingest.pull import pull_feed
+@click.argument("names", nargs=-1)
+@click.option("--full", is_flag=True, help="Ask for each series' whole history, and not only its last days.")
+def pull(names: tuple[str, ...], full: bool) -> None:
+    """Fetch the [[feeds]] of the settings, or those with these NAMES."""
+    from riskdb.ingest.pull import feed_name, pull_feed
 
     settings = read_settings()
     if not settings.feeds:
         raise RiskdbError(f'There are no feeds. Add [[feeds]] with type = "ecb" to {settings.home / "riskdb.toml"}.')
+    known = [feed_name(feed) for feed in settings.feeds]
+    for name in set(names).difference(known):
+        raise click.UsageError(f'There is no feed "{name}". The feeds are {", ".join(known)}.')
     failed = False
     for feed in settings.feeds:
-        try:
-            show_load(pull_feed(settings, feed))
-        except RiskdbError as error:
-            click.echo(f"Error: {error}", err=True)
-            failed = True
+        if not names or feed_name(feed) in names:
+            failed |= show_intake(pull_feed(settings, feed, full=full))
     sys.exit(failed)
+
+
+@click.command()
+def inbox() -> None:
+    """Load the files that wait in the inbox folder, each by itself."""
+    from riskdb.ingest.inbox import load_inbox
+
+    sys.exit(show_intake(load_inbox(read_settings())))
+
+
+@click.command()
+@click.argument("day", metavar="DATE", type=click.DateTime(["%Y-%m-%d"]))
+@click.argument("factor")
+@click.option("--reason", required=True, metavar="TEXT", help="Why the value is right. It is kept with your name.")
+@day_option("--to", "last", help="Accept the factor's blocked values through this day too.")
+def accept(day: datetime, factor: str, reason: str, last: date | None) -> None:
+    """Clear a blocking data finding, so that the value counts."""
+    if not reason.strip():
+        raise click.UsageError("--reason must say why.")
+    from riskdb.ingest.accept import accept
+
+    show_load(accept(read_settings(), factor, day.date(), last or day.date(), reason))

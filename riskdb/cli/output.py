@@ -10,7 +10,7 @@ import click
 
 if TYPE_CHECKING:
     from riskdb.engine.run import OnProgress, RunReport
-    from riskdb.ingest.load import LoadReport
+    from riskdb.ingest.load import Intake, LoadReport
 
 FAILURES_SHOWN = 10
 SECONDS_BETWEEN_LOG_LINES = 5
@@ -20,6 +20,17 @@ def show_load(report: "LoadReport") -> None:
     click.echo(report)
     for note in report.notes:
         click.echo(f"Note: {note}", err=True)
+
+
+def show_intake(intake: "Intake") -> bool:
+    """Returns whether anything failed."""
+    for report in intake.reports:
+        show_load(report)
+    for note in intake.notes:
+        click.echo(f"Note: {note}", err=True)
+    for error in intake.errors:
+        click.echo(f"Error: {error}", err=True)
+    return bool(intake.errors)
 
 
 def show_run(report: "RunReport", quiet: bool = False) -> int:
@@ -34,7 +45,9 @@ def show_run(report: "RunReport", quiet: bool = False) -> int:
         click.echo(
             f"{len(report.failures):,} portfolio(s) failed. reporting.failures has every day and reason.", err=True
         )
-    return 3 if report.failures else 0
+    for error in report.input_errors:
+        click.echo(f"Error: {error}", err=True)
+    return 3 if report.failures or report.input_errors else 0
 
 
 @contextmanager

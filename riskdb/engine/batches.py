@@ -49,6 +49,7 @@ class Batch:
     tested: (as_of, portfolios, slots), where the probability of the next day's P&L is due.
     detailed: (as_of, portfolios), where an official estimate that is due is to be attributed.
     children: those of the parents that may be, by their rows.
+    is_last: (as_of), the days that are some portfolio's last in the run.
     """
 
     portfolios: list[str]
@@ -64,6 +65,7 @@ class Batch:
     detailed: Flags
     children: dict[int, Children]
     revisits: bool
+    is_last: Flags
 
 
 @dataclass(frozen=True)
@@ -181,6 +183,7 @@ def _cut_group(
                 is_last[chosen][:, part_of[low:high]] & is_detailed[low:high],
                 children,
                 revisits,
+                np.asarray(is_last[chosen].any(axis=1)),
             )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from riskdb.arrays import Flags, groups
 from riskdb.book import Book
 from riskdb.engine.attribution import attribute
 from riskdb.engine.batches import Batch
+from riskdb.engine.gaps import gap_rows
 from riskdb.engine.holdings import Positions
 from riskdb.engine.revaluation import Market, Revaluation
 from riskdb.engine.rows import figures_of
@@ -24,7 +26,8 @@ from riskdb.measures.model import ScenarioSet
 from riskdb.store import loads, results
 from riskdb.store.database import Connection
 from riskdb.store.positions import read_snapshots
-from riskdb.store.prices import read_prices
+from riskdb.store.prices import read_blocked, read_prices, read_splits
+from riskdb.store.results import Figures
 from riskdb.store.runs import Inputs, Run
 
 
@@ -36,8 +39,10 @@ def store_estimates(connection: Connection, run: Run, number: int, batch: Batch)
         for portfolio, day in results.attributed_days(connection, run, batch.portfolios, days):
             detailed[days.index(day), batch.portfolios.index(portfolio)] = True
         batch = replace(batch, detailed=detailed)
-    sheet = compute(batch, *read_inputs(connection, run.inputs, batch))
-    results.write_batch(connection, run, number, figures_of(sheet))
+    positions, market, stresses = read_inputs(connection, run.inputs, batch)
+    sheet = compute(batch, positions, market, stresses)
+    gaps = Figures(gap_rows(batch, market, run.inputs.carry_days))
+    results.write_batch(connection, run, number, {**figures_of(sheet), "notice": gaps})
     return sheet.failed()
 
 
@@ -60,11 +65,23 @@ def read_inputs(connection: Connection, inputs: Inputs, batch: Batch) -> tuple[P
     numbers = np.array([number for number, name in enumerate(symbols) if name in names], np.int64)
     observations = read_prices(connection, inputs.last_load, numbers, batch.dates)
     factors = [book.factor(symbols[number]) for number in numbers.tolist()]
-    history = History(factors, batch.days, batch.dates, observations, inputs.carry_days)
+    splits, blocked = (
+        read_splits(connection, inputs.last_load, numbers),
+        read_blocked(connection, inputs.last_load, numbers),
+    )
+    history = History(factors, batch.days, batch.dates, observations, inputs.carry_days, splits, blocked)
+    for row, own in splits.items():
+        held = [(at, one) for at, one in enumerate(instruments) if one.factor == factors[row].name]
+        for day, ratio in own:
+            if day <= last:
+                positions.split(day, ratio, [at for at, one in held if one.type != "option"])
+                # An option's strike changes too, so the old one has no value until it ends.
+                live = [at for at, one in held if one.type == "option" and not one.has_ended(day.astype(date))]
+                positions.split(day, np.nan, live)
     series = Series(factors, history.levels, history.changes, batch.number, int(batch.as_of[0]))
     scenarios = Scenarios(series, history.unbroken, history.proxied)
     market = Market(history, scenarios, Valuation(history, instruments, positions.currencies))
-    return positions, market, list(read_stresses(connection, inputs, book, numbers, factors))
+    return positions, market, list(read_stresses(connection, inputs, book, numbers, factors, splits))
 
 
 def compute(batch: Batch, positions: Positions, market: Market, stresses: Sequence[Stress] = ()) -> Sheet:

@@ -60,6 +60,16 @@ class Positions:
         self._first_snapshots = np.searchsorted(snapshots.holders, np.arange(len(members.holders)))
         self._latest: tuple[int, Holdings] | None = None
         self._dates = np.sort(snapshots.dates)
+        self._splits: list[tuple[np.datetime64, float, Ints]] = []
+
+    def split(self, day: np.datetime64, ratio: float, instruments: Sequence[int]) -> None:
+        """From `day`, the quantities of these instruments in earlier snapshots are multiplied by `ratio`."""
+        snapshots = self._snapshots
+        if len(instruments) and day > self._dates[0]:
+            is_earlier = np.repeat(snapshots.dates < day, np.diff(snapshots.bounds))
+            held = np.isin(self._places[snapshots.instruments], instruments) & is_earlier & ~snapshots.is_amount
+            self._splits.append((day, ratio, np.flatnonzero(held)))
+            self._dates = np.sort(np.append(self._dates, day))
 
     def on(self, day: np.datetime64) -> Holdings:
         begun = int(self._dates.searchsorted(day, side="right"))
@@ -79,7 +89,10 @@ class Positions:
         starts = snapshots.bounds[current]
         lengths = np.where(begun[members.numbers] > 0, snapshots.bounds[current + 1] - starts, 0)
         taken = ranges(starts, lengths)
-        instruments, sizes = self._places[snapshots.instruments[taken]], snapshots.sizes[taken]
+        sizes = snapshots.sizes.copy() if self._splits else snapshots.sizes
+        for since, ratio, held in self._splits:
+            sizes[held] *= ratio if since <= day else 1
+        instruments, sizes = self._places[snapshots.instruments[taken]], sizes[taken]
         # Zero for a quantity, and for an amount one more than the number of its holder's currency.
         units = np.repeat(self._holder_currencies[members.numbers] + 1, lengths) * snapshots.is_amount[taken]
         bounds = offsets(lengths)[members.bounds]

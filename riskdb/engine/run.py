@@ -22,7 +22,7 @@ from riskdb.engine.timeline import Calendars
 from riskdb.engine.version import code_version
 from riskdb.errors import RiskdbError, suggestion
 from riskdb.settings import Settings
-from riskdb.store import controls, loads, results, runs
+from riskdb.store import controls, findings, loads, results, runs
 from riskdb.store.bulk import Text
 from riskdb.store.database import Connection, database_url
 from riskdb.store.prices import observed_days
@@ -46,6 +46,8 @@ class RunReport:
     portfolios: int = 0
     failures: list[Failure] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # The feeds and files that failed before it.
+    input_errors: list[str] = field(default_factory=list)
 
     def __str__(self) -> str:
         if self.run_id is None:
@@ -93,6 +95,7 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
                 for done, _ in enumerate(cluster.each(store_grades, started, gradings), 1):
                     on_progress("Backtests and capital", done, len(gradings))
             runs.refresh_statistics(connection, results.TABLES)
+            findings.note_absent_positions(connection, started, days[1], _computed_on(active, axis, days[1]))
             progress = [(work.after(failed_days), names) for work, names, failed_days in outcomes]
             runs.publish(connection, started, axis.origin, progress)
         failures = _standing(connection, axis, works, request, failed)
@@ -168,6 +171,11 @@ def _reported_days(works: Sequence[Work], calendars: Calendars) -> tuple[date, d
     )
     days = days or union(work.changed({}) for work in works)
     return calendars.axis.day(first(days).bit_length() - 1), calendars.axis.day(last(days).bit_length() - 1)
+
+
+def _computed_on(works: Sequence[Work], axis: Axis, day: date) -> list[str]:
+    bit = last(axis.through(day))
+    return [name for work in works if union(work.due.values()) & bit for name in work.portfolios]
 
 
 def _definitions(book: Book, works: Sequence[Work]) -> list[dict[str, Any]]:

@@ -11,6 +11,7 @@ from riskdb.book import Book
 from riskdb.engine.revaluation import Revaluation
 from riskdb.market import stresses
 from riskdb.market.factors import Factor
+from riskdb.market.splits import Splits, shares
 from riskdb.store.database import Connection
 from riskdb.store.prices import read_prices
 from riskdb.store.runs import Inputs
@@ -63,13 +64,17 @@ class Stress:
 
 
 def read_stresses(
-    connection: Connection, inputs: Inputs, book: Book, numbers: Ints, factors: Sequence[Factor]
+    connection: Connection, inputs: Inputs, book: Book, numbers: Ints, factors: Sequence[Factor], splits: Splits
 ) -> Iterator[Stress]:
     """For the numbered factors."""
 
-    def levels_on(day: date) -> Floats:
+    def levels_on(day: date, start: date) -> Floats:
+        """For a share as it was on `start`."""
         dates = np.arange(np.busday_offset(day, -inputs.carry_days, roll="backward"), np.datetime64(day) + 1)
-        table = read_prices(connection, inputs.last_load, numbers, dates)[::-1]
+        table = read_prices(connection, inputs.last_load, numbers, dates)
+        for column, own in splits.items():
+            table[:, column] *= shares(own, dates) / shares(own, np.array([start], dates.dtype))
+        table = table[::-1]
         levels: Floats = table[np.isnan(table).argmin(axis=0), np.arange(len(numbers))]
         return levels
 
@@ -78,7 +83,8 @@ def read_stresses(
         terms = book.terms("stress", name)
         if "from" in terms:
             first, last = date.fromisoformat(terms["from"]), date.fromisoformat(terms["to"])
-            yield Stress(name, *stresses.replayed(levels_on(first), levels_on(last), factors), floors, (first, last))
+            moves = stresses.replayed(levels_on(first, first), levels_on(last, first), factors)
+            yield Stress(name, *moves, floors, (first, last))
         elif terms:
             named = {shock.get("factor") for shock in terms["shocks"]}
             tenors = [row for row, factor in enumerate(factors) if factor.curve and factor.name in named]

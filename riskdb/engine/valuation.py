@@ -139,6 +139,12 @@ class Pricing:
         """Why a portfolio cannot be valued. `of_factor` says why a factor is not usable."""
         held = self.holdings
         columns, basis = (part[held.bounds[row] : held.bounds[row + 1]] for part in (held.columns, held.basis))
+        for column in columns[np.isnan(held.sizes[held.bounds[row] : held.bounds[row + 1]])]:
+            option = self.instruments[held.column_instruments[column]]
+            return (
+                f'"{option.name}" is held from before a split of "{option.factor}", which changes its terms. '
+                "Load the new contract, and positions from the day of the split."
+            )
         unpriced = np.isnan(priced.today[columns])
         unsized = (basis >= 0) & ~(np.abs(priced.units[basis]) > 0)
         if not (unpriced | unsized).any():

@@ -8,9 +8,10 @@ from typing import Any
 
 from riskdb.book import Book
 from riskdb.errors import suggestion
-from riskdb.ingest import cells
-from riskdb.ingest.definitions import Entry, Parser, entries, iso_day, one_of
-from riskdb.ingest.table import Table
+from riskdb.ingest.entries import Entry, Form, one_of
+from riskdb.ingest.reading.cells import parse_name
+from riskdb.ingest.reading.numbers import parse_number, parse_percent
+from riskdb.ingest.reading.table import Table
 from riskdb.market.stresses import TARGETS, fits
 from riskdb.regulation.regimes import BASEL_1996
 
@@ -18,22 +19,30 @@ _MEASURES = {"var": "var_1d", "es": "es_1d", "stress": "stress_loss"}
 _MEASURES |= {name: name for name in ("var_1d", "es_1d", "var_10d", "stress_loss")}
 
 
-def _confidence(text: str) -> float:
-    if not 0 < (level := cells.parse_number(text)) < 1:
+def parse_confidence(text: str) -> float:
+    if not 0 < (level := round(parse_percent(text) / (100 if text.endswith("%") else 1), 12)) < 1:
         raise ValueError("is not above 0 and below 1. Write it like 0.99.")
     return level
 
 
 def _limit(text: str) -> float | str:
-    if text.lower() != "none" and cells.parse_number(text) <= 0:
+    if text.lower() != "none" and parse_number(text) <= 0:
         raise ValueError('is not above zero. Give the largest loss allowed, or "none" to lift the limit.')
     return "none" if text.lower() == "none" else float(text)
 
 
+LIMITS = Form(
+    "limit",
+    ["portfolio", "measure", "limit"],
+    {"measure": one_of(_MEASURES), "stress": parse_name},
+    {"limit": _limit, "confidence": parse_confidence},
+    ["effective_from"],
+    counts=True,
+)
+
+
 def read_limits(table: Table, notes: list[str]) -> Iterator[Entry]:
-    parsers: dict[str, Parser] = {"measure": one_of(_MEASURES), "limit": _limit, "confidence": _confidence}
-    parsers |= {"stress": cells.parse_name, "effective_from": cells.parse_day}
-    for entry in entries(table, "portfolio", ["measure", "limit"], parsers, notes):
+    for entry in LIMITS.entries(table, notes):
         measure, given = _MEASURES[entry.terms["measure"]], entry.terms
         if (measure == "stress_loss") != ("stress" in given) or {"stress", "confidence"} <= given.keys():
             raise entry.error("a limit on stress_loss needs a stress and no confidence, and no other takes a stress.")
@@ -44,20 +53,28 @@ def read_limits(table: Table, notes: list[str]) -> Iterator[Entry]:
         )
         subject = {"portfolio": entry.name, "measure": measure, **own}
         terms = subject if given["limit"] == "none" else {**subject, "limit": given["limit"]}
-        yield replace(entry, kind="limit", name=json.dumps(list(subject.values()), ensure_ascii=False), terms=terms)
+        yield replace(entry, name=json.dumps(list(subject.values()), ensure_ascii=False), terms=terms)
 
 
 def _percent(text: str) -> float:
-    if (percent := cells.parse_number(text)) <= -100:
+    if (percent := parse_percent(text)) <= -100:
         raise ValueError("would leave nothing of a price. Give more than -100.")
     return percent
 
 
+STRESSES = Form(
+    "stress",
+    ["stress"],
+    dict.fromkeys(TARGETS, parse_name),
+    {"percent": _percent, "points": parse_number},
+    ["from", "to"],
+)
+
+
 def read_stresses(table: Table, notes: list[str]) -> Iterator[Entry]:
     """A stress is one row with a period, rows of shocks, or one row with only its name, which retires it."""
-    parsers: dict[str, Parser] = {"from": iso_day, "to": iso_day, **dict.fromkeys(TARGETS, cells.parse_name)}
     by_name: dict[str, list[Entry]] = {}
-    for row in entries(table, "stress", [], parsers | {"percent": _percent, "points": cells.parse_number}, notes):
+    for row in STRESSES.entries(table, notes):
         by_name.setdefault(row.name, []).append(row)
     for rows in by_name.values():
         first = rows[0]

@@ -1,58 +1,34 @@
-"""Reading the files of factors, instruments and portfolios."""
+"""Reading the files of factors, instruments, portfolios and splits."""
 
 import re
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
-from datetime import date
-from functools import partial
-from typing import Any
+from collections.abc import Iterator
 
-from riskdb.book import ALWAYS, Terms
-from riskdb.errors import RiskdbError, suggestion
-from riskdb.ingest import cells
-from riskdb.ingest.table import Table, filled
+from riskdb.ingest.entries import Entry, Form, one_of
+from riskdb.ingest.reading.cells import parse_name
+from riskdb.ingest.reading.numbers import parse_number, parse_percent
+from riskdb.ingest.reading.table import Table
 from riskdb.market.dates import parse_tenor
-from riskdb.market.factors import DEFAULT_SHOCKS, SHOCKS, describe_factor
+from riskdb.market.factors import DEFAULT_SHOCKS, MINOR_UNITS, SHOCKS, describe_factor
 from riskdb.pricing.families import FAMILIES
 from riskdb.pricing.option import PRICERS
 from riskdb.regulation.regimes import REGIMES
 
-Parser = Callable[[str], Any]
 
-
-@dataclass(frozen=True)
-class Entry:
-    """One version of one definition. `place` says where it was written."""
-
-    kind: str
-    name: str
-    effective_from: date
-    terms: Terms
-    place: Callable[[], str]
-
-    def error(self, message: str) -> RiskdbError:
-        return RiskdbError(f"{self.place()}: {message}")
-
-
-def one_of(choices: Collection[str]) -> Parser:
-    def parse(text: str) -> str:
-        if text.lower() not in choices:
-            raise ValueError(f"is not supported. {suggestion(text, choices, 'Use ' + ', '.join(choices) + '.')}")
-        return text.lower()
-
-    return parse
+def quoting_currency(text: str) -> str:
+    """GBp is pence, and gbp is pounds."""
+    if not re.fullmatch("[A-Za-z]{3}", text):
+        raise ValueError("is not a currency. Write its three-letter code, such as EUR.")
+    return text if text in MINOR_UNITS else text.upper()
 
 
 def _currency(text: str) -> str:
-    if text in ("GBp", "GBX", "ZAc", "ZAC", "ILA", "USc", "USX"):
-        raise ValueError("is a hundredth of a currency. Give the currency itself, and a multiplier of 0.01.")
-    if not re.fullmatch("[A-Za-z]{3}", text):
-        raise ValueError("is not a currency. Write its three-letter code, such as EUR.")
-    return text.upper()
+    if (code := quoting_currency(text)) in MINOR_UNITS:
+        raise ValueError(f"is a hundredth of a currency, and figures are kept in whole ones. Give {MINOR_UNITS[code]}.")
+    return code
 
 
 def _multiplier(text: str) -> float:
-    if not cells.parse_number(text):
+    if not parse_number(text):
         raise ValueError("would hide all of the instrument's risk. Leave it empty for 1.")
     return float(text)
 
@@ -65,53 +41,65 @@ def _hour(text: str) -> float:
     return hour
 
 
-def entries(
-    table: Table, kind: str, required: list[str], parsers: dict[str, Parser], notes: list[str]
-) -> Iterator[Entry]:
-    columns = table.select([kind, *required], [key for key in parsers if key not in required], notes)
-    used = filled(table)
-    parsed = {
-        key: cells.coded(table, columns[key], key, parse, used if key in (kind, *required) else None)
-        for key, parse in {kind: cells.parse_name, **parsers}.items()
-    }
-    values = [[column.values[code] for code in column.codes.tolist()] for column in parsed.values()]
-    for row, (name, *others) in enumerate(zip(*values, strict=True)):
-        if used[row]:
-            terms = {key: value for key, value in zip(parsers, others, strict=True) if value is not None}
-            yield Entry(kind, name, terms.pop("effective_from", ALWAYS), terms, partial(table.place, row))
-
-
-def iso_day(text: str) -> str:
-    return cells.parse_day(text).isoformat()
-
-
 def _tenor(text: str) -> str:
     parse_tenor(text)
     return text.upper()
 
 
 def _frequency(text: str) -> int:
-    if (count := cells.parse_number(text)) not in (0, 1, 2, 3, 4, 6, 12):
+    if (count := parse_number(text)) not in (0, 1, 2, 3, 4, 6, 12):
         raise ValueError("is not a number of payments a year. Use 1, 2, 3, 4, 6 or 12.")
     return int(count)
 
 
 def _percent_or_factor(text: str) -> float | str:
     try:
-        return cells.parse_number(text)
+        return parse_percent(text)
     except ValueError:
-        return cells.parse_name(text)
+        return parse_name(text)
+
+
+def _ratio(text: str) -> float:
+    parts = re.split(r" ?(?::|/|-?for-?) ?", text.lower())
+    if len(parts) > 2 or not all(re.fullmatch(r"\d{1,9}(\.\d+)?", part) and float(part) for part in parts):
+        raise ValueError("is not a split. Give the new shares for each old one: 4 or 4:1, and 0.1 or 1:10.")
+    return float(parts[0]) / float([*parts, "1"][1])
+
+
+FACTORS = Form(
+    "factor",
+    ["factor"],
+    {"kind": one_of(DEFAULT_SHOCKS), "currency": quoting_currency, "shock": one_of(SHOCKS)}
+    | dict.fromkeys(["proxy", "risk_class", "curve"], parse_name)
+    | {"tenor": _tenor, "quote": one_of(["zero", "par"])},
+    {"close_utc": _hour, "frequency": _frequency},
+)
+INSTRUMENTS = Form(
+    "instrument",
+    ["instrument", "type"],
+    {
+        "type": one_of(FAMILIES),
+        "currency": quoting_currency,
+        "right": one_of(["call", "put"]),
+        "pricer": one_of(PRICERS),
+    }
+    | dict.fromkeys(["factor", "curve", "foreign_curve", "vol"], parse_name),
+    {"multiplier": _multiplier, "frequency": _frequency, "coupon": parse_percent, "strike": parse_number}
+    | dict.fromkeys(["spread", "dividend_yield"], _percent_or_factor),
+    ["start", "maturity"],
+    ahead=True,
+)
+PORTFOLIOS = Form(
+    "portfolio",
+    ["portfolio"],
+    {"currency": _currency, "regime": one_of(REGIMES)} | dict.fromkeys(["parent", "calendar", "model"], parse_name),
+    days=["effective_from"],
+)
+SPLITS = Form("split", ["factor", "date", "ratio"], numbers={"ratio": _ratio}, days=["date"])
 
 
 def read_factors(table: Table, notes: list[str]) -> Iterator[Entry]:
-    parsers = {"kind": one_of(DEFAULT_SHOCKS), "currency": _currency, "shock": one_of(SHOCKS), "close_utc": _hour}
-    parsers |= dict.fromkeys(["proxy", "risk_class", "curve"], cells.parse_name)
-    parsers |= {
-        "tenor": _tenor,
-        "quote": one_of(["zero", "par"]),
-        "frequency": _frequency,
-    }
-    for entry in entries(table, "factor", [], parsers, notes):
+    for entry in FACTORS.entries(table, notes):
         terms = entry.terms
         if terms.keys() & {"curve", "tenor", "quote", "frequency"}:
             for key in sorted({"curve", "tenor"} - terms.keys()):
@@ -127,16 +115,13 @@ def read_factors(table: Table, notes: list[str]) -> Iterator[Entry]:
             raise entry.error(
                 f'"{name}" is a price in {factor.currency}. Leave its currency empty, or turn its name round.'
             )
+        if factor.unit != 1 and factor.kind != "price":
+            raise entry.error(f'"{name}" is no price, so it cannot be in hundredths. Give {factor.currency}.')
         yield entry
 
 
 def read_instruments(table: Table, notes: list[str]) -> Iterator[Entry]:
-    parsers = {"type": one_of(FAMILIES), "currency": _currency, "multiplier": _multiplier, "frequency": _frequency}
-    parsers |= dict.fromkeys(["factor", "curve", "foreign_curve", "vol"], cells.parse_name)
-    parsers |= dict.fromkeys(["coupon", "strike"], cells.parse_number) | dict.fromkeys(["start", "maturity"], iso_day)
-    parsers |= dict.fromkeys(["spread", "dividend_yield"], _percent_or_factor)
-    parsers |= {"right": one_of(["call", "put"]), "pricer": one_of(PRICERS)}
-    for entry in entries(table, "instrument", ["type"], parsers, notes):
+    for entry in INSTRUMENTS.entries(table, notes):
         family = FAMILIES[entry.terms["type"]]
         what = f'the {entry.terms["type"]} instrument "{entry.name}"'
         for key in family.required:
@@ -147,9 +132,3 @@ def read_instruments(table: Table, notes: list[str]) -> Iterator[Entry]:
         for fault in family.faults(entry.terms):
             raise entry.error(f"{what} {fault}")
         yield entry
-
-
-def read_portfolios(table: Table, notes: list[str]) -> Iterator[Entry]:
-    parsers: dict[str, Parser] = dict.fromkeys(["parent", "calendar", "model"], cells.parse_name)
-    parsers |= {"currency": _currency, "regime": one_of(REGIMES), "effective_from": cells.parse_day}
-    return entries(table, "portfolio", [], parsers, notes)

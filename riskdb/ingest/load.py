@@ -1,108 +1,63 @@
 """A load: several sources, stored together or not at all."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
-from pathlib import Path
 
 from riskdb.book import ALWAYS, Book, Definitions, Terms
-from riskdb.errors import RiskdbError
-from riskdb.ingest import controls, definitions, models, positions, prices
-from riskdb.ingest.definitions import Entry
-from riskdb.ingest.positions import PositionRows
-from riskdb.ingest.prices import Observations
+from riskdb.ingest import models, positions, prices
+from riskdb.ingest.checks import check_prices
+from riskdb.ingest.contents import Contents
+from riskdb.ingest.entries import Entry
 from riskdb.ingest.references import check_references
-from riskdb.ingest.source import Source
-from riskdb.ingest.table import read_table
 from riskdb.settings import Settings
 from riskdb.store import loads, runs
 from riskdb.store.database import Connection, database_url
 from riskdb.store.loads import OpenLoad
 from riskdb.store.schema import open_store
 
-KINDS = ("prices", "positions", "factors", "instruments", "portfolios", "models", "stresses", "limits")
-# A folder with one of these would give wrong figures without it, so it is refused and not passed over.
-UNSUPPORTED_KINDS = ("splits", "pnl", "var", "charges")
-_DEFINITION_READERS = {
-    "factors": definitions.read_factors,
-    "instruments": definitions.read_instruments,
-    "portfolios": definitions.read_portfolios,
-    "stresses": controls.read_stresses,
-    "limits": controls.read_limits,
-}
-
-
-@dataclass
-class Contents:
-    """What a load's sources say, read and checked each by itself."""
-
-    sources: list[Source] = field(default_factory=list)
-    entries: list[Entry] = field(default_factory=list)
-    prices: list[Observations] = field(default_factory=list)
-    positions: list[PositionRows] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-    def add(self, source: Source, factor: str | None = None, column: str | None = None) -> None:
-        self.sources.append(source)
-        if source.kind == "models":
-            self.entries += models.read_models(source, self.notes)
-        elif source.kind == "prices":
-            self.prices.append(prices.read_prices(read_table(source), self.notes, factor, column))
-        elif source.kind == "positions":
-            self.positions.append(positions.read_positions(read_table(source), self.notes))
-        else:
-            self.entries += _DEFINITION_READERS[source.kind](read_table(source), self.notes)
-
 
 @dataclass(frozen=True)
 class LoadReport:
-    """`load_id` is None where everything was stored already."""
+    """`load_id` is None where nothing was stored. `readings` say how each file was read."""
 
     load_id: int | None
     summaries: dict[str, str]
     notes: list[str]
+    readings: list[str] = field(default_factory=list)
+    is_trial: bool = False
 
     def __str__(self) -> str:
         head = f"Load {self.load_id} stored." if self.load_id else "Nothing is new: no load was stored."
-        return "\n".join([head, *(f"  {kind}: {summary}" for kind, summary in self.summaries.items())])
+        head = "A dry run: nothing was stored. The load would give:" if self.is_trial else head
+        summaries = (f"  {kind}: {summary}" for kind, summary in self.summaries.items())
+        return "\n".join([*(f"Read {reading}." for reading in self.readings), head, *summaries])
 
 
-def read_folder(folder: Path) -> Contents:
-    """The files that are named for their kind."""
-    contents = Contents()
-    others = []
-    for path in sorted(folder.iterdir()):
-        kind, suffix = path.stem.lower(), path.suffix.lower()
-        if kind in UNSUPPORTED_KINDS and path.is_file():
-            raise RiskdbError(
-                f"{path.name}: this version of riskdb cannot load {kind}. Move the file out of the folder."
-            )
-        if kind in KINDS and path.is_file():
-            if suffix not in ((".toml",) if kind == "models" else (".csv", ".tsv", ".txt")):
-                wanted = f"{kind}.{'toml' if kind == 'models' else 'csv'}"
-                raise RiskdbError(f"{path.name}: this format cannot be read. Save it as {wanted}, and move it out.")
-            if any(source.kind == kind for source in contents.sources):
-                raise RiskdbError(f"{path.name}: the folder has another file of {kind}. Keep one.")
-            contents.add(Source.of_file(kind, path))
-        elif not path.name.startswith("."):
-            others.append(path.name)
-    if not contents.sources:
-        raise RiskdbError(
-            f"{folder} has nothing to load. Name the files for their kind: prices.csv, positions.csv, ..."
-        )
-    if others:
-        contents.notes.append(f"Not loaded, since they are not named for a kind of file: {', '.join(others)}.")
-    return contents
+@dataclass
+class Intake:
+    """What came of a feed or of the inbox, where one part may fail and another be stored."""
+
+    reports: list[LoadReport] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
 
 
-def store(settings: Settings, contents: Contents, origin: str = "files") -> LoadReport:
+def store(settings: Settings, contents: Contents, origin: str = "files", dry_run: bool = False) -> LoadReport:
     notes = list(contents.notes)
     records = [source.record() for source in contents.sources]
     with open_store(database_url(settings)) as connection:
-        with loads.open_load(connection, origin, records) as load:
+        with loads.trial_load(connection) if dry_run else loads.open_load(connection, origin, records) as load:
             summaries = store_contents(connection, load, contents, settings.base_currency, notes)
+        if dry_run:
+            return LoadReport(None, summaries, notes, contents.readings(), is_trial=True)
         runs.refresh_statistics(connection, ["symbol", "definition", "price", "snapshot"])
-        published = runs.last_published_day(connection)
+        return replace(report_of(connection, load, summaries, notes), readings=contents.readings())
+
+
+def report_of(connection: Connection, load: OpenLoad, summaries: dict[str, str], notes: list[str]) -> LoadReport:
+    published = runs.last_published_day(connection)
     if load.affects_from is not None and published is not None and load.affects_from <= published:
         since = "DATE" if load.affects_from == ALWAYS else load.affects_from
         notes.append(
@@ -116,10 +71,12 @@ def store_contents(
 ) -> dict[str, str]:
     book = Book(loads.read_definitions(connection, load.id), base_currency)
     known = book.of("factor").keys() | book.of("priced").keys() | book.of("instrument").keys()
-    changed, summaries = _merge(book, contents)
+    entries = list(contents.definitions({name for names in book.definitions.values() for name in names}, notes))
+    entries += [entry for entry in contents.defaults if entry.name not in book.of(entry.kind)]
+    changed, summaries = _merge(book, entries, contents)
     factors = book.of("factor").keys() | book.of("priced").keys()
     holders = positions.names_in([part.portfolios for part in contents.positions])
-    check_references(contents.entries, book, factors, {*book.portfolios(), *holders}, notes)
+    check_references(entries, book, factors, {*book.portfolios(), *holders}, notes)
     for part in contents.positions:
         positions.check_instruments(part, book, factors)
     strays = [name for name in holders if name not in book.of("portfolio") and name not in book.of("holder")]
@@ -133,15 +90,18 @@ def store_contents(
         is_inert = kind == "limit" or (kind == "instrument" and not known & changed[kind].keys())
         load.changes(date.max if is_inert else min(start for versions in changed[kind].values() for start in versions))
     if "ranking" in changed:
-        load.changes(min(entry.effective_from for entry in contents.entries if entry.kind == "model"))
+        load.changes(min(entry.effective_from for entry in entries if entry.kind == "model"))
+    changes, redefined = None, changed.get("factor", {}).keys() & known | changed.get("split", {}).keys()
     if contents.prices:
-        summaries["prices"] = prices.store_prices(connection, load, contents.prices, symbols, notes)
+        changes, summaries["prices"] = prices.store_prices(connection, load, contents.prices, symbols, notes)
+    if changes or redefined:
+        notes += check_prices(connection, load, book, symbols, changes, redefined)
     if contents.positions:
         summaries["positions"] = positions.store_positions(connection, load, contents.positions, book, symbols)
     return summaries
 
 
-def _merge(book: Book, contents: Contents) -> tuple[Definitions, dict[str, str]]:
+def _merge(book: Book, entries: Sequence[Entry], contents: Contents) -> tuple[Definitions, dict[str, str]]:
     """Enter the load's definitions in the book. Returns those that differ from the stored ones, and a summary."""
     changed: Definitions = {}
 
@@ -151,7 +111,7 @@ def _merge(book: Book, contents: Contents) -> tuple[Definitions, dict[str, str]]
             versions[start] = changed.setdefault(kind, {}).setdefault(name, {})[start] = terms
 
     seen: dict[tuple[str, str, date], Entry] = {}
-    for entry in contents.entries:
+    for entry in entries:
         earlier = seen.setdefault((entry.kind, entry.name, entry.effective_from), entry)
         if earlier.terms != entry.terms:
             raise entry.error(f'the {entry.kind} "{entry.name}" has other terms at {earlier.place()}. Keep one.')

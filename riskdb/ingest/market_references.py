@@ -4,7 +4,8 @@ from collections.abc import Collection, Iterator, Mapping
 
 from riskdb.book import Book
 from riskdb.errors import suggestion
-from riskdb.ingest.definitions import Entry
+from riskdb.ingest.entries import Entry
+from riskdb.market.factors import MINOR_UNITS
 from riskdb.market.fx import Crosses
 
 _DECLARE = "Load its prices first, or declare it in a factors file."
@@ -85,6 +86,8 @@ def _instrument_faults(name: str, book: Book, factors: Collection[str]) -> Itera
             f'is in {instrument.currency}, but its factor "{underlying.name}" is in {underlying.currency}. '
             "Make them agree: riskdb converts into each portfolio's currency itself."
         )
+    if underlying and is_stated and terms.get("currency") in MINOR_UNITS and underlying.unit == 1:
+        yield f'is in {terms["currency"]}, but its factor "{underlying.name}" is in whole units. Make them agree.'
     for term, currency in {
         "curve": instrument.currency,
         "foreign_curve": is_pair and str(instrument.factor)[:3],

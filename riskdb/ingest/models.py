@@ -9,9 +9,12 @@ from typing import Any
 
 from riskdb.book import ALWAYS, model_of
 from riskdb.errors import RiskdbError
-from riskdb.ingest import cells
-from riskdb.ingest.definitions import Entry
-from riskdb.ingest.source import Source
+from riskdb.ingest.entries import Entry
+from riskdb.ingest.reading import cells
+from riskdb.ingest.reading.archives import unpack
+from riskdb.ingest.reading.dates import parse_day
+from riskdb.ingest.reading.source import Source
+from riskdb.ingest.reading.text import utf8
 from riskdb.measures.grids import expand
 from riskdb.measures.keys import SettingError
 from riskdb.measures.methods import warnings_for
@@ -19,7 +22,7 @@ from riskdb.measures.methods import warnings_for
 
 def read_models(source: Source, notes: list[str], grids: bool = False) -> Iterator[Entry]:
     """With `grids`, a list where one value belongs makes a model for each."""
-    text = source.utf8().decode()
+    text = utf8(unpack(source)[0])[0].decode()
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -28,6 +31,8 @@ def read_models(source: Source, notes: list[str], grids: bool = False) -> Iterat
         raise RiskdbError(
             f"{place}: {str(error).split(' (at ')[0]}. Write TOML, with text in straight quotes."
         ) from None
+    except RecursionError:
+        raise RiskdbError(f"{source.name}: its tables are nested too deep. Write a table for each model.") from None
     if not tables:
         raise RiskdbError(
             f'{source.name}: there is no model. Write a table for each: [name], then method = "historical".'
@@ -52,7 +57,7 @@ def _entry(name: str, table: Any, place: partial[str]) -> Entry:
     except ValueError as error:
         raise SettingError(name, f"this {error}") from None
     try:
-        start = cells.parse_day(str(terms.pop("effective_from"))) if "effective_from" in terms else ALWAYS
+        start = parse_day(str(terms.pop("effective_from"))) if "effective_from" in terms else ALWAYS
     except ValueError as error:
         raise SettingError("effective_from", f"effective_from {error}") from None
     patterns = terms.get("portfolios", [])

@@ -10,14 +10,18 @@ import numpy as np
 from riskdb.arrays import Days, Flags, Floats, Ints, offsets, run_offsets
 from riskdb.book import ALWAYS, Book, Terms
 from riskdb.errors import suggestion
-from riskdb.ingest import cells
-from riskdb.ingest.cells import Coded
-from riskdb.ingest.table import Table, filled
+from riskdb.ingest.reading import cells
+from riskdb.ingest.reading.cells import Coded
+from riskdb.ingest.reading.layout import Shape
+from riskdb.ingest.reading.table import Table, filled
+from riskdb.ingest.reading.words import key_of
 from riskdb.pricing.families import FAMILIES
 from riskdb.store import loads
 from riskdb.store.database import Connection
 from riskdb.store.loads import OpenLoad
 from riskdb.store.positions import Snapshots, snapshot_sizes, write_snapshots
+
+POSITIONS = Shape(["date", "portfolio", "instrument"], ["quantity", "amount"])
 
 
 @dataclass(frozen=True)
@@ -35,11 +39,15 @@ class PositionRows:
 
 def read_sizes(table: Table, columns: Mapping[str, Any], used: Flags) -> tuple[Floats, Flags]:
     """Each row's quantity or amount, and whether it is an amount."""
-    if not {"quantity", "amount"} & set(table.keys):
+    if not table.find(Shape(["quantity", "amount"])):
         raise table.error(-1, 'positions need a column "quantity" or "amount". Add one.')
     if not used.any():
         raise table.error(-1, "no position follows the header. Check that the export finished.")
-    quantities, amounts = (cells.numbers(table, [columns[key]], [key], [""])[0] for key in ("quantity", "amount"))
+    quantities, amounts = cells.numbers(table, [(key, columns[key]) for key in ("quantity", "amount")], counts=True)
+    if "amount" not in map(key_of, table.header) and (both := ~np.isnan(quantities + amounts)).any():
+        # A report of holdings often shows each one's value beside its quantity.
+        amounts = np.where(both, np.nan, amounts)
+        table.say("the quantity where a row has a value too")
     is_amount = ~np.isnan(amounts)
     for row in np.flatnonzero(used & (is_amount != np.isnan(quantities)))[:1].tolist():
         cause = "both a quantity and an amount" if is_amount[row] else "neither a quantity nor an amount"
@@ -48,7 +56,7 @@ def read_sizes(table: Table, columns: Mapping[str, Any], used: Flags) -> tuple[F
 
 
 def read_positions(table: Table, notes: list[str]) -> PositionRows:
-    columns = table.select(["date", "portfolio", "instrument"], ["quantity", "amount"], notes)
+    columns = table.select(POSITIONS, notes)
     used = filled(table)
     sizes, is_amount = read_sizes(table, columns, used)
     dates = cells.days(table, columns["date"], used)

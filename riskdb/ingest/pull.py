@@ -3,25 +3,47 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from riskdb.errors import RiskdbError
-from riskdb.ingest.feeds import ecb
-from riskdb.ingest.load import Contents, LoadReport, store
+from riskdb.errors import RiskdbError, Unavailable
+from riskdb.ingest.feeds import cboe, ecb, fred, own_sources, tiingo, treasury, yahoo
+from riskdb.ingest.feeds.feed import Feed
+from riskdb.ingest.load import Intake, store
 from riskdb.measures.keys import Keys, SettingError
 from riskdb.settings import Settings
 
-FEEDS: dict[str, Callable[[str, Keys], Contents]] = {"ecb": ecb.pull}
+FEEDS: dict[str, Callable[[Feed], None]] = {
+    "ecb": ecb.pull,
+    "fred": fred.pull,
+    "treasury": treasury.pull,
+    "cboe": cboe.pull,
+    "tiingo": tiingo.pull,
+    "yahoo": yahoo.pull,
+    "url": own_sources.pull_url,
+    "sql": own_sources.pull_query,
+}
 
 
 def feed_name(feed: Mapping[str, Any]) -> str:
     return str(feed.get("name") or feed.get("type") or "unnamed")
 
 
-def pull_feed(settings: Settings, feed: Mapping[str, Any], origin: str = "feed") -> LoadReport:
-    """Fetch one of the [[feeds]], and store what is new as a load of its own."""
-    name = f'Feed "{feed_name(feed)}"'
-    keys = Keys({key: value for key, value in feed.items() if key != "name"})
+def pull_feed(settings: Settings, table: Mapping[str, Any], origin: str = "feed", full: bool = False) -> Intake:
+    """Fetch one of the [[feeds]], and store the series that arrived whole as one load. Only the loss of riskdb's own
+    database is raised."""
+    name, intake = f'Feed "{feed_name(table)}"', Intake()
+    feed = Feed(name, Keys({key: value for key, value in table.items() if key != "name"}), settings, full)
     try:
-        contents = FEEDS[keys.choice("type", None, FEEDS)](name, keys)
+        with feed.web:
+            FEEDS[feed.keys.choice("type", None, FEEDS)](feed)
+        if feed.contents.sources:
+            intake.reports.append(store(settings, feed.contents, origin))
     except SettingError as error:
-        raise RiskdbError(f"{name} in riskdb.toml: {error}") from None
-    return store(settings, contents, origin)
+        feed.errors.append(f"{name} in riskdb.toml: {error}")
+    except Unavailable:
+        raise
+    except RiskdbError as error:
+        feed.errors.append(str(error))
+    intake.errors = list(map(feed.web.redacted, feed.errors))
+    for report in intake.reports:
+        for texts in (report.notes, report.readings):
+            texts[:] = map(feed.web.redacted, texts)
+    return intake

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from riskdb.book import Book, CycleError, matches, model_of
 from riskdb.errors import suggestion
 from riskdb.ingest.controls import check_limit, check_stress
-from riskdb.ingest.definitions import Entry
+from riskdb.ingest.entries import Entry
 from riskdb.ingest.market_references import check_market
 from riskdb.market import calendars
 
@@ -25,6 +25,9 @@ def check_references(
             check_stress(entry, book, factors)
         if entry.kind == "limit":
             check_limit(entry, book, portfolios)
+        if entry.kind == "split":
+            _check_split(entry, book, factors)
+            continue
         if entry.kind == "portfolio":
             _check_portfolio(entry, book, factors, portfolios)
         if entry.kind == "model":
@@ -49,6 +52,13 @@ def check_model(entry: Entry, factors: Collection[str]) -> None:
             remedy = suggestion(name, factors, "Load its prices first, or declare it in a factors file.")
             key = "state" if volatility.state else "factors"
             raise entry.error(f'model "{entry.name}": volatility.{key} names "{name}", which is no factor. {remedy}')
+
+
+def _check_split(entry: Entry, book: Book, factors: Collection[str]) -> None:
+    if entry.name not in factors:
+        raise entry.error(f'there is no factor "{entry.name}". {suggestion(entry.name, factors, "Load its prices.")}')
+    if (factor := book.factor(entry.name)).kind != "price" or factor.shock == "absolute":
+        raise entry.error(f'only a price with relative or log shocks can split, and "{entry.name}" is none. Remove it.')
 
 
 def _check_portfolio(entry: Entry, book: Book, factors: Collection[str], portfolios: Collection[str]) -> None:

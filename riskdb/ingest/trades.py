@@ -6,18 +6,21 @@ from datetime import date
 import numpy as np
 
 from riskdb.book import Book
-from riskdb.ingest import cells
-from riskdb.ingest.cells import Coded
 from riskdb.ingest.positions import PositionRows, read_sizes
-from riskdb.ingest.table import Table, filled
+from riskdb.ingest.reading import cells
+from riskdb.ingest.reading.cells import Coded
+from riskdb.ingest.reading.layout import Shape
+from riskdb.ingest.reading.table import Table, filled
 from riskdb.store import loads
 from riskdb.store.database import Connection
 from riskdb.store.positions import read_snapshots
 
+TRADES = Shape(["instrument"], ["quantity", "amount", "portfolio"])
+
 
 def read_trades(table: Table, book: Book, portfolio: str, day: date, notes: list[str]) -> PositionRows:
     """A trade is booked in `portfolio`, or in the descendant that its row names."""
-    columns, used = table.select(["instrument"], ["quantity", "amount", "portfolio"], notes), filled(table)
+    columns, used = table.select(TRADES, notes), filled(table)
     sizes, is_amount = read_sizes(table, columns, used)
     named = cells.coded(table, columns["portfolio"], "portfolio", cells.parse_name)
     for index, name in enumerate(named.values):

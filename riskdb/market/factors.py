@@ -28,6 +28,9 @@ _CODES = """
     XAF XAG XAU XCD XCG XDR XEU XOF XPD XPF XPT YER ZAR ZMW ZWG ZWL
 """
 CURRENCIES = frozenset(_CODES.split())
+# The codes of hundredths, each with its currency. Letter case matters.
+MINOR_UNITS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ZAX": "ZAR", "ILA": "ILS", "ILs": "ILS"}
+MINOR_UNITS |= {"USc": "USD", "USd": "USD", "USX": "USD", "EUc": "EUR", "EUX": "EUR"}
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,8 @@ class Factor:
     """An fx factor is named for its pair, and its currency is the second: EURUSD is dollars per euro.
 
     `close` is the hour, in UTC, at which its daily value is taken. A rate on a `curve` has a `tenor` in months and
-    days, and is a par yield with `par_frequency` coupons a year, or with none a zero rate.
+    days, and is a par yield with `par_frequency` coupons a year, or with none a zero rate. A price of 1 is one
+    `unit` of its currency.
     """
 
     name: str
@@ -48,6 +52,7 @@ class Factor:
     curve: str | None = None
     tenor: tuple[int, ...] = ()
     par_frequency: int = 0
+    unit: float = 1.0
 
 
 def describe_factor(name: str, terms: Mapping[str, Any], base_currency: str) -> Factor:
@@ -58,7 +63,7 @@ def describe_factor(name: str, terms: Mapping[str, Any], base_currency: str) -> 
     return Factor(
         name,
         kind,
-        currency,
+        MINOR_UNITS.get(currency, currency),
         terms.get("shock", DEFAULT_SHOCKS[kind]),
         terms.get("close_utc"),
         terms.get("proxy"),
@@ -66,4 +71,5 @@ def describe_factor(name: str, terms: Mapping[str, Any], base_currency: str) -> 
         terms.get("curve"),
         parse_tenor(terms["tenor"]) if "tenor" in terms else (),
         terms.get("frequency", 2) if terms.get("quote") == "par" else 0,
+        0.01 if currency in MINOR_UNITS else 1.0,
     )

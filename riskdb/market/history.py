@@ -1,6 +1,6 @@
 """Factors' levels and changes on one calendar."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from riskdb.arrays import Days, Flags, Floats, Ints, kernel
 from riskdb.market.factors import SHOCKS, Factor
 from riskdb.market.proxies import fill_from_proxies
+from riskdb.market.splits import Splits, correct
 
 RELATIVE, LOG, ABSOLUTE = (SHOCKS.index(shock) for shock in ("relative", "log", "absolute"))
 # How many factors are turned from days-first to factors-first at once: a few lines of the cache.
@@ -18,10 +19,20 @@ class History:
     """Days are addressed by their index in `days`.
 
     observations: (dates, factors), NaN where a factor was not observed. `dates` are sorted, and need not be days of
-    the calendar.
+    the calendar. `blocked` has the dates of the values that were kept out of them, by the factor's row.
     """
 
-    def __init__(self, factors: Sequence[Factor], days: Days, dates: Days, observations: Floats, carry: int) -> None:
+    def __init__(
+        self,
+        factors: Sequence[Factor],
+        days: Days,
+        dates: Days,
+        observations: Floats,
+        carry: int,
+        splits: Splits | None = None,
+        blocked: Mapping[int, Sequence[np.datetime64]] | None = None,
+    ) -> None:
+        self.blocked = blocked or {}
         self.factors = factors
         self.days = days
         self._carry = carry
@@ -29,9 +40,24 @@ class History:
         seen = np.searchsorted(dates, days, side="right")
         passed = np.searchsorted(days, dates, side="right")
         self.levels, self.changes, self.unbroken = _align(observations, seen, passed, carry, self._shocks)
-        self.proxied = fill_from_proxies(factors, self.levels, self.changes)
+        self._dates, self._is_observed = dates, ~np.isnan(observations)
+        self._ratios = {
+            row: correct(own, days, self.observed_dates(row), self.levels[row], self.changes[row], factors[row])
+            for row, own in (splits or {}).items()
+        }
+        self.proxied = fill_from_proxies(factors, self.levels, self.changes, self._ratios)
         for row in self.proxied:
             self.unbroken[row] = unbroken_runs(self.changes[row]) * ~np.isnan(self.levels[row])
+
+    def observed_dates(self, factor: int) -> Days:
+        dates: Days = self._dates[self._is_observed[:, factor]]
+        return dates
+
+    def unobserved(self, days: Ints) -> Flags:
+        """(days, factors): where a factor has no value dated that very day."""
+        places = np.minimum(np.searchsorted(self._dates, self.days[days]), len(self._dates) - 1)
+        lacking: Flags = ~self._is_observed[places] | (self._dates[places] != self.days[days])[:, None]
+        return lacking
 
     def log_changes(self, factor: int, day: int, most: int) -> Floats:
         """Up to `most`, through `day` and since the last gap or level that is not above zero."""
@@ -49,8 +75,10 @@ class History:
         return _shock(np.ascontiguousarray(self.levels[chosen, day]), changes, self._shocks[chosen], usable)
 
     def next_day(self, day: int) -> Floats:
-        """(factors, 2): the levels today and on the next day, both NaN where either is."""
+        """(factors, 2): the levels today and on the next day, both NaN where either is, for a share of today."""
         levels = self.levels[:, day : day + 2].copy()
+        for row, ratios in self._ratios.items():
+            levels[row, 1] *= ratios[day + 1]
         levels[np.isnan(levels).any(axis=1)] = np.nan
         return levels
 
@@ -69,6 +97,8 @@ class History:
             remedy = "Load the missing prices" + (", give it a proxy, or shorten the window." if window else ".")
             if proxy := self.factors[factor].proxy:
                 remedy = f'Its proxy "{proxy}" cannot stand in there. Load the missing prices of either.'
+            if any(day - 7 <= own <= day for own in self.blocked.get(factor, ())):
+                remedy = "Its values there are blocked: see reporting.findings, and correct or accept them."
             return f'factor "{name}" has no value on {day} or the {self._carry} days before{window}. {remedy}'
         at = np.flatnonzero(levels <= 0)[-1]
         return (

@@ -1,6 +1,6 @@
 """Filling a factor's missing changes with its proxy's."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -11,8 +11,13 @@ from riskdb.market.factors import Factor
 FOLLOWED_DAYS = 250
 
 
-def fill_from_proxies(factors: Sequence[Factor], levels: Floats, changes: Floats) -> dict[int, Flags]:
-    """Changes `levels` and `changes`, (factors, days). Returns the days that were filled, by the factor's row."""
+def fill_from_proxies(
+    factors: Sequence[Factor], levels: Floats, changes: Floats, ratios: Mapping[int, Floats]
+) -> dict[int, Flags]:
+    """Changes `levels` and `changes`, (factors, days). Returns the days that were filled, by the factor's row.
+
+    `ratios` has the split into each day, for the factors that have one.
+    """
     rows, filled = {factor.name: row for row, factor in enumerate(factors)}, {}
     days = np.arange(levels.shape[1])
     for row in _proxies_first(factors, rows):
@@ -27,6 +32,7 @@ def fill_from_proxies(factors: Sequence[Factor], levels: Floats, changes: Floats
         for day in np.flatnonzero(absent & (days - last <= FOLLOWED_DAYS)).tolist():
             level, change = levels[row, day - 1], supplied[day]
             growth = np.exp(change) if factor.shock == "log" else 1 + change
+            growth /= ratios[row][day] if row in ratios else 1
             levels[row, day] = level + change if factor.shock == "absolute" else level * growth
     return filled
 

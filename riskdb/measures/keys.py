@@ -1,4 +1,4 @@
-"""Reading a model's table of settings, one checked key at a time."""
+"""Reading a table of settings, one checked key at a time."""
 
 import math
 from collections.abc import Callable, Collection, Mapping
@@ -36,6 +36,18 @@ class Keys:
     def whole(self, key: str, default: int, least: int, most: int) -> int:
         rule = f"a whole number from {least} to {most}"
         return int(self.take(key, default, rule, lambda value: type(value) is int and least <= value <= most))
+
+    def text(self, key: str, default: str | None = None) -> Any:
+        return self.take(key, default, "text", lambda value: value is None or isinstance(value, str))
+
+    def required_text(self, key: str, default: str | None = None) -> str:
+        return str(self.take(key, default, "text", lambda value: isinstance(value, str) and bool(value)))
+
+    def texts(self, key: str, example: str) -> list[str]:
+        def holds(value: Any) -> bool:
+            return isinstance(value, list) and all(isinstance(one, str) for one in value)
+
+        return list(self.take(key, [], f"a list such as {example}", holds))
 
     def flag(self, key: str) -> bool:
         return bool(self.take(key, False, "true or false", lambda value: isinstance(value, bool)))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from riskdb.arrays import Floats
-from riskdb.market.factors import Factor
+from riskdb.market.factors import MINOR_UNITS, Factor
 from riskdb.pricing.bond import BOND
 from riskdb.pricing.cash import CASH
 from riskdb.pricing.future import FUTURE
@@ -33,14 +33,17 @@ def describe_instrument(
 ) -> Instrument:
     """The instrument with its declared terms. One that has none is a unit of the factor of that name."""
     if not terms:
-        return Instrument(name, "linear", factor(name).currency, factor=name)
+        own = factor(name)
+        return Instrument(name, "linear", own.currency, factor=name, multiplier=own.unit)
     currency = (
         terms.get("currency") or (factor(terms["factor"]) if "factor" in terms else tenors(terms["curve"])[0]).currency
     )
     is_pair = "factor" in terms and factor(terms["factor"]).kind == "fx"
     pair = (terms["factor"][:3], terms["factor"][3:]) if is_pair else None
     dates = {key: date.fromisoformat(terms[key]) for key in ("start", "maturity") if key in terms}
-    return Instrument(name, **{**terms, **dates, "currency": currency}, pair=pair)
+    unit = 0.01 if currency in MINOR_UNITS else factor(terms["factor"]).unit if "factor" in terms else 1.0
+    whole = {"currency": MINOR_UNITS.get(currency, currency), "multiplier": terms.get("multiplier", 1.0) * unit}
+    return Instrument(name, **{**terms, **dates, **whole}, pair=pair)
 
 
 def pricer(instruments: Sequence[Instrument], today: Today) -> Pricer:

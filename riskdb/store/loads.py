@@ -62,6 +62,11 @@ def origins(connection: Connection) -> set[str]:
     return {origin for (origin,) in connection.execute("SELECT DISTINCT origin FROM store.load")}
 
 
+def was_loaded(connection: Connection, checksum: str) -> bool:
+    query = "SELECT EXISTS (SELECT FROM store.load WHERE origin = 'inbox' AND sources @> %s)"
+    return bool(one(connection, query, [Jsonb([{"sha256": checksum}])]))
+
+
 def read_symbols(connection: Connection) -> list[str]:
     """The names of factors and instruments; a name's place is its number."""
     names: list[str] = one(connection, "SELECT coalesce(json_agg(name ORDER BY id), '[]') FROM store.symbol")

@@ -1,8 +1,13 @@
 """Market data in the store."""
 
+from collections.abc import Sequence
+from datetime import date
+
 import numpy as np
+from psycopg.types.json import Jsonb
 
 from riskdb.arrays import Days, Floats, Ints, run_offsets
+from riskdb.market.splits import Splits
 from riskdb.store import bulk
 from riskdb.store.database import Connection, one
 
@@ -31,7 +36,70 @@ def observed_days(connection: Connection, through_load: int, factor: str | None 
     return bulk.days_from(np.unique(np.frombuffer(found or b"", ">i4")))
 
 
+def last_days(connection: Connection, names: Sequence[str]) -> dict[str, date]:
+    """The last day with a value of each of these factors that has one."""
+    query = """
+        SELECT s.name, p.date FROM store.symbol s
+        CROSS JOIN LATERAL (SELECT date FROM store.price WHERE block = s.block AND s.id = ANY (factors)
+                            ORDER BY date DESC LIMIT 1) p
+        WHERE s.name = ANY (%s)"""
+    return dict(connection.execute(query, [list(names)]).fetchall())
+
+
+def last_delivered_day(connection: Connection, name: str) -> date | None:
+    """The last day of the prices or positions that were stored from the source of this name."""
+    day: date | None = one(
+        connection,
+        """
+        WITH own AS (SELECT ARRAY(SELECT id FROM store.load WHERE sources @> %s) AS loads)
+        SELECT greatest((SELECT max(date) FROM store.price WHERE load_id = ANY (loads)),
+                        (SELECT max(date) FROM store.snapshot WHERE load_id = ANY (loads)))
+        FROM own WHERE cardinality(loads) > 0
+        """,
+        [Jsonb([{"name": name}])],
+    )
+    return day
+
+
+def _marks(connection: Connection, through_load: int, kind: str, term: str, factors: Ints) -> Splits:
+    """The day and the term of each definition in force of a kind that marks a factor's day."""
+    found = connection.execute(
+        """
+        SELECT s.id, effective_from, (terms ->> %(term)s)::double precision
+        FROM (SELECT DISTINCT ON (name, effective_from) * FROM store.definition
+              WHERE kind = %(kind)s AND load_id <= %(load)s ORDER BY name, effective_from, load_id DESC) d
+        JOIN store.symbol s USING (name) WHERE terms ? %(term)s ORDER BY effective_from
+        """,
+        {"kind": kind, "load": through_load, "term": term},
+    ).fetchall()
+    places = {number: place for place, number in enumerate(factors.tolist())} if found else {}
+    marks: Splits = {}
+    for number, day, value in found:
+        if number in places:
+            marks.setdefault(places[number], []).append((np.datetime64(day), value))
+    return marks
+
+
+def read_splits(connection: Connection, through_load: int, factors: Ints) -> Splits:
+    """Those for which the prices are not adjusted, by the factor's place in `factors`."""
+    return _marks(connection, through_load, "unadjusted", "ratio", factors)
+
+
+def read_blocked(connection: Connection, through_load: int, factors: Ints) -> dict[int, list[np.datetime64]]:
+    """The days of the blocked values, by the factor's place in `factors`."""
+    found = _marks(connection, through_load, "block", "value", factors)
+    return {place: [day for day, _ in own] for place, own in found.items()}
+
+
 def read_prices(connection: Connection, through_load: int, factors: Ints, dates: Days) -> Floats:
+    """As `read_loaded_prices`, without the values that a finding blocks."""
+    table = read_loaded_prices(connection, through_load, factors, dates)
+    for column, days in read_blocked(connection, through_load, factors).items():
+        table[np.isin(dates, days), column] = np.nan
+    return table
+
+
+def read_loaded_prices(connection: Connection, through_load: int, factors: Ints, dates: Days) -> Floats:
     """The newest values of the numbered factors: (dates, factors), NaN where there is none."""
     table = np.empty((len(dates), len(factors)))
     if not len(factors):

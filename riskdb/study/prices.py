@@ -9,20 +9,23 @@ import pandas as pd
 
 from riskdb.errors import RiskdbError
 from riskdb.ingest import prices
-from riskdb.ingest.source import Source
-from riskdb.ingest.table import read_table
+from riskdb.ingest.observations import PRICES
+from riskdb.ingest.observations import read_prices as read_observations
+from riskdb.ingest.reading.formats import read_table
+from riskdb.ingest.reading.source import Source
 from riskdb.market.calendars import first_number
 from riskdb.market.factors import Factor
 from riskdb.market.history import History
 from riskdb.market.series import Series
+from riskdb.market.splits import shares
 from riskdb.store import loads
 from riskdb.store.database import Connection
-from riskdb.store.prices import observed_days, read_prices
+from riskdb.store.prices import observed_days, read_prices, read_splits
 
 
 def file_prices(path: Path) -> pd.DataFrame:
     """A row for each date and a column for each factor, with NaN in a gap."""
-    observations = prices.read_prices(read_table(Source.of_file("prices", path)), [])
+    observations = read_observations(read_table(Source.of_file("prices", path), PRICES), [])
     factors, dates, levels = prices.merged([observations], {name: i for i, name in enumerate(observations.names)})
     days, rows = np.unique(dates, return_inverse=True)
     table = np.full((len(days), len(observations.names)), np.nan)
@@ -33,7 +36,10 @@ def file_prices(path: Path) -> pd.DataFrame:
 def stored_prices(connection: Connection, last_load: int, names: Collection[str]) -> pd.DataFrame:
     days = observed_days(connection, last_load)
     chosen = {name: number for number, name in enumerate(loads.read_symbols(connection)) if name in names}
-    table = read_prices(connection, last_load, np.array(list(chosen.values()), np.int64), days)
+    numbers = np.array(list(chosen.values()), np.int64)
+    table = read_prices(connection, last_load, numbers, days)
+    for column, splits in read_splits(connection, last_load, numbers).items():
+        table[:, column] *= shares(splits, days)
     return pd.DataFrame(table, pd.DatetimeIndex(days), list(chosen))
 
 

@@ -21,9 +21,9 @@ def test_sql_formats(firm):
 
 
 def test_one_series_from_a_file_of_several(firm):
-    path = firm.folder(quotes="Date,Open,Close / 2024-03-04,1,2") / "quotes.csv"
+    path = firm.folder(quotes="Date,Bid,Ask / 2024-03-04,1,2") / "quotes.csv"
     assert "Pick with --column" in firm.command("load", "prices", path, "--factor", "X", status=1).stderr
-    firm.command("load", "prices", path, "--factor", "X", "--column", "close")
+    firm.command("load", "prices", path, "--factor", "X", "--column", "ask")
     assert firm.rows("SELECT factor, value FROM prices") == [("X", 2)]
 
 

@@ -8,7 +8,7 @@ import httpx
 import pytest
 
 from tests import books
-from tests.ingest.test_ecb import zipped
+from tests.ingest.dialects import zipped
 from tests.services import BIN, clean_environment, feed_server, free_port, process, wait_until
 
 
@@ -43,18 +43,20 @@ def euro_book(firm, url):
         positions="date,portfolio,instrument,quantity / 2021-01-04,P,Euros,1000",
         models=books.ONE_MODEL,
     )
-    (firm.settings.home / "riskdb.toml").write_text(f'[[feeds]]\ntype = "ecb"\nurl = "{url}"')
+    (firm.settings.home / "riskdb.toml").write_text(f'inbox_quiet_seconds = 0\n[[feeds]]\ntype = "ecb"\nurl = "{url}"')
 
 
 def test_end_of_day_retries_the_feed_and_publishes(firm, prefect):
     rates = books.prices(days=30, holidays=0).EURUSD
     body = "Date,USD,\n" + "".join(f"{day:%F},{rate},\n" for day, rate in rates[::-1].items())
-    with feed_server([(503, b""), (200, zipped(body))]) as (url, asked):
+    with feed_server([(503, b""), (200, zipped(body.encode()))]) as (url, asked):
         euro_book(firm, url)
+        (firm.settings.home / "inbox").mkdir()
+        (firm.settings.home / "inbox/limits.csv").write_text("portfolio,measure,limit\nP,var,9")
         firm.command("eod", "--date", "2021-02-10", **prefect)
-    assert len(asked) == 2
+    assert len(asked) == 2 and firm.value("SELECT limit_amount FROM limits") == 9
     assert firm.rows("SELECT max(as_of)::text, count(*) FROM capital") == [("2021-02-10", 8)]
-    wait_until(lambda: {("Pull ecb", "COMPLETED", 2), ("Compute and publish", "COMPLETED", 1)} <= task_runs(prefect))
+    wait_until(lambda: {("Pull ecb", "COMPLETED", 1), ("Compute and publish", "COMPLETED", 1)} <= task_runs(prefect))
 
     code = "from riskdb.flows.backfill import backfill; backfill(last='2021-02-12', reason='by flow')"
     subprocess.run([sys.executable, "-c", code], env=firm.environment(**prefect), check=True, capture_output=True)

@@ -86,13 +86,13 @@ def test_names_stay_as_typed(firm):
 BAD = [
     ({"prices": ""}, "prices.csv: the file is empty"),
     ({"prices": "date,AAPL"}, "prices.csv line 1: no value follows"),
-    ({"prices": "day,AAPL / 2024-03-04,1"}, 'prices.csv line 1: prices need one column "date"'),
+    ({"prices": "2024-03-03,2 / 2024-03-04,1"}, "prices.csv line 1: prices need a header"),
     ({"prices": PRICES + " /  / 2024-03-06,AAPL,1O"}, 'prices.csv line 6: value "1O" is not a number'),
     ({"prices": PRICES + " / 2024-03-06,AAPL,inf"}, 'line 5: value "inf" is not a number'),
     ({"prices": PRICES + " / 2024-03-06,AAPL,1e999"}, 'line 5: value "1e999" is not a number'),
     ({"prices": PRICES + " / 2024-02-30,AAPL,1"}, 'line 5: date "2024-02-30" is not a date'),
     ({"prices": PRICES + " / 2204-03-06,AAPL,1"}, "line 5: 2204-03-06 is in the future"),
-    ({"prices": PRICES + " / 01/04/2024,AAPL,1"}, "line 5: .*YYYY-MM-DD"),
+    ({"prices": PRICES + " / 01/04/2024,AAPL,1"}, "line 5: .*--date-format dmy for 1 April 2024"),
     ({"prices": PRICES + " / 2024-03-06,,1"}, "line 5: the factor is empty"),
     ({"prices": PRICES + " / 2024-03-06,AAPL,1,234"}, "line 5: there are 4 cells"),
     ({"prices": PRICES + ' / 2024-03-06,AAPL,"1'}, "line 5: a quotation mark is not closed"),
@@ -100,7 +100,7 @@ BAD = [
     ({"prices": "date,AAPL,AAPL / 2024-03-04,1,2"}, "line 2: .* Keep the right one"),
     ({"prices": "date;AAPL / 2024-03-04;1.234"}, "line 2: .* decimal point or a thousands mark"),
     ({"prices": "Date,Open,Close / 2024-03-04,1,2"}, "line 1: .*--factor NAME"),
-    ({"prices": b"date,factor,value\n2024-03-04,Z\xfcrich,1"}, "line 2: this is not UTF-8"),
+    ({"prices": b"date,factor,value\n2024-03-04,\xc3\xe0\xe7,1"}, "line 2: this is not UTF-8.*--encoding"),
     (
         {"positions": HELD + "2024-03-04,P,APPL,1,"},
         'positions.csv line 3: no instrument or factor "APPL". Did you mean "AAPL"',
@@ -108,12 +108,14 @@ BAD = [
     ({"positions": HELD + "2024-03-04,P,EURUSD,1,"}, "line 3: .*cash for a currency"),
     ({"positions": HELD + "2024-03-04,P,AAPL,1,1"}, "line 3: there is both"),
     ({"positions": HELD + "2024-03-04,P,AAPL,,"}, "line 3: there is neither"),
-    ({"positions": HELD + "2024-03-04,P,AAPL,NaN,5"}, 'line 3: quantity "NaN" is not a number'),
+    ({"positions": HELD + "2024-03-04,P,AAPL,5%,"}, 'line 3: quantity "5%" is not a number'),
     ({"positions": "date,portfolio,instrument,quantiy"}, 'line 1: .*Did you mean "quantity"'),
     ({"positions": "date,instrument,quantity"}, 'line 1: the column "portfolio" is missing'),
     ({"factors": "factor,kind / AAPL,equity"}, 'factors.csv line 2: kind "equity" is not supported'),
     ({"factors": "factor,kind / AAPL,fx"}, "line 2: .*named for its pair"),
-    ({"factors": "factor,currency / AAPL,GBp"}, "line 2: .*hundredth"),
+    ({"portfolios": "portfolio,currency / P,GBp"}, "line 2: .*hundredth"),
+    ({"splits": "date,factor,ratio / 2024-03-05,AAPL,0"}, 'line 2: ratio "0" is not a split'),
+    ({"splits": "date,factor,ratio / 2024-03-05,EURUSD,2"}, "line 2: only a price"),
     ({"factors": "factor,currency / AAPL,USD / AAPL,EUR"}, "line 3: .*other terms at factors.csv line 2"),
     ({"instruments": "instrument,type,factor / X,linear,APL"}, 'instruments.csv line 2: .* there is no factor "APL"'),
     ({"instruments": "instrument,type / X,cash"}, "line 2: .*has no currency"),
@@ -143,7 +145,7 @@ def test_a_bad_file_gets_its_line_and_nothing_is_stored(firm, files, message):
 
 def test_what_is_passed_over_is_said(firm):
     notes = firm.load(prices=PRICES, positions=HELD, portfolios="portfolio,trader / Q,x", position="").notes
-    assert [note.rpartition(": ")[2] for note in notes] == ["trader.", "position.csv.", "P."]
+    assert [note.rpartition(": ")[2] for note in notes] == ["position.csv.", "trader.", "P."]
 
 
 @pytest.mark.parametrize(

@@ -1,34 +1,164 @@
-"""Fetching a feed's address."""
+"""Asking a service politely, and never repeating its keys."""
 
+import logging
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
 from pathlib import Path
-from urllib.parse import urlsplit
+from typing import Any, TypeVar
+from urllib.parse import parse_qsl, quote, quote_plus, unquote, urlsplit
 from urllib.request import url2pathname
 
 import httpx
+from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt
 
 import riskdb
-from riskdb.errors import RiskdbError, Unavailable
-from riskdb.ingest.source import Source
+from riskdb.errors import RiskdbError
+from riskdb.ingest.reading import limits
+from riskdb.ingest.reading.documents import excerpt
+from riskdb.ingest.reading.source import Source
 
-TIMEOUT_SECONDS = 60
+T = TypeVar("T")
+
+LONGEST_WAIT_SECONDS = 120
+# A reply may take this many time-outs in all, so that one which drips cannot hold up the night.
+TIMEOUTS_PER_REPLY = 5
+
+# httpx logs each URL whole, with any key in it.
+logging.getLogger("httpx").setLevel(logging.WARNING)
 
 
-def fetch(name: str, url: str) -> Source:
-    """The reply of an http, https or file URL. What is recorded of the URL has no login or query, which hold keys."""
-    parts = urlsplit(url)
-    address = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
-    if parts.scheme == "file":
-        return Source("prices", name, address, Source.of_file("prices", Path(url2pathname(parts.path))).data)
-    headers = {"User-Agent": f"riskdb/{riskdb.__version__}"}
-    try:
-        reply = httpx.get(url, headers=headers, timeout=TIMEOUT_SECONDS, follow_redirects=True)
-    except (httpx.UnsupportedProtocol, httpx.InvalidURL):
-        raise RiskdbError(f"{name}: {address} is not a web address. Correct its url in riskdb.toml.") from None
-    except httpx.HTTPError as error:
-        raise Unavailable(f"{name}: {address} did not answer ({type(error).__name__}). Try again later.") from None
-    answer = f"{name}: {address} answered {reply.status_code} {reply.reason_phrase}."
-    if reply.status_code in (408, 429) or reply.is_server_error:
-        raise Unavailable(f"{answer} Try again later.")
-    if not reply.is_success:
-        raise RiskdbError(f"{answer} Check its url in riskdb.toml.")
-    return Source("prices", name, address, reply.content)
+class Outage(RiskdbError):
+    """The service did not answer properly. `wait` is how many seconds it asked for."""
+
+    def __init__(self, message: str, wait: float = 0) -> None:
+        super().__init__(message)
+        self.wait = wait
+
+
+class BadReply(Outage):
+    """The service answered, with something other than the data."""
+
+
+class Web:
+    """`backoff` is the first wait before trying again, and doubles. `interval` is the least time between requests."""
+
+    def __init__(self) -> None:
+        self.timeout, self.retries, self.backoff, self.interval = 60.0, 3, 2.0, 0.0
+        self.secrets: set[str] = set()
+        self._client: httpx.Client | None = None
+        self._next_request = 0.0
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *_: object) -> None:
+        if self._client:
+            self._client.close()
+
+    def redacted(self, text: str) -> str:
+        for secret in sorted(filter(None, self.secrets), key=len, reverse=True):
+            for form in (secret, quote(secret, safe=""), quote_plus(secret)):
+                text = text.replace(form, "***")
+        return text
+
+    def patiently(self, action: Callable[[], T]) -> T:
+        def wait(state: RetryCallState) -> float:
+            asked = getattr(state.outcome and state.outcome.exception(), "wait", 0)
+            return float(min(max(self.backoff * 2 ** (state.attempt_number - 1), asked), LONGEST_WAIT_SECONDS))
+
+        def is_hopeless(state: RetryCallState) -> bool:
+            return bool(getattr(state.outcome and state.outcome.exception(), "wait", 0) > LONGEST_WAIT_SECONDS)
+
+        stop = stop_after_attempt(self.retries + 1)
+        retrying = Retrying(
+            retry=retry_if_exception_type(Outage),
+            stop=lambda state: stop(state) or is_hopeless(state),
+            wait=wait,
+            reraise=True,
+        )
+        return retrying(action)
+
+    def get(
+        self,
+        name: str,
+        url: str,
+        read: Callable[[Source], T],
+        query: Mapping[str, Any] | None = None,
+        headers: Mapping[str, str] | None = None,
+    ) -> T:
+        """What `read` makes of the reply. One that it refuses is asked for again."""
+
+        def attempt() -> T:
+            source = self._fetch(name, url, query or {}, headers or {})
+            try:
+                return read(source)
+            except RiskdbError as error:
+                if url.startswith("file:"):
+                    raise
+                said = f'It begins: "{self._excerpt(source.data)}"' if source.data.strip() else "It is empty."
+                said = "" if source.data.startswith((b"PK", b"PAR1", b"\x1f")) or "web page" in str(error) else said
+                raise BadReply(f"{source.address} sent no usable data. {error} {said}".strip()) from None
+
+        return self.patiently(attempt)
+
+    def _excerpt(self, data: bytes) -> str:
+        return excerpt(self.redacted(data[: 2**15].decode(errors="replace")).encode())
+
+    def _fetch(self, name: str, url: str, query: Mapping[str, Any], headers: Mapping[str, str]) -> Source:
+        """What is recorded of the URL has no login or query, which may hold keys."""
+        try:
+            parts = urlsplit(url)
+        except ValueError:
+            raise RiskdbError(f"{name}: its url is not a web address. Correct it in riskdb.toml.") from None
+        self.secrets.add(unquote(parts.password or ""))
+        self.secrets.update(value for key, value in parse_qsl(parts.query) if _is_secret(key) and len(value) > 3)
+        address = self.redacted(f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}")
+        if parts.scheme == "file":
+            return Source("prices", name, address, Source.of_file("prices", Path(url2pathname(parts.path))).data)
+        time.sleep(max(self._next_request - time.monotonic(), 0))
+        self._next_request, deadline = (
+            time.monotonic() + self.interval,
+            time.monotonic() + TIMEOUTS_PER_REPLY * self.timeout,
+        )
+        agent = {"User-Agent": f"Mozilla/5.0 (compatible; riskdb/{riskdb.__version__})", "Accept-Encoding": "identity"}
+        self._client = self._client or httpx.Client(headers=agent, timeout=self.timeout, follow_redirects=True)
+        data = bytearray()
+        try:
+            with self._client.stream(
+                "GET", httpx.URL(url).copy_merge_params(query) if query else url, headers=headers
+            ) as reply:
+                if (declared := reply.headers.get("Content-Length", "")).isdecimal():
+                    limits.check(name, int(declared), limits.FILE_BYTES, "bytes")
+                # A body that comes compressed all the same is left to the reader, which has limits.
+                for chunk in reply.iter_raw():
+                    data += chunk
+                    limits.check(name, len(data), limits.FILE_BYTES, "bytes")
+                    if time.monotonic() > deadline:
+                        raise httpx.ReadTimeout("")
+        except (httpx.UnsupportedProtocol, httpx.InvalidURL, httpx.LocalProtocolError, UnicodeError):
+            raise RiskdbError(f"{name}: {address} or its key is malformed. Correct it in riskdb.toml.") from None
+        except httpx.HTTPError as error:
+            raise Outage(f"{name}: {address} did not answer in full ({type(error).__name__}). Try later.") from None
+        if reply.is_success:
+            return Source("prices", name, address, bytes(data))
+        said = f': "{text}"' if (text := self._excerpt(bytes(data))) else ""
+        answer = f"{name}: {address} answered {reply.status_code} {reply.reason_phrase}{said}."
+        if reply.status_code in (408, 423, 429) or reply.is_server_error:
+            raise Outage(f"{answer} Try again later.", _seconds(reply.headers.get("Retry-After", "")))
+        raise RiskdbError(f"{answer} Check its url, series and key in riskdb.toml.")
+
+
+def _is_secret(parameter: str) -> bool:
+    return any(word in parameter.lower() for word in ("key", "token", "secret", "pass", "sig", "auth", "credential"))
+
+
+def _seconds(retry_after: str) -> float:
+    with suppress(ValueError, TypeError):
+        return (
+            float(retry_after)
+            if retry_after.isdecimal()
+            else parsedate_to_datetime(retry_after).timestamp() - time.time()
+        )
+    return 0

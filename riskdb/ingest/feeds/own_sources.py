@@ -1,0 +1,64 @@
+"""The feeds that are no known service: any address of a file, and any database."""
+
+import csv
+import io
+from dataclasses import replace
+from datetime import date
+from urllib.parse import quote
+
+from riskdb.errors import RiskdbError
+from riskdb.ingest.contents import KINDS, Contents
+from riskdb.ingest.feeds.feed import Feed, refuse_cut
+from riskdb.ingest.feeds.fetch import Outage
+from riskdb.ingest.reading import limits
+from riskdb.ingest.reading.options import read_options
+from riskdb.ingest.reading.source import Source
+from riskdb.store import foreign
+
+
+def pull_url(feed: Feed) -> None:
+    """The url may have {key}, {since} and {today}, and a header may have {key}."""
+    keys = feed.keys
+    url, kind, options = keys.required_text("url"), keys.choice("kind", "prices", KINDS), read_options(keys)
+    key = feed.secret("key") or ""
+    given = keys.take("headers", {}, "a table of text", lambda value: isinstance(value, dict))
+    headers = {name: str(value).replace("{key}", key) for name, value in given.items()}
+    feed.web.secrets.update(value.split()[-1] for value in headers.values() if len(value) > 7 and "/" not in value[:12])
+    feed.configure()
+    for name, value in {"key": quote(key, safe=""), "since": feed.since_last(), "today": date.today()}.items():
+        url = url.replace(f"{{{name}}}", str(value))
+
+    def read(source: Source) -> Contents:
+        refuse_cut(source, ends_line=False)
+        contents = Contents()
+        contents.add(replace(source, kind=kind), options)
+        return contents
+
+    feed.contents = feed.web.get(feed.name, url, read, headers=headers)
+
+
+def pull_query(feed: Feed) -> None:
+    """The query may have :since."""
+    keys = feed.keys
+    url, query, kind = feed.secret("url"), keys.required_text("query"), keys.choice("kind", "prices", KINDS)
+    options = read_options(keys)
+    if not url:
+        raise keys.refuse("url", "or url_env must give the database's SQLAlchemy URL.")
+    feed.configure()
+    address, secrets = foreign.described(feed.name, url)
+    feed.web.secrets = {url, *secrets} - {address}
+    since = feed.since_last()
+
+    def read() -> bytes:
+        text = io.StringIO()
+        try:
+            for rows in foreign.rows(url, query, since, feed.web.timeout):
+                csv.writer(text).writerows(rows)
+                limits.check(feed.name, text.tell(), limits.FILE_BYTES, "bytes")
+        except foreign.QueryFailed as error:
+            kind_of_error = Outage if error.may_pass else RiskdbError
+            raise kind_of_error(f"{feed.name}: {address} failed: {error}. Check the database and the query.") from None
+        return text.getvalue().encode(errors="replace")
+
+    options = replace(options, delimiter=",", decimal=options.decimal or ".")
+    feed.contents.add(Source(kind, feed.name, address, feed.web.patiently(read)), options)

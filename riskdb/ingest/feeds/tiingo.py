@@ -1,0 +1,50 @@
+"""Tiingo's closes as they were quoted, with their splits."""
+
+from datetime import date
+from functools import partial
+from urllib.parse import quote
+
+from riskdb.errors import RiskdbError
+from riskdb.ingest.entries import Entry
+from riskdb.ingest.feeds.feed import Feed, prices_of
+from riskdb.ingest.observations import Observations
+from riskdb.ingest.reading import cells
+from riskdb.ingest.reading.options import Options
+from riskdb.ingest.reading.source import Source
+
+URL = "https://api.tiingo.com/tiingo/daily"
+
+
+def pull(feed: Feed) -> None:
+    series, key, url = feed.series("AAPL"), feed.secret("key"), feed.keys.required_text("url", URL).rstrip("/")
+    if not key:
+        raise feed.keys.refuse("key_env", "must name the variable that holds your Tiingo token.")
+    feed.configure()
+
+    def pull_one(factor: str, code: str, since: date) -> None:
+        source, found, splits = feed.web.get(
+            f"{feed.name}, {code}",
+            f"{url}/{quote(code, safe='')}/prices",
+            partial(_read, factor=factor),
+            {"startDate": since, "format": "json"},
+            {"Authorization": f"Token {key}"},
+        )
+        feed.keep([source], [found])
+        feed.contents.entries += splits
+        feed.declare(factor, {"kind": "price", "currency": "USD"})
+
+    feed.each(series, pull_one)
+
+
+def _read(source: Source, factor: str) -> tuple[Source, Observations, list[Entry]]:
+    _, found = prices_of(source, Options(factor, "close", decimal="."))
+    table = found.table
+    if "splitFactor" not in table.header:
+        raise RiskdbError(f"{source.name}: there is no splitFactor.")
+    (ratios,) = cells.numbers(table, [("splitFactor", table.columns[table.header.index("splitFactor")])])
+    splits = [
+        Entry("split", factor, day, {"ratio": ratio}, partial(table.place, row))
+        for day, row, ratio in zip(found.dates.tolist(), found.rows.tolist(), ratios[found.rows].tolist(), strict=True)
+        if ratio > 0 and ratio != 1
+    ]
+    return source, found, splits

@@ -1,0 +1,161 @@
+"""Columns of text as names, days and numbers. What could mean two things is refused."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from riskdb.arrays import Days, Flags, Floats, Ints
+from riskdb.errors import RiskdbError
+from riskdb.ingest.reading import numbers as spellings
+from riskdb.ingest.reading.dates import DateError, parse_days
+from riskdb.ingest.reading.table import Table
+from riskdb.ingest.reading.words import MISSING_MARKS
+
+LONGEST_NAME = 200
+# Columns with their titles, which may repeat.
+Titled = list[tuple[str, pa.ChunkedArray]]
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A column as each row's index into its distinct values. The value of an empty cell is None."""
+
+    codes: Ints
+    values: list[Any]
+
+    def first_row(self, index: int) -> int:
+        return int(np.argmax(self.codes == index))
+
+
+def parse_name(text: str) -> str:
+    """Excel's ="007" is 007, and an accent is one character with its letter, however the system stored it."""
+    if len(text) > LONGEST_NAME or re.search("[\x00-\x1f\x7f]", text):
+        raise ValueError(f"is not a name. Keep it to one line of at most {LONGEST_NAME} characters.")
+    if text.startswith('="') and text.count('"') == 2 and len(text) > 3 and text.endswith('"'):
+        text = text[2:-1]
+    return unicodedata.normalize("NFC", text)
+
+
+def coded(
+    table: Table, column: pa.ChunkedArray, title: str, parse: Callable[[str], Any], required: Flags | None = None
+) -> Coded:
+    """Parses each distinct text once. The rows marked in `required` must not be empty."""
+    return _parsed(table, _distinct(column), title, parse, required)
+
+
+def _distinct(column: pa.ChunkedArray) -> Coded:
+    encoded = pc.dictionary_encode(column, null_encoding="encode").combine_chunks()
+    return Coded(np.asarray(encoded.indices).astype(np.int64), encoded.dictionary.to_pylist())
+
+
+def _parsed(table: Table, texts: Coded, title: str, parse: Callable[[str], Any], required: Flags | None) -> Coded:
+    places: dict[Any, int] = {}
+    merged = []
+    for index, text in enumerate(texts.values):
+        try:
+            merged.append(places.setdefault(parse(text) if text else None, len(places)))
+        except ValueError as error:
+            raise table.error(texts.first_row(index), f"{title} {_quoted(text)} {error}") from None
+    result = Coded(texts.codes if len(places) == len(merged) else np.array(merged)[texts.codes], list(places))
+    if (
+        required is not None
+        and None in places
+        and len(rows := np.flatnonzero(required & (result.codes == places[None])))
+    ):
+        raise table.error(int(rows[0]), f"the {title} is empty. Fill it in, or remove the row.")
+    return result
+
+
+def _quoted(text: str) -> str:
+    return '"' + re.sub("[\x00-\x1f\x7f]", lambda match: repr(match[0])[1:-1], text[:60]) + '"'
+
+
+def without_marks(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    return pc.if_else(pc.is_in(pc.utf8_lower(column), pa.array(MISSING_MARKS)), None, column)
+
+
+def days(table: Table, column: pa.ChunkedArray, required: Flags) -> Days:
+    texts = _distinct(column)
+    parsed = _parsed(table, texts, "date", _days_of(table, {"date": texts}, False).__getitem__, required)
+    return np.array(parsed.values, "datetime64[D]")[parsed.codes]
+
+
+def day_parser(table: Table, columns: Mapping[str, pa.ChunkedArray], ahead: bool) -> Callable[[str], date]:
+    """For the cells of these columns, which share their order of day and month."""
+    return _days_of(table, {title: _distinct(column) for title, column in columns.items()}, ahead).__getitem__
+
+
+def _days_of(table: Table, columns: Mapping[str, Coded], ahead: bool) -> dict[str, date]:
+    texts = dict.fromkeys(text for column in columns.values() for text in column.values if text)
+    try:
+        found, how = parse_days(texts, table.options.date_format, ahead)
+    except DateError as error:
+        title, own = next((title, own) for title, own in columns.items() if error.text in own.values)
+        row = own.first_row(own.values.index(error.text))
+        raise table.error(row, f"{title} {_quoted(error.text)} {error}") from None
+    table.say(how)
+    return found
+
+
+def _joined(columns: Titled) -> pa.ChunkedArray:
+    return pa.chunked_array([chunk for _, column in columns for chunk in column.chunks], pa.string())
+
+
+def _cell(table: Table, columns: Titled, at: int) -> tuple[int, str]:
+    """The row of a cell of the joined columns, and its title with its text."""
+    (title, column), row = columns[at // len(table)], at % len(table)
+    return row, f"{title} {_quoted(column[row].as_py())}"
+
+
+def _fault(table: Table, columns: Titled, at: int, message: str) -> RiskdbError:
+    row, cell = _cell(table, columns, at)
+    return table.error(row, f"{cell} {message}")
+
+
+def plain_numbers(table: Table, columns: Titled, counts: bool = False) -> pa.ChunkedArray:
+    """The columns end to end, with each number written like -1234.5."""
+    try:
+        cells, mark = spellings.plain(_joined(columns), table.options.decimal, table.usual_decimal, counts)
+    except spellings.NumberError as error:
+        message = str(error)
+        if error.other is not None:
+            row, cell = _cell(table, columns, error.other)
+            message += f" {cell} at {table.place(row)}. Write all numbers one way."
+        raise _fault(table, columns, error.at, message) from None
+    table.say("decimal commas" * (mark == ","))
+    return cells
+
+
+def numbers(table: Table, columns: Titled, counts: bool = False) -> Floats:
+    """(columns, rows), NaN where a cell is empty or marked as missing. `counts` are numbers of things or of money,
+    and other numbers may have a percent sign."""
+    values = _if_plain(table, cells := _joined(columns))
+    if values is None and (values := _if_plain(table, cells := without_marks(cells))) is None:
+        cells = without_marks(plain_numbers(table, columns, counts))
+        cells = cells if counts else pc.utf8_rtrim(cells, "%")
+        if (at := pc.index(pc.match_substring_regex(cells, f"^{spellings.PLAIN}$"), False).as_py()) < 0:
+            values = np.asarray(cells.cast(pa.float64()))
+            at = int(np.argmax(np.isinf(values))) if np.isinf(values).any() else -1
+        if at >= 0 or values is None:
+            raise _fault(table, columns, at, "is not a number. Write it like -1234.5, with no unit.")
+    return values.reshape(len(columns), len(table))
+
+
+def _if_plain(table: Table, cells: pa.ChunkedArray) -> Floats | None:
+    """The usual case, in one pass: every cell is like -1234.5, and its point can be no thousands mark."""
+    try:
+        values: Floats = np.asarray(cells.cast(pa.float64()))
+    except pa.ArrowInvalid:
+        return None
+    if table.options.decimal == "," or np.count_nonzero(np.isfinite(values)) + cells.null_count < len(values):
+        return None
+    settling = pc.match_substring_regex(cells[:4096], r"\.(\d\d?$|\d{4})|(^|-)0?\.|\d{4}\.")
+    is_settled = table.options.decimal or pc.any(settling).as_py()
+    return values if is_settled or not pc.any(pc.match_substring(cells, ".")).as_py() else None

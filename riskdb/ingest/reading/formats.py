@@ -1,0 +1,44 @@
+"""Reading a source of any format. Its content says which, and not its name."""
+
+import re
+from dataclasses import replace
+
+from riskdb.errors import RiskdbError
+from riskdb.ingest.reading import documents
+from riskdb.ingest.reading.archives import is_workbook, unpack
+from riskdb.ingest.reading.delimited import read_delimited
+from riskdb.ingest.reading.layout import Shape
+from riskdb.ingest.reading.options import Options
+from riskdb.ingest.reading.parquet import read_parquet
+from riskdb.ingest.reading.source import Source
+from riskdb.ingest.reading.table import Table
+from riskdb.ingest.reading.text import utf8
+from riskdb.ingest.reading.workbooks import read_workbook
+
+
+def read_tables(source: Source, shape: Shape, options: Options) -> list[Table]:
+    """An archive has a table for each of its files."""
+    return [_read(member, replace(shape, rename=options.rename), options) for member in unpack(source)]
+
+
+def read_table(source: Source, shape: Shape, options: Options | None = None) -> Table:
+    first, *others = read_tables(source, shape, options or Options())
+    if others:
+        raise RiskdbError(f"{source.name}: the archive has several files. Unpack the one to read.")
+    return first
+
+
+def _read(source: Source, shape: Shape, options: Options) -> Table:
+    if is_workbook(source):
+        return read_workbook(source, shape, options)
+    if source.data.startswith(b"PAR1"):
+        return read_parquet(source, options)
+    text, encoding = utf8(source, options.encoding)
+    start = text[:400].lstrip().lower()
+    if re.match(rb'\{\s*["}]|\[\s*([\[\]{"\d]|$)', start):
+        return documents.read_json(source.name, text, options)
+    if re.match(rb"(<\?xml[^>]*>\s*)?<(!doctype html|html|head|body|title|h1|div|p>|meta|script|table)", start):
+        raise RiskdbError(f'{source.name}: this is a web page, which says: "{documents.excerpt(text)}". Get the data.')
+    if start.startswith(b"<") and not re.match(rb"<\w+>[,;\t]<", start):
+        return documents.read_xml(source.name, text, options)
+    return read_delimited(source.name, text, encoding, shape, options)

@@ -1,0 +1,128 @@
+"""Where a table's header and rows are, among its titles, units and footers."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from riskdb.ingest.reading.dates import looks_like_date
+from riskdb.ingest.reading.words import CLOSES, SYNONYMS, key_of
+
+Row = Sequence[str]
+
+_REMARK = re.compile(
+    r"[#©*]|```|(source|notes?|disclaimer|copyright|total|count|rows|records)\s*:|end of |copyright "
+    r"|(generated|exported|downloaded|printed|created) (on|at|by|from|\d)|\(?\d+ (rows?|records?|lines?)\b",
+    re.IGNORECASE,
+)
+_TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|average)\W*$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The columns of a kind of file. Those of a `wide` one may also be named for whatever they hold."""
+
+    required: Sequence[str]
+    optional: Sequence[str] = ()
+    wide: bool = False
+    rename: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def meanings(self) -> dict[str, str]:
+        """The column that each title stands for."""
+        names = [*self.required, *self.optional]
+        found = {key: name for name in reversed(names) for key in SYNONYMS.get(name, ())}
+        found |= {key_of(name): name for name in names}
+        return found | {key_of(old): found[key_of(new)] for old, new in self.rename.items() if key_of(new) in found}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The header is in row `at`, and the body begins with row `body`. `owners` are the tickers of a stacked header."""
+
+    score: int
+    at: int
+    body: int
+    header: list[str]
+    owners: list[str] | None = None
+
+
+def find_layout(rows: Sequence[Row], shape: Shape) -> Layout:
+    """The header is the first of the rows that name the most columns. `rows` has some that are not empty."""
+    filled = [at for at, row in enumerate(rows) if any(row)]
+    dated = next((at for at in filled if _is_observation(rows[at])), len(rows))
+    scores = {at: _score(rows[at], shape) for at in filled if at <= dated or "date" not in shape.required}
+    at = max(scores, key=scores.__getitem__)
+    if not scores[at]:
+        # The top of the block of rows that leads down to the first dated one.
+        at = dated if dated < len(rows) else filled[0]
+        while at and len(rows[at - 1]) > 1 and (any(rows[at - 1][1:]) or at < dated) and any(rows[at - 1]):
+            at -= 1
+        while not any(rows[at][1:]) and at < dated - 1 and dated < len(rows):
+            at += 1
+    header, owners = list(rows[at]), None
+    if shape.wide and not any(header[1:]) and at >= 2 and len(rows[at - 1]) == len(rows[at - 2]) > 1:
+        upper, lower = rows[at - 2], rows[at - 1]
+        titles, tickers = (lower, upper) if CLOSES.isdisjoint(map(key_of, upper[1:])) else (upper, lower)
+        header, owners = [header[0], *titles[1:]], ["", *tickers[1:]]
+    body = at + 1
+    while body < len(rows) - 1 and _is_gloss(rows[body], header, shape, scores[at] > 0):
+        body += 1
+    return Layout(scores[at], at, body, header, owners)
+
+
+def _is_observation(row: Row) -> bool:
+    cells = [cell for cell in row[:50] if cell]
+    if not cells or not any(map(looks_like_date, cells)):
+        return False
+    return looks_like_date(cells[0]) and (len(cells) == 1 < len(row) or any(map(_has_value, cells[1:])))
+
+
+def _has_value(cell: str) -> bool:
+    return len(cell) < 4 or not re.search(r"[^\W\d_]{2}", cell) or cell[0] == "#"
+
+
+def _score(row: Row, shape: Shape) -> int:
+    named = {shape.meanings.get(key_of(cell)) for cell in row[:200]} - {None}
+    if not named or any(map(looks_like_date, row[:3])) or (shape.wide and "date" not in named):
+        return 0
+    return 2 * len(named) + (sum(map(bool, row[:200])) > 1)
+
+
+def _is_gloss(row: Row, header: Row, shape: Shape, is_named: bool) -> bool:
+    """Whether a row below the header only describes the columns, or is empty. A slip in a first row is not taken for
+    one, since it has digits."""
+    cells = [cell for cell in row if cell]
+    if all(re.fullmatch(r"\(.*\)|\[.*\]|[-=_]{3,}", cell) and not re.search(r"\d", cell) for cell in cells):
+        return True
+    if "date" not in shape.required:
+        return False
+    if shape.wide and not is_named:
+        return not re.search(r"\d", row[0]) and bool(row[0] or not re.fullmatch(r"[-+\d.,]+", cells[0]))
+    return not any(re.search(r"\d", cell) for cell in cells)
+
+
+def count_footer(rows: Sequence[Row], header: Row, shape: Shape) -> int:
+    """How many of the last `rows` are totals, remarks or empty."""
+    names = [shape.meanings.get(key_of(title)) for title in header]
+    needed = [names.index(name) for name in shape.required if name in names]
+    when = names.index("date") if "date" in names else 0
+
+    def is_footer(row: Row) -> bool:
+        cells = [cell for cell in row if cell]
+        if not cells:
+            return True
+        is_lone = len(cells) == 1 and bool(row[0])
+        is_total = any(map(_TOTAL.match, cells[:4]))
+        if "date" in shape.required:
+            if when < len(row) and looks_like_date(row[when]):
+                return False
+            if is_lone and re.search(r"[^\W\d_]{2}.* ", cells[0]) and not cells[0][0].isdigit():
+                return True
+            return is_total or bool(_REMARK.match(cells[0]))
+        if all(place < len(row) and row[place] for place in needed):
+            # A name alone can be a whole row here, so only what is plainly a remark counts.
+            return len(shape.required) == 1 and is_lone and bool(_REMARK.match(cells[0]) and " " in cells[0])
+        return is_total or bool(_REMARK.match(cells[0]))
+
+    return next((count for count, row in enumerate(reversed(rows)) if not is_footer(row)), len(rows))

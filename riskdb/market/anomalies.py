@@ -1,0 +1,130 @@
+"""What looks wrong in one factor's values. Only what no market does is called an error."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from riskdb.arrays import Flags, Floats, Ints, run_offsets
+from riskdb.market.factors import Factor
+
+# A step of more than this multiple is a change of units: a hundredfold slip on a day when the price halves.
+SLIP = 40
+# A value this many times its neighbours on both sides, or this small a part of them, has its point misplaced.
+STRAY = 7
+# The least move that is looked at: as a log change, and for absolute shocks in points.
+LARGE_MOVES = {"price": 0.2, "fx": 0.05, "vol": 0.5}
+LARGE_POINTS = 0.5
+SPIKE_MULTIPLE = 12
+FLAT_VALUES = 10
+NEIGHBOURS = 20
+# Below this level, a series may be a yield near zero, whose ratios mean nothing.
+LEAST_LEVEL = 0.5
+SPLIT_RATIOS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30])
+
+
+class Anomaly(NamedTuple):
+    """`text` goes on from the factor, the value and the date."""
+
+    at: int
+    check: str
+    text: str
+
+
+def steps(values: Floats, is_absolute: Flags | bool) -> Floats:
+    """The change from each value to the next, along the first axis: in points, or else as a log."""
+    with np.errstate(all="ignore"):
+        ratios = values[1:] / values[:-1]
+        found: Floats = np.log(ratios, ratios)
+    return np.where(is_absolute, np.diff(values, axis=0), found) if np.any(is_absolute) else found
+
+
+def large_step(factor: Factor) -> float:
+    return LARGE_POINTS if factor.shock == "absolute" else LARGE_MOVES.get(factor.kind, LARGE_MOVES["vol"])
+
+
+def errors(values: Floats, factor: Factor, trusted: Flags, rebased: Flags) -> Iterator[Anomaly]:
+    """Values in other units than the rest. The `trusted` ones decide which units are right if there are a few, and
+    otherwise the greater number does. A step into a `rebased` value is real."""
+    at = np.flatnonzero(values)
+    if len(at) < 2:
+        return
+    sizes = np.abs(values[at])
+    moves = np.diff(np.log(sizes))
+    jumps = (np.abs(moves) > math.log(SLIP)) & ~rebased[at[1:]]
+    if factor.shock == "absolute":
+        for step in np.flatnonzero(jumps).tolist():
+            near = np.abs(_near(moves, step)[~_near(jumps, step)])
+            is_real = sizes[step : step + 2].max() < 2 * LEAST_LEVEL or (len(near) and np.median(near) > 0.1)
+            jumps[step] = not is_real
+    scales = np.concatenate([[0], np.cumsum(moves * jumps)])
+    voters = scales[trusted[at]] if trusted[at].sum() >= 5 else scales
+    usual = np.sort(voters)[(len(voters) - 1) // 2 : len(voters) // 2 + 1]
+    is_off = np.abs(scales - usual[np.argmin(np.abs(usual))]) > math.log(SLIP) / 2
+    sound = np.flatnonzero(~is_off)
+    for place in np.flatnonzero(is_off).tolist():
+        other = sound[max(int(np.searchsorted(sound, place)) - 1, 0)]
+        if not 0.1 < sizes[place] / sizes[other] < 10:
+            yield Anomaly(at[place], "unit_slip", _against(values[at[place]], values[at[other]]))
+    moves = np.diff(np.log(sizes[sound]))
+    is_stray = (np.abs(moves[:-1]) > math.log(STRAY)) & (np.abs(moves[:-1] + moves[1:]) < 0.2)
+    for step in np.flatnonzero(is_stray).tolist():
+        before, place = sound[step : step + 2]
+        near = np.abs(_near(moves, step))
+        is_calm = len(near) < 8 or np.median(near) < 0.05
+        if sizes[before] >= LEAST_LEVEL and is_calm and not (step and is_stray[step - 1]) and not rebased[at[place]]:
+            yield Anomaly(at[place], "spike", _against(values[at[place]], values[at[before]]))
+
+
+def _near(values: NDArray[Any], at: int) -> NDArray[Any]:
+    return values[max(at - NEIGHBOURS, 0) : at + NEIGHBOURS + 1]
+
+
+def _against(value: float, other: float) -> str:
+    ratio = abs(value / other)
+    size = f"{ratio:,.0f} times" if ratio > 1 else f"1/{1 / ratio:,.0f} of"
+    return f"is {size} the {other:.7g} beside it: a likely slip of units, such as pence for pounds."
+
+
+def doubts(values: Floats, factor: Factor) -> Iterator[Anomaly]:
+    """What a person should look at, though a market may have done it."""
+    is_absolute = factor.shock == "absolute"
+    moves = np.nan_to_num(steps(values, is_absolute), posinf=0, neginf=0)
+    large, undone = np.flatnonzero(np.abs(moves) > large_step(factor)), set[int]()
+    for step in large.tolist():
+        before, value = values[step : step + 2]
+        is_few_ticks = max(before, value) < 2 * LEAST_LEVEL and round(before, 2) == before and round(value, 2) == value
+        if step in undone or (is_few_ticks and not is_absolute):
+            continue
+        reverts = step + 1 < len(moves) and abs(moves[step] + moves[step + 1]) < 0.2 * abs(moves[step])
+        if reverts and abs(moves[step]) > SPIKE_MULTIPLE * np.median(np.abs(_near(moves, step))):
+            undone.add(step + 1)
+            yield Anomaly(step + 1, "spike", f"lies between {before:.7g} and {values[step + 2]:.7g}. Check it.")
+        elif factor.kind == "price" and not is_absolute and not reverts:
+            gaps = np.abs(np.log(SPLIT_RATIOS) - abs(moves[step]))
+            if gaps.min() < 0.06:
+                ratio = SPLIT_RATIOS[gaps.argmin()]
+                split = f"{ratio}-for-1" if value < before else f"1-for-{ratio}"
+                text = f"follows {before:.7g}, as in a {split} split. If there was one, load it in a splits file."
+                yield Anomaly(step + 1, "split", text)
+    if factor.kind in ("price", "fx") and not is_absolute:
+        for start in _flat_runs(values).tolist():
+            if start >= NEIGHBOURS and np.mean(moves[start - NEIGHBOURS : start] != 0) > 0.9:
+                text = f"has not changed in {FLAT_VALUES} values. Check that its source is still updated."
+                yield Anomaly(start + FLAT_VALUES - 1, "unchanged", text)
+        for at in np.flatnonzero(values <= 0)[:1].tolist():
+            yield Anomaly(at, "not_positive", 'is not above zero. Correct it, or declare its shock "absolute".')
+
+
+def _flat_runs(values: Floats) -> Ints:
+    bounds = run_offsets(values)
+    return bounds[:-1][np.diff(bounds) >= FLAT_VALUES]
+
+
+def is_adjusted(before: float, after: float, ratio: float) -> bool:
+    """Whether the prices round a split show none. A small one cannot be told from a day's move, and is believed."""
+    if min(before, after) <= 0 or 0.8 < ratio < 1.25:
+        return False
+    return abs(math.log(after / before)) < abs(math.log(after * ratio / before))
