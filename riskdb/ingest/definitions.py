@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from riskdb.ingest.entries import Entry, Form, one_of
 from riskdb.ingest.reading.cells import parse_name
-from riskdb.ingest.reading.numbers import parse_number, parse_percent
+from riskdb.ingest.reading.numbers import PLAIN, parse_number, parse_percent
 from riskdb.ingest.reading.table import Table
 from riskdb.market.dates import parse_tenor
 from riskdb.market.factors import DEFAULT_SHOCKS, MINOR_UNITS, SHOCKS, describe_factor
@@ -61,7 +61,7 @@ def _percent_or_factor(text: str) -> float | str:
 
 def _ratio(text: str) -> float:
     parts = re.split(r" ?(?::|/|-?for-?) ?", text.lower())
-    if len(parts) > 2 or not all(re.fullmatch(r"\d{1,9}(\.\d+)?", part) and float(part) for part in parts):
+    if len(parts) > 2 or not all(re.fullmatch(PLAIN, part) and 1e-9 < float(part) < 1e9 for part in parts):
         raise ValueError("is not a split. Give the new shares for each old one: 4 or 4:1, and 0.1 or 1:10.")
     return float(parts[0]) / float([*parts, "1"][1])
 

@@ -122,7 +122,9 @@ def count_footer(rows: Sequence[Row], header: Row, shape: Shape) -> int:
             return is_total or bool(_REMARK.match(cells[0]))
         if all(place < len(row) and row[place] for place in needed):
             # A name alone can be a whole row here, so only what is plainly a remark counts.
-            return len(shape.required) == 1 and is_lone and bool(_REMARK.match(cells[0]) and " " in cells[0])
+            return (
+                len(shape.required) == 1 and is_lone and bool(_REMARK.match(cells[0]) and re.search("[ `]", cells[0]))
+            )
         return is_total or bool(_REMARK.match(cells[0]))
 
     return next((count for count, row in enumerate(reversed(rows)) if not is_footer(row)), len(rows))
