@@ -7,6 +7,8 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from riskdb.errors import RiskdbError
 from riskdb.market import calendars
 from riskdb.market.factors import Factor, describe_factor
@@ -14,7 +16,8 @@ from riskdb.measures.methods import parse_model
 from riskdb.measures.model import Model
 from riskdb.pricing.families import describe_instrument
 from riskdb.pricing.instrument import Instrument
-from riskdb.regulation.regimes import BASEL_1996
+from riskdb.regulation import frtb
+from riskdb.regulation.regimes import BASEL_1996, REGIMES
 
 Terms = Mapping[str, Any]
 
@@ -23,6 +26,7 @@ ALWAYS = date.min
 
 # Kind, then name, then effective date. Beside the kinds that users load, "holder" has the spans in which a portfolio
 # has positions of its own, "priced" has the factors that have prices, and "ranking" has the order of the models.
+# "reported" has the first day of each portfolio's loaded P&L, and of each series of its loaded VaR.
 # The data checks keep their results by factor and day; see riskdb.ingest.checks.
 Definitions = dict[str, dict[str, dict[date, Terms]]]
 
@@ -42,6 +46,8 @@ class Setup(NamedTuple):
     calendar: str
     official: str | None
     models: tuple[tuple[str, date | None], ...]
+    regime: str = BASEL_1996.name
+    stress_period: tuple[date, date] | None = None
 
 
 class CycleError(RiskdbError):
@@ -86,8 +92,22 @@ class Book:
                 waiting.append(proxy)
         return names
 
+    def treatment(self, factors: Sequence[Factor]) -> frtb.Treatment:
+        """Once any factor is marked for the reduced set, those that are not marked are outside it."""
+        marks = {name: self.terms("factor", name).get("reduced_set") for name in self.of("factor")}
+        is_listed = True in marks.values()
+        options = (self.terms("instrument", name) for name in sorted(self.of("instrument"), reverse=True))
+        underlyings = {terms["vol"]: self.factor(terms["factor"]) for terms in options if "vol" in terms}
+        classes = [frtb.risk_class(factor, underlyings.get(factor.name)) for factor in factors]
+        horizons = [
+            self.terms("factor", factor.name).get("liquidity_horizon") or frtb.horizon(factor, own, self.base_currency)
+            for factor, own in zip(factors, classes, strict=True)
+        ]
+        reduced = [marks.get(factor.name) or (marks.get(factor.name) is None and not is_listed) for factor in factors]
+        return frtb.Treatment(np.array(classes), np.array(horizons), np.array(reduced, bool))
+
     def portfolios(self) -> list[str]:
-        return sorted(self.of("portfolio").keys() | self.of("holder").keys())
+        return sorted(self.of("portfolio").keys() | self.of("holder").keys() | self.of("reported").keys())
 
     def lineage(self, portfolio: str, day: date) -> Iterator[tuple[str, Terms]]:
         """The portfolio and then its ancestors, each with its terms."""
@@ -134,7 +154,10 @@ class Book:
             for name, since in in_force.items()
             if name == named or _covers(self.model_terms(name, since), portfolio)
         )
-        return Setup(currency, calendar, named or (models[0][0] if models else None), models)
+        official, regime = named or (models[0][0] if models else None), lineage[0].get("regime", BASEL_1996.name)
+        own = next((terms for terms in lineage if "stress_from" in terms and REGIMES[regime].stressed), None)
+        period = (date.fromisoformat(own["stress_from"]), date.fromisoformat(own["stress_to"])) if own else None
+        return Setup(currency, calendar, official, models, regime, period)
 
     def models_on(self, day: date) -> dict[str, date | None]:
         """The models in force, in their ranking, each with its effective date. With none, the defaults."""
@@ -147,8 +170,8 @@ class Book:
     def model_terms(self, name: str, since: date | None) -> Terms:
         return DEFAULT_MODELS[name] if since is None else self.of("model")[name][since]
 
-    def model(self, name: str, since: date | None, is_official: bool) -> Model:
-        return model_of(self.model_terms(name, since), is_official)
+    def model(self, name: str, since: date | None, is_official: bool, regime: str = BASEL_1996.name) -> Model:
+        return model_of(self.model_terms(name, since), is_official, regime)
 
     def redefined_since(self, earlier: "Book", day: date) -> set[str]:
         """The models whose forecasts on `day` are not those that the earlier book's would be."""
@@ -169,12 +192,11 @@ class Book:
         return {name for _, name in sorted((depth, name) for depth, names in depths for name in names[:count])[:count]}
 
 
-def model_of(terms: Terms, is_official: bool) -> Model:
-    """An official model always computes the level that capital rests on."""
+def model_of(terms: Terms, is_official: bool, regime: str = BASEL_1996.name) -> Model:
+    """An official model always computes the levels that its regime tests."""
     model = parse_model({key: value for key, value in terms.items() if key != "portfolios"})
-    if is_official and BASEL_1996.confidence not in model.confidences:
-        return replace(model, confidences=(*model.confidences, BASEL_1996.confidence))
-    return model
+    levels = REGIMES[regime].levels if is_official else ()
+    return replace(model, confidences=tuple(dict.fromkeys([*model.confidences, *levels])))
 
 
 def matches(pattern: str, portfolio: str) -> bool:

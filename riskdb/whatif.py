@@ -3,15 +3,16 @@
 The trades are loaded in a transaction that is rolled back, so the figures are those that a run would give.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 from datetime import date
-from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from riskdb.book import Book
+from riskdb.engine.capital import trial_charge
 from riskdb.engine.one_day import one_day
 from riskdb.engine.plan import Request
 from riskdb.engine.run import read_book
@@ -23,9 +24,7 @@ from riskdb.ingest.reading.formats import read_table
 from riskdb.ingest.reading.source import Source
 from riskdb.ingest.trades import TRADES, read_trades, with_holdings
 from riskdb.measures.notes import note_text
-from riskdb.regulation import capital
 from riskdb.regulation.regimes import BASEL_1996
-from riskdb.regulation.traffic_light import grade
 from riskdb.settings import Settings
 from riskdb.store import controls, loads
 from riskdb.store.database import Connection, database_url
@@ -66,10 +65,10 @@ def what_if(
         rows = read_trades(read_table(Source.of_file("trades", trades), TRADES), book, portfolio, day, notes)
         lineages = [[name for name, _ in book.lineage(own, day)] for own in rows.portfolios.values if own]
         names = list(dict.fromkeys([portfolio, *(name for lineage in lineages for name in lineage)]))
-        before = _figures(connection, settings, inputs, names, day, notes, "Before")
+        before = _figures(connection, settings, inputs, book, names, day, notes, "Before")
         contents.positions.append(with_holdings(connection, inputs.last_load, rows, day))
         store_contents(connection, load, contents, settings.base_currency, [])
-        after = _figures(connection, settings, replace(inputs, last_load=load.id), names, day, notes, "After")
+        after = _figures(connection, settings, replace(inputs, last_load=load.id), book, names, day, notes, "After")
         limits = controls.limits_on(connection, names, day)
     lines = []
     for key in sorted(dict.fromkeys([*before, *after, *limits]), key=lambda key: names.index(key[0])):
@@ -102,6 +101,7 @@ def _figures(
     connection: Connection,
     settings: Settings,
     inputs: Inputs,
+    book: Book,
     names: Collection[str],
     day: date,
     notes: list[str],
@@ -118,9 +118,14 @@ def _figures(
             found[name, "market_value", None, None] = values[0]
             for measure, figures in zip(("var_1d", "es_1d", "var_10d"), measures, strict=True):
                 found |= {(name, measure, level, None): figure for level, figure in zip(levels, figures, strict=True)}
-            history = controls.capital_history(connection, name, day, BASEL_1996.average_days)
-            var_10d = measures[2][levels.index(BASEL_1996.confidence)]
-            found[name, "capital", None, None] = _charge(var_10d, day, batch.currencies[row], history)
+            calibrated = [
+                figures[list(own.rows).index(row)]
+                for own in sheet.calibrated
+                for key, figures in own.figures.items()
+                if row in own.rows and key in ("svar_10d", "imcc")
+            ]
+            today = batch.currencies[row], measures[2][levels.index(BASEL_1996.confidence)], [*calibrated, np.nan][0]
+            found[name, "capital", None, None] = trial_charge(connection, inputs, book, name, day, *today)
             notes += [
                 f"{when} the trades, {name}: {note_text(bits)}" for bits in [sheet.notes[0, row, slot].item()] if bits
             ]
@@ -131,13 +136,3 @@ def _figures(
                 )
             notes += [f'{when} the trades, stress "{stressed.name}": {reason}' for reason in stressed.reasons.values()]
     return found
-
-
-def _charge(var_10d: float, day: date, currency: str, history: Sequence[tuple[date, str, float, float]]) -> float:
-    """The trades change today's VaR, and so one day of the average. The multiplier is the last published."""
-    earlier = takewhile(lambda row: row[1] == currency, (row for row in history if row[0] < day))
-    values = [var_10d, *(row[2] for row in earlier)][: BASEL_1996.average_days]
-    multiplier = history[0][3] if history else grade(np.zeros(1, np.int64), BASEL_1996)[1][0]
-    return float(
-        capital.charge(np.array([var_10d]), np.array([sum(values[::-1]) / len(values)]), np.array([multiplier]))[0]
-    )

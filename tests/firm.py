@@ -18,11 +18,12 @@ from tests.services import BIN, clean_environment
 KEYS = {
     "estimates": ["as_of", "portfolio", "model", "confidence"],
     "pnl": ["date", "portfolio"],
-    "backtest": ["date", "portfolio", "model", "confidence"],
-    "exceptions": ["date", "portfolio", "model", "confidence"],
+    "backtest": ["date", "portfolio", "model", "confidence", "basis"],
+    "exceptions": ["date", "portfolio", "model", "confidence", "basis"],
     "traffic_light": ["as_of", "portfolio", "model"],
     "capital": ["as_of", "portfolio"],
-    "statistics": ["as_of", "portfolio", "model", "confidence", "period", "test"],
+    "statistics": ["as_of", "portfolio", "model", "confidence", "basis", "period", "test"],
+    "exception_causes": ["date", "portfolio", "kind", "rank"],
     "contributions": ["as_of", "portfolio", "confidence", "instrument"],
     "failures": ["as_of", "portfolio", "model"],
 }
@@ -51,8 +52,8 @@ class Firm:
     def load(self, folder=None, **files):
         return store(self.settings, read_folder(folder or self.folder(**files)))
 
-    def run(self, first=None, last=None, portfolios=(), **settings):
-        return run(replace(self.settings, **settings), Request(day(first), day(last), tuple(portfolios)))
+    def run(self, first=None, last=None, portfolios=(), reason=None, **settings):
+        return run(replace(self.settings, **settings), Request(day(first), day(last), tuple(portfolios), reason))
 
     def environment(self, **variables):
         own = {"RISKDB_HOME": self.settings.home, "RISKDB_DATABASE_URL": self.settings.database_url or ""}

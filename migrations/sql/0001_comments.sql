@@ -10,17 +10,25 @@ DECLARE
         "currency": "The currency of the portfolio, and of every amount in the row.",
         "var_1d": "One-day value at risk as of as_of; positive for a loss.",
         "var_10d": "Ten-day value at risk; positive for a loss.",
-        "basis": "The P&L that is tested: hypothetical.",
+        "basis": "The P&L that is tested: hypothetical or actual.",
         "pnl": "The P&L from as_of to date; negative for a loss.",
-        "is_exception": "Whether the loss is strictly greater than var_1d.",
+        "is_exception": "Whether the loss is strictly greater than var_1d; or, under eu and frtb, one is lacking.",
         "p_value": "The probability under the model of a P&L no higher than this one.",
-        "multiplier": "The capital multiplier that the count of exceptions earns, from 3 to 4.",
+        "multiplier": "The capital multiplier that the count of exceptions earns under the regime of the portfolio.",
         "instrument": "The name of the instrument.",
         "stress": "The name of the stress test.",
         "measure": "What is limited: var_1d, es_1d or var_10d of the official model, or stress_loss.",
         "limit_amount": "The most that the measure may be, in the currency of the portfolio.",
         "used": "The measure on this day; positive for a loss. NULL where it could not be computed.",
         "utilisation": "used over limit_amount.",
+        "regime": "The rules applied: basel_1996, basel_2.5, us, eu or frtb.",
+        "svar_10d": "Ten-day stressed VaR. NULL under basel_1996 and frtb.",
+        "excess": "The loss less var_1d.",
+        "category": "The class of the cause, as a person recorded it. NULL: none is recorded.",
+        "explanation": "The cause in words. NULL: none is recorded.",
+        "explained_by": "Who recorded the explanation.",
+        "explained_at": "When it was recorded.",
+        "login": "The database role that did so.",
         "run_id": "The run that published this version of the row; see reporting.runs.",
         "load_id": "The load that stored this version of the row; see reporting.loads."
     }';
@@ -41,16 +49,18 @@ CALL store.describe('estimates', 'VaR and ES: a row for each day, portfolio, mod
     "note": "Where the model had to fall back on a simpler one, or warns of something. Otherwise NULL."}');
 
 CALL store.describe('pnl', 'Profit and loss: a row for each day and portfolio.', '{
-    "hypothetical": "The change in value of the positions of as_of when the market moves to date; negative for a loss.",
+    "hypothetical": "The hypothetical P&L that the firm loaded, or failing that the computed one; negative for a loss.",
+    "computed": "The change in value of the positions of as_of when the market moves to date, by riskdb.",
     "actual": "The P&L that the firm booked. NULL: none is loaded.",
-    "as_of": "The day before date on the calendar of the portfolio."}');
+    "as_of": "The day before date on the calendar of the portfolio. NULL where a loaded P&L has none."}');
 
 CALL store.describe('backtest', 'Each estimate beside the P&L of the next day.');
 
-CALL store.describe('exceptions', 'The rows of reporting.backtest whose loss is greater than the VaR.', '{
-    "excess": "The loss less var_1d.",
-    "category": "The class of the cause. NULL: none is recorded.",
-    "explanation": "The cause in words. NULL: none is recorded."}');
+CALL store.describe('external_var', 'The VaR of other systems, as it was loaded and backtested.');
+
+CALL store.describe('exceptions', 'The rows of reporting.backtest that are exceptions.', '{
+    "is_official": "Whether the model was the official one, or is that of another system.",
+    "is_disregarded": "Whether the supervisor lets it be left out of the count; see reporting.rulings."}');
 
 CALL store.describe('traffic_light', 'The Basel backtest of each model at 99%, over the last 250 P&L days.', '{
     "as_of": "The last P&L day that is counted.",
@@ -58,15 +68,21 @@ CALL store.describe('traffic_light', 'The Basel backtest of each model at 99%, o
     "is_complete": "Whether there are 250 observations. A shorter history is graded on the same counts.",
     "exceptions_hypothetical": "The exceptions of hypothetical P&L.",
     "exceptions_actual": "The exceptions of actual P&L. NULL: none is loaded.",
-    "exceptions": "The higher of the two counts, on which the zone rests.",
+    "exceptions": "The higher of the two counts, with nothing disregarded.",
+    "exceptions_counted": "The same without the disregarded ones. The zone rests on it.",
+    "exceptions_at_quarter_end": "The hypothetical count at the last end of a quarter: the multiplier under us.",
     "zone": "green (up to 4 exceptions), yellow (5 to 9) or red (10 or more)."}');
 
 CALL store.describe('capital', 'The capital charge for the day after as_of, from the official model at 99%.', '{
-    "regime": "The rules applied: basel_1996.",
     "var_10d_avg": "The mean of var_10d over the last 60 rows of the portfolio, or as many as exist.",
-    "svar_10d": "Ten-day stressed VaR. NULL under basel_1996.",
-    "svar_10d_avg": "The mean of svar_10d. NULL under basel_1996.",
-    "charge": "The larger of var_10d and multiplier times var_10d_avg, and never negative.",
+    "svar_10d_avg": "The mean of svar_10d over those rows; under us, over 12 weeks.",
+    "imcc": "Under frtb, the charge for modellable risk factors; see reporting.stressed.",
+    "imcc_avg": "Its mean over the last 60 rows.",
+    "multiplier": "That of the traffic light, or that of the supervisor if it is higher.",
+    "is_supervisors_multiplier": "Whether the multiplier is that of the supervisor; see reporting.rulings.",
+    "model_charge": "The charge without any that are loaded. NULL where the stressed figure is lacking.",
+    "charge": "The total, with the loaded charges; never negative. NULL where the stressed figure is lacking.",
+    "lacks": "What the total lacks: charges that are not loaded, or its stressed figure. NULL: nothing.",
     "rwa": "Risk-weighted assets: 12.5 times the charge."}');
 
 CALL store.describe('statistics', 'Backtests of each model, for the last day of each run and the detail portfolios.', '{

@@ -70,10 +70,56 @@ CREATE TABLE store.snapshot (
 CREATE INDEX ON store.snapshot (date);
 ALTER TABLE store.snapshot ALTER instruments SET STORAGE EXTERNAL, ALTER sizes SET STORAGE EXTERNAL;
 
-CALL store.guard('load', 'symbol', 'definition', 'price', 'snapshot');
+-- The firm's own P&L, and other systems' VaR.
+CREATE TABLE store.loaded_pnl (
+    portfolio text COLLATE "C" NOT NULL,
+    date date NOT NULL,
+    load_id integer NOT NULL,
+    actual double precision,
+    hypothetical double precision,
+    PRIMARY KEY (portfolio, date, load_id)
+);
+CREATE INDEX ON store.loaded_pnl (load_id);
 
--- The login of `riskdb sql`. Only the owner can read this table.
-CREATE TABLE store.reader (
-    role text PRIMARY KEY,
+CREATE TABLE store.loaded_var (
+    portfolio text COLLATE "C" NOT NULL,
+    date date NOT NULL,
+    model text COLLATE "C" NOT NULL,
+    confidence double precision NOT NULL,
+    load_id integer NOT NULL,
+    var_1d double precision NOT NULL,
+    PRIMARY KEY (portfolio, date, model, confidence, load_id)
+);
+CREATE INDEX ON store.loaded_var (load_id);
+
+-- What people record. `recorded_by` is as the client says, and `login` as the database knows.
+CREATE TABLE store.explanation (
+    id bigint GENERATED ALWAYS AS IDENTITY,
+    date date NOT NULL,
+    portfolio text COLLATE "C" NOT NULL,
+    category text NOT NULL,
+    explanation text NOT NULL,
+    recorded_by text NOT NULL,
+    login text NOT NULL DEFAULT session_user,
+    recorded_at timestamptz NOT NULL DEFAULT clock_timestamp(),
+    PRIMARY KEY (portfolio, date, id)
+);
+
+CREATE TABLE store.signoff (
+    through date PRIMARY KEY,
+    last_run integer NOT NULL,
+    recorded_by text NOT NULL,
+    login text NOT NULL DEFAULT session_user,
+    recorded_at timestamptz NOT NULL DEFAULT clock_timestamp()
+);
+
+CALL store.guard('load', 'symbol', 'definition', 'price', 'snapshot', 'loaded_pnl', 'loaded_var', 'explanation',
+                 'signoff');
+
+-- The three roles. Only the owner can read this table; the operator reads the reader's row, for `riskdb sql`.
+CREATE TABLE store.login (
+    purpose text PRIMARY KEY,
+    role text NOT NULL,
     password text NOT NULL
 );
+CREATE VIEW store.reader WITH (security_barrier) AS SELECT * FROM store.login WHERE purpose = 'reader';

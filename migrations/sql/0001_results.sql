@@ -12,6 +12,9 @@ CREATE TABLE store.run (
     first_day date NOT NULL,
     last_day date NOT NULL,
     reason text,
+    -- What was asked for: the days that were to be brought up to date, and the portfolios unless it was all.
+    asked daterange,
+    portfolios text[],
     -- The names of the tests in the arrays of this run's statistics, and why each can be undefined.
     tests text[] NOT NULL,
     test_reasons text[] NOT NULL
@@ -23,7 +26,9 @@ CREATE TABLE store.outcome (
     finished_at timestamptz NOT NULL DEFAULT clock_timestamp(),
     message text,
     -- The earlier runs that have a row which this one replaces.
-    replaces integer[] NOT NULL DEFAULT '{}'
+    replaces integer[] NOT NULL DEFAULT '{}',
+    -- Whether it backtested all the P&L and VaR that had been loaded.
+    is_complete boolean NOT NULL DEFAULT false
 );
 
 -- Written with a batch's rows. A batch that Dask repeats finds its entry, and adds nothing.
@@ -105,12 +110,15 @@ CREATE INDEX ON store.failure (portfolio, as_of);
 CREATE TABLE store.exception (
     id bigint NOT NULL DEFAULT nextval('store.row_id'),
     confidence double precision NOT NULL,
-    var_1d double precision NOT NULL,
-    pnl double precision NOT NULL CHECK (-pnl > var_1d),
+    -- Under some regimes, a day that lacks one of these two is an exception.
+    var_1d double precision,
+    pnl double precision CHECK (-pnl > var_1d),
     p_value double precision CHECK (p_value BETWEEN 0 AND 1),
     run_id integer NOT NULL,
     date date NOT NULL,
     as_of date NOT NULL,
+    is_official boolean NOT NULL,
+    is_disregarded boolean NOT NULL,
     portfolio text COLLATE "C" NOT NULL,
     model text COLLATE "C" NOT NULL,
     currency text COLLATE "C" NOT NULL,
@@ -127,16 +135,101 @@ CREATE TABLE store.light (
     as_of date NOT NULL,
     multiplier double precision NOT NULL,
     observations integer NOT NULL,
-    exceptions integer NOT NULL,
+    hypothetical integer NOT NULL,
+    actual integer,
+    counted integer NOT NULL,
+    at_quarter_end integer NOT NULL,
     is_complete boolean NOT NULL,
     portfolio text COLLATE "C" NOT NULL,
     model text COLLATE "C" NOT NULL,
     zone text COLLATE "C" NOT NULL,
     -- A bit for each of the observations, so that the next day's count needs this row alone.
-    record bytea NOT NULL
+    record bytea NOT NULL,
+    -- Likewise for actual P&L and for what is disregarded, if there is any.
+    more_records bytea
 );
 CREATE INDEX ON store.light (as_of);
 CREATE INDEX ON store.light (portfolio, as_of) WHERE portfolio IS NOT NULL;
+
+-- The same at 97.5%, under FRTB.
+CREATE TABLE store.desk_light (LIKE store.light INCLUDING ALL);
+
+CREATE TABLE store.pla (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    run_id integer NOT NULL,
+    as_of date NOT NULL,
+    spearman double precision,
+    ks double precision NOT NULL,
+    observations integer NOT NULL,
+    portfolio text COLLATE "C" NOT NULL,
+    zone text COLLATE "C" NOT NULL
+);
+CREATE INDEX ON store.pla (portfolio, as_of);
+
+-- Loaded P&L and VaR, as a run backtested them. A P&L with no as_of has no day before it to be tested against.
+CREATE TABLE store.booked (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    actual double precision,
+    hypothetical double precision,
+    run_id integer NOT NULL,
+    date date NOT NULL,
+    as_of date,
+    portfolio text COLLATE "C" NOT NULL,
+    currency text COLLATE "C" NOT NULL
+);
+CREATE INDEX ON store.booked (date);
+CREATE INDEX ON store.booked (portfolio, date);
+
+CREATE TABLE store.external (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    confidence double precision NOT NULL,
+    var_1d double precision NOT NULL,
+    run_id integer NOT NULL,
+    as_of date NOT NULL,
+    portfolio text COLLATE "C" NOT NULL,
+    model text COLLATE "C" NOT NULL,
+    currency text COLLATE "C" NOT NULL
+);
+CREATE INDEX ON store.external (portfolio, as_of);
+
+-- What was behind the P&L of a day with an exception, the largest losses first.
+CREATE TABLE store.analysis (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    run_id integer NOT NULL,
+    date date NOT NULL,
+    as_of date NOT NULL,
+    portfolio text COLLATE "C" NOT NULL,
+    summary text NOT NULL,
+    instruments text[] COLLATE "C" NOT NULL,
+    instrument_pnl double precision[] NOT NULL,
+    factors text[] COLLATE "C" NOT NULL,
+    factor_pnl double precision[] NOT NULL,
+    changes double precision[] NOT NULL,
+    sigmas double precision[] NOT NULL
+);
+CREATE INDEX ON store.analysis (date);
+CREATE INDEX ON store.analysis (portfolio, date) WHERE portfolio IS NOT NULL;
+
+-- An official estimate's figures on its stress period, or the reason for none.
+CREATE TABLE store.stressed (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    svar_10d double precision CHECK (abs(svar_10d) < 'Infinity'),
+    es_full double precision,
+    es_reduced double precision,
+    es_stressed double precision,
+    imcc_whole double precision,
+    imcc_classes double precision,
+    imcc double precision CHECK (imcc < 'Infinity'),
+    run_id integer NOT NULL,
+    as_of date NOT NULL,
+    stress_from date,
+    stress_to date,
+    portfolio text COLLATE "C" NOT NULL,
+    model text COLLATE "C" NOT NULL,
+    reason text NOT NULL
+);
+CREATE INDEX ON store.stressed (as_of);
+CREATE INDEX ON store.stressed (portfolio, as_of);
 
 CREATE TABLE store.capital (
     id bigint NOT NULL DEFAULT nextval('store.row_id'),
@@ -145,8 +238,14 @@ CREATE TABLE store.capital (
     var_10d double precision NOT NULL,
     var_10d_avg double precision NOT NULL,
     multiplier double precision NOT NULL,
-    charge double precision NOT NULL CHECK (charge >= 0),
-    rwa double precision NOT NULL CHECK (rwa < 'Infinity'),
+    -- Stressed VaR, or under FRTB the IMCC.
+    stressed double precision,
+    stressed_avg double precision,
+    model_charge double precision,
+    charge double precision CHECK (charge >= 0),
+    rwa double precision CHECK (rwa < 'Infinity'),
+    is_ruled boolean NOT NULL,
+    lacks text NOT NULL,
     portfolio text COLLATE "C" NOT NULL,
     model text COLLATE "C" NOT NULL,
     regime text COLLATE "C" NOT NULL,
@@ -234,12 +333,16 @@ CREATE TABLE store.progress (
 CREATE VIEW store.unpublished AS
 SELECT id FROM store.run WHERE NOT EXISTS (SELECT FROM store.outcome WHERE run_id = id AND status = 'published');
 
+CREATE SCHEMA history;
+COMMENT ON SCHEMA history IS 'Every version, with the time in which it stood. The _known_at functions read it.';
+
 DO $$
 DECLARE
     figures text;
 BEGIN
     FOREACH figures IN ARRAY ARRAY['estimate', 'pnl', 'probability', 'failure', 'exception', 'light', 'capital',
-                                   'statistic', 'attribution', 'scenario', 'stress'] LOOP
+                                   'statistic', 'attribution', 'scenario', 'stress', 'desk_light', 'pla', 'booked',
+                                   'external', 'analysis', 'stressed'] LOOP
         CALL store.guard(figures);
         EXECUTE format($view$
             CREATE VIEW store.%I AS
@@ -250,5 +353,13 @@ BEGIN
                                         AND r.run_id <> ALL (ARRAY(SELECT id FROM store.unpublished))) THEN true
                   END IS NOT NULL
         $view$, 'current_' || figures, figures);
+        EXECUTE format($view$
+            CREATE VIEW history.%1$I AS
+            SELECT f.*, o.finished_at AS known_from,
+                   CASE WHEN f.run_id = ANY (ARRAY(SELECT DISTINCT unnest(replaces) FROM store.outcome)) THEN (
+                       SELECT min(later.finished_at) FROM store.replaced r JOIN store.outcome later USING (run_id)
+                       WHERE r.row_id = f.id AND later.status = 'published') END AS known_to
+            FROM store.%1$I f JOIN store.outcome o ON o.run_id = f.run_id AND o.status = 'published'
+        $view$, figures);
     END LOOP;
 END $$;

@@ -7,4 +7,5 @@ down_revision = None
 
 
 def upgrade() -> None:
-    run_sql(*(f"0001_{part}.sql" for part in ("inputs", "results", "reporting", "controls", "comments", "findings")))
+    parts = "inputs", "results", "reporting", "controls", "comments", "findings", "record", "regimes"
+    run_sql(*(f"0001_{part}.sql" for part in parts))

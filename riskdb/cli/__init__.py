@@ -11,7 +11,7 @@ import sys
 import click
 
 import riskdb
-from riskdb.cli import compute, database, inputs, study, whatif
+from riskdb.cli import compute, database, inputs, record, study, whatif
 from riskdb.errors import RiskdbError
 
 
@@ -35,6 +35,10 @@ for command in (
     inputs.pull,
     inputs.inbox,
     inputs.accept,
+    record.explain,
+    record.signoff,
+    record.replay,
+    record.stress_period,
     database.sql,
     database.db,
 ):

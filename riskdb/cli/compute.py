@@ -22,7 +22,7 @@ def day_option(*names: str, help: str) -> Callable[[Callable[..., None]], Callab
 @day_option("--from", "first", help="Compute from this day, again where inputs have changed.")
 @day_option("--to", "last", help="Compute no later day than this.")
 @click.option("--portfolio", "portfolios", multiple=True, metavar="NAME", help="Only this portfolio; may be repeated.")
-@click.option("--reason", metavar="TEXT", help="Why the run is made. It is kept in reporting.runs.")
+@click.option("--reason", metavar="TEXT", help="Why the run is made. A day that is signed off needs one.")
 def run(
     day: date | None, first: date | None, last: date | None, portfolios: tuple[str, ...], reason: str | None
 ) -> None:

@@ -26,18 +26,19 @@ def db() -> None:
 
 
 @db.command()
-@click.option("--reader", "read_only", is_flag=True, help="The login that can only read the reporting views.")
-def url(read_only: bool) -> None:
+@click.option("--reader", "read_only", is_flag=True, help="The same as --role reader.")
+@click.option("--role", type=click.Choice(["reader", "compliance", "operator"]), help="That role's login.")
+def url(read_only: bool, role: str | None) -> None:
     """Print a postgresql:// URL for psql or a BI tool, starting the embedded server if need be."""
     from riskdb.store.database import database_url
-    from riskdb.store.reader import reader_url
+    from riskdb.store.roles import login_url
     from riskdb.store.schema import is_blank, migrate
 
     settings = read_settings()
     owner = database_url(settings)
     if settings.database_url is None and is_blank(owner):
         migrate(owner)
-    click.echo(reader_url(owner) if read_only else owner)
+    click.echo(login_url(owner, role or "reader") if read_only or role else owner)
 
 
 @db.command()

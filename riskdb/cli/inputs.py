@@ -28,8 +28,8 @@ from riskdb.settings import read_settings
 def load(what: str, files: tuple[Path, ...], dry_run: bool, rename: tuple[str, ...], **given: str | None) -> None:
     """Load a folder, or files of one kind: all or nothing.
 
-    KIND is prices, positions, factors, instruments, portfolios, models, splits, stresses or limits. In a FOLDER, the
-    files are named for their kind: prices.csv, positions.xlsx, models.toml.
+    KIND is prices, positions, factors, instruments, portfolios, models, splits, pnl, var, stresses, limits, charges
+    or rulings. In a FOLDER, the files are named for their kind: prices.csv, positions.xlsx, models.toml.
     """
     from riskdb.ingest.contents import KINDS, Contents, read_folder
     from riskdb.ingest.load import store

@@ -20,13 +20,14 @@ class Tour(NamedTuple):
     command: str = ""
 
 
-_MONEY_COLUMNS = ("1-day VaR", "capital", "loss", "alone", "adds", "limit")
+_MONEY_COLUMNS = ("1-day VaR", "stressed VaR", "capital", "loss", "alone", "adds", "limit")
 _WORST = "The worst days: losses against the VaR of the day before"
 _MONEY = "'FM999,999,999,990'"
 _SECTIONS = {
     "The latest day: 99% historical VaR, in euros": f"""
         SELECT as_of, portfolio AS desk, to_char(var_1d, {_MONEY}) AS "1-day VaR",
-               exceptions AS "exceptions in 250 days", zone, to_char(charge, {_MONEY}) AS capital
+               exceptions AS "exceptions in 250 days", zone, to_char(svar_10d, {_MONEY}) AS "stressed VaR",
+               to_char(charge, {_MONEY}) AS capital
         FROM capital JOIN traffic_light USING (as_of, portfolio, model) JOIN estimates USING (as_of, portfolio, model)
         WHERE as_of = (SELECT max(as_of) FROM capital) AND confidence = 0.99 ORDER BY portfolio""",
     _WORST: f"""
@@ -35,6 +36,9 @@ _SECTIONS = {
         FROM (SELECT DISTINCT ON (portfolio) * FROM exceptions WHERE model = 'historical' AND confidence = 0.99
               ORDER BY portfolio, pnl / var_1d) worst
         ORDER BY date, portfolio""",
+    "What riskdb found behind the bank's largest exception": """
+        SELECT date, summary FROM exception_analysis WHERE is_official AND portfolio = 'Bank' AND date = (
+            SELECT date FROM exceptions WHERE is_official AND portfolio = 'Bank' ORDER BY pnl / var_1d LIMIT 1)""",
     "The worst spells: each desk's highest count of exceptions in 250 days": """
         SELECT DISTINCT ON (portfolio) as_of, portfolio AS desk, exceptions, zone, multiplier
         FROM traffic_light WHERE model = 'historical' ORDER BY portfolio, exceptions DESC, as_of""",
@@ -44,7 +48,7 @@ _SECTIONS = {
         FROM backtest WHERE portfolio = 'Bank' AND confidence = 0.99 GROUP BY model ORDER BY percent""",
 }
 QUERIES = [
-    "SELECT date, portfolio, var_1d, pnl FROM exceptions WHERE model = 'historical' AND date = '2015-01-15'",
+    "SELECT portfolio, summary FROM exception_analysis WHERE is_official AND date = '2015-01-15'",
     "SELECT portfolio, min(as_of), max(as_of), count(*) FROM traffic_light "
     "WHERE model = 'historical' AND zone = 'red' GROUP BY 1",
     "SELECT as_of, charge FROM capital WHERE portfolio = 'Bank' ORDER BY charge DESC LIMIT 5",

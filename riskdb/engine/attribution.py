@@ -25,7 +25,7 @@ def attribute(
 ) -> Attribution:
     """For a portfolio that can be valued."""
     _, _, source = revaluation.of(np.array([row]), model.scenarios, model.needs)
-    one_day, (history, scenarios, _), day = forecast(model, source), revaluation.market, revaluation.day
+    one_day, (history, scenarios, *_), day = forecast(model, source), revaluation.market, revaluation.day
     pricing, priced, own = revaluation.priced(row, model.scenarios)
     count = priced.moves.shape[1]
     pnl, totals = source(model.scenarios).pnl[0, :count], np.stack(one_day.tail(model.confidences), axis=2).ravel()
@@ -39,7 +39,9 @@ def attribute(
     columns = priced.holdings.columns[start:end]
     instruments, per_unit = priced.holdings.column_instruments[columns], _sums(priced.moves[columns], weights)
     starts = run_offsets(instruments)[:-1]
-    held = np.add.reduceat(per_unit * priced.quantities(start, end)[:, None], starts) if end > start else per_unit
+    held = (
+        np.add.reduceat(per_unit * priced.quantities(slice(start, end))[:, None], starts) if end > start else per_unit
+    )
     parts = {
         "instrument": Breakdown([pricing.instruments[number].name for number in instruments[starts].tolist()], held),
         "risk_class": _by_class(pricing, priced, own, weights, totals),
@@ -80,9 +82,7 @@ def _by_child(split: Revaluation, names: list[str], model: Model, instruments: I
     holdings, priced = split.holdings, split.trial(model.needs)
     rows = np.flatnonzero(np.diff(holdings.bounds))
     each = per_unit[np.searchsorted(instruments, holdings.column_instruments[holdings.columns])]
-    found = (
-        np.add.reduceat(each * priced.quantities(0, len(each))[:, None], holdings.bounds[rows]) if len(rows) else each
-    )
+    found = np.add.reduceat(each * priced.quantities()[:, None], holdings.bounds[rows]) if len(rows) else each
     alone = np.full((len(names), found.shape[1]), np.nan)
     for group in groups(rows, model.scenarios.count):
         valued, _, source = split.of(group, model.scenarios, model.needs)

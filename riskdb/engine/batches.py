@@ -17,8 +17,10 @@ from riskdb.engine.timeline import Calendars
 from riskdb.engine.tree import Children, Members, Tree
 from riskdb.market.calendars import first_number
 from riskdb.market.proxies import FOLLOWED_DAYS
-from riskdb.measures.model import Model
+from riskdb.measures.model import HORIZON, Model
 from riskdb.pricing import simulated
+from riskdb.regulation import frtb
+from riskdb.regulation.regimes import FRTB, REGIMES
 from riskdb.store import loads
 from riskdb.store.database import Connection
 from riskdb.store.runs import PNL, Inputs
@@ -27,6 +29,8 @@ from riskdb.store.runs import PNL, Inputs
 FEW_DAYS = 32
 # A long backfill gives each worker this many batches, which evens out their loads and shows progress.
 BATCHES_PER_WORKER = 4
+# The changes behind the volatility that an exception's moves are measured against.
+ANALYSED_DAYS = 100
 
 
 class Slot(NamedTuple):
@@ -35,6 +39,36 @@ class Slot(NamedTuple):
     name: str
     model: Model
     is_official: bool
+
+
+Period = tuple[date, date]
+
+
+class Mandate(NamedTuple):
+    regime: str
+    period: Period | None
+
+
+class Span(NamedTuple):
+    """`days` and `dates` are as in a Batch. The last `length` days are the ones asked for."""
+
+    days: Days
+    dates: Days
+    length: int
+
+
+def span_of(calendars: Calendars, calendar: str, start: int, end: int, lead: int, carry_days: int) -> Span:
+    """The calendar's days start:end, after those that `lead` changes before them need."""
+    first = max(start - lead - carry_days, 0)
+    days, observed = calendars.days(calendar)[first : max(end, 1)], calendars.observed
+    # Before its first day a calendar cannot count how stale a price is, so weekdays do.
+    earliest = days[0] if first else np.busday_offset(days[0], -carry_days, roll="forward")
+    return Span(days, observed[(observed >= earliest) & (observed <= days[-1])], end - start)
+
+
+def period_span(calendars: Calendars, calendar: str, period: Period, carry_days: int) -> Span:
+    start, end = np.searchsorted(calendars.days(calendar), [np.datetime64(period[0]), np.datetime64(period[1]) + 1])
+    return span_of(calendars, calendar, int(start), int(end), HORIZON, carry_days)
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,6 +83,8 @@ class Batch:
     tested: (as_of, portfolios, slots), where the probability of the next day's P&L is due.
     detailed: (as_of, portfolios), where an official estimate that is due is to be attributed.
     children: those of the parents that may be, by their rows.
+    mandates: the regime and stress period of the portfolios that need stressed figures, by their rows.
+    periods: the days of each of those periods that is over by some as-of day.
     is_last: (as_of), the days that are some portfolio's last in the run.
     """
 
@@ -66,6 +102,8 @@ class Batch:
     children: dict[int, Children]
     revisits: bool
     is_last: Flags
+    mandates: dict[int, Mandate]
+    periods: dict[Period, Span]
 
 
 @dataclass(frozen=True)
@@ -103,7 +141,7 @@ def cut(
     model = cache(book.model)
     for start, end in pairwise(sorted(turns)):
         epoch = calendars.axis.span(start, end)
-        groups: dict[tuple[str, bool, bool], list[_Part]] = {}
+        groups: dict[tuple[str, bool, bool, bool], list[_Part]] = {}
         for work, due_days, revisits in pending:
             if due_days & epoch:
                 setup = next(setup for days, setup in work.timeline.spans if days & epoch)
@@ -111,13 +149,13 @@ def cut(
                     {name: days & epoch for name, days in sets.items() if days & epoch}
                     for sets in (work.due, work.tested)
                 )
-                key = setup.calendar, revisits, due_days.bit_count() > FEW_DAYS
+                key = setup.calendar, revisits, due_days.bit_count() > FEW_DAYS, setup.regime == FRTB.name
                 groups.setdefault(key, []).append(_Part(work.portfolios, setup, due, tested, work.last_day))
         tree = Tree(book, start) if groups else None
-        for (calendar, revisits, _), parts in groups.items():
+        for (calendar, revisits, *_), parts in groups.items():
             assert tree is not None
             slots = {
-                (name, name == part.setup.official): model(name, since, name == part.setup.official)
+                (name, name == part.setup.official): model(name, since, name == part.setup.official, part.setup.regime)
                 for part in parts
                 for name, since in part.setup.models
                 if name in part.due or name in part.tested
@@ -149,7 +187,14 @@ def _cut_group(
     listed = sorted((part.setup.currency, name, i) for i, part in enumerate(parts) for name in part.portfolios)
     currencies, names, part_of = (list(column) for column in zip(*listed, strict=True))
     holdings = offsets(np.array([tree.holdings(name) for name in names]))
-    footprint = _Footprint(slots, limits, len(set(currencies)))
+    mandates = {
+        number: Mandate(part.setup.regime, part.setup.stress_period)
+        for number, part in enumerate(parts)
+        if REGIMES[part.setup.regime].stressed and part.setup.official in part.due
+    }
+    periods = {own: period_span(calendars, calendar, own, limits.carry_days) for _, own in mandates.values() if own}
+    reach = frtb.CURRENT_DAYS + HORIZON if parts[0].setup.regime == FRTB.name else 0 if slots else ANALYSED_DAYS
+    footprint = _Footprint(slots, limits, len(set(currencies)), reach, sum(len(span.days) for span in periods.values()))
     is_last = np.array([calendars.axis.holds(part.last_day, days[as_of]) for part in parts]).T
     is_detailed = np.array([name in detailed for name in names])
 
@@ -164,11 +209,9 @@ def _cut_group(
             wanted = due[chosen][:, part_of[low:high]]
             if not wanted.any():
                 continue
-            start = max(as_of[chosen][0] - footprint.reach - limits.carry_days, 0)
-            span = days[start : as_of[chosen][-1] + 2]
-            # Before its first day a calendar cannot count how stale a price is, so weekdays do.
-            earliest = span[0] if start else np.busday_offset(span[0], -limits.carry_days, roll="forward")
-            dates = calendars.observed[(calendars.observed >= earliest) & (calendars.observed <= span[-1])]
+            first, end = as_of[chosen][[0, -1]].tolist()
+            span, dates, _ = span_of(calendars, calendar, first, end + 2, footprint.reach, limits.carry_days)
+            start = int(np.searchsorted(days, span[0]))
             yield Batch(
                 names[low:high],
                 currencies[low:high],
@@ -176,7 +219,7 @@ def _cut_group(
                 span,
                 dates,
                 as_of[chosen] - start,
-                first_number(days) + int(start),
+                first_number(days) + start,
                 slots,
                 wanted,
                 tested[chosen][:, part_of[low:high]],
@@ -184,15 +227,17 @@ def _cut_group(
                 children,
                 revisits,
                 np.asarray(is_last[chosen].any(axis=1)),
+                {row: mandates[part] for row, part in enumerate(part_of[low:high]) if part in mandates},
+                {period: own for period, own in periods.items() if period[1] <= days[as_of[chosen][-1]]},
             )
 
 
 class _Footprint:
     """An upper estimate of a batch's memory."""
 
-    def __init__(self, slots: Sequence[Slot], limits: Limits, currencies: int) -> None:
+    def __init__(self, slots: Sequence[Slot], limits: Limits, currencies: int, reach: int, stress_days: int) -> None:
         models = [slot.model for slot in slots]
-        self.reach = max([simulated.LOOKBACK * limits.has_simulations, *(model.reach for model in models)])
+        self.reach = max([reach, simulated.LOOKBACK * limits.has_simulations, *(model.reach for model in models)])
         self.reach += FOLLOWED_DAYS * limits.has_proxies
         # Refits and ten-day scalings revalue a second or a third set beside the first.
         sets = [3 if model.reach > model.scenarios.reach or model.scaling != "sqrt" else 1 for model in models]
@@ -200,13 +245,14 @@ class _Footprint:
         self._histories = 3 + 2 * len({(model.factor_volatility, model.ten_day_scenarios.span) for model in models})
         self._figures = sum(len(slot.model.confidences) for slot in slots) + 1
         self._symbols = limits.symbols
-        self._currencies = currencies
+        self._currencies, self._stress_days = currencies, stress_days
 
     def of(self, portfolios: int, holdings: int) -> tuple[int, int]:
         """The bytes that the batch needs in any case, and for each of its days, should each have new snapshots."""
         factors = min(self._symbols, holdings + 64)
         columns = min(self._symbols * self._currencies, holdings)
         fixed = 8 * (self._histories * factors * self.reach + (3 * factors + columns) * self._scenarios) + 80 * holdings
+        fixed += 8 * (5 * factors + columns) * self._stress_days
         return fixed, 8 * self._histories * factors + 60 * holdings + 160 * self._figures * portfolios
 
 

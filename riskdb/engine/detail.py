@@ -6,8 +6,10 @@ from datetime import date
 import numpy as np
 
 from riskdb.backtest.statistics import REASONS
-from riskdb.engine.grades import read_tests
+from riskdb.engine.gradings import graded_models
 from riskdb.engine.one_day import one_day
+from riskdb.engine.oversight import Oversight, read_oversight
+from riskdb.engine.pairs import read_pairs
 from riskdb.engine.plan import Request, union
 from riskdb.engine.rows import figures_of
 from riskdb.engine.run import read_book
@@ -45,8 +47,10 @@ def store_detail(settings: Settings, portfolio: str, day: date | None) -> tuple[
         attribution = _attribution(connection, settings, portfolio, day)
         started = runs.start_run(connection, url, inputs, [], (day, day), f"riskdb detail {portfolio}", REASONS)
         with runs.recording_failure(connection, started):
-            models, own, as_of = sorted(tracks.keys() - {PNL}), np.zeros(1, np.int64), np.array([day], days.dtype)
-            estimates, tests = read_tests(Series(connection, started, [portfolio], models), days[:1])
+            models, own, as_of = graded_models(book, tracks), np.zeros(1, np.int64), np.array([day], days.dtype)
+            oversight = Oversight.of([portfolio], read_oversight(book))
+            series, always = Series(connection, started, [portfolio], models), np.array([date.min], days.dtype)
+            estimates, tests, *_ = read_pairs(series, always, oversight, models, {})
             wanted = {"portfolio": own, "as_of": as_of}
             rows = statistic_rows(estimates, tests, wanted, [portfolio], models, baselines(book, day))
             scope: Columns = {"portfolio": Text(own, [portfolio]), "first_day": as_of, "last_day": as_of}

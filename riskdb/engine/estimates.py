@@ -10,11 +10,12 @@ from riskdb.arrays import Flags, groups
 from riskdb.book import Book
 from riskdb.engine.attribution import attribute
 from riskdb.engine.batches import Batch
+from riskdb.engine.calibration import calibrate
 from riskdb.engine.gaps import gap_rows
 from riskdb.engine.holdings import Positions
 from riskdb.engine.revaluation import Market, Revaluation
 from riskdb.engine.rows import figures_of
-from riskdb.engine.sheet import Sheet, Stressed
+from riskdb.engine.sheet import Calibrated, Sheet, Stressed
 from riskdb.engine.stresses import Stress, read_stresses
 from riskdb.engine.valuation import Valuation
 from riskdb.market.history import History
@@ -23,6 +24,7 @@ from riskdb.market.series import Series
 from riskdb.measures.forecast import Estimate
 from riskdb.measures.methods import METHODS, estimate, forecast
 from riskdb.measures.model import ScenarioSet
+from riskdb.regulation.regimes import FRTB, REGIMES
 from riskdb.store import loads, results
 from riskdb.store.database import Connection
 from riskdb.store.positions import read_snapshots
@@ -80,7 +82,13 @@ def read_inputs(connection: Connection, inputs: Inputs, batch: Batch) -> tuple[P
                 positions.split(day, np.nan, live)
     series = Series(factors, history.levels, history.changes, batch.number, int(batch.as_of[0]))
     scenarios = Scenarios(series, history.unbroken, history.proxied)
-    market = Market(history, scenarios, Valuation(history, instruments, positions.currencies))
+    periods = {}
+    for period, (days, dates, count) in batch.periods.items():
+        observations = read_prices(connection, inputs.last_load, numbers, dates)
+        periods[period] = History(factors, days, dates, observations, inputs.carry_days, splits, blocked), count
+    is_frtb = any(mandate.regime == FRTB.name for mandate in batch.mandates.values())
+    valuation = Valuation(history, instruments, positions.currencies)
+    market = Market(history, scenarios, valuation, periods, book.treatment(factors) if is_frtb else None)
     return positions, market, list(read_stresses(connection, inputs, book, numbers, factors, splits))
 
 
@@ -96,7 +104,7 @@ def compute(batch: Batch, positions: Positions, market: Market, stresses: Sequen
             revaluation = Revaluation(market, holdings, day)
             _estimate(sheet, revaluation, i, scenario_set, needs, places)
             for place in places:
-                if batch.slots[place].is_official and (stresses or batch.detailed[i].any()):
+                if batch.slots[place].is_official and (stresses or batch.mandates or batch.detailed[i].any()):
                     _explain(sheet, revaluation, positions, stresses, i, place)
     return sheet
 
@@ -109,6 +117,13 @@ def _explain(
     for row in rows[batch.detailed[i, rows]].tolist():
         found = attribute(revaluation, positions, row, batch.slots[place].model, batch.children.get(row))
         sheet.attributions[i, row, place] = found
+    for mandate in dict.fromkeys(batch.mandates.values()):
+        if len(own := np.array([row for row in rows.tolist() if batch.mandates.get(row) == mandate])):
+            model = batch.slots[place].model
+            var_10d = sheet.of(place)[3, i, own, model.confidences.index(REGIMES[mandate.regime].confidence)]
+            sheet.calibrated.append(
+                Calibrated(i, place, mandate, own, *calibrate(revaluation, own, mandate, model, var_10d))
+            )
     for stress in stresses:
         if len(rows) and stress.applies(batch.days[revaluation.day].item()):
             sheet.stresses.append(Stressed(i, place, stress.name, rows, *stress.pnl(revaluation, rows)))

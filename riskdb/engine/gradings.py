@@ -1,7 +1,7 @@
 """Cutting a run's backtests into batches that fit in memory."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 
 import numpy as np
@@ -10,6 +10,7 @@ from riskdb.book import Book
 from riskdb.engine.axis import Axis, first
 from riskdb.engine.batches import Limits
 from riskdb.engine.grades import Grading
+from riskdb.engine.oversight import Oversight, read_oversight
 from riskdb.engine.plan import Work
 from riskdb.engine.statistics import baselines
 from riskdb.regulation.regimes import BASEL_1996
@@ -23,22 +24,48 @@ STATISTICS_COST = 24
 Outcome = tuple[Work, list[str], dict[str, int]]
 
 
+def graded_models(book: Book, computed: Iterable[str]) -> list[str]:
+    loaded = (model for name in book.of("reported") for model, _, _ in book.terms("reported", name).get("var", ()))
+    return sorted({*computed, *loaded} - {PNL})
+
+
 def cut_gradings(
-    book: Book, outcomes: Sequence[Outcome], axis: Axis, today: date, detailed: Collection[str], limits: Limits
+    book: Book,
+    outcomes: Sequence[Outcome],
+    regraded: Mapping[str, date],
+    axis: Axis,
+    today: date,
+    detailed: Collection[str],
+    limits: Limits,
 ) -> Iterator[Grading]:
-    models = sorted({model for work, _, _ in outcomes for model in (*work.before, *work.due)} - {PNL})
+    """`regraded` has the portfolios with newly loaded figures, each with their first day."""
+    models, overseen = (
+        graded_models(book, (model for work, _, _ in outcomes for model in (*work.before, *work.due))),
+        read_oversight(book),
+    )
+    levels = {name: book.model(name, since, False).confidences for name, since in book.models_on(today).items()}
     groups: dict[bool, list[tuple[str, date, date | None, int]]] = {}
     for work, names, failed_days in outcomes:
-        if changed := work.changed(failed_days):
-            start, tracks = first(changed).bit_length() - 1, dict(work.after(failed_days))
-            since, last_day = axis.day(start), axis.day(work.last_day.bit_length() - 1) if work.last_day else None
-            # Two levels for each model are usual. The lights and the capital that are continued from count too.
-            size = sum(2 * (track.done >> start).bit_count() + 4 for track in tracks.values())
-            size += min(max(track.done.bit_count() for track in tracks.values()), BASEL_1996.average_days)
-            whole = sum(2 * track.done.bit_count() + STATISTICS_COST for track in tracks.values())
-            groups.setdefault(work.revisits, []).extend(
-                (name, since, last_day, whole) if name in detailed else (name, since, None, size) for name in names
-            )
+        changed, tracks = work.changed(failed_days), dict(work.after(failed_days))
+        if not changed and regraded.keys().isdisjoint(names):
+            continue
+        start = first(changed).bit_length() - 1 if changed else axis.length
+        since, last_day = (
+            axis.day(start) if changed else date.max,
+            axis.day(work.last_day.bit_length() - 1) if work.last_day else date.max,
+        )
+        # Two levels for each model are usual. The lights and the capital that are continued from count too.
+        size = sum(2 * (track.done >> start).bit_count() + 4 for track in tracks.values())
+        size += min(max((track.done.bit_count() for track in tracks.values()), default=1), BASEL_1996.average_days)
+        whole = 1 + sum(2 * track.done.bit_count() + STATISTICS_COST for track in tracks.values())
+        revisits = work.revisits
+        for name in names:
+            if changed or name in regraded:
+                own = min(since, regraded.get(name, since))
+                is_whole = name in detailed or name in regraded
+                groups.setdefault(revisits or name in regraded or name in book.of("reported"), []).append(
+                    (name, own, last_day if name in detailed else None, whole if is_whole else size)
+                )
     for revisits, members in groups.items():
         members.sort()
         sizes = np.cumsum([member[-1] for member in members])
@@ -48,4 +75,13 @@ def cut_gradings(
             if chosen := members[low:high]:
                 portfolios, *days, _ = zip(*chosen, strict=True)
                 starts, detail_days = (np.array(column, "datetime64[D]") for column in days)
-                yield Grading(list(portfolios), starts, detail_days, models, baselines(book, today), revisits)
+                yield Grading(
+                    list(portfolios),
+                    starts,
+                    detail_days,
+                    models,
+                    levels,
+                    baselines(book, today),
+                    revisits,
+                    Oversight.of(portfolios, overseen),
+                )

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from datetime import date
 
-from riskdb.engine.batches import cut, read_limits
+from riskdb.engine.batches import Batch, cut, read_limits
 from riskdb.engine.estimates import compute, read_inputs
 from riskdb.engine.plan import Request, Work
 from riskdb.engine.run import read_book
@@ -22,7 +22,19 @@ def one_day(
     day: date,
     detailed: bool = False,
 ) -> Iterator[Sheet]:
-    """A portfolio that is not open that day, or whose calendar lacks it, is in no sheet."""
+    for batch in batches_of(connection, settings, inputs, portfolios, day, detailed):
+        yield compute(batch, *read_inputs(connection, inputs, batch))
+
+
+def batches_of(
+    connection: Connection,
+    settings: Settings,
+    inputs: Inputs,
+    portfolios: Collection[str],
+    day: date,
+    detailed: bool = False,
+) -> Iterator[Batch]:
+    """A portfolio that is not open that day, or whose calendar lacks it, is in no batch."""
     book, calendars = read_book(connection, inputs, Request())
     bit, works = calendars.axis.through(day) & ~calendars.axis.before(day), []
     for timeline, names in timelines(book, calendars.axis).items():
@@ -32,5 +44,4 @@ def one_day(
                 # The day counts as done, so that the sheets' rows take the place of any that are stored.
                 works.append(Work(chosen, timeline, {setup.official: Track(bit)}, {setup.official: bit}, last_day=bit))
     limits = read_limits(connection, inputs, 1, settings.batch_memory)
-    for batch in cut(book, calendars, works, limits, set(portfolios) if detailed else set()):
-        yield compute(batch, *read_inputs(connection, inputs, batch))
+    return cut(book, calendars, works, limits, set(portfolios) if detailed else set())

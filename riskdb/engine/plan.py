@@ -1,6 +1,6 @@
 """Deciding which figures a run computes."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache, reduce
@@ -9,6 +9,8 @@ from operator import or_
 from riskdb.book import Book
 from riskdb.engine.axis import first, last, onward
 from riskdb.engine.timeline import Calendars, Timeline, timelines
+from riskdb.regulation.regimes import REGIMES
+from riskdb.regulation.standards import breaches
 from riskdb.store.runs import PNL, Progress, Track
 
 
@@ -69,23 +71,34 @@ def union(sets: Iterable[int]) -> int:
     return reduce(or_, sets, 0)
 
 
+def works_for(timelines: Mapping[str, Timeline], due: Mapping[str, dict[str, int]]) -> list[Work]:
+    """Work that is given, and not planned: the days of each model, by portfolio."""
+    works: dict[Hashable, Work] = {}
+    for name, own in due.items():
+        key = id(timelines[name]), *sorted(own.items())
+        works.setdefault(key, Work([], timelines[name], {}, own)).portfolios.append(name)
+    return list(works.values())
+
+
 def plan(
     book: Book,
     calendars: Calendars,
     progress: Iterable[tuple[Progress, list[str]]],
     request: Request,
     redefined: Collection[str] = (),
+    closed: date | None = None,
 ) -> Iterator[Work]:
     """Every portfolio is in one piece of work, which may have nothing due.
 
-    A `redefined` model can no longer give the forecast behind its stored estimates.
+    A `redefined` model can no longer give the forecast behind its stored estimates. No figure dated through `closed`
+    is touched.
     """
     states: list[Progress] = [()]
     state_of: dict[str, int] = {}
     for state, portfolios in progress:
         state_of.update(dict.fromkeys(portfolios, len(states)))
         states.append(state)
-    planner = _Planner(book, calendars, request, redefined)
+    planner = _Planner(book, calendars, request, redefined, closed)
     chosen = set(request.portfolios)
     for timeline, portfolios in timelines(book, calendars.axis).items():
         groups: dict[tuple[int, bool], list[str]] = {}
@@ -99,7 +112,13 @@ def plan(
 
 
 class _Planner:
-    def __init__(self, book: Book, calendars: Calendars, request: Request, redefined: Collection[str]) -> None:
+    def __init__(
+        self, book: Book, calendars: Calendars, request: Request, redefined: Collection[str], closed: date | None
+    ) -> None:
+        self._closed = calendars.axis.through(closed) if closed else 0
+        self._breaches = cache(
+            lambda name, since, regime: list(breaches(book.model(name, since, True), REGIMES[regime]))
+        )
         self._redefined = redefined
         self._calendars = calendars
         self._needs = cache(lambda name, since: book.model(name, since, False).needs)
@@ -155,6 +174,9 @@ class _Planner:
             held = days & work.timeline.open & self._through
             for name, since in setup.models:
                 needs = self._needs(name, since)
+                if name == setup.official and today & held:
+                    texts = self._breaches(name, since, setup.regime)
+                    work.warnings.update(f'the official model "{name}" {text}' for text in texts)
                 full = self._calendars.bits(setup.calendar, skip=needs)
                 if today & held & ~full:
                     # The official figure must not just be absent, so it is attempted and fails by name.
@@ -170,7 +192,13 @@ class _Planner:
     def _settle(self, work: Work, model: str, wanted: int, asked: int, retried: int, forced: int = 0) -> None:
         track = work.before.get(model, Track())
         stale = ~track.fresh & (asked | track.failed & retried)
-        if due := wanted & (~track.done | stale | forced):
-            work.due[model] = due
-        if withdrawn := track.done & stale & ~wanted:
-            work.withdrawn[model] = withdrawn
+        due, withdrawn, closed = wanted & (~track.done | stale | forced), track.done & stale & ~wanted, self._closed
+        if model == PNL and closed:
+            spans = work.timeline.spans
+            closed = union(self._calendars.before(setup.calendar, closed) & days for days, setup in spans)
+        if due & closed & ~track.done:
+            work.warnings.add("some signed-off days lack figures; `riskdb run --reason TEXT` adds them")
+        if due & ~closed:
+            work.due[model] = due & ~closed
+        if withdrawn & ~closed:
+            work.withdrawn[model] = withdrawn & ~closed

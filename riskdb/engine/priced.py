@@ -24,9 +24,8 @@ class Priced:
         held = self.holdings
         return _product(held.bounds, held.columns, held.sizes, held.basis, self.today, self.units, self.moves, rows)
 
-    def quantities(self, start: int, end: int) -> Floats:
-        """Those of the holdings start:end."""
-        sizes, basis = self.holdings.sizes[start:end], self.holdings.basis[start:end]
+    def quantities(self, holdings: Ints | slice = slice(None)) -> Floats:
+        sizes, basis = self.holdings.sizes[holdings], self.holdings.basis[holdings]
         return np.divide(sizes, self.units[basis], sizes.copy(), where=basis >= 0)
 
 

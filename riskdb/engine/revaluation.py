@@ -1,10 +1,12 @@
 """One day's holdings under any set of scenarios."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from riskdb.arrays import Flags, Floats, Ints
+from riskdb.engine.batches import Period
 from riskdb.engine.holdings import Holdings
 from riskdb.engine.priced import Priced
 from riskdb.engine.valuation import Pricing, Valuation
@@ -13,12 +15,16 @@ from riskdb.market.scenarios import Drawn, Scenarios
 from riskdb.measures.forecast import Sample, Source
 from riskdb.measures.model import ScenarioSet
 from riskdb.measures.notes import Note
+from riskdb.regulation.frtb import Treatment
 
 
 class Market(NamedTuple):
     history: History
     scenarios: Scenarios
     valuation: Valuation
+    # The same factors in each stress period, with how many of the last days are in it.
+    periods: Mapping[Period, tuple[History, int]] = {}
+    treatment: Treatment | None = None
 
 
 class Revaluation:
@@ -121,7 +127,7 @@ class Revaluation:
 
     def _joint_levels(self, of: ScenarioSet, factors: tuple[int, ...]) -> tuple[Drawn, Floats]:
         if of not in self._joint or self._joint[of][0] != factors:
-            history, scenarios, _ = self.market
+            history, scenarios, *_ = self.market
             drawn = scenarios.draw(self.day, of, factors) if factors else Drawn(np.empty((0, 1)), np.empty(0, bool))
             levels = history.shocked(self.day, drawn.changes, drawn.usable, np.array(factors, np.int64))
             self._joint[of] = factors, drawn, levels

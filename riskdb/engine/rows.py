@@ -6,7 +6,7 @@ from riskdb.arrays import Days, Flags, Ints, ranges
 from riskdb.engine.sheet import Sheet
 from riskdb.measures.notes import note_text
 from riskdb.store import results
-from riskdb.store.bulk import Columns, Text, arrays, optional_floats, text_arrays
+from riskdb.store.bulk import Columns, Text, arrays, optional, text_arrays
 from riskdb.store.results import Figures
 from riskdb.store.runs import PNL
 
@@ -27,6 +27,7 @@ def figures_of(sheet: Sheet) -> dict[str, Figures]:
     }
     rows |= {"probability": _probability_rows(sheet), "stress": _stress_rows(sheet)}
     rows |= {"attribution": _attribution_rows(sheet), "scenario": _scenario_rows(sheet)}
+    rows["stressed"] = _stressed_rows(sheet)
     if not sheet.batch.revisits:
         return {table: Figures(columns) for table, columns in rows.items()}
     i, portfolios, slots = np.nonzero(sheet.batch.due)
@@ -49,6 +50,7 @@ def figures_of(sheet: Sheet) -> dict[str, Figures]:
         "probability": Figures(rows["probability"], tested),
         "estimate": Figures(rows["estimate"], scope(~is_pnl, True)),
         "pnl": Figures(rows["pnl"], scope(is_pnl, False)),
+        "analysis": Figures(None, scope(is_pnl, False)),
         "failure": Figures(rows["failure"], scope(np.ones_like(is_pnl), True)),
     }
 
@@ -165,6 +167,25 @@ def _stress_rows(sheet: Sheet) -> Columns | None:
     return {
         **_places(sheet, i, np.concatenate([one.rows for one in found]), slots),
         "stress": Text(owners, [one.name for one in found]),
-        "pnl": optional_floats(pnl),
+        "pnl": optional(pnl),
         "reason": Text(codes, list(reasons)),
+    }
+
+
+def _stressed_rows(sheet: Sheet) -> Columns | None:
+    if not (found := sheet.calibrated):
+        return None
+    owners = np.repeat(np.arange(len(found)), [len(one.rows) for one in found])
+    i, slots = np.array([(one.i, one.slot) for one in found])[owners].T
+    periods = np.array([one.mandate.period or (None, None) for one in found], "datetime64[D]")[owners]
+    reasons, codes = np.unique([reason for one in found for reason in one.reasons], return_inverse=True)
+    return {
+        **_places(sheet, i, np.concatenate([one.rows for one in found]), slots),
+        **{
+            name: optional(np.concatenate([one.figures.get(name, np.full(len(one.rows), np.nan)) for one in found]))
+            for name in {name for one in found for name in one.figures}
+        },
+        "stress_from": optional(periods[:, 0]),
+        "stress_to": optional(periods[:, 1]),
+        "reason": Text(codes, reasons.tolist()),
     }

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from functools import partial
 from typing import Any
 
@@ -11,18 +11,19 @@ import numpy as np
 from riskdb.arrays import Flags
 from riskdb.backtest.statistics import REASONS
 from riskdb.book import Book
+from riskdb.engine.analysis import store_analyses
 from riskdb.engine.axis import Axis, first, last
 from riskdb.engine.batches import Batch, cut, read_limits
 from riskdb.engine.cluster import Cluster, open_cluster
 from riskdb.engine.estimates import store_estimates
 from riskdb.engine.grades import store_grades
 from riskdb.engine.gradings import Outcome, cut_gradings
-from riskdb.engine.plan import Request, Work, plan, union
+from riskdb.engine.plan import Request, Work, plan, union, works_for
 from riskdb.engine.timeline import Calendars
 from riskdb.engine.version import code_version
 from riskdb.errors import RiskdbError, suggestion
 from riskdb.settings import Settings
-from riskdb.store import controls, findings, loads, results, runs
+from riskdb.store import controls, findings, loads, reported, results, runs
 from riskdb.store.bulk import Text
 from riskdb.store.database import Connection, database_url
 from riskdb.store.prices import observed_days
@@ -65,8 +66,12 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
         axis = calendars.axis
         late = runs.late_inputs_from(connection, inputs)
         redefined = _redefined(connection, book) if late else set()
-        works = list(plan(book, calendars, runs.read_progress(connection, inputs, axis.origin), request, redefined))
-        warnings = _warnings(works, calendars, request, settings.carry_days)
+        closed = _closed(connection, request)
+        works = list(
+            plan(book, calendars, runs.read_progress(connection, inputs, axis.origin), request, redefined, closed)
+        )
+        warnings = _warnings(works, calendars, request, settings.carry_days, bool(book.of("reported")))
+        regraded = _regraded(connection, inputs, book, request, closed, warnings)
         if late and (request.portfolios or (request.first or date.max) > late):
             since = "DATE" if late == date.min else late
             warnings.append(
@@ -76,13 +81,23 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
                 + (", where DATE is the first day that should change." if late == date.min else ".")
             )
         active = [work for work in works if work.due or work.withdrawn]
-        if not active:
+        if not active and not regraded:
             return RunReport(failures=_standing(connection, axis, works, request), warnings=warnings)
 
-        days = _reported_days(active, calendars)
-        today = min(request.last or date.max, axis.day(axis.length - 1))
+        days = _reported_days(active, calendars) if active else _regraded_days(connection, regraded)
+        today = min(request.last or date.max, max(axis.day(axis.length - 1), days[1]))
         detailed = book.detailed(settings.detail, today)
-        started = runs.start_run(connection, url, inputs, _definitions(book, active), days, request.reason, REASONS)
+        started = runs.start_run(
+            connection,
+            url,
+            inputs,
+            _definitions(book, active),
+            days,
+            request.reason,
+            REASONS,
+            (request.first, request.last),
+            request.portfolios,
+        )
         with runs.recording_failure(connection, started):
             _withdraw(connection, started, active, calendars)
             with open_cluster(settings) as cluster:
@@ -91,30 +106,83 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
                 failed = _estimate(cluster, started, batches, active, axis, on_progress)
                 runs.refresh_statistics(connection, results.TABLES)
                 outcomes = list(_outcomes(works, failed))
-                gradings = list(cut_gradings(book, outcomes, axis, today, detailed, limits))
-                for done, _ in enumerate(cluster.each(store_grades, started, gradings), 1):
+                gradings = list(cut_gradings(book, outcomes, regraded, axis, today, detailed, limits))
+                unanalysed: dict[str, dict[str, int]] = {}
+                for done, (_, found) in enumerate(cluster.each(store_grades, started, gradings), 1):
+                    unanalysed |= {name: {PNL: axis.bits(own)} for name, own in found.items()}
                     on_progress("Backtests and capital", done, len(gradings))
+                analyses = works_for({name: work.timeline for work in works for name in work.portfolios}, unanalysed)
+                list(cluster.each(store_analyses, started, cut(book, calendars, analyses, limits)))
             runs.refresh_statistics(connection, results.TABLES)
             findings.note_absent_positions(connection, started, days[1], _computed_on(active, axis, days[1]))
             progress = [(work.after(failed_days), names) for work, names, failed_days in outcomes]
-            runs.publish(connection, started, axis.origin, progress)
-        failures = _standing(connection, axis, works, request, failed)
+            runs.publish(connection, started, axis.origin, progress, not request.portfolios)
+        failures = _standing(connection, axis, works, request, failed) + runs.capital_failures(connection, days[1])
         warnings += controls.for_attention(connection, days[1])
-        return RunReport(started.id, *days, sum(len(work.portfolios) for work in active), failures, warnings)
+        return RunReport(
+            started.id,
+            *days,
+            len({*regraded, *(name for work in active for name in work.portfolios)}),
+            failures,
+            warnings,
+        )
 
 
 def read_book(connection: Connection, inputs: Inputs, request: Request) -> tuple[Book, Calendars]:
-    kinds = ["portfolio", "model", "ranking", "holder"]
+    kinds = ["portfolio", "model", "ranking", "holder", "reported", "charge", "ruling"]
     book = Book(loads.read_definitions(connection, inputs.last_load, kinds), inputs.base_currency)
     observed = observed_days(connection, inputs.last_load)
-    if not len(observed) or not book.of("holder"):
+    if book.of("reported") and not len(observed):
+        # Loaded VaR needs no prices. Nothing is held on this one day.
+        observed = np.array(["1800-01-01"], observed.dtype)
+    if not len(observed) or not (book.of("holder") or book.of("reported")):
         kind = "positions" if len(observed) else "prices"
         raise RiskdbError(f"There are no {kind} to run on. Load some with `riskdb load {kind} FILE`.")
     for name in set(request.portfolios).difference(book.portfolios()):
         raise RiskdbError(f'There is no portfolio "{name}". {suggestion(name, book.portfolios())}')
-    if request.first and request.first > observed[-1].item():
+    if request.first and request.first > observed[-1].item() and book.of("holder"):
         raise RiskdbError(f"There are no prices for {request.first}: they end on {observed[-1]}. Load them first.")
     return book, Calendars(observed, partial(observed_days, connection, inputs.last_load))
+
+
+def _closed(connection: Connection, request: Request) -> date | None:
+    """The last day that the run must leave as it is."""
+    if (request.reason or "").strip() or (closed := runs.signed_off_through(connection)) is None:
+        return None
+    if request.first and request.first <= closed:
+        raise RiskdbError(
+            f"The days through {closed} are signed off. To restate them, say why with --reason TEXT; "
+            f"or start from {closed + timedelta(1)}."
+        )
+    return closed
+
+
+def _regraded(
+    connection: Connection, inputs: Inputs, book: Book, request: Request, closed: date | None, warnings: list[str]
+) -> dict[str, date]:
+    """The day from which each portfolio's backtests and capital take in what has been loaded for them."""
+    since = runs.ungraded(connection, inputs)
+    if request.first:
+        ruled = (
+            terms["portfolio"]
+            for kind in ("charge", "ruling")
+            for own in book.of(kind).values()
+            for terms in own.values()
+        )
+        since |= {name: min(since.get(name, date.max), request.first) for name in {*book.of("reported"), *ruled}}
+    since = {name: day for name, day in since.items() if not request.portfolios or name in request.portfolios}
+    if closed and since and (earliest := min(since.values())) <= closed:
+        warnings.append(
+            "P&L, VaR, charges or rulings have been loaded for days that are signed off. They count there only after "
+            f"`riskdb run --from {earliest} --reason TEXT`."
+        )
+        return {name: max(day, closed + timedelta(1)) for name, day in since.items()}
+    return since
+
+
+def _regraded_days(connection: Connection, regraded: dict[str, date]) -> tuple[date, date]:
+    last_day = max(runs.last_published_day(connection) or date.min, reported.last_day(connection) or date.min)
+    return min(*regraded.values(), last_day), last_day
 
 
 def _redefined(connection: Connection, book: Book) -> set[str]:
@@ -124,7 +192,9 @@ def _redefined(connection: Connection, book: Book) -> set[str]:
     return book.redefined_since(earlier, day)
 
 
-def _warnings(works: Sequence[Work], calendars: Calendars, request: Request, carry_days: int) -> list[str]:
+def _warnings(
+    works: Sequence[Work], calendars: Calendars, request: Request, carry_days: int, has_reported: bool
+) -> list[str]:
     """Whatever would otherwise be absent without a word. Refuses a request that no portfolio has a day in."""
     affected: dict[str, list[str]] = {}
     asked = calendars.axis.through(request.last or date.max) & ~calendars.axis.before(request.first or date.min)
@@ -148,7 +218,7 @@ def _warnings(works: Sequence[Work], calendars: Calendars, request: Request, car
             texts.add(f'calendar "{calendar}" has no day after {days[-1]}, so later days are not computed')
         for text in texts:
             affected.setdefault(text, []).extend(work.portfolios)
-    if not in_range:
+    if not in_range and not has_reported:
         span = f"from {request.first or calendars.observed[0]} to {request.last or calendars.observed[-1]}"
         if not any(calendars.bits(setup.calendar) & asked for work in works for _, setup in work.timeline.spans):
             raise RiskdbError(
@@ -206,6 +276,7 @@ def _withdraw(connection: Connection, started: Run, works: Sequence[Work], calen
         by_model = {**scope, "model": Text(np.zeros_like(owners), [model])}
         figures = {"pnl": Figures(None, scope, "as_of")} if model == PNL else {"estimate": Figures(None, by_model)}
         figures |= {table: Figures(None, by_model) for table in results.OF_OFFICIAL if model != PNL}
+        figures |= {"analysis": Figures(None, scope, "as_of")} if model == PNL else {}
         figures["probability"] = Figures(None, scope if model == PNL else by_model)
         results.write_batch(connection, started, -number, {**figures, "failure": Figures(None, by_model, "held_on")})
 

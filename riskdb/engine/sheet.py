@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskdb.arrays import Days, Flags, Floats, Ints, offsets
-from riskdb.engine.batches import Batch
+from riskdb.engine.batches import Batch, Mandate
 from riskdb.measures.forecast import Estimate
 
 
@@ -36,6 +36,17 @@ class Stressed(NamedTuple):
     reasons: dict[int, str]
 
 
+class Calibrated(NamedTuple):
+    """The stressed figures of as-of day `i`, for the portfolios in `rows`, by their columns in the store."""
+
+    i: int
+    slot: int
+    mandate: Mandate
+    rows: Ints
+    figures: dict[str, Floats]
+    reasons: list[str]
+
+
 class Sheet:
     """A batch's results, NaN where there is none. A measure is a slot at one of its confidence levels."""
 
@@ -51,6 +62,7 @@ class Sheet:
         # By the as-of day, the portfolio and the slot.
         self.attributions: dict[tuple[int, int, int], Attribution] = {}
         self.stresses: list[Stressed] = []
+        self.calibrated: list[Calibrated] = []
 
     def enter(self, i: int, rows: Ints, slot: int, values: Floats, estimate: Estimate) -> None:
         for table, column in zip(self.of(slot), (values[:, None], *estimate[:3]), strict=True):

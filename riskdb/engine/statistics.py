@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from riskdb.arrays import Ints
 from riskdb.backtest.statistics import statistics
 from riskdb.book import Book
+from riskdb.engine.keyed import select
+from riskdb.engine.pairs import BASES
 from riskdb.regulation.regimes import BASEL_1996
 from riskdb.store.bulk import Columns, Text, arrays
 from riskdb.store.series import Rows
@@ -34,35 +36,47 @@ def statistic_rows(
 ) -> Columns | None:
     """For each `wanted` portfolio and day, and each model and level that has an estimate or a test on that day."""
     preferred = [models.index(name) for name in baselines if name in models]
+    is_whole = ~np.isnan(tests["pnl"] + tests["var_1d"])
     parts = [
         part
+        for basis, own in enumerate(select(tests, is_whole & (tests["basis"] == basis)) for basis in range(len(BASES)))
         for day in np.unique(wanted["as_of"])
-        for part in _of_day(estimates, tests, np.unique(wanted["portfolio"][wanted["as_of"] == day]), day, preferred)
+        if len(chosen := _chosen(wanted, day, own, basis))
+        for part in _of_day(estimates, own, chosen, day, preferred, basis)
     ]
     if not parts:
         return None
     rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    words = {"portfolio": portfolios, "model": models, "period": list(PERIODS), "basis": ["hypothetical"]}
+    words = {"portfolio": portfolios, "model": models, "period": list(PERIODS), "basis": BASES}
     return {
         name: Text(column, words[name]) if name in words else arrays(column) if column.ndim == 2 else column
         for name, column in rows.items()
     }
 
 
-def _of_day(estimates: Rows, tests: Rows, chosen: Ints, day: np.datetime64, preferred: list[int]) -> Iterator[Rows]:
-    place = np.full(max(estimates["portfolio"].max(initial=0), chosen[-1]) + 1, -1)
+def _chosen(wanted: Rows, day: np.datetime64, tests: Rows, basis: int) -> Ints:
+    """Only a portfolio that has actual P&L gets its statistics."""
+    chosen: Ints = np.unique(wanted["portfolio"][wanted["as_of"] == day])
+    return chosen[np.isin(chosen, tests["portfolio"])] if basis else chosen
+
+
+def _of_day(
+    estimates: Rows, tests: Rows, chosen: Ints, day: np.datetime64, preferred: list[int], basis: int
+) -> Iterator[Rows]:
+    place = np.full(max(estimates["portfolio"].max(initial=0), tests["portfolio"].max(initial=0), chosen[-1]) + 1, -1)
     place[chosen] = np.arange(len(chosen))
     counted = (place[tests["portfolio"]] >= 0) & (tests["date"] <= day)
     today = [
         (rows, np.flatnonzero(on_day & (place[rows["portfolio"]] >= 0)))
         for rows, on_day in ((tests, tests["date"] == day), (estimates, estimates["as_of"] == day))
     ]
-    owner, model, level, is_official = (
+    owner, model, level, is_official, is_own = (
         np.concatenate([rows[name][at] for rows, at in today])
-        for name in ("portfolio", "model", "confidence", "is_official")
+        for name in ("portfolio", "model", "confidence", "is_official", "is_computed")
     )
     official = np.zeros(len(chosen), np.int64)
     official[place[owner[is_official]]] = model[is_official]
+    official[place[owner[is_official & is_own]]] = model[is_official & is_own]
     for confidence in np.unique(level).tolist():
         active = np.zeros((max(model.max(), *preferred, 0) + 1, len(chosen)), bool)
         active[model[level == confidence], place[owner[level == confidence]]] = True
@@ -76,7 +90,7 @@ def _of_day(estimates: Rows, tests: Rows, chosen: Ints, day: np.datetime64, pref
         for period, last in enumerate(PERIODS.values()):
             if period == 0 or pnl.shape[1] > BASEL_1996.backtest_days:
                 found = statistics(pnl, var, es, confidence, official, baseline, last=last)
-            same: dict[str, Any] = {"as_of": day, "confidence": confidence, "basis": 0, "period": period}
+            same: dict[str, Any] = {"as_of": day, "confidence": confidence, "basis": basis, "period": period}
             yield {
                 **{name: np.full(len(rows), value) for name, value in same.items()},
                 **{name: getattr(found, name)[active] for name in ("observations", "statistics", "p_values")},

@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow.compute as pc
 
 from riskdb.errors import RiskdbError
-from riskdb.ingest import controls, definitions, models
+from riskdb.ingest import controls, definitions, models, reported, supervision
 from riskdb.ingest.entries import Entry, Form
 from riskdb.ingest.observations import PRICES, Observations, read_prices
 from riskdb.ingest.positions import POSITIONS, PositionRows, read_positions
@@ -15,18 +15,20 @@ from riskdb.ingest.reading.formats import read_tables
 from riskdb.ingest.reading.options import Options
 from riskdb.ingest.reading.source import Source
 from riskdb.ingest.reading.table import Table
+from riskdb.ingest.reported import Reported
 
 _DEFINITIONS: dict[str, tuple[Form, Callable[[Table, list[str]], Iterable[Entry]]]] = {
     "factors": (definitions.FACTORS, definitions.read_factors),
     "instruments": (definitions.INSTRUMENTS, definitions.read_instruments),
-    "portfolios": (definitions.PORTFOLIOS, definitions.PORTFOLIOS.entries),
+    "portfolios": (definitions.PORTFOLIOS, definitions.read_portfolios),
     "splits": (definitions.SPLITS, definitions.SPLITS.entries),
     "stresses": (controls.STRESSES, controls.read_stresses),
     "limits": (controls.LIMITS, controls.read_limits),
+    "charges": (supervision.CHARGES, supervision.read_charges),
+    "rulings": (supervision.RULINGS, supervision.read_rulings),
 }
-KINDS = ("prices", "positions", "models", *_DEFINITIONS)
-# A folder with one of these would give wrong figures without it, so it is refused and not passed over.
-UNSUPPORTED_KINDS = ("pnl", "var", "charges")
+_SHAPES = {"prices": PRICES, "positions": POSITIONS, "pnl": reported.PNL, "var": reported.VAR}
+KINDS = (*_SHAPES, "models", *_DEFINITIONS)
 _SUFFIXES = {"csv", "tsv", "tab", "txt", "dat", "toml", "json", "jsonl", "xml", "parquet", "pq"}
 _SUFFIXES |= {"xlsx", "xlsm", "xlsb", "xls", "ods", "zip", "gz", "bz2", "xz"}
 
@@ -41,6 +43,7 @@ class Contents:
     defaults: list[Entry] = field(default_factory=list)
     prices: list[Observations] = field(default_factory=list)
     positions: list[PositionRows] = field(default_factory=list)
+    reported: dict[str, list[Reported]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     def add(self, source: Source, options: Options | None = None) -> None:
@@ -48,13 +51,16 @@ class Contents:
         if source.kind == "models":
             self.entries += models.read_models(source, self.notes)
             return
-        shape = {"prices": PRICES, "positions": POSITIONS}.get(source.kind) or _DEFINITIONS[source.kind][0].shape
+        shape = _SHAPES.get(source.kind) or _DEFINITIONS[source.kind][0].shape
         for table in read_tables(source, shape, options or Options()):
             self.tables.append((source.kind, table))
             if source.kind == "prices":
                 self.prices.append(read_prices(table, self.notes))
             elif source.kind == "positions":
                 self.positions.append(read_positions(table, self.notes))
+            elif source.kind in ("pnl", "var"):
+                read = reported.read_pnl if source.kind == "pnl" else reported.read_var
+                self.reported.setdefault(source.kind, []).append(read(table, self.notes))
 
     def definitions(self, stored: Collection[str], notes: list[str]) -> Iterator[Entry]:
         """Read only once all the names in use are known, since NA may be one of them or may mark an empty cell."""
@@ -82,10 +88,6 @@ def read_folder(folder: Path, options: Options | None = None) -> Contents:
     others = []
     for path in sorted(folder.iterdir()):
         kind, *suffixes = path.name.lower().split(".")
-        if kind in UNSUPPORTED_KINDS and path.is_file():
-            raise RiskdbError(
-                f"{path.name}: this version of riskdb cannot load {kind}. Move the file out of the folder."
-            )
         if kind in KINDS and path.is_file() and len(suffixes) == 1 and not is_readable(path):
             wanted = f"{kind}.{'toml' if kind == 'models' else 'csv'}"
             raise RiskdbError(f"{path.name}: this format cannot be read. Save it as {wanted}, and move it out.")

@@ -118,7 +118,7 @@ def check_limit(entry: Entry, book: Book, portfolios: Collection[str]) -> None:
     is_latest = entry.effective_from == max(book.of("limit")[entry.name])
     setup = book.setup(name, date.max if is_latest else entry.effective_from)
     if "limit" in terms and "confidence" in terms and setup.official:
-        model = book.model(setup.official, dict(setup.models)[setup.official], True)
+        model = book.model(setup.official, dict(setup.models)[setup.official], True, setup.regime)
         if terms["confidence"] not in model.confidences:
             raise entry.error(
                 f'the official model of "{name}", "{setup.official}", does not compute the confidence '

@@ -11,6 +11,7 @@ from riskdb.market.dates import parse_tenor
 from riskdb.market.factors import DEFAULT_SHOCKS, MINOR_UNITS, SHOCKS, describe_factor
 from riskdb.pricing.families import FAMILIES
 from riskdb.pricing.option import PRICERS
+from riskdb.regulation.frtb import HORIZONS
 from riskdb.regulation.regimes import REGIMES
 
 
@@ -59,6 +60,16 @@ def _percent_or_factor(text: str) -> float | str:
         return parse_name(text)
 
 
+def _flag(text: str) -> bool:
+    return one_of(["true", "yes", "y", "1", "false", "no", "n", "0"])(text) in ("true", "yes", "y", "1")
+
+
+def _horizon(text: str) -> int:
+    if parse_number(text) not in HORIZONS:
+        raise ValueError(f"is no liquidity horizon. Use {', '.join(map(str, HORIZONS))}.")
+    return int(float(text))
+
+
 def _ratio(text: str) -> float:
     parts = re.split(r" ?(?::|/|-?for-?) ?", text.lower())
     if len(parts) > 2 or not all(re.fullmatch(PLAIN, part) and 1e-9 < float(part) < 1e9 for part in parts):
@@ -71,8 +82,8 @@ FACTORS = Form(
     ["factor"],
     {"kind": one_of(DEFAULT_SHOCKS), "currency": quoting_currency, "shock": one_of(SHOCKS)}
     | dict.fromkeys(["proxy", "risk_class", "curve"], parse_name)
-    | {"tenor": _tenor, "quote": one_of(["zero", "par"])},
-    {"close_utc": _hour, "frequency": _frequency},
+    | {"tenor": _tenor, "quote": one_of(["zero", "par"]), "reduced_set": _flag},
+    {"liquidity_horizon": _horizon, "close_utc": _hour, "frequency": _frequency},
 )
 INSTRUMENTS = Form(
     "instrument",
@@ -93,7 +104,7 @@ PORTFOLIOS = Form(
     "portfolio",
     ["portfolio"],
     {"currency": _currency, "regime": one_of(REGIMES)} | dict.fromkeys(["parent", "calendar", "model"], parse_name),
-    days=["effective_from"],
+    days=["effective_from", "stress_from", "stress_to"],
 )
 SPLITS = Form("split", ["factor", "date", "ratio"], numbers={"ratio": _ratio}, days=["date"])
 
@@ -131,4 +142,12 @@ def read_instruments(table: Table, notes: list[str]) -> Iterator[Entry]:
             raise entry.error(f"{what} takes no {key}. Leave it empty, or change the type.")
         for fault in family.faults(entry.terms):
             raise entry.error(f"{what} {fault}")
+        yield entry
+
+
+def read_portfolios(table: Table, notes: list[str]) -> Iterator[Entry]:
+    for entry in PORTFOLIOS.entries(table, notes):
+        first, last = entry.terms.get("stress_from"), entry.terms.get("stress_to")
+        if (first or last) and not (first and last and first < last):
+            raise entry.error("a stress period needs both stress_from and a later stress_to. Correct them.")
         yield entry

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 
 from riskdb.book import ALWAYS, Book, Definitions, Terms
-from riskdb.ingest import models, positions, prices
+from riskdb.ingest import models, positions, prices, reported
 from riskdb.ingest.checks import check_prices
 from riskdb.ingest.contents import Contents
 from riskdb.ingest.entries import Entry
@@ -76,18 +76,19 @@ def store_contents(
     changed, summaries = _merge(book, entries, contents)
     factors = book.of("factor").keys() | book.of("priced").keys()
     holders = positions.names_in([part.portfolios for part in contents.positions])
+    holders += [name for parts in contents.reported.values() for part in parts for name in part.portfolios]
     check_references(entries, book, factors, {*book.portfolios(), *holders}, notes)
     for part in contents.positions:
         positions.check_instruments(part, book, factors)
-    strays = [name for name in holders if name not in book.of("portfolio") and name not in book.of("holder")]
+    strays = sorted(set(holders).difference(book.portfolios()))
     if strays and book.of("portfolio"):
         notes.append(f"These portfolios are not declared, so they have no parent: {', '.join(strays[:10])}.")
 
     symbols = loads.number_symbols(connection, factors | book.of("instrument").keys())
     loads.write_definitions(connection, load.id, changed)
     for kind in changed.keys() - {"priced", "ranking"}:
-        # Limits are applied when they are read, and nobody can have held a new instrument.
-        is_inert = kind == "limit" or (kind == "instrument" and not known & changed[kind].keys())
+        # These change no estimate, and nobody can have held a new instrument.
+        is_inert = kind in ("limit", "charge", "ruling") or (kind == "instrument" and not known & changed[kind].keys())
         load.changes(date.max if is_inert else min(start for versions in changed[kind].values() for start in versions))
     if "ranking" in changed:
         load.changes(min(entry.effective_from for entry in entries if entry.kind == "model"))
@@ -98,7 +99,7 @@ def store_contents(
         notes += check_prices(connection, load, book, symbols, changes, redefined)
     if contents.positions:
         summaries["positions"] = positions.store_positions(connection, load, contents.positions, book, symbols)
-    return summaries
+    return summaries | reported.store_reported(connection, load, book, contents.reported)
 
 
 def _merge(book: Book, entries: Sequence[Entry], contents: Contents) -> tuple[Definitions, dict[str, str]]:

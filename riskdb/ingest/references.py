@@ -25,6 +25,10 @@ def check_references(
             check_stress(entry, book, factors)
         if entry.kind == "limit":
             check_limit(entry, book, portfolios)
+        if entry.kind in ("charge", "ruling"):
+            if (name := entry.terms["portfolio"]) not in portfolios:
+                raise entry.error(f'there is no portfolio "{name}". {suggestion(name, portfolios, "Load it first.")}')
+            continue
         if entry.kind == "split":
             _check_split(entry, book, factors)
             continue

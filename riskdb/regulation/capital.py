@@ -12,12 +12,14 @@ def charge(var_10d: Floats, var_10d_avg: Floats, multiplier: Floats) -> Floats:
 
 @kernel
 def trailing_mean(values: Floats, starts: Ints, at: Ints, span: int) -> Floats:
-    """The mean of up to `span` values through each index in `at`, going back no further than its entry in `starts`."""
+    """The mean of up to `span` values through each index in `at`, going back no further than its entry in `starts`.
+    NaN is left out."""
     means = np.empty(len(at))
     for i in range(len(at)):
-        first = max(starts[i], at[i] + 1 - span)
-        total = 0.0
-        for day in range(first, at[i] + 1):
-            total += values[day]
-        means[i] = total / (at[i] + 1 - first)
+        total, count = 0.0, 0
+        for day in range(max(starts[i], at[i] + 1 - span), at[i] + 1):
+            if not np.isnan(values[day]):
+                total += values[day]
+                count += 1
+        means[i] = total / count if count else np.nan
     return means

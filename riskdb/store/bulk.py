@@ -1,6 +1,5 @@
 """NumPy arrays to and from PostgreSQL's binary formats, with no Python object for each row."""
 
-import math
 import struct
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from psycopg import sql
 
-from riskdb.arrays import Days, Ints, offsets
+from riskdb.arrays import Days, Flags, Ints, offsets
 from riskdb.store.database import Connection
 
 EPOCH = np.datetime64("2000-01-01", "D")
@@ -34,11 +33,17 @@ class Text:
     words: Sequence[str | bytes | None]
 
 
-def optional_floats(values: NDArray[np.float64]) -> Text:
-    """A column with NULL for NaN."""
-    return Text(
-        np.arange(len(values)), [None if math.isnan(one) else struct.pack(">d", one) for one in values.tolist()]
-    )
+@dataclass(frozen=True)
+class Partial:
+    """A column that is NULL where it is not `present`."""
+
+    values: NDArray[Any]
+    present: Flags
+
+
+def optional(values: NDArray[Any]) -> Partial:
+    """A column with NULL for NaN, or for NaT."""
+    return Partial(values, ~np.isnan(values))
 
 
 def arrays(rows: Sequence[NDArray[Any]] | NDArray[Any]) -> Text:
@@ -69,12 +74,13 @@ def _array_header(kind: str, length: int) -> bytes:
 
 
 # A one-dimensional array holds numbers, flags or days. A two-dimensional one is a column of bytea.
-Columns = Mapping[str, NDArray[Any] | Text]
+Column = NDArray[Any] | Text | Partial
+Columns = Mapping[str, Column]
 
 
 def row_count(columns: Columns) -> int:
     first = next(iter(columns.values()))
-    return len(first.codes if isinstance(first, Text) else first)
+    return len(first.codes if isinstance(first, Text) else first.values if isinstance(first, Partial) else first)
 
 
 def copy_columns(connection: Connection, table: str, columns: Columns) -> None:
@@ -110,7 +116,9 @@ def _copy(connection: Connection, table: str, names: Iterable[str], chunks: Iter
         copy.write(_TRAILER)
 
 
-def _some(column: NDArray[Any] | Text, rows: slice) -> NDArray[Any] | Text:
+def _some(column: Column, rows: slice) -> Column:
+    if isinstance(column, Partial):
+        return Partial(column.values[rows], column.present[rows])
     if isinstance(column, Text):
         return Text(np.arange(len(column.codes[rows])), [column.words[code] for code in column.codes[rows].tolist()])
     return column[rows]
@@ -135,6 +143,7 @@ def encode(columns: Columns) -> Iterator[bytes]:
             vocabularies[name] = words, lengths, np.arange(words.itemsize) < lengths[:, None]
             wire: Any = words.dtype
         else:
+            column = column.values if isinstance(column, Partial) else column
             wire = _WIRE[column.dtype.kind] if column.ndim == 1 else (column.dtype.newbyteorder(">"), column.shape[1:])
         fields += (f"{name} length", ">i4"), (name, wire)
     layout = np.dtype(fields)
@@ -151,9 +160,13 @@ def encode(columns: Columns) -> Iterator[bytes]:
                 at = layout.fields[name][1]  # type: ignore[index]
                 keep[:, at : at + words.itemsize] = masks[codes]
             else:
-                part = column[start : start + len(rows)]
+                part = (column.values if isinstance(column, Partial) else column)[start : start + len(rows)]
                 rows[name] = (part - EPOCH).astype(np.int64) if part.dtype.kind == "M" else part
                 rows[f"{name} length"] = layout[name].itemsize
+                if isinstance(column, Partial):
+                    absent, at = ~column.present[start : start + len(rows)], layout.fields[name][1]  # type: ignore[index]
+                    rows[f"{name} length"][absent] = -1
+                    keep[absent, at : at + layout[name].itemsize] = False
         yield rows.view(np.uint8)[keep.ravel()].tobytes()
 
 

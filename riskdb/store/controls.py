@@ -24,15 +24,12 @@ def last_estimated_day(connection: Connection, portfolio: str) -> date | None:
     return day
 
 
-def capital_history(
-    connection: Connection, portfolio: str, day: date, count: int
-) -> list[tuple[date, str, float, float]]:
-    """Up to `count` days through `day`, latest first, each with its currency, ten-day VaR and multiplier."""
-    return connection.execute(
-        "SELECT as_of, currency, var_10d, multiplier FROM store.current_capital"
-        " WHERE portfolio = %s AND as_of <= %s ORDER BY as_of DESC LIMIT %s",
-        [portfolio, day, count],
-    ).fetchall()
+def last_multiplier(connection: Connection, portfolio: str, day: date) -> float | None:
+    query = (
+        "SELECT multiplier FROM store.current_capital WHERE portfolio = %s AND as_of <= %s ORDER BY as_of DESC LIMIT 1"
+    )
+    multiplier: float | None = one(connection, query, [portfolio, day])
+    return multiplier
 
 
 def official_estimate(connection: Connection, portfolio: str, day: date) -> tuple[Inputs, float] | None:
@@ -58,6 +55,11 @@ def for_attention(connection: Connection, day: date) -> list[str]:
             "as_of = %(day)s AND used IS NULL",
         ),
         "stresses": ("stress result(s) could not be computed", "stress", "as_of = %(day)s AND pnl IS NULL"),
+        "capital": (
+            "portfolio(s) have no capital figure",
+            "'it lacks ' || lacks",
+            "as_of = %(day)s AND charge IS NULL",
+        ),
         "estimates": ("official estimate(s) have a note", "rtrim(note, '.')", f"as_of = %(day)s AND {noted}"),
     }
     found = []

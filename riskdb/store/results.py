@@ -24,9 +24,15 @@ TABLES = {
     "attribution": "as_of",
     "scenario": "as_of",
     "stress": "as_of",
+    "stressed": "as_of",
+    "desk_light": "as_of",
+    "pla": "as_of",
+    "booked": "date",
+    "external": "as_of",
+    "analysis": "date",
 }
 # These are computed with an official estimate, and go when it does.
-OF_OFFICIAL = ("attribution", "scenario", "stress")
+OF_OFFICIAL = ("attribution", "scenario", "stress", "stressed")
 
 # Whether the row f counts for the run in progress, which sees its own rows and those of published runs.
 SEEN = """

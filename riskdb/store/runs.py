@@ -8,6 +8,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from psycopg.types.json import Jsonb
+from psycopg.types.range import DateRange
 
 from riskdb.store.database import Connection, Lock, one, user
 
@@ -64,6 +65,10 @@ def take_run_turn(connection: Connection) -> None:
     )
 
 
+def unpublished(connection: Connection) -> list[int]:
+    return [number for (number,) in connection.execute("TABLE store.unpublished")]
+
+
 def start_run(
     connection: Connection,
     url: str,
@@ -72,14 +77,17 @@ def start_run(
     days: tuple[date, date],
     reason: str | None,
     tests: Mapping[str, str],
+    asked: tuple[date | None, date | None] = (None, None),
+    portfolios: Sequence[str] = (),
 ) -> Run:
     """`tests` has the names of the statistics, each with why it can be undefined."""
-    dead = one(connection, "SELECT ARRAY(SELECT id FROM store.unpublished)")
+    dead = unpublished(connection)
     number = one(
         connection,
         "INSERT INTO store.run"
-        " (id, started_by, last_load, code_version, settings, models, first_day, last_day, reason, tests, test_reasons)"
-        " SELECT coalesce(max(id), 0) + 1, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s FROM store.run RETURNING id",
+        " (id, started_by, last_load, code_version, settings, models, first_day, last_day, reason, tests, test_reasons,"
+        " asked, portfolios) SELECT coalesce(max(id), 0) + 1, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s"
+        " FROM store.run RETURNING id",
         [
             user(),
             inputs.last_load,
@@ -90,12 +98,20 @@ def start_run(
             reason,
             list(tests),
             list(tests.values()),
+            DateRange(*asked, "[]") if asked[0] else None,
+            list(portfolios) or None,
         ],
     )
     return Run(number, inputs, dead, url)
 
 
-def publish(connection: Connection, run: Run, origin: date, progress: Iterable[tuple[Progress, Sequence[str]]]) -> None:
+def publish(
+    connection: Connection,
+    run: Run,
+    origin: date,
+    progress: Iterable[tuple[Progress, Sequence[str]]],
+    is_complete: bool = False,
+) -> None:
     """Make all of the run's rows count, at once. `progress` has every portfolio's state; equal states share a row."""
     states: dict[Progress, list[str]] = {}
     for state, names in progress:
@@ -108,9 +124,9 @@ def publish(connection: Connection, run: Run, origin: date, progress: Iterable[t
                 bitmaps = [[_to_bytes(track[part]) for _, track in tracks] for part in range(3)]
                 copy.write_row([portfolios, origin, [model for model, _ in tracks], *bitmaps])
         connection.execute(
-            "INSERT INTO store.outcome (run_id, status, replaces) VALUES"
-            " (%(run)s, 'published', ARRAY(SELECT DISTINCT old_run_id FROM store.replaced WHERE run_id = %(run)s))",
-            {"run": run.id},
+            "INSERT INTO store.outcome (run_id, status, is_complete, replaces) VALUES (%(run)s, 'published', %(whole)s,"
+            " ARRAY(SELECT DISTINCT old_run_id FROM store.replaced WHERE run_id = %(run)s))",
+            {"run": run.id, "whole": is_complete},
         )
 
 
@@ -177,6 +193,41 @@ def standing_failures(connection: Connection, since: Mapping[str, date], last: d
         [list(since), list(since.values()), last],
     )
     return [Failure(*row) for row in found]
+
+
+def capital_failures(connection: Connection, day: date) -> list[Failure]:
+    found = connection.execute(
+        "SELECT portfolio, as_of, as_of, reason FROM store.current_stressed"
+        " WHERE as_of = %s AND reason <> '' AND (stress_to > as_of) IS NOT TRUE ORDER BY portfolio",
+        [day],
+    )
+    return [Failure(*row) for row in found]
+
+
+def ungraded(connection: Connection, inputs: Inputs) -> dict[str, date]:
+    """For each portfolio, the first day of the P&L, VaR, charges and rulings that no run has yet taken in."""
+    found = connection.execute(
+        """
+        WITH unseen AS (
+            SELECT ARRAY(SELECT id FROM store.load WHERE id <= %(load)s AND id > (
+                SELECT coalesce(max(last_load), 0) FROM store.run JOIN store.outcome ON run_id = id WHERE is_complete)))
+        SELECT portfolio, min(date) FROM (
+            SELECT portfolio, date FROM store.loaded_pnl WHERE load_id = ANY ((TABLE unseen)::integer[])
+            UNION ALL
+            SELECT portfolio, date FROM store.loaded_var WHERE load_id = ANY ((TABLE unseen)::integer[])
+            UNION ALL
+            SELECT terms ->> 'portfolio', effective_from FROM store.definition
+            WHERE kind IN ('charge', 'ruling') AND load_id = ANY ((TABLE unseen)::integer[])) new
+        GROUP BY portfolio
+        """,
+        {"load": inputs.last_load},
+    )
+    return dict(found.fetchall())
+
+
+def signed_off_through(connection: Connection) -> date | None:
+    day: date | None = one(connection, "SELECT max(through) FROM store.signoff")
+    return day
 
 
 def late_inputs_from(connection: Connection, inputs: Inputs) -> date | None:

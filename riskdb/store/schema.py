@@ -38,7 +38,7 @@ def migrate(url: str) -> tuple[str | None, str]:
     import sqlalchemy
     from alembic import command, config
 
-    from riskdb.store import reader
+    from riskdb.store import roles
 
     with connect(url) as connection:
         connection.execute("SELECT pg_advisory_lock(%s)", [int(Lock.SCHEMA)])
@@ -56,7 +56,7 @@ def migrate(url: str) -> tuple[str | None, str]:
                 settings = config.Config(attributes={"connection": session})
                 settings.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
                 command.upgrade(settings, "head")
-                reader.provide(connection)
+                roles.provide(connection)
         except sqlalchemy.exc.DBAPIError as error:
             raise RiskdbError(
                 f"The schema could not be migrated, and is unchanged: {error.orig}. "

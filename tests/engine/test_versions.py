@@ -24,7 +24,7 @@ def test_only_figures_that_differ_get_a_new_version(firm):
     firm.load(**books.simple())
     firm.run()
     before, stored = firm.views(), firm.row_counts()["estimate"]
-    note = firm.load(prices="date,B / 2021-03-24,1").notes[0]
+    note = firm.load(prices=f"date,B / 2021-03-24,{0.9 * books.simple()['prices'].B['2021-03-24']}").notes[-1]
     assert "riskdb run --from 2021-03-24" in note
     assert firm.run().run_id is None
     assert_same(firm.views(), before)

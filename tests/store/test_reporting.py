@@ -8,7 +8,7 @@ import pytest
 
 import riskdb
 from riskdb.errors import RiskdbError
-from riskdb.store import reader
+from riskdb.store import reader, roles
 from tests import books
 
 CONTRACT = {
@@ -44,7 +44,8 @@ def test_the_record_refuses_changes_even_from_its_owner(firm):
     columns = firm.rows("""
         SELECT table_name, column_name FROM information_schema.columns JOIN pg_tables ON tablename = table_name
         WHERE table_schema = 'store' AND ordinal_position = 1
-          AND table_name NOT IN ('alembic_version', 'progress', 'reader')""")
+          AND table_name NOT IN ('alembic_version', 'progress', 'login')
+          AND is_identity = 'NO'""")
     assert len(columns) > 12
     with firm.connect() as connection:
         for table, column in columns:
@@ -61,7 +62,7 @@ def test_the_reader_can_read_the_views_and_nothing_else(new_firm):
     firm, other = new_firm(), new_firm()
     firm.load(**books.simple())
     other.load(**books.simple())
-    url = reader.reader_url(firm.settings.database_url)
+    url = roles.login_url(firm.settings.database_url, "reader")
     with psycopg.connect(url, autocommit=True) as connection:
         assert all(connection.execute(f"TABLE reporting.{view}").description for view in CONTRACT)
         for statement in (

@@ -1,0 +1,78 @@
+"""Commands for the compliance record."""
+
+import sys
+from datetime import date, datetime
+
+import click
+
+from riskdb.cli.compute import day_option
+from riskdb.settings import read_settings
+
+_DAY = click.argument("day", metavar="DATE", type=click.DateTime(["%Y-%m-%d"]))
+
+
+@click.command()
+@_DAY
+@click.argument("portfolio")
+@click.option("--category", required=True, metavar="C", help="Such as integrity, precision, intraday or market.")
+@click.option("--text", required=True, metavar="T", help="The cause, in words.")
+def explain(day: datetime, portfolio: str, category: str, text: str) -> None:
+    """Record why a portfolio had an exception on DATE, the day of the loss."""
+    from riskdb.store import record
+    from riskdb.store.database import database_url
+
+    count = record.explain(database_url(read_settings()), day.date(), portfolio, category, text)
+    click.echo(f"Explained {count} exception(s) of {portfolio} on {day.date()}.")
+
+
+@click.command()
+@_DAY
+def signoff(day: datetime) -> None:
+    """Close every day through DATE. Computing one again then needs a reason."""
+    from riskdb.store import record
+    from riskdb.store.database import database_url
+
+    closed, warnings = record.sign_off(database_url(read_settings()), day.date())
+    click.echo(f"The days through {closed} are signed off.")
+    for warning in warnings:
+        click.echo(f"Warning: {warning}", err=True)
+
+
+@click.command()
+@click.argument("run_id", type=click.IntRange(1))
+def replay(run_id: int) -> None:
+    """Compute a run again from its pinned inputs, storing nothing. The exit status is 1 if a figure differs."""
+    from riskdb.engine.replay import replay
+    from riskdb.engine.version import code_version
+    from riskdb.store.record import DIFFERENCES_SHOWN, TOLERANCE
+
+    found = replay(read_settings(), run_id)
+    if found.code_version != code_version():
+        click.echo(f"Note: it was computed by riskdb {found.code_version}, and this is {code_version()}.", err=True)
+    unlike = {table: count - found.agreed[table] for table, count in found.published.items()}
+    total = sum(found.published.values())
+    if not any(unlike.values()):
+        click.echo(f"Run {run_id} is reproduced: all its {total:,} rows agree within {TOLERANCE:g}.")
+        return
+    click.echo(f"Run {run_id} is not reproduced: {sum(unlike.values()):,} of its {total:,} rows differ or are absent.")
+    for line in [f"{table}: {count:,}" for table, count in unlike.items() if count] + found.differences[
+        :DIFFERENCES_SHOWN
+    ]:
+        click.echo(f"  {line}")
+    sys.exit(1)
+
+
+@click.command("stress-period")
+@click.argument("portfolio")
+@day_option("--date", "day", help="The day of the positions. By default, the last with prices.")
+@day_option("--from", "since", help="Search no earlier than this.")
+@click.option("--top", type=click.IntRange(1), default=3, show_default=True, help="How many periods to show.")
+@click.option("--format", "form", type=click.Choice(["table", "csv", "json"]), default="table", show_default=True)
+def stress_period(portfolio: str, day: date | None, since: date | None, top: int, form: str) -> None:
+    """Search history for the twelve months that would be worst for a portfolio's positions."""
+    from riskdb.engine.stress_search import Candidate, worst_periods
+    from riskdb.reports.tables import WRITERS
+
+    found, searched = worst_periods(read_settings(), portfolio, day, since, top)
+    WRITERS[form](Candidate._fields, found, sys.stdout)
+    click.echo(searched, err=True)
