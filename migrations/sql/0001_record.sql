@@ -72,7 +72,8 @@ FROM store.current_analysis a CROSS JOIN LATERAL (
     UNION ALL
     SELECT 'instrument', name, pnl, NULL, NULL, rank
     FROM unnest(instruments, instrument_pnl) WITH ORDINALITY AS i (name, pnl, rank)
-) c (kind, name, pnl, change, sigmas, rank);
+) c (kind, name, pnl, change, sigmas, rank)
+WHERE EXISTS (SELECT FROM store.current_exception e WHERE (e.portfolio, e.date) = (a.portfolio, a.date));
 
 CREATE VIEW reporting.unexplained_exceptions AS
 SELECT date, e.as_of, portfolio, model, basis, currency, var_1d, pnl, excess, a.summary

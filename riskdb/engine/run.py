@@ -82,7 +82,10 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
             )
         active = [work for work in works if work.due or work.withdrawn]
         if not active and not regraded:
-            return RunReport(failures=_standing(connection, axis, works, request), warnings=warnings)
+            latest = min(request.last or date.max, runs.last_published_day(connection) or date.min)
+            failures = _standing(connection, axis, works, request)
+            failures += runs.capital_failures(connection, latest, request.portfolios)
+            return RunReport(failures=failures, warnings=warnings)
 
         days = _reported_days(active, calendars) if active else _regraded_days(connection, regraded)
         today = min(request.last or date.max, max(axis.day(axis.length - 1), days[1]))
@@ -117,7 +120,8 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
             findings.note_absent_positions(connection, started, days[1], _computed_on(active, axis, days[1]))
             progress = [(work.after(failed_days), names) for work, names, failed_days in outcomes]
             runs.publish(connection, started, axis.origin, progress, not request.portfolios)
-        failures = _standing(connection, axis, works, request, failed) + runs.capital_failures(connection, days[1])
+        failures = _standing(connection, axis, works, request, failed)
+        failures += runs.capital_failures(connection, days[1], request.portfolios)
         warnings += controls.for_attention(connection, days[1])
         return RunReport(
             started.id,

@@ -195,13 +195,13 @@ def standing_failures(connection: Connection, since: Mapping[str, date], last: d
     return [Failure(*row) for row in found]
 
 
-def capital_failures(connection: Connection, day: date) -> list[Failure]:
+def capital_failures(connection: Connection, day: date, portfolios: Sequence[str]) -> list[Failure]:
     found = connection.execute(
         "SELECT portfolio, as_of, as_of, reason FROM store.current_stressed"
         " WHERE as_of = %s AND reason <> '' AND (stress_to > as_of) IS NOT TRUE ORDER BY portfolio",
         [day],
     )
-    return [Failure(*row) for row in found]
+    return [Failure(*row) for row in found if not portfolios or row[0] in portfolios]
 
 
 def ungraded(connection: Connection, inputs: Inputs) -> dict[str, date]:

@@ -82,6 +82,9 @@ def test_the_demo_shows_2008_and_the_franc(firm):
     franc = firm.value("SELECT min(pnl) FROM exceptions WHERE portfolio = 'Swiss franc' AND date = '2015-01-15'")
     assert franc == pytest.approx(-25e6 * (1.2010 / 1.0280 - 1))
     assert firm.rows("SELECT FROM traffic_light WHERE zone = 'red' AND model = 'historical' AND portfolio <> 'Bank'")
+    analysis = "SELECT summary FROM exception_analysis WHERE is_official AND portfolio = 'Bank' AND date = '2015-01-15'"
+    assert firm.rows(analysis)[0][0].startswith("EURCHF fell 14.4%") and "CHF cash lost EUR 4,207,198" in shown
+    assert firm.value("SELECT bool_and(svar_10d > 0) FROM capital WHERE portfolio = 'Bank' AND as_of > '2012-01-01'")
     assert "2015-01-15  Swiss franc  4,207,198" in shown
     suggested = [shlex.split(line)[1:] for line in shown.splitlines() if ' sql "' in line]
     assert suggested and all(len(firm.command(*words).stdout.splitlines()) > 2 for words in suggested)

@@ -4,6 +4,7 @@ from scipy.stats import binom
 
 from riskdb.regulation.capital import charge, trailing_mean
 from riskdb.regulation.regimes import BASEL_1996, ZONES
+from riskdb.regulation.standards import mean_lag
 from riskdb.regulation.traffic_light import grade
 
 
@@ -23,3 +24,12 @@ def test_the_charge_is_the_larger_term_and_never_negative():
 
 def test_the_average_takes_60_days_or_as_many_as_exist():
     assert trailing_mean(np.arange(100.0), np.array([0, 0, 90]), np.array([4, 99, 99]), 60).tolist() == [2, 69.5, 94.5]
+
+
+@pytest.mark.parametrize(
+    "count, lags",
+    [(250, [16.7, 33.2, 77.9, 100.1]), (500, [16.7, 33.3, 96.7, 155.6]), (1000, [16.7, 33.3, 100, 193.3])],
+)
+def test_mean_lags(count, lags):
+    assert [mean_lag(count, decay) for decay in (0.94, 0.97, 0.99, 0.995)] == pytest.approx(lags, abs=0.051)
+    assert mean_lag(250, 1) == pytest.approx(125.5)
