@@ -1,5 +1,6 @@
 """The flow behind `riskdb demo`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from prefect import flow
@@ -7,7 +8,7 @@ from prefect import flow
 from riskdb.engine.run import RunReport
 from riskdb.errors import RiskdbError
 from riskdb.flows.backfill import backfill
-from riskdb.flows.tasks import load_folder, pull_one
+from riskdb.flows.tasks import daily_pack, load_folder, pull_one
 
 
 @flow(name="riskdb-demo", flow_run_name="Demo")
@@ -16,4 +17,4 @@ def demo(rates: Path | None, book: Path, origin: str) -> RunReport:
     for error in pull_one("ecb", {"type": "ecb", "url": rates.as_uri()}, origin).errors if rates else ():
         raise RiskdbError(error)
     load_folder(book, origin)
-    return backfill()
+    return replace(backfill(), packs=daily_pack(None))

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from riskdb.ingest.contents import read_folder
 from riskdb.ingest.inbox import load_inbox
 from riskdb.ingest.load import Intake, LoadReport, store
 from riskdb.ingest.pull import feed_name, pull_feed
+from riskdb.reports.packs import write_packs
 from riskdb.settings import read_settings
 
 RETRY_SECONDS: list[float] = [2, 10, 60]
@@ -105,3 +107,10 @@ def compute(request: Request) -> RunReport:
     for warning in (*report.warnings, *report.failures[:100]):
         logger.warning("%s", warning)
     return report
+
+
+@task(name="Write the daily pack", task_run_name="Write the daily pack", **_STEP)
+def daily_pack(day: date | None) -> list[Path]:
+    """Write the page and the workbook of a day, by default the latest, into the reports folder."""
+    settings = read_settings()
+    return write_packs(settings, settings.home / settings.reports, day, ["daily"])

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import platformdirs
 
@@ -42,10 +43,17 @@ class Settings:
     carry_days: int = 5
     detail: int | tuple[str, ...] = 200
     feeds: tuple[dict[str, Any], ...] = field(default=(), repr=False)
-    # Relative to the home folder.
+    # Folders are relative to the home folder.
     inbox: Path = Path("inbox")
     inbox_quiet_seconds: int = 5
     inbox_files: tuple[dict[str, Any], ...] = ()
+    reports: Path = Path("reports")
+    timezone: str = "UTC"
+    dashboard_address: str = "127.0.0.1"
+    dashboard_port: int = 8050
+    dashboard_hosts: tuple[str, ...] = ()
+    dashboard_password: str | None = field(default=None, repr=False)
+    dashboard_proxy_authenticates: bool = False
 
 
 def _whole(least: int) -> Callable[[Any], int]:
@@ -81,6 +89,30 @@ def _detail(value: Any) -> int | tuple[str, ...]:
     return tuple(patterns)
 
 
+def _words(value: Any) -> tuple[str, ...]:
+    words = value.replace(",", " ").split() if isinstance(value, str) else value
+    if not isinstance(words, list) or not all(isinstance(word, str) for word in words):
+        raise ValueError("must be a list of texts")
+    return tuple(words)
+
+
+def _flag(value: Any) -> bool:
+    if str(value).lower() not in ("true", "false"):
+        raise ValueError(f"must be true or false, not {value!r}")
+    return str(value).lower() == "true"
+
+
+def _zone(value: Any) -> str:
+    try:
+        return ZoneInfo(str(value)).key
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f'must be a time zone such as "Europe/London", not {value!r}') from None
+
+
+def _path(value: Any) -> Path:
+    return Path(str(value)).expanduser()
+
+
 def _tables(value: Any) -> tuple[dict[str, Any], ...]:
     if not isinstance(value, list) or not all(isinstance(table, dict) for table in value):
         raise ValueError("must be tables in riskdb.toml, each under its name in double brackets")
@@ -96,9 +128,16 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "carry_days": _whole(0),
     "detail": _detail,
     "feeds": _tables,
-    "inbox": lambda value: Path(str(value)).expanduser(),
+    "inbox": _path,
     "inbox_quiet_seconds": _whole(0),
     "inbox_files": _tables,
+    "reports": _path,
+    "timezone": _zone,
+    "dashboard_address": str,
+    "dashboard_port": _whole(1),
+    "dashboard_hosts": _words,
+    "dashboard_password": str,
+    "dashboard_proxy_authenticates": _flag,
 }
 
 

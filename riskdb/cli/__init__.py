@@ -11,7 +11,7 @@ import sys
 import click
 
 import riskdb
-from riskdb.cli import compute, database, inputs, record, study, whatif
+from riskdb.cli import compute, database, inputs, record, reports, study, whatif
 from riskdb.errors import RiskdbError
 
 
@@ -39,6 +39,8 @@ for command in (
     record.signoff,
     record.replay,
     record.stress_period,
+    reports.report,
+    reports.dashboard,
     database.sql,
     database.db,
 ):

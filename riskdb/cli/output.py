@@ -47,6 +47,8 @@ def show_run(report: "RunReport", quiet: bool = False) -> int:
         )
     for error in report.input_errors:
         click.echo(f"Error: {error}", err=True)
+    if report.packs:
+        click.echo(f"The daily report is {report.packs[0]}")
     return 3 if report.failures or report.input_errors else 0
 
 

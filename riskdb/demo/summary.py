@@ -102,4 +102,4 @@ def summarise(tour: Tour, url: str, home: Path, out: TextIO) -> None:
     out.write(f"  export RISKDB_HOME={shlex.quote(str(home))}\n")
     out.writelines(f'  {command} sql "{query}"\n' for query in tour.queries)
     out.write(f"  {command} {tour.command}\n" if tour.command else "")
-    out.write(f"  {command} db url --reader   # for psql or a BI tool\n  {command} db stop\n")
+    out.write(f"  {command} dashboard\n  {command} db url --reader   # for psql or a BI tool\n  {command} db stop\n\n")

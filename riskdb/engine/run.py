@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import date, timedelta
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,8 @@ class RunReport:
     warnings: list[str] = field(default_factory=list)
     # The feeds and files that failed before it.
     input_errors: list[str] = field(default_factory=list)
+    # The files of the daily pack, where a flow wrote it.
+    packs: list[Path] = field(default_factory=list)
 
     def __str__(self) -> str:
         if self.run_id is None:

@@ -1,15 +1,17 @@
 """Queries made as the login that can read the reporting views and nothing else."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 from riskdb.errors import RiskdbError, Unavailable
-from riskdb.store.database import connect, one
+from riskdb.store.database import Connection, connect, one
 from riskdb.store.roles import NoLogin, login_url
 
 log = logging.getLogger(__name__)
+
+Row = dict[str, Any]
 
 
 @contextmanager
@@ -27,6 +29,37 @@ def query(url: str, statement: str, parameters: Any = None) -> Iterator[tuple[li
         if cursor.description is None:
             raise RiskdbError("The statement returns no rows, and had no effect. `riskdb sql` runs one SELECT.")
         yield [column.name for column in cursor.description], iter(cursor)
+
+
+class Views:
+    """The reporting views at one moment, so that all of a page is of the same runs."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    def table(self, statement: str, parameters: Mapping[str, Any]) -> tuple[list[str], list[Row]]:
+        cursor = self._connection.execute(statement, parameters)
+        names = [column.name for column in cursor.description or ()]
+        return names, [dict(zip(names, row, strict=True)) for row in cursor]
+
+    def rows(self, statement: str, **parameters: Any) -> list[Row]:
+        return self.table(statement, parameters)[1]
+
+    def row(self, statement: str, **parameters: Any) -> Row:
+        """The first, or an empty one."""
+        return next(iter(self.rows(statement, **parameters)), {})
+
+    def value(self, statement: str, **parameters: Any) -> Any:
+        return one(self._connection, statement, parameters)
+
+
+@contextmanager
+def open_views(url: str, zone: str = "UTC") -> Iterator[Views]:
+    """`url` is from `reading_url`. Times come in the named zone."""
+    with connect(url, connect_timeout=5) as connection:
+        connection.execute("SET search_path = reporting; BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+        connection.execute("SELECT set_config('TimeZone', %s, true)", [zone])
+        yield Views(connection)
 
 
 def reading_url(url: str) -> str:

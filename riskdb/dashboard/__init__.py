@@ -1,0 +1,1 @@
+"""The dashboard: the pages of riskdb.reports, served."""

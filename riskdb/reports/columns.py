@@ -1,0 +1,99 @@
+"""What each column of a report's queries is called, and how its values are written."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+
+
+class Column(NamedTuple):
+    name: str
+    title: str
+    kind: str
+
+    @property
+    def is_number(self) -> bool:
+        return self.kind in ("money", *FORMATS)
+
+
+FORMATS = {"count": ",d", "number": ",.2f", "level": ".6g", "percent": ".1%", "change": "+.1%", "chance": ".3f"}
+_TITLES = {
+    "name": {
+        "portfolio": "Portfolio", "child": "Portfolio", "model": "Model", "instrument": "Instrument", "name": "Name",
+        "factor": "Factor", "stress": "Stress test", "risk_class": "Risk class", "measure": "Measure", "part": "Part",
+        "test": "Question",
+    },
+    "word": {
+        "currency": "Currency", "basis": "P&L", "kind": "Kind", "regime": "Regime", "category": "Category",
+        "origin": "Origin", "finding": "Finding", "who": "By", "code_version": "Code", "role": "Role",
+        "period": "Period", "checksum": "SHA-256",
+    },
+    "state": {"zone": "Zone", "status": "Status", "severity": "Severity", "verdict": "Verdict", "remark": "Note"},
+    "text": {
+        "reason": "Reason", "message": "Message", "summary": "What riskdb found", "explanation": "Explanation",
+        "source": "Source", "meaning": "Meaning", "definition": "Definition",
+    },
+    "date": {
+        "as_of": "As of", "date": "Date", "exception_date": "Date", "scenario_date": "Day", "first_day": "From",
+        "last_day": "To", "through": "Through",
+    },
+    "time": {"started_at": "Started", "loaded_at": "Loaded", "recorded_at": "Recorded"},
+    "money": {
+        "var_1d": "1-day VaR", "es_1d": "1-day ES", "charge": "Capital", "pnl": "P&L", "loss": "Loss",
+        "excess": "Beyond VaR", "used": "Used", "limit_amount": "Limit", "latest": "Latest", "mean": "Mean",
+        "maximum": "Highest", "minimum": "Lowest", "alone": "VaR alone", "old_var_1d": "Old VaR",
+        "new_var_1d": "New VaR", "mean_var": "Mean VaR",
+    },
+    "id": {"run_id": "Run", "load_id": "Load", "rank": "Rank"},
+    "count": {
+        "exceptions": "Exceptions", "days": "Days", "in_quarter": "In the quarter", "hypothetical": "Hypothetical",
+        "actual": "Actual", "counted": "Counted", "unexplained": "Unexplained",
+    },
+    "number": {
+        "multiplier": "Multiplier", "seconds": "Seconds", "times": "Times VaR", "sigmas": "Times volatility",
+        "score": "Loss score", "spearman": "Spearman",
+    },
+    "level": {"value": "Value", "move": "Move"},
+    "percent": {"utilisation": "Limit use", "share": "Share", "rate": "Rate", "confidence": "Level"},
+    "change": {"change": "Change"},
+    "chance": {"p_value": "p-value", "ks": "KS"},
+}  # fmt: skip
+COLUMNS = {name: Column(name, title, kind) for kind, titles in _TITLES.items() for name, title in titles.items()}
+SEARCHED = ("name", "word", "state", "text", "date")
+_TONES = {
+    "good": ("green", "published", "passes", "better"),
+    "warn": ("yellow", "amber", "warning", "running", "worse", "no figure", "no capital"),
+    "bad": ("red", "failed", "blocking", "fails", "breach"),
+}
+
+
+def tone(word: str | None) -> str:
+    return next((name for name, words in _TONES.items() if word in words), "plain")
+
+
+def decimals(amounts: Sequence[float | None]) -> int:
+    """Cents are shown only where all of a column's amounts are small."""
+    return 0 if any(amount and abs(amount) >= 1000 for amount in amounts) else 2
+
+
+def money(amount: float | None, currency: str = "", places: int | None = None) -> str:
+    if amount is None:
+        return "none"
+    return f"{currency} {amount:z,.{decimals([amount]) if places is None else places}f}".lstrip()
+
+
+def texts(column: Column, values: Sequence[Any]) -> list[str]:
+    if column.kind == "money":
+        places = decimals(values)
+        return ["" if value is None else money(value, "", places) for value in values]
+    form = FORMATS.get(column.kind, "").replace("+", "+z")
+    return [
+        "" if value is None else moment(value) if column.kind == "time" else format(value, form) for value in values
+    ]
+
+
+def moment(time: datetime) -> str:
+    return f"{time:%Y-%m-%d %H:%M %Z}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

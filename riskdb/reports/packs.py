@@ -1,0 +1,50 @@
+"""Writing the daily pack and the quarterly backtesting pack."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import date
+from io import BytesIO
+from pathlib import Path
+
+from riskdb.reports.blocks import Subject
+from riskdb.reports.pages import daily, quarterly
+from riskdb.reports.pages.overview import tree
+from riskdb.reports.pages.subjects import check_portfolio, published_day
+from riskdb.reports.rendering import as_document
+from riskdb.reports.workbook import write_workbook
+from riskdb.settings import Settings
+from riskdb.store.database import database_url
+from riskdb.store.reader import open_views, reading_url
+
+PACKS = {"daily": daily.page, "quarterly": quarterly.page}
+CHARTED = 6
+
+
+def write_packs(
+    settings: Settings, folder: Path, day: date | None, packs: Iterable[str], charted: Sequence[str] = ()
+) -> list[Path]:
+    """A file is named for the last published run, so that a restatement does not overwrite what was sent."""
+    files = {}
+    with open_views(reading_url(database_url(settings)), settings.timezone) as views:
+        subject = Subject(views, published_day(views, day))
+        for name in charted:
+            check_portfolio(views, name)
+        names = charted or [row["portfolio"] for row in tree(subject).read(CHARTED).rows]
+        run = views.row("SELECT run_id, code_version FROM runs WHERE status = 'published' ORDER BY run_id DESC LIMIT 1")
+        for pack in packs:
+            page, workbook = PACKS[pack](subject, [replace(subject, portfolio=name) for name in names]), BytesIO()
+            page = page._replace(subtitle=f"{page.subtitle} · as of run {run['run_id']}, riskdb {run['code_version']}")
+            write_workbook(page, workbook)
+            stem = f"{pack}-{subject.day}-run-{run['run_id']}"
+            files[folder / f"{stem}.html"] = as_document(page).encode()
+            files[folder / f"{stem}.xlsx"] = workbook.getvalue()
+    folder.mkdir(parents=True, exist_ok=True)
+    for path, content in files.items():
+        draft = path.with_name(f".{path.name}.{os.getpid()}")
+        try:
+            draft.write_bytes(content)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    return list(files)

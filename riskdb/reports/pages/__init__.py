@@ -1,0 +1,1 @@
+"""Each page: its queries on the reporting views, and its words."""

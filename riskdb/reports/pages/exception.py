@@ -1,0 +1,81 @@
+"""One day's exception: its analysis, its explanation and its lineage."""
+
+import shlex
+
+from riskdb.reports.blocks import Block, Fact, Facts, Notice, Page, Subject, Table
+from riskdb.reports.columns import money
+from riskdb.reports.pages.data import LOADS
+from riskdb.reports.pages.subjects import Absent, in_words
+
+_OWN = "portfolio = %(portfolio)s AND date = %(day)s"
+_RUNS = f"""
+    SELECT 'VaR' AS role, run_id FROM estimates WHERE (portfolio, as_of, model, confidence) = ({{0}})
+    UNION SELECT 'VaR', run_id FROM external_var WHERE (portfolio, as_of, model, confidence) = ({{0}})
+    UNION SELECT 'P&L', run_id FROM pnl WHERE {_OWN}""".format("%(portfolio)s, %(as_of)s, %(model)s, %(confidence)s")
+
+
+def page(subject: Subject) -> Page:
+    own = subject.row(
+        f"SELECT * FROM exception_analysis WHERE {_OWN} ORDER BY is_official DESC, confidence = 0.99 DESC, pnl, model"
+    )
+    if not own:
+        raise Absent(f'"{subject.portfolio}" has no exception on {subject.day}', "Its page lists those that it has.")
+    currency, loss, failed = own["currency"], own["pnl"] and -own["pnl"], own["other_models_failed"]
+    facts = [
+        Fact("Loss", money(loss, currency), f"{own['basis']} P&L", "bad"),
+        Fact(
+            f"VaR at {100 * own['confidence']:g}%",
+            money(own["var_1d"], currency),
+            f"by {own['model']}, as of {own['as_of']}",
+        ),
+        Fact("Times VaR", f"{loss / own['var_1d']:,.2f}" if loss and own["var_1d"] else "none"),
+        Fact("Other models that failed too", f"{len(failed)} of {own['other_models']}", ", ".join(failed)),
+    ]
+    blocks: list[Block] = [
+        Facts(facts),
+        Notice("What riskdb found.", own["summary"] or "Nothing: it holds no positions for this portfolio."),
+    ]
+    if own["findings"]:
+        blocks.append(Notice("The data may be at fault.", own["findings"], "warn"))
+    if own["explanation"]:
+        blocks.append(Notice(f"Explained ({own['category']}).", own["explanation"], "good"))
+    else:
+        command = f"riskdb explain {subject.day} {shlex.quote(subject.portfolio)} --category market --text '...'"
+        blocks.append(Notice("Nobody has explained it yet.", f"To do so: {command}", "warn"))
+
+    def table(key: str, title: str, query: str, order: str, note: str = "", is_half: bool = False) -> Table:
+        tested = {name: own[name] for name in ("as_of", "model", "confidence")}
+        return Table(subject, key, title, query, order, note=note, is_half=is_half, parameters=tested)
+
+    causes = f"FROM exception_causes WHERE {_OWN} AND kind ="
+    factors = f"SELECT name AS factor, pnl, change AS move, sigmas {causes} 'factor'"
+    tests = f"""SELECT model, confidence, basis, var_1d, -pnl AS loss, CASE WHEN is_exception THEN 'fails'
+                ELSE 'passes' END
+                AS verdict FROM backtest WHERE {_OWN} AND as_of = %(as_of)s"""
+    explanations = (
+        f"SELECT explained_at AS recorded_at, explained_by AS who, category, explanation FROM explanations WHERE {_OWN}"
+    )
+    runs = f"""SELECT role, run_id, started_at, r.code_version,
+                      (SELECT jsonb_strip_nulls(definition)::text FROM run_models m WHERE role = 'VaR'
+                      AND m.run_id = r.run_id
+                       AND model = %(model)s AND (effective_from > %(as_of)s) IS NOT TRUE
+                       ORDER BY effective_from DESC NULLS LAST LIMIT 1) AS definition
+               FROM ({_RUNS}) used JOIN runs r USING (run_id)"""
+    loads = f"{LOADS} WHERE load_id <= (SELECT max(last_load_id) FROM ({_RUNS}) used JOIN runs USING (run_id))"
+    alone = f"In {currency}, had each alone moved. A move is a fraction, or points for a rate."
+    blocks += [
+        table("factors", "Factors that lost most", factors, "pnl", alone, True),
+        table(
+            "instruments",
+            "Instruments that lost most",
+            f"SELECT name AS instrument, pnl {causes} 'instrument'",
+            "pnl",
+            f"In {currency}.",
+            True,
+        ),
+        table("models", "Every model on that day", tests, "confidence DESC, basis DESC, var_1d", f"In {currency}."),
+        table("explanations", "Explanations", explanations, "recorded_at DESC", "The latest stands."),
+        table("runs", "Lineage: the runs", runs, "role DESC"),
+        table("loads", "Lineage: the loads that they could see", loads, "load_id DESC, kind, source"),
+    ]
+    return Page(f"Exception of {subject.portfolio}", in_words(subject.day), blocks)

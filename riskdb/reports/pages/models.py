@@ -1,0 +1,73 @@
+"""The rival models on one portfolio."""
+
+from itertools import cycle, groupby
+
+from riskdb.reports.blocks import Chart, Page, Subject, Table, Trace
+from riskdb.reports.pages.backtests import SHOWN
+from riskdb.reports.pages.portfolio import OWN, how_to_detail, on_own_day
+from riskdb.reports.pages.subjects import in_words
+
+COLOURS = ("#1f5fa8", "#d1750a", "#2a8a57", "#8a4fb0", "#b0435c", "#55616d")
+_RANKING = f"""
+    WITH tests AS (SELECT *, count(*) OVER (PARTITION BY date) AS rivals FROM backtest
+                   WHERE {SHOWN.format("date")} AND confidence = 0.99 AND basis = 'hypothetical'
+                   AND var_1d + pnl IS NOT NULL
+                     AND model IN (SELECT model FROM traffic_light WHERE {OWN})),
+    scores AS (
+        SELECT model, count(*) AS days, count(*) FILTER (WHERE is_exception) AS exceptions, avg(var_1d) AS mean_var,
+               avg((0.01 - is_exception::int) * (pnl + var_1d)) AS pinball, max(currency) AS currency
+        FROM tests WHERE rivals = (SELECT max(rivals) FROM tests) GROUP BY model)
+    SELECT rank() OVER (ORDER BY pinball) AS rank, model,
+           CASE WHEN model = (SELECT model FROM capital WHERE {OWN}) THEN 'official' END AS role,
+           pinball / nullif(min(pinball) OVER (), 0) AS score, days, exceptions, exceptions::float / days AS rate,
+           currency, mean_var, (SELECT zone FROM traffic_light l WHERE {OWN} AND l.model = s.model) AS zone
+    FROM scores s"""
+# Each test's question, and its answer when it is not rejected, or is with a statistic above or below zero.
+TESTS = """
+    SELECT portfolio, model, basis, _place, question AS test, p_value,
+           CASE WHEN p_value IS NULL THEN 'no answer' WHEN p_value >= 0.05 THEN CASE WHEN _place < 4 THEN 'passes'
+           ELSE 'alike' END
+                WHEN _place < 4 THEN 'fails' WHEN statistic > 0 THEN 'worse' ELSE 'better' END AS verdict,
+           CASE WHEN p_value IS NULL THEN reason WHEN p_value >= 0.05 THEN sound WHEN statistic > 0 THEN above
+           ELSE below END AS meaning
+    FROM statistics JOIN (VALUES
+        (1, 'binomial', 'The right number of exceptions?', 'As many as chance would give.', 'Too many: VaR is too low.',
+         'Too few: VaR is too high.'),
+        (2, 'independence', 'Exceptions spread out?', 'No sign of bunching.',
+        'They come in runs: it reacts too slowly.', ''),
+        (3, 'es_z2', 'Expected shortfall high enough?', 'It covers the losses beyond VaR.', '',
+         'Losses beyond VaR are larger or more frequent than it expects.'),
+        (4, 'diebold_mariano_pinball', 'Better than the official model?', 'No difference beyond chance.',
+         'Its forecasts are worse.', 'Its forecasts are better.')) words (_place, test, question, sound, above, below)
+         USING (test)
+    WHERE confidence = 0.99 AND period = %(period)s AND (_place < 4 OR p_value IS NOT NULL)"""
+
+
+def page(subject: Subject) -> Page:
+    subject, blocks = on_own_day(subject)
+    note = (
+        "At 99%, on the days that they all have. The loss score is the mean quantile loss over that of the best: it "
+        "punishes both exceptions and needless VaR. A right model has a rate of 1%."
+    )
+    blocks.append(Table(subject, "ranking", "Ranking", _RANKING, "rank, model", "No day is backtested yet.", note, 25))
+    rows = subject.rows(f"""
+        SELECT model, as_of, var_1d, currency FROM (
+            SELECT portfolio, model, as_of, confidence, var_1d, currency FROM estimates UNION ALL
+            SELECT portfolio, model, as_of, confidence, var_1d, currency FROM external_var) v
+        WHERE {SHOWN.format("as_of")} AND confidence = 0.99 ORDER BY model, as_of""")
+    if rows:
+        currency = max(rows, key=lambda row: row["as_of"])["currency"]
+        series = groupby((row for row in rows if row["currency"] == currency), lambda row: row["model"])
+        traces = [
+            Trace(model, "line", colour, *zip(*((row["as_of"], row["var_1d"]) for row in own), strict=True))
+            for (model, own), colour in zip(series, cycle(COLOURS))
+        ]
+        blocks.append(Chart("1-day VaR at 99%", "The VaR of each model, day by day.", currency, traces))
+    query = f"SELECT model, basis, _place, test, verdict, meaning, p_value FROM ({TESTS} AND {OWN}) tests"
+    period, words = ("250d", "the last 250 days") if subject.years == 1 else ("all", "its whole history")
+    note = f"On {words}. A test fails with a p-value under 0.05, as a right model does one time in twenty."
+    order = "model, basis DESC, _place"
+    blocks.append(
+        Table(subject, "tests", "Tests", query, order, how_to_detail(subject), note, 40, parameters={"period": period})
+    )
+    return Page(f"Models of {subject.portfolio}", in_words(subject.day), blocks)

@@ -1,0 +1,109 @@
+"""One portfolio on one day."""
+
+import shlex
+from collections.abc import Iterator
+from dataclasses import replace
+
+from riskdb.reports.blocks import Block, Fact, Facts, Notice, Page, Subject, Table
+from riskdb.reports.columns import money, tone
+from riskdb.reports.pages.backtests import OWN_MODEL, SHOWN, backtest_charts
+from riskdb.reports.pages.overview import EXCEPTIONS, SUMMARY
+from riskdb.reports.pages.subjects import in_words
+
+OWN = "portfolio = %(portfolio)s AND as_of = %(day)s"
+_CAPITAL = f"""
+    SELECT p.* FROM capital CROSS JOIN LATERAL (VALUES
+        (1, '10-day VaR', var_10d, var_10d_avg, multiplier, greatest(var_10d, multiplier * var_10d_avg, 0)),
+        (2, 'Stressed VaR', svar_10d, svar_10d_avg, multiplier,
+        greatest(svar_10d, multiplier * svar_10d_avg, 0 * svar_10d)),
+        (3, 'IMCC', imcc, imcc_avg, multiplier, CASE WHEN regime = 'frtb' THEN model_charge END),
+        (4, 'Loaded charges', NULL, NULL, NULL, nullif(charge - model_charge, 0)),
+        (5, 'Total', NULL, NULL, NULL, charge),
+        (6, 'Risk-weighted assets', NULL, NULL, NULL, rwa)) p (_place, part, latest, mean, multiplier, charge)
+    WHERE {OWN} AND p.charge IS NOT NULL AND (regime, _place) <> ('frtb', 1)"""
+
+
+def on_own_day(subject: Subject) -> tuple[Subject, list[Block]]:
+    """The portfolio's last day up to the chosen one, with a notice if it is another."""
+    day = subject.row("""
+        SELECT greatest((SELECT max(as_of) FROM traffic_light WHERE portfolio = %(portfolio)s AND as_of <= %(day)s),
+                        (SELECT max(as_of) FROM failures WHERE portfolio = %(portfolio)s
+                        AND as_of <= %(day)s)) AS day""")["day"]
+    if day == subject.day:
+        return subject, []
+    text = f"This is its last day before that, {day}." if day else "It had no positions by then, or too few prices."
+    return replace(subject, day=day or subject.day), [Notice(f"It has no figures for {subject.day}.", text, "warn")]
+
+
+def how_to_detail(subject: Subject) -> str:
+    return f"Not stored for this day. To add them: riskdb detail {shlex.quote(subject.portfolio)} --date {subject.day}"
+
+
+def page(subject: Subject) -> Page:
+    subject, blocks = on_own_day(subject)
+    failures = subject.rows(f"SELECT DISTINCT reason FROM failures WHERE {OWN} ORDER BY 1")
+    blocks += [Notice("Failed.", row["reason"], "bad") for row in failures]
+    own = subject.row(f"""
+        SELECT portfolio, model, v.currency, v.var_1d, es_1d, market_value, note, zone, exceptions_counted,
+               observations,
+               regime, charge, lacks, is_supervisors_multiplier
+        FROM {OWN_MODEL} v JOIN traffic_light USING (as_of, portfolio, model) LEFT JOIN capital
+        USING (as_of, portfolio, model)
+        LEFT JOIN (SELECT * FROM estimates WHERE confidence = 0.99) e USING (as_of, portfolio, model) WHERE {OWN}""")
+    if own:
+        currency, count = own["currency"], f"{own['exceptions_counted']} in {own['observations']} days"
+        facts = [Fact("1-day VaR at 99%", money(own["var_1d"], currency), f"by {own['model']}")]
+        facts.append(Fact("Zone", own["zone"], f"exceptions: {count}", tone(own["zone"])))
+        if own["regime"]:
+            facts.insert(1, Fact("1-day ES at 99%", money(own["es_1d"], currency)))
+            facts.append(Fact("Capital", money(own["charge"], currency), f"under {own['regime']}"))
+            facts.append(Fact("Market value", money(own["market_value"], currency)))
+        blocks += [Facts(facts), *([Notice("The model notes:", own["note"], "warn")] if own["note"] else ())]
+    blocks += backtest_charts(subject, are_halves=subject.years == 1)
+    if own.get("regime"):
+        note = f"In {own['currency']}." + f" Without these charges or figures: {own['lacks']}." * bool(own["lacks"])
+        note += " The multiplier is the supervisor's." * own["is_supervisors_multiplier"]
+        blocks.append(Table(subject, "capital", "Capital", _CAPITAL, "_place", note=note, is_half=True))
+        blocks += causes(subject, f"In {own['currency']}.")
+    exceptions = f"""SELECT date AS exception_date, basis, currency, -pnl AS loss, var_1d, {SUMMARY}, explanation
+                     FROM {EXCEPTIONS} e WHERE {SHOWN.format("date")}"""
+    blocks.append(
+        Table(subject, "exceptions", "Exceptions", exceptions, "exception_date DESC, basis", "None in this period.")
+    )
+    return Page(subject.portfolio, in_words(subject.day), blocks)
+
+
+def causes(subject: Subject, note: str) -> Iterator[Table]:
+    def half(key: str, title: str, columns: str, view: str, order: str, empty: str = "", more: str = "") -> Table:
+        return Table(
+            subject, key, title, f"SELECT {columns} FROM {view} WHERE {OWN}{more}", order, empty, note, is_half=True
+        )
+
+    limits = """coalesce(stress, measure) AS measure, used, limit_amount, utilisation,
+                CASE WHEN is_breach THEN 'breach' END AS remark"""
+    parts, at_99 = "var_1d, var_1d / nullif(sum(var_1d) OVER (), 0) AS share", " AND confidence = 0.99"
+    children = f"child, standalone_var_1d AS alone, {parts}"
+    yield half("limits", "Limits", limits, "limit_use", "utilisation DESC, measure")
+    yield half("children", "What each portfolio adds", children, "child_contributions", "var_1d DESC, child", "", at_99)
+    yield half(
+        "instruments",
+        "What each instrument adds",
+        f"instrument, {parts}",
+        "contributions",
+        "var_1d DESC, instrument",
+        how_to_detail(subject),
+        at_99,
+    )
+    yield half(
+        "classes",
+        "What each risk class adds",
+        f"risk_class, {parts}",
+        "class_contributions",
+        "var_1d DESC, risk_class",
+        "",
+        at_99,
+    )
+    yield half("scenarios", "Worst scenarios", "rank, scenario_date, pnl", "worst_scenarios", "rank")
+    yield half(
+        "stresses", "Stress tests", "stress, pnl, reason", "stresses", "pnl, stress", "No stress test is loaded."
+    )

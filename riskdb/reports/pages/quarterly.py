@@ -1,0 +1,88 @@
+"""The quarterly backtesting pack."""
+
+from collections.abc import Sequence
+
+from riskdb.reports.blocks import Block, Page, Subject, Table
+from riskdb.reports.pages import overview
+from riskdb.reports.pages.backtests import backtest_charts
+from riskdb.reports.pages.data import RESTATEMENTS, SIGNOFFS
+from riskdb.reports.pages.models import TESTS
+from riskdb.reports.pages.overview import EXCEPTIONS, SUMMARY, TREE, of_node
+
+_IN_QUARTER = "BETWEEN %(start)s AND %(day)s"
+_LIGHTS = f"""
+    SELECT portfolio, _path, _depth, _model AS model, observations AS days, exceptions_hypothetical AS hypothetical,
+           exceptions_actual AS actual, exceptions_counted AS counted, zone, coalesce(in_quarter, 0) AS in_quarter,
+           coalesce(unexplained, 0) AS unexplained, coalesce({of_node("multiplier", "capital")},
+           multiplier) AS multiplier
+    FROM ({TREE}) t LEFT JOIN LATERAL (SELECT observations, exceptions_hypothetical, exceptions_actual,
+    exceptions_counted, zone, multiplier
+        FROM traffic_light l WHERE (l.portfolio, l.as_of, l.model) = (t.portfolio, _day, _model)) l ON true
+    LEFT JOIN (SELECT portfolio, count(DISTINCT date) AS in_quarter,
+    count(DISTINCT date) FILTER (WHERE explanation IS NULL) AS unexplained
+               FROM {EXCEPTIONS} e WHERE date {_IN_QUARTER} GROUP BY 1) own USING (portfolio)"""
+_EXCEPTIONS = f"""
+    SELECT date, portfolio, basis, currency, -pnl AS loss, var_1d, {SUMMARY}, category,
+           concat_ws(' ', explanation, CASE WHEN is_disregarded
+           THEN '(Disregarded by the supervisor.)' END) AS explanation
+    FROM {EXCEPTIONS} e WHERE date {_IN_QUARTER}"""
+_RANGES = f"""
+    SELECT portfolio, _place, measure, currency, max(value) AS maximum, avg(value) AS mean, min(value) AS minimum,
+           (array_agg(value ORDER BY as_of DESC))[1] AS latest
+    FROM capital CROSS JOIN LATERAL (VALUES (1, '10-day VaR', var_10d), (2, 'Stressed VaR', svar_10d),
+    (3, 'IMCC', imcc),
+                                            (4, 'Capital', charge)) m (_place, measure, value)
+    WHERE as_of {_IN_QUARTER} AND value IS NOT NULL GROUP BY 1, 2, 3, 4"""
+_DESKS = """
+    SELECT portfolio, CASE WHEN passes THEN 'passes' ELSE 'fails' END AS verdict, spearman, ks, zone
+    FROM desk_backtests JOIN capital USING (as_of, portfolio, model) LEFT JOIN pnl_attribution USING (as_of, portfolio)
+    WHERE as_of = %(day)s"""
+
+
+def page(subject: Subject, charted: Sequence[Subject]) -> Page:
+    quarter = (subject.day.month + 2) // 3
+    start = subject.day.replace(month=3 * quarter - 2, day=1)
+
+    def table(key: str, title: str, query: str, order: str, empty: str = "", note: str = "") -> Table:
+        return Table(subject, key, title, query, order, empty, note, parameters={"start": start, "period": "250d"})
+
+    tests = f"""SELECT portfolio, basis, _place, test, verdict, meaning, p_value
+                FROM ({TESTS} AND as_of = %(day)s) tests
+                WHERE (portfolio, model) IN (SELECT portfolio, model FROM {overview.OFFICIAL_VAR} v
+                WHERE as_of = %(day)s)"""
+    absent = f"They are not stored for this day. To add a portfolio's: riskdb detail PORTFOLIO --date {subject.day}"
+    rulings = "SELECT date, portfolio, multiplier, disregard AS basis, reason FROM rulings WHERE date <= %(day)s"
+    signoffs = f"""{SIGNOFFS} WHERE through >= %(start)s
+                   AND through <= ALL (SELECT through FROM signoffs WHERE through >= %(day)s)"""
+    blocks: list[Block] = [
+        next(overview.status(subject)),
+        table(
+            "zones",
+            "Traffic lights",
+            _LIGHTS,
+            "_path",
+            note="Exceptions at 99% in the last 250 days, and the days with one in the quarter.",
+        ),
+        table("exceptions", "Exceptions in the quarter", _EXCEPTIONS, "date, portfolio, basis", "There were none."),
+        table(
+            "tests",
+            "Tests of the official models",
+            tests,
+            "portfolio, basis DESC, _place",
+            absent,
+            "On 250 days, at the 5% level.",
+        ),
+        table("desks", "FRTB desks: backtest and P&L attribution", _DESKS, "portfolio"),
+        table("ranges", "VaR and capital over the quarter", _RANGES, "portfolio, _place"),
+        table("rulings", "The supervisor's rulings", rulings, "date DESC, portfolio"),
+        table(
+            "restatements",
+            "Restatements",
+            f"{RESTATEMENTS} AND as_of >= %(start)s",
+            "as_of, portfolio, model",
+            "No signed-off figure of the quarter has changed.",
+        ),
+        table("signoffs", "Sign-offs", signoffs, "through", "No day of the quarter is signed off."),
+    ]
+    charts = [chart for one in charted for chart in backtest_charts(one, f"{one.portfolio}: ", True)]
+    return Page(f"Backtesting, {subject.day.year} Q{quarter}", f"{start} to {subject.day}", [*blocks, *charts])
