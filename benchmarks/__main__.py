@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import backfill, daily, garch, loading, pricing, queries, studies
+from benchmarks import backfill, daily, garch, loading, pages, pricing, queries, studies
 from benchmarks.harness import Bench
 from riskdb.store import server
 
@@ -18,6 +18,7 @@ BENCHMARKS = {
     "reading": loading.reading,
     "history": daily.history,
     "queries": queries.queries,
+    "pages": pages.pages,
     "pricing": pricing.pricing,
     "garch": garch.garch,
     "hendricks": studies.hendricks,

@@ -1,5 +1,6 @@
 import os
 import secrets
+from contextlib import contextmanager
 from pathlib import Path
 
 import psycopg
@@ -36,15 +37,15 @@ def scheduler(tmp_path_factory):
         yield address
 
 
-@pytest.fixture
-def new_firm(postgres, scheduler, tmp_path):
+@contextmanager
+def firms(postgres, scheduler, folder):
     """Makes firms, each with an empty database."""
     names = []
 
     def make():
         names.append(f"firm_{secrets.token_hex(4)}")
         connection.execute(f"CREATE DATABASE {names[-1]}")
-        return Firm(Settings(tmp_path / names[-1], f"{postgres.rpartition('/')[0]}/{names[-1]}", scheduler))
+        return Firm(Settings(folder / names[-1], f"{postgres.rpartition('/')[0]}/{names[-1]}", scheduler))
 
     with psycopg.connect(postgres, autocommit=True) as connection:
         yield make
@@ -53,5 +54,19 @@ def new_firm(postgres, scheduler, tmp_path):
 
 
 @pytest.fixture
+def new_firm(postgres, scheduler, tmp_path):
+    with firms(postgres, scheduler, tmp_path) as make:
+        yield make
+
+
+@pytest.fixture
 def firm(new_firm):
     return new_firm()
+
+
+@pytest.fixture(scope="session")
+def demo(postgres, scheduler, tmp_path_factory):
+    """The firm of `riskdb demo`, and what the command printed."""
+    with firms(postgres, scheduler, tmp_path_factory.mktemp("demo")) as make:
+        firm = make()
+        yield firm, firm.command("demo").stdout

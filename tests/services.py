@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+import httpx
 import psutil
 
 BIN = Path(sys.executable).parent
@@ -95,3 +96,19 @@ def feed_server(replies):
             yield f"http://127.0.0.1:{server.server_port}/data", asked
         finally:
             server.shutdown()
+
+
+def answers(url):
+    try:
+        return httpx.get(url)
+    except httpx.TransportError:
+        return None
+
+
+@contextmanager
+def dashboard(firm, **variables):
+    """Yields its URL."""
+    port = free_port()
+    with process(BIN / "riskdb", "dashboard", "--port", str(port), env=firm.environment(**variables)):
+        wait_until(lambda: answers(f"http://127.0.0.1:{port}/static/riskdb.css"))
+        yield f"http://127.0.0.1:{port}/"

@@ -30,10 +30,10 @@ def _plotly_trace(trace: Trace) -> dict[str, Any]:
 def figure(chart: Chart) -> dict[str, Any]:
     is_small = all(abs(value or 0) < 1000 for trace in chart.traces for value in trace.values)
     across = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "layer": "below", "line": {"width": 0}}
-    label = {"font": {"color": INK, "size": 11}, "textposition": "top left"}
+    beside = {"xref": "paper", "x": 1, "xanchor": "left", "showarrow": False}
     layout = {
         "height": 300,
-        "margin": {"l": 8, "r": 8, "t": 8, "b": 8},
+        "margin": {"l": 8, "r": 48 if chart.bands else 8, "t": 8, "b": 8},
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
         "hovermode": "x unified",
@@ -48,10 +48,8 @@ def figure(chart: Chart) -> dict[str, Any]:
             "automargin": True,
             "hoverformat": ",.2~f" if is_small else ",.0f",
         },
-        "shapes": [
-            {**across, "y0": band.low, "y1": band.high, "fillcolor": band.colour, "label": {"text": band.name, **label}}
-            for band in chart.bands
-        ],
+        "shapes": [{**across, "y0": band.low, "y1": band.high, "fillcolor": band.colour} for band in chart.bands],
+        "annotations": [{**beside, "y": (band.low + band.high) / 2, "text": band.name} for band in chart.bands],
     }
     return {"data": [_plotly_trace(trace) for trace in chart.traces], "layout": layout}
 
@@ -64,11 +62,11 @@ def picture(chart: Chart) -> str:
     style: Any = {"font.size": 8, "text.parse_math": False, "svg.hashsalt": "riskdb", "axes.edgecolor": GRID}
     style |= dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), INK)
     with rc_context(style), warnings.catch_warnings(action="ignore"):
-        drawing = Figure(figsize=(5.2 if chart.is_half else 10.4, 2.2), layout="constrained")
+        drawing = Figure(figsize=(5.2 if chart.is_half else 10.4, 1.95), layout="constrained")
         axes: Any = drawing.subplots()
         for band in chart.bands:
             axes.axhspan(band.low, band.high, color=band.colour, linewidth=0)
-            axes.annotate(band.name, (0.01, band.high), (0, -9), axes.get_yaxis_transform(), "offset points")
+            axes.text(1.01, (band.low + band.high) / 2, band.name, transform=axes.get_yaxis_transform(), va="center")
         for name, shape, colour, days, values in chart.traces:
             x, y, look = np.array(days, "datetime64[D]"), np.array(values, float), {"color": colour, "label": name}
             if shape == "bars":

@@ -15,7 +15,7 @@ class Column(NamedTuple):
         return self.kind in ("money", *FORMATS)
 
 
-FORMATS = {"count": ",d", "number": ",.2f", "level": ".6g", "percent": ".1%", "change": "+.1%", "chance": ".3f"}
+FORMATS = {"count": ",d", "number": ",.2f", "level": ".4g", "percent": ".1%", "change": "+.1%", "chance": ".3f"}
 _TITLES = {
     "name": {
         "portfolio": "Portfolio", "child": "Portfolio", "model": "Model", "instrument": "Instrument", "name": "Name",

@@ -3,6 +3,7 @@
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import httpx
 import pytest
@@ -71,8 +72,10 @@ def test_a_wrong_address_is_not_retried_and_nothing_is_published(firm, prefect):
     assert len(asked) == 1 and not firm.rows("TABLE runs")
 
 
-def test_the_demo_shows_2008_and_the_franc(firm):
-    shown = firm.command("demo").stdout
+@pytest.mark.xdist_group("demo")
+def test_the_demo_shows_2008_and_the_franc(demo):
+    firm, shown = demo
+    assert "Daily market risk" in Path(shown.rpartition("The daily report is ")[2].strip()).read_text()
     assert firm.value("SELECT min(as_of)::text FROM capital") == "2006-01-02" and not firm.rows("TABLE failures")
     official = (
         "SELECT count(*) FROM exceptions WHERE model = 'historical' AND portfolio = 'Bank' AND date BETWEEN %s AND %s"

@@ -14,9 +14,8 @@ SHOWN = (
 OWN_MODEL = f"""(
     SELECT DISTINCT ON (as_of) * FROM {OFFICIAL_VAR} v
     WHERE portfolio = %(portfolio)s AND as_of BETWEEN %(day)s::date - 366 * %(years)s - 15 AND %(day)s
-    ORDER BY as_of, NOT EXISTS (SELECT FROM capital c WHERE (c.portfolio, c.as_of, c.model) = (v.portfolio, v.as_of,
-    v.model)),
-             model)"""
+    ORDER BY as_of, NOT EXISTS (SELECT FROM capital c
+                                WHERE (c.portfolio, c.as_of, c.model) = (v.portfolio, v.as_of, v.model)), model)"""
 
 
 def backtest_charts(subject: Subject, lead: str = "", are_halves: bool = False) -> Iterator[Chart]:

@@ -15,8 +15,7 @@ SIGNOFFS = "SELECT through, signed_at AS recorded_at, signed_by AS who, last_run
 
 def page(subject: Subject) -> Page:
     runs = """SELECT run_id, status, started_at, extract(epoch FROM finished_at - started_at)::float AS seconds,
-              first_day,
-                     last_day, started_by AS who, code_version, coalesce(message, reason) AS message
+                     first_day, last_day, started_by AS who, code_version, coalesce(message, reason) AS message
               FROM runs WHERE first_day <= %(day)s"""
     failures = "SELECT as_of, portfolio, model, reason FROM failures WHERE as_of <= %(day)s"
     blocks = [

@@ -49,16 +49,16 @@ def page(subject: Subject) -> Page:
 
     causes = f"FROM exception_causes WHERE {_OWN} AND kind ="
     factors = f"SELECT name AS factor, pnl, change AS move, sigmas {causes} 'factor'"
-    tests = f"""SELECT model, confidence, basis, var_1d, -pnl AS loss, CASE WHEN is_exception THEN 'fails'
-                ELSE 'passes' END
-                AS verdict FROM backtest WHERE {_OWN} AND as_of = %(as_of)s"""
+    tests = f"""SELECT model, confidence, basis, var_1d, -pnl AS loss,
+                       CASE WHEN is_exception THEN 'fails' ELSE 'passes' END AS verdict
+                FROM backtest WHERE {_OWN} AND as_of = %(as_of)s"""
     explanations = (
         f"SELECT explained_at AS recorded_at, explained_by AS who, category, explanation FROM explanations WHERE {_OWN}"
     )
     runs = f"""SELECT role, run_id, started_at, r.code_version,
-                      (SELECT jsonb_strip_nulls(definition)::text FROM run_models m WHERE role = 'VaR'
-                      AND m.run_id = r.run_id
-                       AND model = %(model)s AND (effective_from > %(as_of)s) IS NOT TRUE
+                      (SELECT jsonb_strip_nulls(definition)::text FROM run_models m
+                       WHERE role = 'VaR' AND m.run_id = r.run_id AND model = %(model)s
+                         AND (effective_from > %(as_of)s) IS NOT TRUE
                        ORDER BY effective_from DESC NULLS LAST LIMIT 1) AS definition
                FROM ({_RUNS}) used JOIN runs r USING (run_id)"""
     loads = f"{LOADS} WHERE load_id <= (SELECT max(last_load_id) FROM ({_RUNS}) used JOIN runs USING (run_id))"

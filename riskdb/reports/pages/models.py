@@ -11,8 +11,7 @@ COLOURS = ("#1f5fa8", "#d1750a", "#2a8a57", "#8a4fb0", "#b0435c", "#55616d")
 _RANKING = f"""
     WITH tests AS (SELECT *, count(*) OVER (PARTITION BY date) AS rivals FROM backtest
                    WHERE {SHOWN.format("date")} AND confidence = 0.99 AND basis = 'hypothetical'
-                   AND var_1d + pnl IS NOT NULL
-                     AND model IN (SELECT model FROM traffic_light WHERE {OWN})),
+                     AND var_1d + pnl IS NOT NULL AND model IN (SELECT model FROM traffic_light WHERE {OWN})),
     scores AS (
         SELECT model, count(*) AS days, count(*) FILTER (WHERE is_exception) AS exceptions, avg(var_1d) AS mean_var,
                avg((0.01 - is_exception::int) * (pnl + var_1d)) AS pinball, max(currency) AS currency
@@ -25,16 +24,16 @@ _RANKING = f"""
 # Each test's question, and its answer when it is not rejected, or is with a statistic above or below zero.
 TESTS = """
     SELECT portfolio, model, basis, _place, question AS test, p_value,
-           CASE WHEN p_value IS NULL THEN 'no answer' WHEN p_value >= 0.05 THEN CASE WHEN _place < 4 THEN 'passes'
-           ELSE 'alike' END
+           CASE WHEN p_value IS NULL THEN 'no answer'
+                WHEN p_value >= 0.05 THEN CASE WHEN _place < 4 THEN 'passes' ELSE 'alike' END
                 WHEN _place < 4 THEN 'fails' WHEN statistic > 0 THEN 'worse' ELSE 'better' END AS verdict,
            CASE WHEN p_value IS NULL THEN reason WHEN p_value >= 0.05 THEN sound WHEN statistic > 0 THEN above
-           ELSE below END AS meaning
+                ELSE below END AS meaning
     FROM statistics JOIN (VALUES
         (1, 'binomial', 'The right number of exceptions?', 'As many as chance would give.', 'Too many: VaR is too low.',
          'Too few: VaR is too high.'),
         (2, 'independence', 'Exceptions spread out?', 'No sign of bunching.',
-        'They come in runs: it reacts too slowly.', ''),
+         'They come in runs: it reacts too slowly.', ''),
         (3, 'es_z2', 'Expected shortfall high enough?', 'It covers the losses beyond VaR.', '',
          'Losses beyond VaR are larger or more frequent than it expects.'),
         (4, 'diebold_mariano_pinball', 'Better than the official model?', 'No difference beyond chance.',

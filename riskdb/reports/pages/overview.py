@@ -78,8 +78,8 @@ def status(subject: Subject) -> Iterator[Notice]:
                         (SELECT max(run_id) FROM traffic_light WHERE as_of = %(day)s)) AS run_id,
                (SELECT date FROM prices ORDER BY date DESC LIMIT 1) AS prices,
                (SELECT max(loaded_at) FROM loads) AS loaded,
-               (SELECT count(*) FROM findings WHERE date = %(day)s
-               AND finding IN ('stale', 'missing', 'positions')) AS gaps,
+               (SELECT count(*) FROM findings
+                WHERE date = %(day)s AND finding IN ('stale', 'missing', 'positions')) AS gaps,
                (SELECT max(through) >= %(day)s FROM signoffs) AS is_signed, now()
         FROM failures WHERE as_of = %(day)s""")
     run = subject.row("SELECT finished_at FROM runs WHERE run_id = %(run)s", run=day["run_id"])
@@ -121,7 +121,7 @@ def attention(subject: Subject) -> tuple[Facts, list[Table], Table]:
     breaches = """SELECT portfolio, coalesce(stress, measure) AS measure, currency, used, limit_amount, utilisation
                   FROM breaches WHERE as_of = %(day)s"""
     blocked = "SELECT date, factor, message FROM findings WHERE severity = 'blocking' AND date <= %(day)s"
-    exceptions = f"""SELECT date AS exception_date, portfolio, basis, currency, -pnl AS loss, var_1d, {SUMMARY}
+    exceptions = f"""SELECT date AS exception_date, portfolio, -pnl AS loss, var_1d, currency, basis, {SUMMARY}
                      FROM {EXCEPTIONS} e WHERE"""
     urgent = [
         Table(subject, "failures", "Failures", failures, "portfolio, model", size=5),

@@ -15,7 +15,7 @@ _CAPITAL = f"""
     SELECT p.* FROM capital CROSS JOIN LATERAL (VALUES
         (1, '10-day VaR', var_10d, var_10d_avg, multiplier, greatest(var_10d, multiplier * var_10d_avg, 0)),
         (2, 'Stressed VaR', svar_10d, svar_10d_avg, multiplier,
-        greatest(svar_10d, multiplier * svar_10d_avg, 0 * svar_10d)),
+         greatest(svar_10d, multiplier * svar_10d_avg, 0 * svar_10d)),
         (3, 'IMCC', imcc, imcc_avg, multiplier, CASE WHEN regime = 'frtb' THEN model_charge END),
         (4, 'Loaded charges', NULL, NULL, NULL, nullif(charge - model_charge, 0)),
         (5, 'Total', NULL, NULL, NULL, charge),
@@ -27,8 +27,8 @@ def on_own_day(subject: Subject) -> tuple[Subject, list[Block]]:
     """The portfolio's last day up to the chosen one, with a notice if it is another."""
     day = subject.row("""
         SELECT greatest((SELECT max(as_of) FROM traffic_light WHERE portfolio = %(portfolio)s AND as_of <= %(day)s),
-                        (SELECT max(as_of) FROM failures WHERE portfolio = %(portfolio)s
-                        AND as_of <= %(day)s)) AS day""")["day"]
+                        (SELECT max(as_of) FROM failures WHERE portfolio = %(portfolio)s AND as_of <= %(day)s))
+        AS day""")["day"]
     if day == subject.day:
         return subject, []
     text = f"This is its last day before that, {day}." if day else "It had no positions by then, or too few prices."
@@ -45,10 +45,9 @@ def page(subject: Subject) -> Page:
     blocks += [Notice("Failed.", row["reason"], "bad") for row in failures]
     own = subject.row(f"""
         SELECT portfolio, model, v.currency, v.var_1d, es_1d, market_value, note, zone, exceptions_counted,
-               observations,
-               regime, charge, lacks, is_supervisors_multiplier
-        FROM {OWN_MODEL} v JOIN traffic_light USING (as_of, portfolio, model) LEFT JOIN capital
-        USING (as_of, portfolio, model)
+               observations, regime, charge, lacks, is_supervisors_multiplier
+        FROM {OWN_MODEL} v JOIN traffic_light USING (as_of, portfolio, model)
+        LEFT JOIN capital USING (as_of, portfolio, model)
         LEFT JOIN (SELECT * FROM estimates WHERE confidence = 0.99) e USING (as_of, portfolio, model) WHERE {OWN}""")
     if own:
         currency, count = own["currency"], f"{own['exceptions_counted']} in {own['observations']} days"
@@ -61,11 +60,12 @@ def page(subject: Subject) -> Page:
         blocks += [Facts(facts), *([Notice("The model notes:", own["note"], "warn")] if own["note"] else ())]
     blocks += backtest_charts(subject, are_halves=subject.years == 1)
     if own.get("regime"):
-        note = f"In {own['currency']}." + f" Without these charges or figures: {own['lacks']}." * bool(own["lacks"])
+        note = f"In {own['currency']}. A mean is of the last 60 days."
+        note += f" Left out, as riskdb has no figure: {own['lacks']}." * bool(own["lacks"])
         note += " The multiplier is the supervisor's." * own["is_supervisors_multiplier"]
         blocks.append(Table(subject, "capital", "Capital", _CAPITAL, "_place", note=note, is_half=True))
         blocks += causes(subject, f"In {own['currency']}.")
-    exceptions = f"""SELECT date AS exception_date, basis, currency, -pnl AS loss, var_1d, {SUMMARY}, explanation
+    exceptions = f"""SELECT date AS exception_date, -pnl AS loss, var_1d, currency, basis, {SUMMARY}, explanation
                      FROM {EXCEPTIONS} e WHERE {SHOWN.format("date")}"""
     blocks.append(
         Table(subject, "exceptions", "Exceptions", exceptions, "exception_date DESC, basis", "None in this period.")

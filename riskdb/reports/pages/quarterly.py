@@ -13,25 +13,25 @@ _IN_QUARTER = "BETWEEN %(start)s AND %(day)s"
 _LIGHTS = f"""
     SELECT portfolio, _path, _depth, _model AS model, observations AS days, exceptions_hypothetical AS hypothetical,
            exceptions_actual AS actual, exceptions_counted AS counted, zone, coalesce(in_quarter, 0) AS in_quarter,
-           coalesce(unexplained, 0) AS unexplained, coalesce({of_node("multiplier", "capital")},
-           multiplier) AS multiplier
-    FROM ({TREE}) t LEFT JOIN LATERAL (SELECT observations, exceptions_hypothetical, exceptions_actual,
-    exceptions_counted, zone, multiplier
+           coalesce(unexplained, 0) AS unexplained,
+           coalesce({of_node("multiplier", "capital")}, multiplier) AS multiplier
+    FROM ({TREE}) t
+    LEFT JOIN LATERAL (
+        SELECT observations, exceptions_hypothetical, exceptions_actual, exceptions_counted, zone, multiplier
         FROM traffic_light l WHERE (l.portfolio, l.as_of, l.model) = (t.portfolio, _day, _model)) l ON true
     LEFT JOIN (SELECT portfolio, count(DISTINCT date) AS in_quarter,
-    count(DISTINCT date) FILTER (WHERE explanation IS NULL) AS unexplained
+                      count(DISTINCT date) FILTER (WHERE explanation IS NULL) AS unexplained
                FROM {EXCEPTIONS} e WHERE date {_IN_QUARTER} GROUP BY 1) own USING (portfolio)"""
 _EXCEPTIONS = f"""
     SELECT date, portfolio, basis, currency, -pnl AS loss, var_1d, {SUMMARY}, category,
-           concat_ws(' ', explanation, CASE WHEN is_disregarded
-           THEN '(Disregarded by the supervisor.)' END) AS explanation
+           concat_ws(' ', explanation,
+                     CASE WHEN is_disregarded THEN '(Disregarded by the supervisor.)' END) AS explanation
     FROM {EXCEPTIONS} e WHERE date {_IN_QUARTER}"""
 _RANGES = f"""
     SELECT portfolio, _place, measure, currency, max(value) AS maximum, avg(value) AS mean, min(value) AS minimum,
            (array_agg(value ORDER BY as_of DESC))[1] AS latest
     FROM capital CROSS JOIN LATERAL (VALUES (1, '10-day VaR', var_10d), (2, 'Stressed VaR', svar_10d),
-    (3, 'IMCC', imcc),
-                                            (4, 'Capital', charge)) m (_place, measure, value)
+                                            (3, 'IMCC', imcc), (4, 'Capital', charge)) m (_place, measure, value)
     WHERE as_of {_IN_QUARTER} AND value IS NOT NULL GROUP BY 1, 2, 3, 4"""
 _DESKS = """
     SELECT portfolio, CASE WHEN passes THEN 'passes' ELSE 'fails' END AS verdict, spearman, ks, zone
@@ -49,7 +49,7 @@ def page(subject: Subject, charted: Sequence[Subject]) -> Page:
     tests = f"""SELECT portfolio, basis, _place, test, verdict, meaning, p_value
                 FROM ({TESTS} AND as_of = %(day)s) tests
                 WHERE (portfolio, model) IN (SELECT portfolio, model FROM {overview.OFFICIAL_VAR} v
-                WHERE as_of = %(day)s)"""
+                                             WHERE as_of = %(day)s)"""
     absent = f"They are not stored for this day. To add a portfolio's: riskdb detail PORTFOLIO --date {subject.day}"
     rulings = "SELECT date, portfolio, multiplier, disregard AS basis, reason FROM rulings WHERE date <= %(day)s"
     signoffs = f"""{SIGNOFFS} WHERE through >= %(start)s
