@@ -1,15 +1,23 @@
 """The nightly flow."""
 
+import time
+from contextvars import ContextVar
 from dataclasses import replace
-from datetime import date
+from datetime import UTC, date, datetime
 
-from prefect import flow
+from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
 from riskdb.engine.plan import Request
 from riskdb.engine.run import RunReport
-from riskdb.errors import RiskdbError
-from riskdb.flows.tasks import compute, daily_pack, inbox, pull_all
+from riskdb.errors import RiskdbError, Unavailable
+from riskdb.flows import tasks
+from riskdb.flows.orchestration import OUTAGES, leave_summary, outage
+from riskdb.operations import alerts
+from riskdb.operations.schedule import Night, last_night
+from riskdb.settings import Settings, read_settings
+
+_finished: ContextVar[list[RunReport]] = ContextVar("finished")
 
 
 def _title() -> str:
@@ -17,11 +25,70 @@ def _title() -> str:
 
 
 @flow(name="riskdb-end-of-day", flow_run_name=_title)
-def end_of_day(day: date | None = None) -> RunReport:
-    """Pull the feeds and load the inbox, then publish `day`, or every day not yet computed."""
-    errors = [*pull_all(), *inbox().errors]
+def end_of_day(day: date | None = None, scheduled: bool = False) -> RunReport:
+    """Pull the feeds and load the inbox; publish `day`, or every day not yet computed; write the pack, and alert.
+
+    A `scheduled` run is for the day that is due. It also waits for late data, computes again the days that were
+    published without it, and backs up."""
+    settings, errors = read_settings(), list[str]()
+    night = last_night(settings)
     try:
-        report = compute(Request(first=day, last=day))
-        return replace(report, input_errors=errors, packs=daily_pack(day))
-    except RiskdbError as error:
-        raise RiskdbError("\n".join([*errors, str(error)])) from None
+        if scheduled and not day:
+            request = _await_inputs(settings, night, errors)
+        else:
+            errors += [*tasks.pull_all(), *tasks.inbox().errors]
+            request = Request(day, day)
+        report = tasks.compute(request)
+    except Exception as error:
+        cause = str(error) if isinstance(error, RiskdbError) else f"{type(error).__name__}: {error}"
+        text = alerts.redacted(settings, "\n".join([*errors, cause]))
+        remedy = "Nothing of it is published. " + (
+            "`riskdb serve` will try again." if scheduled else "Remove the cause, and run `riskdb eod` again."
+        )
+        alerts.raise_alert(settings, "the end of day failed", f"{text}\n{remedy}", f"{night.day} {text[:40]}")
+        alerts.send(settings)
+        leave_summary("The run failed.", text)
+        if isinstance(error, RiskdbError):
+            raise RiskdbError(text) from None
+        raise
+    packs = tasks.chore(errors, "The daily pack was not written", tasks.daily_pack, day) or []
+    if scheduled:
+        tasks.chore(errors, "The nightly backup was not written", tasks.back_up)
+    news = tasks.chore(errors, "The alerts were not sent", tasks.alert, list(errors)) or "Nothing needs a person."
+    leave_summary(str(report), "\n\n".join([news, *report.warnings]))
+    report = replace(report, input_errors=errors, packs=packs)
+    _finished.get([]).append(report)
+    return report
+
+
+def _await_inputs(settings: Settings, night: Night, errors: list[str]) -> Request:
+    while True:
+        # Feeds are asked again, but a file is refused only once.
+        failed = tasks.pull_all()
+        errors += tasks.inbox().errors
+        absent, redo_from = tasks.arrivals(night.day)
+        left = (night.cutoff - datetime.now(UTC)).total_seconds()
+        if not absent or left <= 0:
+            errors += failed
+            return Request(redo_from, night.day)
+        get_run_logger().info("Waiting until %s for %s.", f"{night.cutoff:%H:%M %Z}", absent)
+        time.sleep(min(settings.poll_seconds, left))
+
+
+def run_end_of_day(day: date | None) -> RunReport:
+    """The flow's report, even if Prefect's server went away before it could be told."""
+    _finished.set(finished := list[RunReport]())
+    try:
+        return end_of_day(day)
+    except OUTAGES as error:
+        if not (text := outage(error)):
+            raise
+        if finished:
+            return replace(
+                finished[0], warnings=[*finished[0].warnings, f"{text} It does not know that the run ended."]
+            )
+        settings = read_settings()
+        text += " Start it, or unset PREFECT_API_URL; then run `riskdb eod` again."
+        alerts.raise_alert(settings, "the end of day failed", text, f"{date.today()} Prefect")
+        alerts.send(settings)
+        raise Unavailable(text) from None

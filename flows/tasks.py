@@ -1,10 +1,10 @@
 """The steps that the flows share. Each is safe to repeat, so each is tried again when a service is down."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from prefect import get_run_logger, task
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
@@ -14,12 +14,22 @@ from prefect.client.schemas import State
 from riskdb.engine.plan import Request
 from riskdb.engine.run import RunReport, run
 from riskdb.errors import RiskdbError, Unavailable
+from riskdb.flows import orchestration
 from riskdb.ingest.contents import read_folder
 from riskdb.ingest.inbox import load_inbox
 from riskdb.ingest.load import Intake, LoadReport, store
 from riskdb.ingest.pull import feed_name, pull_feed
+from riskdb.operations import alerts
+from riskdb.operations.backups import back_up_nightly
+from riskdb.operations.digest import queue_digest
 from riskdb.reports.packs import write_packs
 from riskdb.settings import read_settings
+from riskdb.store import loads
+from riskdb.store.arrivals import absent_factors, absent_positions, first_day_to_redo
+from riskdb.store.database import database_url
+from riskdb.store.schema import open_store
+
+Result = TypeVar("Result")
 
 RETRY_SECONDS: list[float] = [2, 10, 60]
 
@@ -87,6 +97,16 @@ def load_folder(folder: Path, origin: str = "files") -> LoadReport:
     return _logged(store(read_settings(), read_folder(folder), origin))
 
 
+@task(name="Look for late data", task_run_name="Look for late data", **_STEP)
+def arrivals(day: date) -> tuple[str, date | None]:
+    """What the day still lacks, in words; and the first published day whose late data has come."""
+    with open_store(database_url(read_settings())) as connection:
+        positions = absent_positions(connection, day, loads.last_load(connection))
+        absent = {"prices": absent_factors(connection, day), "positions": sorted(positions)}
+        words = [f"the {kind} of {len(names):,}, such as {names[0]}" for kind, names in absent.items() if names]
+        return ", and ".join(words), first_day_to_redo(connection, day)
+
+
 @task(name="Compute and publish", task_run_name="Compute and publish", **_STEP)
 def compute(request: Request) -> RunReport:
     """Compute VaR, P&L, backtests and capital on Dask, and publish them in one transaction."""
@@ -96,11 +116,14 @@ def compute(request: Request) -> RunReport:
 
     def on_progress(stage: str, done: int, total: int) -> None:
         percent = 100 * done / max(total, 1)
-        if stage in bars:
-            update_progress_artifact(bars[stage], percent)
-        else:
-            bars[stage] = create_progress_artifact(percent, description=stage)
         logger.info("%s: %.0f%%", stage, percent)
+        if orchestration.lost:
+            return
+        with orchestration.regardless():
+            if stage in bars:
+                update_progress_artifact(bars[stage], percent)
+            else:
+                bars[stage] = create_progress_artifact(percent, description=stage)
 
     report = run(read_settings(), request, on_progress)
     logger.info("%s", report)
@@ -114,3 +137,27 @@ def daily_pack(day: date | None) -> list[Path]:
     """Write the page and the workbook of a day, by default the latest, into the reports folder."""
     settings = read_settings()
     return write_packs(settings, settings.home / settings.reports, day, ["daily"])
+
+
+@task(name="Back up", task_run_name="Back up", **_STEP)
+def back_up() -> Path | None:
+    """Write the nightly backup of the embedded database, and delete the oldest."""
+    return back_up_nightly(read_settings())
+
+
+@task(name="Alert", task_run_name="Alert", **_STEP)
+def alert(errors: list[str]) -> str:
+    """Send one digest of what needs a person, and any alerts that are waiting. Returns the digest."""
+    settings = read_settings()
+    digest = queue_digest(settings, errors)
+    alerts.send(settings)
+    return alerts.redacted(settings, digest)
+
+
+def chore(errors: list[str], failure: str, step: Callable[..., Result], *arguments: Any) -> Result | None:
+    """A step after the publication. If it fails, the figures stand."""
+    try:
+        return step(*arguments)
+    except (RiskdbError, OSError) as error:
+        errors.append(f"{failure}: {error}")
+        return None

@@ -5,7 +5,9 @@ import re
 import sys
 import tomllib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -37,6 +39,9 @@ class Settings:
     home: Path
     database_url: str | None = field(default=None, repr=False)
     dask_scheduler: str | None = None
+    dask_tls_ca: Path | None = None
+    dask_tls_cert: Path | None = None
+    dask_tls_key: Path | None = None
     workers: int = field(default_factory=cores)
     batch_memory: int = 2**30
     base_currency: str = "USD"
@@ -49,6 +54,16 @@ class Settings:
     inbox_files: tuple[dict[str, Any], ...] = ()
     reports: Path = Path("reports")
     timezone: str = "UTC"
+    schedule: str = "30 18 * * 1-5"
+    holidays: str | tuple[date, ...] = ()
+    wait_minutes: int = 120
+    poll_seconds: int = 600
+    late_minutes: int = 30
+    timeout_minutes: int = 240
+    prefect_port: int = 4200
+    alerts: tuple[str, ...] = field(default=(), repr=False)
+    backups: Path = Path("backups")
+    backups_kept: int = 7
     dashboard_address: str = "127.0.0.1"
     dashboard_port: int = 8050
     dashboard_hosts: tuple[str, ...] = ()
@@ -109,6 +124,24 @@ def _zone(value: Any) -> str:
         raise ValueError(f'must be a time zone such as "Europe/London", not {value!r}') from None
 
 
+def _cron(value: Any) -> str:
+    from cronsim import CronSim, CronSimError
+
+    with suppress(CronSimError):
+        if len(str(value).split()) == 5 and next(CronSim(str(value), datetime.now()), None):
+            return str(value)
+    raise ValueError(f'must be the five fields of cron, such as "30 18 * * 1-5", not {value!r}')
+
+
+def _holidays(value: Any) -> str | tuple[date, ...]:
+    if isinstance(value, str) and not re.match(r"\d{4}-", value):
+        return value
+    try:
+        return tuple(date.fromisoformat(str(day)) for day in (value if isinstance(value, list) else _words(value)))
+    except ValueError:
+        raise ValueError(f'must be a list of dates, or an exchange\'s code such as "XNYS", not {value!r}') from None
+
+
 def _path(value: Any) -> Path:
     return Path(str(value)).expanduser()
 
@@ -122,6 +155,9 @@ def _tables(value: Any) -> tuple[dict[str, Any], ...]:
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     "database_url": str,
     "dask_scheduler": str,
+    "dask_tls_ca": _path,
+    "dask_tls_cert": _path,
+    "dask_tls_key": _path,
     "workers": _whole(1),
     "batch_memory": _size,
     "base_currency": _currency,
@@ -133,6 +169,16 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "inbox_files": _tables,
     "reports": _path,
     "timezone": _zone,
+    "schedule": _cron,
+    "holidays": _holidays,
+    "wait_minutes": _whole(0),
+    "poll_seconds": _whole(1),
+    "late_minutes": _whole(0),
+    "timeout_minutes": _whole(1),
+    "prefect_port": _whole(1),
+    "alerts": lambda value: _words(value.split() if isinstance(value, str) else value),
+    "backups": _path,
+    "backups_kept": _whole(0),
     "dashboard_address": str,
     "dashboard_port": _whole(1),
     "dashboard_hosts": _words,

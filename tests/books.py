@@ -158,3 +158,10 @@ Unquoted,option,B,,,,,2021-09-17,UST,,put,20,,,simulated""",
             2021-05-03,Gone,Short,,8000""",
         "models": MODELS,
     }
+
+
+def until(day):
+    """The simple book, with prices up to a given day."""
+    book = simple()
+    book["prices"].index = pd.bdate_range(end=day, periods=len(book["prices"]), name="date")
+    return book

@@ -1,5 +1,8 @@
 import os
 import secrets
+import shutil
+import subprocess
+import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -7,10 +10,10 @@ import psycopg
 import pytest
 from hypothesis import settings as hypothesis_settings
 
-from riskdb.settings import Settings
+from riskdb.settings import Settings, is_root
 from riskdb.store import server
 from tests.firm import Firm
-from tests.services import dask_cluster
+from tests.services import dask_cluster, free_port, process, wait_until
 
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 hypothesis_settings.load_profile("seeded")
@@ -70,3 +73,20 @@ def demo(postgres, scheduler, tmp_path_factory):
     with firms(postgres, scheduler, tmp_path_factory.mktemp("demo")) as make:
         firm = make()
         yield firm, firm.command("demo").stdout
+
+
+@pytest.fixture(scope="session")
+def postgres_15():
+    programs = Path(os.environ.get("RISKDB_TEST_POSTGRES_15", "/usr/lib/postgresql/15/bin"))
+    if not (programs / "initdb").exists():
+        pytest.skip("PostgreSQL 15 is not installed: set RISKDB_TEST_POSTGRES_15 to the folder of its programs")
+    identity = {"user": "nobody"} if is_root() else {}
+    with tempfile.TemporaryDirectory() as data:
+        if identity:
+            shutil.chown(data, "nobody")
+        initdb = [programs / "initdb", "-D", data, "-Uadmin", "-Atrust", "-EUTF8", "--locale=C", "--no-sync"]
+        subprocess.run(initdb, check=True, capture_output=True, cwd="/", **identity)
+        port = str(free_port())
+        with process(programs / "postgres", "-D", data, "-h", "127.0.0.1", "-p", port, "-k", "", cwd="/", **identity):
+            wait_until(lambda: not subprocess.call([programs / "pg_isready", "-q", "-h", "127.0.0.1", "-p", port]))
+            yield f"127.0.0.1:{port}"

@@ -15,6 +15,7 @@ import httpx
 import psutil
 
 BIN = Path(sys.executable).parent
+DASK_ON_LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 
 
 def free_port():
@@ -45,7 +46,7 @@ def kill_tree(pid):
 
 @contextmanager
 def process(*command, **options):
-    started = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options)
+    started = subprocess.Popen(command, **{"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL} | options)
     try:
         yield started
     finally:
@@ -55,14 +56,15 @@ def process(*command, **options):
 
 
 @contextmanager
-def dask_cluster(folder, workers=2):
+def dask_cluster(folder, workers=2, options=(), **worker_variables):
     """A scheduler and workers from Dask's own commands. Yields the scheduler's address."""
-    listen = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    listen = [*DASK_ON_LOOPBACK, *options]
     file = folder / "scheduler.json"
     with process(BIN / "dask", "scheduler", *listen, "--port", "0", "--scheduler-file", file):
         wait_until(lambda: file.exists() and file.read_text().strip().endswith("}"))
         address = json.loads(file.read_text())["address"]
-        with process(BIN / "dask", "worker", address, *listen, "--nworkers", str(workers), "--nthreads", "1"):
+        size = "--nworkers", str(workers), "--nthreads", "1"
+        with process(BIN / "dask", "worker", address, *listen, *size, env=os.environ | worker_variables, cwd=folder):
             yield address
 
 
@@ -112,3 +114,15 @@ def dashboard(firm, **variables):
     with process(BIN / "riskdb", "dashboard", "--port", str(port), env=firm.environment(**variables)):
         wait_until(lambda: answers(f"http://127.0.0.1:{port}/static/riskdb.css"))
         yield f"http://127.0.0.1:{port}/"
+
+
+@contextmanager
+def prefect_server(home):
+    """Yields the variables that point a command at it, and its process."""
+    port = free_port()
+    variables = {"PREFECT_HOME": home, "PREFECT_API_URL": f"http://127.0.0.1:{port}/api"}
+    environment = clean_environment(**variables, DO_NOT_TRACK=1, PREFECT_SERVER_ANALYTICS_ENABLED="false")
+    listen = "--host", "127.0.0.1", "--port", str(port), "--no-ui"
+    with process(BIN / "prefect", "server", "start", *listen, env=environment) as server:
+        wait_until(lambda: answers(variables["PREFECT_API_URL"] + "/health"), 180)
+        yield variables, server

@@ -7,5 +7,5 @@ down_revision = None
 
 
 def upgrade() -> None:
-    parts = "inputs", "results", "reporting", "controls", "comments", "findings", "record", "regimes"
+    parts = "inputs", "results", "reporting", "controls", "comments", "findings", "record", "regimes", "leftovers"
     run_sql(*(f"0001_{part}.sql" for part in parts))

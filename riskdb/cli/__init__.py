@@ -11,7 +11,7 @@ import sys
 import click
 
 import riskdb
-from riskdb.cli import compute, database, inputs, record, reports, study, whatif
+from riskdb.cli import compute, database, inputs, record, reports, service, study, whatif
 from riskdb.errors import RiskdbError
 
 
@@ -41,6 +41,9 @@ for command in (
     record.stress_period,
     reports.report,
     reports.dashboard,
+    service.serve,
+    service.status,
+    service.alerts,
     database.sql,
     database.db,
 ):

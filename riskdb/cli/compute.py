@@ -7,6 +7,7 @@ from datetime import date, datetime
 import click
 
 from riskdb.cli.output import progress_display, show_run
+from riskdb.errors import RiskdbError
 from riskdb.settings import read_settings
 
 
@@ -53,10 +54,15 @@ def detail(portfolio: str, day: date | None) -> None:
 @click.command()
 @day_option("--date", "day", help="The day to compute. By default, every day not yet computed.")
 def eod(day: date | None) -> None:
-    """Run the end-of-day flow in Prefect: pull the feeds, load the inbox, then compute and publish."""
-    from riskdb.flows.end_of_day import end_of_day
+    """Run the end-of-day flow in Prefect: pull the feeds, load the inbox, compute and publish, report, alert."""
+    from riskdb.flows.end_of_day import run_end_of_day
+    from riskdb.flows.orchestration import leave
 
-    sys.exit(show_run(end_of_day(day)))
+    try:
+        leave(show_run(run_end_of_day(day)))
+    except RiskdbError as error:
+        click.echo(f"Error: {error}", err=True)
+        leave(1)
 
 
 @click.command()

@@ -1,6 +1,7 @@
 """Commands that query and look after the database."""
 
 import sys
+from pathlib import Path
 
 import click
 
@@ -49,6 +50,28 @@ def migrate() -> None:
 
     before, now = schema.migrate(database_url(read_settings()))
     click.echo(f"The schema is up to date, at {now}." if before == now else f"Migrated the schema to {now}.")
+
+
+@db.command()
+@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+def backup(file: Path) -> None:
+    """Write one moment of the whole database to a file. Runs and loads go on meanwhile."""
+    from riskdb.store.backups import back_up
+    from riskdb.store.database import database_url
+
+    back_up(database_url(read_settings()), file)
+    click.echo(f"Backed up to {file}: {file.stat().st_size / 10**6:,.1f} MB.")
+
+
+@db.command()
+@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+def restore(file: Path) -> None:
+    """Fill an empty database from a backup."""
+    from riskdb.store import backups
+    from riskdb.store.database import database_url
+
+    backups.restore(database_url(read_settings()), file)
+    click.echo(f"Restored {file}. `riskdb db url --role ROLE` prints the logins of this database.")
 
 
 @db.command()

@@ -37,6 +37,8 @@ def check_settings(settings: Settings) -> None:
 
 
 def refusal(settings: Settings, request: Request) -> Response | None:
+    if request.scope["path"] == "/health":
+        return None  # A probe has no password and no fixed name, and learns only whether the database answers.
     try:
         host = urlsplit(f"//{request.headers.get('host', '')}").hostname or ""
     except ValueError:

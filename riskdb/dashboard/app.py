@@ -13,7 +13,7 @@ from urllib.parse import quote
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse
 
-from riskdb.dashboard import access
+from riskdb.dashboard import access, monitoring
 from riskdb.errors import RiskdbError, Unavailable
 from riskdb.reports.blocks import Notice, Page, Subject, Table
 from riskdb.reports.pages import data, exception, models, overview, portfolio
@@ -60,6 +60,8 @@ def make_app(settings: Settings) -> FastAPI:
         response.headers.update(access.HEADERS)
         response.headers.setdefault("Cache-Control", "no-store")
         return response
+
+    app.include_router(monitoring.routes(settings, reader.views))
 
     @app.get("/static/{name}")
     def asset(name: str) -> Response:

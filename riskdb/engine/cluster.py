@@ -1,6 +1,8 @@
 """Spreading batches over Dask."""
 
 import logging
+import os
+import pickle
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -44,6 +46,7 @@ class Cluster:
         """Run the task on every job, in any order. Few are in flight at once, so the jobs need not all exist."""
         from distributed import KilledWorker
         from distributed.client import FutureCancelledError
+        from distributed.protocol.pickle import dumps
 
         waiting = iter(jobs)
         flying: dict[Any, Job] = {}
@@ -52,7 +55,8 @@ class Cluster:
         try:
             while True:
                 for job in islice(waiting, 2 * self.workers - len(flying)):
-                    future = self._client.submit(partial(_work, code_version(), task, job), key=f"{name}-{uuid4().hex}")
+                    work = partial(_work, code_version(), dumps(task), dumps(job))
+                    future = self._client.submit(work, key=f"{name}-{uuid4().hex}")
                     flying[future] = job
                     future.add_done_callback(finished.put)
                 if not flying:
@@ -75,7 +79,8 @@ class Cluster:
             raise Unavailable(f"The connection to the Dask scheduler was lost ({error}). Run again.") from error
 
 
-def _work(version: str, task: Callable[[Job], Result], job: Job) -> Result:
+def _work(version: str, task: bytes, job: bytes) -> Any:
+    """The task and the job come pickled, since a worker of another version might not know their classes."""
     if code_version() != version:
         raise RiskdbError(
             f"A Dask worker has riskdb {code_version()}, and this command has {version}. "
@@ -83,12 +88,27 @@ def _work(version: str, task: Callable[[Job], Result], job: Job) -> Result:
         )
     # Once glibc has freed a block this large, it reuses the memory of smaller ones and stops mapping fresh pages.
     np.empty(31 * 2**20, np.uint8)
-    return task(job)
+    return pickle.loads(task)(pickle.loads(job))
 
 
 def _store(task: Callable[[Connection, Run, int, Job], Result], run: Run, numbered: tuple[int, Job]) -> Result:
     with connect(run.url) as connection:
         return task(connection, run, *numbered)
+
+
+def _security(settings: Settings) -> Any:
+    from distributed import Security
+
+    files = settings.dask_tls_ca, settings.dask_tls_cert, settings.dask_tls_key
+    if not any(files):
+        return None
+    ca, cert, key = (str(settings.home / file) if file else "" for file in files)
+    if not all(map(os.path.isfile, (ca, cert, key))) or not str(settings.dask_scheduler).startswith("tls://"):
+        raise RiskdbError(
+            "For TLS, dask_tls_ca, dask_tls_cert and dask_tls_key must each name a file, and dask_scheduler must "
+            "begin with tls://."
+        )
+    return Security(require_encryption=True, tls_ca_file=ca, tls_client_cert=cert, tls_client_key=key)
 
 
 @contextmanager
@@ -99,7 +119,9 @@ def open_cluster(settings: Settings) -> Iterator[Cluster]:
     with ExitStack() as stack:
         if settings.dask_scheduler:
             try:
-                client = stack.enter_context(Client(settings.dask_scheduler, timeout=10, set_as_default=False))
+                client = stack.enter_context(
+                    Client(settings.dask_scheduler, timeout=10, set_as_default=False, security=_security(settings))
+                )
                 client.wait_for_workers(1, timeout=WAIT_SECONDS)
             except (OSError, ValueError) as error:
                 raise Unavailable(

@@ -24,7 +24,7 @@ from riskdb.engine.timeline import Calendars
 from riskdb.engine.version import code_version
 from riskdb.errors import RiskdbError, suggestion
 from riskdb.settings import Settings
-from riskdb.store import controls, findings, loads, reported, results, runs
+from riskdb.store import arrivals, controls, loads, reported, results, runs
 from riskdb.store.bulk import Text
 from riskdb.store.database import Connection, database_url
 from riskdb.store.prices import observed_days
@@ -120,7 +120,7 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
                 analyses = works_for({name: work.timeline for work in works for name in work.portfolios}, unanalysed)
                 list(cluster.each(store_analyses, started, cut(book, calendars, analyses, limits)))
             runs.refresh_statistics(connection, results.TABLES)
-            findings.note_absent_positions(connection, started, days[1], _computed_on(active, axis, days[1]))
+            arrivals.note_absent_positions(connection, started, days[1], _computed_on(active, axis, days[1]))
             progress = [(work.after(failed_days), names) for work, names, failed_days in outcomes]
             runs.publish(connection, started, axis.origin, progress, not request.portfolios)
         failures = _standing(connection, axis, works, request, failed)

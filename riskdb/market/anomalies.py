@@ -59,6 +59,9 @@ def errors(values: Floats, factor: Factor, trusted: Flags, rebased: Flags) -> It
             near = np.abs(_near(moves, step)[~_near(jumps, step)])
             is_real = sizes[step : step + 2].max() < 2 * LEAST_LEVEL or (len(near) and np.median(near) > 0.1)
             jumps[step] = not is_real
+    # On a wild day, only the step into a slip or the one out of it may be that large. The other undoes it.
+    undoes = (np.abs(moves[:-1] + moves[1:]) < math.log(SLIP) / 2) & (jumps[:-1] != jumps[1:])
+    jumps |= (np.append(undoes, False) | np.append(False, undoes)) & ~rebased[at[1:]]
     scales = np.concatenate([[0], np.cumsum(moves * jumps)])
     voters = scales[trusted[at]] if trusted[at].sum() >= 5 else scales
     usual = np.sort(voters)[(len(voters) - 1) // 2 : len(voters) // 2 + 1]

@@ -13,6 +13,14 @@ from riskdb.errors import RiskdbError, Unavailable
 from riskdb.settings import Settings
 
 Connection = psycopg.Connection[tuple[Any, ...]]
+# With the keepalives, a server that has vanished is an error within two minutes.
+_OPTIONS: dict[str, Any] = {
+    "application_name": "riskdb",
+    "connect_timeout": 20,
+    "keepalives_idle": 60,
+    "keepalives_interval": 10,
+    "keepalives_count": 6,
+}
 
 
 class Lock(IntEnum):
@@ -41,7 +49,7 @@ def database_url(settings: Settings) -> str:
 def connect(url: str, **overrides: Any) -> Iterator[Connection]:
     """A connection in autocommit mode. The database's errors leave it as RiskdbError."""
     try:
-        options = {"connect_timeout": 20, "application_name": "riskdb", **psycopg.conninfo.conninfo_to_dict(url)}
+        options = {**_OPTIONS, **psycopg.conninfo.conninfo_to_dict(url)}
         connection = psycopg.connect(
             psycopg.conninfo.make_conninfo(**{**options, "client_encoding": "UTF8", **overrides}),
             autocommit=True,
@@ -60,6 +68,8 @@ def connect(url: str, **overrides: Any) -> Iterator[Connection]:
     except psycopg.Error as error:
         if connection.broken:
             raise Unavailable(f"The connection to PostgreSQL was lost: {error}. Run the command again.") from error
+        if isinstance(error, psycopg.errors.DiskFull):
+            raise RiskdbError(f"PostgreSQL's disk is full: {error}. Make room, and run the command again.") from error
         raise RiskdbError(f"PostgreSQL: {error}") from error
     finally:
         connection.close()

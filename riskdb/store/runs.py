@@ -2,11 +2,12 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, NamedTuple
 
+import psycopg
 from psycopg.types.json import Jsonb
 from psycopg.types.range import DateRange
 
@@ -55,6 +56,8 @@ PNL = ""
 
 def take_run_turn(connection: Connection) -> None:
     """Runs take turns, since each builds on the last. The turn ends with the connection, however that ends."""
+    # The server then notices within two minutes that a machine which had the turn is gone.
+    connection.execute("SET tcp_keepalives_idle = 60; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 6")
     if not one(connection, "SELECT pg_try_advisory_lock(%s)", [int(Lock.RUN)]):
         log.warning("Waiting for another run to finish.")
         connection.execute("SELECT pg_advisory_lock(%s)", [int(Lock.RUN)])
@@ -63,6 +66,7 @@ def take_run_turn(connection: Connection) -> None:
         " SELECT id, 'failed', 'The run was stopped before it could publish.' FROM store.run"
         " WHERE id NOT IN (SELECT run_id FROM store.outcome)"
     )
+    connection.execute("SELECT store.clear_leftovers()")
 
 
 def unpublished(connection: Connection) -> list[int]:
@@ -132,11 +136,11 @@ def publish(
 
 @contextmanager
 def recording_failure(connection: Connection, run: Run) -> Iterator[None]:
-    """Record why a run failed. If the connection is gone, the next run marks it instead."""
+    """Record why a run failed. If that cannot be done, the next run marks it instead."""
     try:
         yield
     except BaseException as error:
-        if not connection.broken:
+        with suppress(psycopg.Error):
             connection.execute(
                 "INSERT INTO store.outcome (run_id, status, message) VALUES (%s, 'failed', %s) ON CONFLICT DO NOTHING",
                 [run.id, str(error) or type(error).__name__],

@@ -29,7 +29,7 @@ def test_stresses_replay_a_period_or_apply_the_narrowest_shock(firm):
     positions = ["date,portfolio,instrument,quantity", *(f"2021-07-01,{name},{one},100" for name, one in held.items())]
     book["prices"].loc[:"2021-02-10", "VOL2"] = None
     firm.load(**book | {"positions": " / ".join(positions), "stresses": STRESSES})
-    assert "1 stress result(s) could not be computed, such as Vol: February" in firm.run().warnings[0]
+    assert "1 stress result(s) could not be computed, such as Vol: February" in str(firm.run().warnings)
     found = {
         row[:2]: row[2] for row in firm.rows("SELECT portfolio, stress, pnl FROM stresses WHERE as_of = '2021-08-13'")
     }

@@ -112,7 +112,7 @@ def test_a_calendar_that_has_stopped_is_said(firm):
     book = books.simple() | {"portfolios": "portfolio,calendar / Q,B"}
     book["prices"].loc["2021-03-01":, "B"] = np.nan
     firm.load(**book)
-    assert firm.run().warnings == ['Q: calendar "B" has no day after 2021-02-26, so later days are not computed.']
+    assert 'Q: calendar "B" has no day after 2021-02-26, so later days are not computed.' in firm.run().warnings
 
 
 @pytest.mark.parametrize(

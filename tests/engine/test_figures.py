@@ -25,7 +25,7 @@ def test_exceptions_lights_and_capital_follow_from_the_estimates(firm):
     firm.run()
     tests = firm.view("estimates").merge(firm.view("pnl"), on=["as_of", "portfolio"])
     tests["is_exception"] = -tests.hypothetical > tests.var_1d
-    keys = KEYS["backtest"]
+    tests["basis"], keys = "hypothetical", KEYS["backtest"]
     assert_close(firm.view("backtest"), tests[[*keys, "is_exception"]], keys)
     broken = tests[tests.is_exception].assign(excess=lambda rows: -rows.hypothetical - rows.var_1d)
     assert_close(firm.view("exceptions"), broken[[*keys, "excess"]], keys)

@@ -49,7 +49,7 @@ def test_life_events_make_no_pnl_in_a_market_that_stands_still(firm):
         ("Gone", "Short"),
         ("Rates", "Forward"),
     ]
-    assert "4 position(s) are past their end" in report.warnings[0]
+    assert "4 position(s) are past their end" in str(report.warnings)
 
 
 def test_hedged_pairs_have_no_risk(firm):

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import psutil
+import psycopg
 import pytest
 
 from riskdb.errors import RiskdbError
@@ -53,6 +54,9 @@ def test_a_killed_run_publishes_nothing_and_completes_when_run_again(firm, undis
     firm.command("run")
     assert firm.rows("SELECT status FROM runs ORDER BY run_id") == [("failed",), ("published",)]
     assert_same(firm.views(), undisturbed)
+    assert firm.rows("SELECT run_id FROM store.estimate UNION SELECT run_id FROM store.batch") == [(2,)]
+    with firm.connect() as connection, pytest.raises(psycopg.errors.InsufficientPrivilege):
+        connection.execute("DELETE FROM store.estimate")
 
 
 def test_the_workers_end_with_a_killed_command(firm):

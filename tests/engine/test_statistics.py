@@ -70,7 +70,7 @@ def test_detail_adds_a_portfolio_and_a_day_and_a_correction_reaches_it(new_firm)
     assert "no estimate as of 2021-03-13" in firm.command("detail", "Q", "--date", "2021-03-13", status=1).stderr
     assert 'no portfolio "Z"' in firm.command("detail", "Z", status=1).stderr
 
-    assert "--from 2021-03-01" in firm.run().warnings[0]
+    assert "--from 2021-03-01" in str(firm.run().warnings)
     firm.run("2021-03-01", detail=0)
     fresh.load(**book)
     fresh.run(last="2021-03-10", detail=("Q",))

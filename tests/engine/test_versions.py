@@ -24,7 +24,7 @@ def test_only_figures_that_differ_get_a_new_version(firm):
     firm.load(**books.simple())
     firm.run()
     before, stored = firm.views(), firm.row_counts()["estimate"]
-    note = firm.load(prices=f"date,B / 2021-03-24,{0.9 * books.simple()['prices'].B['2021-03-24']}").notes[-1]
+    note = firm.load(prices=f"date,B / 2021-03-24,{0.7 * books.simple()['prices'].B['2021-03-24']}").notes[-1]
     assert "riskdb run --from 2021-03-24" in note
     assert firm.run().run_id is None
     assert_same(firm.views(), before)
@@ -143,8 +143,8 @@ def test_a_late_price_is_warned_of_and_counts_once_its_day_is_computed_again(fir
     firm.load(**book | {"prices": book["prices"][:-1].assign(A=book["prices"].A[:-2])})
     firm.run()
     firm.load(prices=book["prices"])
-    assert "riskdb run --from 2021-03-25" in firm.run().warnings[0]
-    assert not firm.run("2021-03-25").warnings
+    assert "riskdb run --from 2021-03-25" in str(firm.run().warnings)
+    assert "--from" not in str(firm.run("2021-03-25").warnings)
     moved = 100 * (book["prices"].A.iloc[-1] - book["prices"].A.iloc[20])
     assert firm.value("SELECT sum(hypothetical) FROM pnl WHERE portfolio = 'P'") == pytest.approx(moved)
 

@@ -10,26 +10,12 @@ import pytest
 
 from tests import books
 from tests.ingest.dialects import zipped
-from tests.services import BIN, clean_environment, feed_server, free_port, process, wait_until
+from tests.services import feed_server, prefect_server, wait_until
 
 
 @pytest.fixture(scope="module")
 def prefect(tmp_path_factory):
-    """The variables that point a command at a separately started Prefect server."""
-    port, home = free_port(), tmp_path_factory.mktemp("prefect")
-    variables = {"PREFECT_HOME": home, "PREFECT_API_URL": f"http://127.0.0.1:{port}/api"}
-    environment = clean_environment(**variables, DO_NOT_TRACK=1, PREFECT_SERVER_ANALYTICS_ENABLED="false")
-
-    def is_up():
-        try:
-            return httpx.get(variables["PREFECT_API_URL"] + "/health").is_success
-        except httpx.TransportError:
-            return False
-
-    with process(
-        BIN / "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port), "--no-ui", env=environment
-    ):
-        wait_until(is_up, 180)
+    with prefect_server(tmp_path_factory.mktemp("prefect")) as (variables, _):
         yield variables
 
 

@@ -1,23 +1,18 @@
 """The embedded server, and servers that somebody else runs."""
 
-import os
-import shutil
 import socket
-import subprocess
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from urllib.parse import urlsplit
 
 import psutil
 import psycopg
 import pytest
 
-from riskdb.settings import Settings, is_root
+from riskdb.settings import Settings
 from riskdb.store import server
 from tests import books
 from tests.firm import Firm, assert_same
-from tests.services import free_port, kill_tree, process, wait_until
+from tests.services import kill_tree, wait_until
 
 
 @pytest.fixture
@@ -64,35 +59,6 @@ def test_it_recovers_from_a_kill_even_if_its_port_is_taken(home):
         squatter.listen()
         with psycopg.connect(server.ensure_running(home)) as connection:
             assert connection.execute("TABLE kept").fetchall() == [(7,)]
-
-
-@pytest.fixture(scope="module")
-def postgres_15():
-    programs = Path(os.environ.get("RISKDB_TEST_POSTGRES_15", "/usr/lib/postgresql/15/bin"))
-    if not (programs / "initdb").exists():
-        pytest.skip("PostgreSQL 15 is not installed: set RISKDB_TEST_POSTGRES_15 to the folder of its programs")
-    identity = {"user": "nobody"} if is_root() else {}
-    with tempfile.TemporaryDirectory() as data:
-        if identity:
-            shutil.chown(data, "nobody")
-        initdb = [
-            programs / "initdb",
-            "-D",
-            data,
-            "-U",
-            "admin",
-            "-A",
-            "trust",
-            "-E",
-            "UTF8",
-            "--locale=C",
-            "--no-sync",
-        ]
-        subprocess.run(initdb, check=True, capture_output=True, cwd="/", **identity)
-        port = str(free_port())
-        with process(programs / "postgres", "-D", data, "-h", "127.0.0.1", "-p", port, "-k", "", cwd="/", **identity):
-            wait_until(lambda: not subprocess.call([programs / "pg_isready", "-q", "-h", "127.0.0.1", "-p", port]))
-            yield f"127.0.0.1:{port}"
 
 
 @pytest.mark.parametrize("rights", ["CREATEROLE", "NOCREATEROLE"])

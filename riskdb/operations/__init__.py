@@ -1,0 +1,1 @@
+"""Running unattended: the schedule, the status, alerts and nightly backups."""

@@ -1,0 +1,73 @@
+"""Inputs that a day is waiting for, and those that came after it was published."""
+
+from datetime import date
+
+from riskdb.store.database import Connection, one
+from riskdb.store.runs import Run
+
+LATE_DAYS = 14
+
+
+def absent_factors(connection: Connection, day: date) -> list[str]:
+    """Those with a value on the last day with prices before `day`, and with none since."""
+    found = connection.execute(
+        """
+        SELECT name FROM store.symbol WHERE id IN (
+            SELECT unnest(factors) FROM store.price
+            WHERE date = (SELECT max(date) FROM store.price WHERE date < %(day)s AND extract(isodow FROM date) < 6)
+            EXCEPT SELECT unnest(factors) FROM store.price WHERE date >= %(day)s)
+        ORDER BY name
+        """,
+        {"day": day},
+    )
+    return [name for (name,) in found]
+
+
+def absent_positions(connection: Connection, day: date, last_load: int) -> dict[str, str]:
+    """The portfolios that had a snapshot on three days within a week, lately, and have none on `day`; each with the
+    day of its last."""
+    late = one(
+        connection,
+        """
+        SELECT json_object_agg(portfolio, days[1]) FROM (
+            SELECT portfolio, array_agg(DISTINCT date ORDER BY date DESC) AS days FROM store.snapshot
+            WHERE date BETWEEN %(day)s - 14 AND %(day)s AND load_id <= %(load)s
+            GROUP BY portfolio HAVING count(*) > 2) s
+        WHERE days[1] < %(day)s AND days[1] - days[3] < 7
+        """,
+        {"day": day, "load": last_load},
+    )
+    return late or {}
+
+
+def note_absent_positions(connection: Connection, run: Run, day: date, portfolios: list[str]) -> None:
+    late = absent_positions(connection, day, run.inputs.last_load)
+    with connection.cursor().copy("COPY store.notice (run_id, date, name, finding, message) FROM STDIN") as copy:
+        for name in sorted(late.keys() & set(portfolios)):
+            text = f'The positions of "{name}" for {day} did not arrive, so those of {late[name]} stand. Load them.'
+            copy.write_row((run.id, day, name, "positions", text))
+
+
+def first_day_to_redo(connection: Connection, through: date) -> date | None:
+    """The first recent day, not signed off, that was published without an input which has since arrived."""
+    day: date | None = one(
+        connection,
+        """
+        WITH published AS (SELECT * FROM store.run WHERE id NOT IN (TABLE store.unpublished))
+        SELECT min(n.date) FROM store.notice n JOIN published r ON r.id = n.run_id
+        CROSS JOIN LATERAL (
+            SELECT min(load_id) FROM (
+                SELECT load_id FROM store.snapshot
+                WHERE n.finding = 'positions' AND (portfolio, date) = (n.name, n.date)
+                UNION ALL
+                SELECT load_id FROM store.symbol s JOIN store.price p USING (block)
+                WHERE n.finding <> 'positions' AND s.name = n.name AND p.date = n.date AND s.id = ANY (p.factors)) own
+            ) arrived (load_id)
+        WHERE n.date BETWEEN %(day)s::date - %(days)s AND %(day)s AND n.date > ALL (SELECT through FROM store.signoff)
+          AND arrived.load_id > r.last_load
+          AND NOT EXISTS (SELECT FROM published later WHERE later.last_load >= arrived.load_id
+                          AND later.asked @> n.date AND later.portfolios IS NULL)
+        """,
+        {"day": through, "days": LATE_DAYS},
+    )
+    return day

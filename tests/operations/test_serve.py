@@ -1,0 +1,133 @@
+"""`riskdb serve` on a real schedule, and runs that lose Prefect."""
+
+import signal
+import subprocess
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+
+import httpx
+import pandas as pd
+import psutil
+import pytest
+
+from riskdb.operations.schedule import last_night
+from riskdb.settings import Settings
+from riskdb.store import server
+from tests import books
+from tests.firm import Firm
+from tests.services import BIN, answers, free_port, kill_tree, prefect_server, process, wait_until
+
+LAST_DAY = "SELECT max(as_of) FROM capital"
+
+
+def evening_zone():
+    """One in which it is now about six in the evening, so that the day that is due stays the same."""
+    return f"Etc/GMT{(datetime.now(UTC).hour - 18 + 12) % 24 - 12:+}"
+
+
+@contextmanager
+def serving(firm, log, **variables):
+    """Yields Prefect's URL. SIGTERM must end the service and all that it started."""
+    ports = {"RISKDB_PREFECT_PORT": free_port(), "RISKDB_DASHBOARD_PORT": free_port()}
+    environment = firm.environment(**ports, **variables, PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS=2)
+    with log.open("a") as out, process(BIN / "riskdb", "serve", env=environment, stderr=out) as service:
+        wait_until(lambda: answers(f"http://127.0.0.1:{ports['RISKDB_DASHBOARD_PORT']}/health"))
+        yield f"http://127.0.0.1:{ports['RISKDB_PREFECT_PORT']}/api", service
+        family = psutil.Process(service.pid).children(recursive=True)
+        links = [link for one in family if one.is_running() for link in one.net_connections()]
+        assert {link.laddr.ip for link in links if link.status == "LISTEN"} == {"127.0.0.1"}
+        service.terminate()
+        assert service.wait(60) == 0
+        wait_until(lambda: not any(one.is_running() and one.status() != "zombie" for one in family), 10)
+
+
+def listed(prefect, what):
+    answer = answers(f"{prefect}/health") and httpx.post(f"{prefect}/{what}/filter", json={})
+    return answer.json() if answer else []
+
+
+def completed(prefect):
+    return [run for run in listed(prefect, "flow_runs") if run["state_type"] == "COMPLETED"]
+
+
+@pytest.fixture
+def embedded(tmp_path, scheduler):
+    """A firm on its own PostgreSQL, and the variables with which a command finds that by itself."""
+    home = tmp_path / "home"
+    firm = Firm(Settings(home, server.ensure_running(home), scheduler, timezone=evening_zone(), schedule="* * * * *"))
+    yield firm, {"RISKDB_DATABASE_URL": "", "RISKDB_DASK_SCHEDULER": scheduler, "RISKDB_TIMEZONE": evening_zone()}
+    server.stop(home)
+
+
+def test_missed_days_are_caught_up_and_the_schedule_publishes(embedded, webhook, tmp_path):
+    (firm, variables), log = embedded, tmp_path / "log"
+    today = last_night(firm.settings).day
+    book, inbox = books.until(today), firm.settings.home / "inbox"
+    prices = book["prices"]
+    firm.load(**book | {"prices": prices[:-3]})
+    firm.run()
+    inbox.mkdir()
+    prices[:-1].to_csv(inbox / "prices.csv")
+    prices[["A"]].to_csv(inbox / "prices A.csv")
+    variables |= {"RISKDB_ALERTS": webhook.url, "RISKDB_INBOX_QUIET_SECONDS": 0, "RISKDB_POLL_SECONDS": 1}
+
+    # The start was an hour ago, and its cut-off has passed. B's last price is absent.
+    start = datetime.now(last_night(firm.settings).start.tzinfo) - timedelta(hours=1)
+    hour_ago = {"RISKDB_SCHEDULE": f"{start.minute} {start.hour} * * *", "RISKDB_WAIT_MINUTES": 5}
+    with serving(firm, log, **variables, **hour_ago) as (prefect, _):
+        (run,) = wait_until(lambda: completed(prefect), 180)
+        assert run["tags"] == ["catch-up"]
+        published = firm.rows("SELECT as_of FROM capital WHERE portfolio = 'Q' AND run_id = 2 ORDER BY 1")
+        assert published == [(day.date(),) for day in prices.index[-3:]]
+        (alert,) = webhook.got
+        assert f'"B" has no value on {today}' in alert["message"] and "published on older data" in alert["message"]
+        (summary,) = [one["data"] for one in listed(prefect, "artifacts") if one["type"] == "markdown"]
+        assert "Run 2 published 3 portfolios" in summary and '"B" has no value' in summary
+    assert len(list(firm.settings.home.glob("backups/nightly-*.dump"))) == 1
+    assert len(list(firm.settings.home.glob(f"reports/daily-{today}-run-2.*"))) == 2
+
+    # Now nothing is behind, so only the schedule can start a run. It waits for B, and Prefect dies meanwhile.
+    with serving(firm, log, **variables, RISKDB_SCHEDULE="* * * * *") as (prefect, service):
+        wait_until(lambda: "for the prices of 1, such as B" in log.read_text(), 180)
+        (running,) = [run for run in listed(prefect, "flow_runs") if run["state_type"] == "RUNNING"]
+        assert running["auto_scheduled"] and len(firm.rows("TABLE runs")) == 2
+        (local,) = [one for one in psutil.Process(service.pid).children() if "server" in one.cmdline()]
+        local.kill()
+        prices[["B"]].to_csv(inbox / "prices B.csv")
+        wait_until(lambda: firm.rows("SELECT FROM runs WHERE run_id = 3 AND status = 'published'"), 120)
+        moved = firm.value("SELECT hypothetical FROM pnl WHERE portfolio = 'Q' AND date = %s", today)
+        assert moved == pytest.approx(100 * prices.B.diff().iloc[-1])
+        shown = wait_until(lambda: [listed(prefect, what) for what in ("flow_runs", "logs") if listed(prefect, what)])
+    password = firm.settings.database_url.split(":")[2].split("@")[0]
+    for text in (log.read_text(), (firm.settings.home / "prefect.log").read_text(), str(shown), str(webhook.got)):
+        assert "hush" not in text and password not in text
+
+
+def test_a_run_that_dies_and_a_late_day_are_alerted(embedded, webhook, tmp_path):
+    (firm, variables), log = embedded, tmp_path / "log"
+    firm.load(**books.until(last_night(firm.settings).day - pd.offsets.BDay(3)))
+    firm.run()
+    start = datetime.now(last_night(firm.settings).start.tzinfo) - timedelta(hours=1)
+    variables |= {"RISKDB_ALERTS": webhook.url, "RISKDB_SCHEDULE": f"{start.minute} {start.hour} * * *"}
+    with serving(firm, log, **variables, RISKDB_LATE_MINUTES=0) as (_, service):
+        wait_until(lambda: "Waiting until" in log.read_text(), 180)
+        (flow,) = [one for one in psutil.Process(service.pid).children() if "server" not in one.cmdline()]
+        flow.send_signal(signal.SIGKILL)
+        wait_until(lambda: len(webhook.got) == 2)
+    assert "was cut short" in webhook.got[0]["title"] and "is late. The last published day" in webhook.got[1]["message"]
+
+
+def test_eod_goes_on_to_its_end_without_prefect_and_then_fails_cleanly(firm, webhook, tmp_path):
+    firm.load(**books.simple())
+    with prefect_server(tmp_path) as (prefect, gone), firm.connect() as gate:
+        variables = {**prefect, "RISKDB_ALERTS": webhook.url, "RISKDB_DASK_SCHEDULER": firm.settings.dask_scheduler}
+        gate.execute("BEGIN; LOCK store.estimate IN SHARE MODE")
+        with process(BIN / "riskdb", "eod", env=firm.environment(**variables), stdout=subprocess.PIPE) as running:
+            wait_until(lambda: firm.rows("SELECT FROM pg_locks WHERE NOT granted"))
+            kill_tree(gone.pid)
+            gate.execute("ROLLBACK")
+            assert b"Run 1 published" in running.communicate(timeout=90)[0] and running.returncode == 0
+    assert str(firm.value(LAST_DAY)) == "2021-03-26"
+    said = firm.command("eod", status=1, **variables).stderr
+    assert "Prefect's server did not answer" in said and "Traceback" not in said
+    assert "Prefect's server did not answer" in webhook.got[-1]["message"]
