@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint validate bench install pins
+.PHONY: demo test lint validate faults bench install pins
 
 demo: install
 	$(BIN)/riskdb demo
@@ -17,6 +17,9 @@ lint: install
 
 validate: install
 	RISKDB_FULL_STUDIES=1 $(BIN)/pytest tests/study/test_published.py
+
+faults: install
+	RISKDB_FAULT_ROUNDS=200 $(BIN)/pytest tests/operations/test_faults.py
 
 bench: install
 	$(BIN)/python -m benchmarks $(ONLY)

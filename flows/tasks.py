@@ -102,8 +102,8 @@ def arrivals(day: date) -> tuple[str, date | None]:
     """What the day still lacks, in words; and the first published day whose late data has come."""
     with open_store(database_url(read_settings())) as connection:
         positions = absent_positions(connection, day, loads.last_load(connection))
-        absent = {"prices": absent_factors(connection, day), "positions": sorted(positions)}
-        words = [f"the {kind} of {len(names):,}, such as {names[0]}" for kind, names in absent.items() if names]
+        absent = {"price(s)": absent_factors(connection, day), "portfolio(s)": sorted(positions)}
+        words = [f"{len(names):,} {kind}, such as {names[0]}" for kind, names in absent.items() if names]
         return ", and ".join(words), first_day_to_redo(connection, day)
 
 

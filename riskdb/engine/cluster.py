@@ -26,6 +26,7 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 WAIT_SECONDS = 60
+_LOST = "The connection to the Dask scheduler was lost. Check it, and run again."
 
 
 class Cluster:
@@ -76,7 +77,7 @@ class Cluster:
                 "A batch ended every worker that tried it, most likely for want of memory. Lower RISKDB_BATCH_MEMORY."
             ) from error
         except (FutureCancelledError, OSError) as error:
-            raise Unavailable(f"The connection to the Dask scheduler was lost ({error}). Run again.") from error
+            raise Unavailable(_LOST) from error
 
 
 def _work(version: str, task: bytes, job: bytes) -> Any:
@@ -115,7 +116,9 @@ def _security(settings: Settings) -> Any:
 def open_cluster(settings: Settings) -> Iterator[Cluster]:
     import dask
     from distributed import Client, LocalCluster
+    from distributed.comm.core import CommClosedError
 
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     with ExitStack() as stack:
         if settings.dask_scheduler:
             try:
@@ -154,4 +157,12 @@ def open_cluster(settings: Settings) -> Iterator[Cluster]:
                 silence_logs=logging.CRITICAL,
             )
             client = stack.enter_context(Client(stack.enter_context(local), set_as_default=False))
-        yield Cluster(client)
+        try:
+            yield Cluster(client)
+        except Exception as error:
+            # A client that has lost its scheduler raises errors of many kinds.
+            if isinstance(error, RiskdbError) or (
+                client.status == "running" and not isinstance(error, CommClosedError)
+            ):
+                raise
+            raise Unavailable(_LOST) from error

@@ -24,13 +24,14 @@ _TABLES = """SELECT oid::regclass::text FROM pg_class WHERE relkind = 'r' AND re
 def back_up(url: str, path: Path) -> None:
     """One moment of the whole database, without the roles' passwords. The file is whole or absent."""
     with connect(url) as connection:
-        if schema.is_blank(url):
+        if one(connection, "SELECT to_regclass('store.run') IS NULL"):
             raise RiskdbError("The database holds nothing to back up. Check RISKDB_HOME and RISKDB_DATABASE_URL.")
         dump = _program("pg_dump", connection.info.server_version // 10000)
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".backup-", delete=False) as draft:
         try:
-            with _client(dump, url, "--format=custom", "--exclude-table-data=store.login", stdout=draft) as dumping:
+            options = "--format=custom", "--exclude-table-data=store.login", f"--file={draft.name}"
+            with _client(dump, url, *options) as dumping:
                 said = dumping.communicate()[1]
             if dumping.returncode:
                 raise RiskdbError(f"No backup was written to {path}: {_text(said)} Remove the cause, and try again.")

@@ -37,7 +37,7 @@ def test_one_digest_says_what_needs_a_person_once(firm, mail, webhook):
     ((letter,), (posted,)) = mail.got, webhook.got
     assert letter["Subject"] == posted["title"] and posted["title"].startswith("riskdb: 2022-02-25: 1 failed portfolio")
     for words in (
-        '- Q, 2022-02-25: factor "B" has no value',
+        '- Q, 2022-02-25: "B" cannot be valued',
         '"C" has no value on 2022-02-25, so that of 2022-02-24 stands in.',
         "1 blocked price:",
         f"{NAME}, 2022-02-25: var_1d is USD ",
@@ -49,7 +49,8 @@ def test_one_digest_says_what_needs_a_person_once(firm, mail, webhook):
         "A feed failed at ***",
     ):
         assert words in posted["message"]
-    assert "&lt;b&gt;P" in letter.get_body(["html"]).get_content() and "hush" not in str(posted)
+    assert letter.get_content_type() == "text/plain" and NAME in letter.get_content()
+    assert "hush" not in str(posted)
     assert digest(settings) == "" and len(mail.got) == len(webhook.got) == 1
 
 

@@ -167,13 +167,15 @@ def test_nothing_is_lost_doubled_or_half_seen(tmp_path, capsys):
         steps = {"load": ("load", files), "run": ("run", "--from", CORRECTED)}
         before = {yesterday.value(FIGURES), yesterday.value(INPUTS)}
 
-        calm, seconds = site.firm("calm", "yesterday"), {}
-        for name, step in steps.items():
-            with watching(calm), started(calm, *step) as command:
-                wait_for_connection(calm, command)
-                began = time.monotonic()
-                assert command.wait() == 0
-                seconds[name] = time.monotonic() - began
+        # The second time, the workers are warm.
+        for _ in range(2):
+            calm, seconds = site.firm("calm", "yesterday"), {}
+            for name, step in steps.items():
+                with watching(calm), started(calm, *step) as command:
+                    wait_for_connection(calm, command)
+                    began = time.monotonic()
+                    assert command.wait() == 0
+                    seconds[name] = time.monotonic() - began
         after, counts, outcomes = {calm.value(FIGURES), calm.value(INPUTS)}, calm.row_counts(), Counter()
         assert not before & after
 

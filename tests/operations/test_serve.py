@@ -88,7 +88,7 @@ def test_missed_days_are_caught_up_and_the_schedule_publishes(embedded, webhook,
 
     # Now nothing is behind, so only the schedule can start a run. It waits for B, and Prefect dies meanwhile.
     with serving(firm, log, **variables, RISKDB_SCHEDULE="* * * * *") as (prefect, service):
-        wait_until(lambda: "for the prices of 1, such as B" in log.read_text(), 180)
+        wait_until(lambda: "for 1 price(s), such as B" in log.read_text(), 180)
         (running,) = [run for run in listed(prefect, "flow_runs") if run["state_type"] == "RUNNING"]
         assert running["auto_scheduled"] and len(firm.rows("TABLE runs")) == 2
         (local,) = [one for one in psutil.Process(service.pid).children() if "server" in one.cmdline()]
