@@ -13,6 +13,7 @@ from riskdb.store import server
 BENCHMARKS = {
     "day": daily.day,
     "portfolios": daily.portfolios,
+    "blended": daily.blended,
     "backfill": backfill.backfill,
     "load": loading.load,
     "reading": loading.reading,

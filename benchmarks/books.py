@@ -38,6 +38,7 @@ class Book:
     factors: int = 5_000
     days: int = 1_000
     held_days: int = 1
+    models: str = MODELS
 
     @cached_property
     def prices(self) -> pd.DataFrame:
@@ -75,5 +76,5 @@ class Book:
             "quantity": self.holdings.quantity.astype(int),
         }
         pd.DataFrame(positions).to_csv(folder / "positions.csv", index=False)
-        (folder / "models.toml").write_text(MODELS)
+        (folder / "models.toml").write_text(self.models)
         return folder

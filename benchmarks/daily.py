@@ -58,3 +58,17 @@ def history(bench: Bench) -> None:
         FROM unnest('{estimate,pnl,probability,exception,light,capital,statistic,attribution}'::text[]) name""")[0]
     print(f"one day's figures take {size / days / 10**6:.1f} MB with their indexes")
     bench.drop(new)
+
+
+def blended(bench: Bench) -> None:
+    """Each is the only model, and there is all the history that either reads."""
+    pair = [
+        bench.loaded(Book(days=1_251, models=f'[only]\nmethod = "{method}"\nconfidence = [0.99, 0.975]'))
+        for method in ("blended", "volatility_weighted")
+    ]
+    for database in pair:
+        database.riskdb("run")
+    times = [[database.night() for database in pair] for _ in range(bench.repeats)]
+    bench.report("one day of blended", *map(median, zip(*times, strict=True)), "volatility_weighted", 2)
+    for database in pair:
+        bench.drop(database)

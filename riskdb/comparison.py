@@ -9,7 +9,10 @@ from riskdb.arrays import Floats
 from riskdb.backtest.coverage import SIGNIFICANCE
 from riskdb.backtest.statistics import TESTS, statistics
 from riskdb.linear import Rolled
-from riskdb.measures.model import Model
+from riskdb.measures.model import HORIZON, Model
+from riskdb.regulation.capital import charge
+from riskdb.regulation.regimes import BASEL_1996
+from riskdb.regulation.traffic_light import grade
 
 KEYS = ["confidence", "model"]
 
@@ -20,6 +23,7 @@ def score(
     models: Mapping[str, Model],
     rolled: Sequence[Rolled],
     tests: Collection[str] = TESTS,
+    with_capital: bool = False,
 ) -> pd.DataFrame:
     """A row for each level, model and portfolio, with a column for each test and, ending in _p, for each p-value.
 
@@ -50,12 +54,23 @@ def score(
             "mean_var": (var if shared.all() else np.where(shared, var, 0.0)).sum(axis=2)
             / np.where(days, days, np.nan),
         }
+        if with_capital:
+            columns["mean_capital"] = np.array([mean_capital(pnl, own) for own in var])
         for place, test in enumerate(tests):
             columns[test] = found.statistics[:, :, place]
             if TESTS[test].has_p_value:
                 columns[f"{test}_p"] = found.p_values[:, :, place]
         parts.append({name: column.ravel() for name, column in columns.items()})
     return pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+
+
+def mean_capital(pnl: Floats, var: Floats) -> Floats:
+    """Each portfolio's charge under Basel 1996, with ten-day VaR by the square root, averaged over the days."""
+    counts = pd.DataFrame((-pnl > var).T, dtype=float).shift().rolling(BASEL_1996.backtest_days, 0).sum()
+    averages = pd.DataFrame(var.T).rolling(BASEL_1996.average_days, 1).mean().to_numpy()
+    charges = charge(var.T, averages, grade(counts.to_numpy().astype(np.int64), BASEL_1996)[1])
+    means: Floats = pd.DataFrame(charges).mean().to_numpy() * HORIZON**0.5
+    return means
 
 
 def together(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:

@@ -43,8 +43,9 @@ def estimate(
     window is by default the longest that the data allows.
     """
     book, index = inputs.linear_book(pnl, amounts, levels, close_utc, "error")
-    table = {"method": method, "window": len(index), **settings}
-    if "window" not in settings:
+    table = {"method": method, **settings}
+    if "window" not in settings and method != "blended":
+        table["window"] = len(index)
         longest = parse_model(inputs.plain(table)).ten_day_scenarios
         table["window"] = (len(index) - longest.span) // longest.step + 1
     model = inputs.model(table, book, len(index))

@@ -55,19 +55,22 @@ def study(
     force are compared.
 
     PAPER repeats a published study on the files in --data: hull_white_1998, hendricks_1996, danielsson_de_vries_2000,
-    allen_boudoukh_saunders_2004 or lin_chang_chien_2002.
+    allen_boudoukh_saunders_2004 or lin_chang_chien_2002. Likewise, blended scores that model against the published
+    methods.
     """
     from riskdb.engine.plan import Request
+    from riskdb.study.blended import study_blended
     from riskdb.study.published import PAPERS, study_published
     from riskdb.study.random_portfolios import Draw, study_random
     from riskdb.study.report import report
     from riskdb.study.stored import study_stored
 
-    path, shaped = Path(what) if what and what not in PAPERS else None, prices or factors or size or long_only
+    named = [*PAPERS, "blended"]
+    path, shaped = Path(what) if what and what not in named else None, prices or factors or size or long_only
     if path and not path.is_file():
-        remedy = suggestion(str(what), PAPERS, f"The papers are {', '.join(PAPERS)}.", 0.6)
+        remedy = suggestion(str(what), named, f"The papers are {', '.join(named)}.", 0.6)
         raise RiskdbError(f'"{what}" is neither a models file nor a paper. {remedy}')
-    if (what in PAPERS) != bool(data):
+    if (what in named) != bool(data):
         raise click.UsageError("A paper's name and --data FOLDER go together.")
     if data and (shaped or portfolios or first or last):
         raise click.UsageError("A paper fixes its own set-up. It takes only --data, --random, --seed and --out.")
@@ -80,7 +83,9 @@ def study(
     settings, request = read_settings(), Request(first, last, portfolios)
     out.mkdir(parents=True, exist_ok=True)
     with progress_display() as on_progress:
-        if what and data:
+        if what == "blended" and data:
+            findings = study_blended(settings, data, count, seed, on_progress)
+        elif what and data:
             findings = study_published(settings, what, data, count, seed, on_progress)
         elif count:
             findings = study_random(

@@ -28,7 +28,10 @@ def attribute(
     one_day, (history, scenarios, *_), day = forecast(model, source), revaluation.market, revaluation.day
     pricing, priced, own = revaluation.priced(row, model.scenarios)
     count = priced.moves.shape[1]
-    pnl, totals = source(model.scenarios).pnl[0, :count], np.stack(one_day.tail(model.confidences), axis=2).ravel()
+    pnl, totals = (
+        np.nan_to_num(source(model.scenarios).pnl[0, :count]),
+        np.stack(one_day.tail(model.confidences), axis=2).ravel(),
+    )
     weights = np.concatenate([one_day.emphasis(0, level)[:, :count] for level in model.confidences])
     # Where the scenarios that count happen to sum to nothing, all count by their size.
     weights[(_sums(pnl, weights) == 0) & (totals != 0)] = pnl

@@ -118,7 +118,9 @@ def open_cluster(settings: Settings) -> Iterator[Cluster]:
     from distributed import Client, LocalCluster
     from distributed.comm.core import CommClosedError
 
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    # They log a traceback when the scheduler is lost, which is reported in words.
+    for logger in ("distributed.client", "distributed.batched"):
+        logging.getLogger(logger).setLevel(logging.CRITICAL)
     with ExitStack() as stack:
         if settings.dask_scheduler:
             try:

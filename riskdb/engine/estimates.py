@@ -135,8 +135,8 @@ def _estimate(sheet: Sheet, revaluation: Revaluation, i: int, of: ScenarioSet, n
     wanted = np.flatnonzero((due | tested).any(axis=1))
     if day < needs:
         reason = (
-            f"The window of {of.window} changes needs {needs + 1} days of prices, and the calendar has {day + 1} "
-            "so far. Load a longer history, or a model with a shorter window."
+            f"The window of {of.least or of.window} changes needs {needs + 1} days of prices, and the calendar has "
+            f"{day + 1} so far. Load a longer history, or a model with a shorter window."
         )
         sheet.failures += [(day, row, places[k], reason) for row, k in np.argwhere(due).tolist()]
         return

@@ -36,6 +36,7 @@ class Revaluation:
         self.day = day
         self.pricing = market.valuation.on(holdings, day)
         self._priced: dict[ScenarioSet, tuple[Priced, list[tuple[int, Priced]], Floats | None]] = {}
+        self._short: dict[ScenarioSet, list[tuple[int, Priced]]] = {}
         self._notes: dict[int, Ints | None] = {}
         self._trials: dict[int, Priced] = {}
         self._joint: dict[ScenarioSet, tuple[tuple[int, ...], Drawn, Floats]] = {}
@@ -98,6 +99,8 @@ class Revaluation:
             return self._joint_sample(rows, of)
         if (known := self._priced.get(of)) is None:
             changes, usable, notes, weights = self.market.scenarios.draw(self.day, of)
+            if of.least:
+                changes = self._with_short_histories(of, changes, usable)
             priced = self.pricing.price(self.market.history.shocked(self.day, changes, usable))
             bits = [] if notes is None else [note.value for note in Note(int(np.bitwise_or.reduce(notes)))]
             marked = [(bit, self._marked(usable, notes & bit > 0)) for bit in bits if notes is not None]
@@ -107,7 +110,18 @@ class Revaluation:
         noted = np.zeros(len(rows), np.int64)
         for bit, trial in marked:
             noted[np.isnan(trial.revalue(rows)[0])] |= bit
+        for absent, trial in self._short.get(of, ()):
+            pnl[np.isnan(trial.revalue(rows)[0]), :absent] = np.nan
         return values, Sample(pnl, noted, weights)
+
+    def _with_short_histories(self, of: ScenarioSet, changes: Floats, usable: Flags) -> Floats:
+        """A factor stands still in the scenarios before its history, and its portfolios then go without those."""
+        if not np.isnan(changes[usable, 0]).any():
+            return changes
+        absent = np.isnan(changes)
+        counts = absent.sum(axis=1) * usable
+        self._short[of] = [(count, self._marked(usable, counts == count)) for count in set(counts.tolist()) - {0}]
+        return np.where(absent, 0.0, changes)
 
     def _joint_sample(self, rows: Ints, of: ScenarioSet) -> tuple[Floats, Sample]:
         """Portfolios that have the same factors share their scenarios. Without a simulation, a portfolio with few

@@ -1,6 +1,7 @@
 """The factors' changes in each scenario of a set."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,7 +57,9 @@ class Scenarios:
             day = self._refit_day(day, of.anchor)
         if day + 1 < of.needs:
             return Drawn(np.zeros((len(self.factors), of.count)), np.zeros(len(self.factors), bool))
-        if chosen is None:
+        if of.least:
+            drawn = self._as_far_as_each_goes(day, of)
+        elif chosen is None:
             drawn = self._of_each_factor(day, of)
         else:
             changes, usable, notes, weights = self._kept(day, of)
@@ -84,6 +87,15 @@ class Scenarios:
             self._recent = {**dict(list(self._recent.items())[-1:]), (day, of): self._of_each_factor(day, of)}
         return self._recent[day, of]
 
+    def _as_far_as_each_goes(self, day: int, of: ScenarioSet) -> Drawn:
+        counts = np.clip(self._unbroken[:, day] // 100 * 100, of.least, of.window)
+        drawn = self._of_each_factor(day, replace(of, window=min(of.window, (day + 1) // 100 * 100)))
+        if counts.min(initial=of.window) == of.window:
+            return drawn
+        changes = np.pad(drawn.changes, [(0, 0), (of.window - drawn.changes.shape[1], 0)])
+        changes[np.arange(of.window, 0, -1) > counts[:, None]] = np.nan
+        return drawn._replace(changes=changes)
+
     def _of_each_factor(self, day: int, of: ScenarioSet) -> Drawn:
         key = of.span, of.step, day % of.step, of.per_day
         if key not in self._series:
@@ -92,7 +104,7 @@ class Scenarios:
         drawn = Drawn(series.changes[:, end - of.window : end], self.usable(day, of.needs))
         if self._proxied:
             borrows = np.zeros(len(self.factors), bool)
-            borrows[list(self._proxied)] = [days[day + 1 - of.needs : day + 1].any() for days in self._proxied.values()]
+            borrows[list(self._proxied)] = [days[day + 1 - of.uses : day + 1].any() for days in self._proxied.values()]
             drawn = drawn.noting(borrows, Note.PROXIED)
         if of.rescaling:
             forecasts = series.forecasts(of.rescaling.volatility, of.window + of.anchor - 1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from riskdb.arrays import Flags, Floats
 from riskdb.market.factors import Factor
-from riskdb.measures import density, garch
+from riskdb.measures import blended, density, garch
 from riskdb.measures.model import SEED_CHANGES, Volatility
 from riskdb.measures.notes import Note
 from riskdb.measures.volatility import forecasts
@@ -74,6 +74,9 @@ class Series:
         return np.concatenate([[np.nan], self.levels[rows[0]] if rows else np.full(self.levels.shape[1], np.nan)])
 
     def _forecast(self, volatility: Volatility, first: int) -> Forecasts:
+        if volatility.model == "blended":
+            is_price = np.array([factor.kind == "price" for factor in self.factors], bool)
+            return Forecasts(blended.root_activity(self.changes, is_price, first))
         weighted = forecasts(self.changes, volatility, first)
         if volatility.garch:
             own = garch.forecasts(self.changes, volatility.garch, volatility.lookback, first, self.number)

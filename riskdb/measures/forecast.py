@@ -22,7 +22,8 @@ class Sample(NamedTuple):
     weights: Floats | None = None
 
 
-# Some portfolios' P&L on one day, under any set of scenarios. Only a set with an anchor may give rows of NaN.
+# Some portfolios' P&L on one day, under any set of scenarios. Only a set with an anchor may give rows of NaN, and
+# only one with `least` rows that begin with NaN.
 Source = Callable[[ScenarioSet], Sample]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from riskdb.measures import extremes, historical, horizons, parametric, simulation
+from riskdb.measures import blended, extremes, historical, horizons, parametric, simulation
 from riskdb.measures.forecast import Distribution, Estimate, Source
 from riskdb.measures.keys import Keys, is_share
 from riskdb.measures.model import HORIZON, Model, ScenarioSet
@@ -22,6 +22,7 @@ METHODS = {
     "monte_carlo": simulation.MONTE_CARLO,
     "evt": extremes.EVT,
     "evt_presampled": simulation.EVT_PRESAMPLED,
+    "blended": blended.BLENDED,
 }
 
 

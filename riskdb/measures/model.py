@@ -90,6 +90,7 @@ class ScenarioSet:
     It starts from `window` changes, each over `span` days and `step` days after the last; `per_day` scales them back
     to one day. They end on the as-of day, or on the latest of every `anchor` days. `demean` is the decay of the
     weights of the mean that is taken off. `reverting` stretches each factor to ten days by its mean reversion.
+    With `least`, a factor needs only that many changes; it has as many whole hundreds as it can, and NaN before.
     """
 
     window: int
@@ -102,10 +103,15 @@ class ScenarioSet:
     covariance: Covariance | None = None
     simulation: Simulation | None = None
     reverting: bool = False
+    least: int = 0
 
     @property
     def needs(self) -> int:
         """How many daily changes, through the as-of day, a factor must have."""
+        return self.least or self.uses
+
+    @property
+    def uses(self) -> int:
         return (self.window - 1) * self.step + self.span
 
     @property
@@ -113,7 +119,7 @@ class ScenarioSet:
         """How many daily changes, back from the as-of day, can affect the scenarios."""
         source = self.rescaling or self.covariance
         refit = self.simulation.tail.refit if self.simulation and self.simulation.tail else 1
-        return self.needs + self.step * ((source.volatility.reach if source else 0) + self.anchor + refit - 2)
+        return self.uses + self.step * ((source.volatility.reach if source else 0) + self.anchor + refit - 2)
 
     @property
     def count(self) -> int:

@@ -17,8 +17,8 @@ def forecasts(changes: Floats, volatility: Volatility, first: int = 0) -> Floats
     """
     weights = age_weights(max(volatility.lookback, SEED_CHANGES), volatility.decay)[::-1].copy()
     if volatility.model == "absolute":
-        return math.sqrt(2) * _forecasts(np.sqrt(np.abs(changes)), weights, volatility.lookback, first) ** 2
-    return _forecasts(changes, weights, volatility.lookback, first)
+        return math.sqrt(2) * weighted_forecasts(np.sqrt(np.abs(changes)), weights, volatility.lookback, first) ** 2
+    return weighted_forecasts(changes, weights, volatility.lookback, first)
 
 
 def latest(pnl: Floats, volatility: Volatility, ddof: int = 0) -> Floats:
@@ -43,7 +43,7 @@ def weighted_squares(pnl: Floats, weights: Floats) -> Floats:
 
 
 @kernel
-def _forecasts(changes: Floats, weights: Floats, lookback: int, first: int) -> Floats:
+def weighted_forecasts(changes: Floats, weights: Floats, lookback: int, first: int) -> Floats:
     """weights: newest first. Each forecast is summed in full: a recursion's rounding would depend on its start."""
     series, days = changes.shape
     sigma = np.full((series, days + 1), np.nan)

@@ -17,7 +17,8 @@ NOTES_SHOWN = 10
 
 @dataclass(frozen=True)
 class Findings:
-    """`published` has a paper's figures beside ours, and `remarks` what follows from them."""
+    """`published` has a paper's figures beside ours, and `remarks` what follows from them. `tables` are a
+    study's own, and are printed in place of the ranking."""
 
     title: str
     scores: pd.DataFrame
@@ -25,6 +26,7 @@ class Findings:
     amounts: pd.DataFrame | None = None
     published: pd.DataFrame | None = None
     remarks: list[str] = field(default_factory=list)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
 def _rows(table: pd.DataFrame) -> tuple[list[str], list[Any]]:
@@ -52,14 +54,16 @@ def report(findings: Findings, folder: Path, out: TextIO, err: TextIO) -> None:
     tables = {"ranking": ranking, "pooled": pool(scores), "scores": scores, "published": findings.published}
     tables["amounts"] = None if findings.amounts is None else findings.amounts.reset_index(allow_duplicates=True)
     written = []
-    for name, table in tables.items():
+    for name, table in (tables | findings.tables).items():
         if table is not None:
             written.append(f"{name}.csv")
             _write_csv(table, folder / written[-1])
     write_charts(findings.title, scores, ranking, findings.published, folder / "charts.html")
 
-    print(f"{findings.title}\n", file=out)
-    write_table(*_rows(ranking.round(dict.fromkeys(ranking.columns[3:], 3))), out)
+    print(findings.title, file=out)
+    for table in findings.tables.values() or [ranking]:
+        print(file=out)
+        write_table(*_rows(table.round(dict.fromkeys(table.columns.drop("confidence", "ignore"), 3))), out)
     if findings.published is not None:
         print(file=out)
         write_table(*_rows(findings.published.round({"ours": 3, "limit": 3})), out)

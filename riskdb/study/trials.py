@@ -34,6 +34,7 @@ class Trial:
     models: Mapping[str, Model]
     start: int = 0
     tests: Collection[str] = tuple(TESTS)
+    with_capital: bool = False
 
     @property
     def tested(self) -> range:
@@ -85,5 +86,7 @@ def score_trial(trial: Trial) -> pd.DataFrame:
     for piece in trial.pieces(size):
         book = LinearBook(trial.series, piece.amounts)
         rolled = [book.roll(model, days.start - 1, days.stop - 1, ten_days=False) for model in models.values()]
-        parts.append(score(piece.portfolios, book.pnl[:, days.start :].copy(), models, rolled, trial.tests))
+        parts.append(
+            score(piece.portfolios, book.pnl[:, days.start :].copy(), models, rolled, trial.tests, trial.with_capital)
+        )
     return pd.concat(parts, ignore_index=True)
