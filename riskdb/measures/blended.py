@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from riskdb.arrays import Flags, Floats, Ints, kernel
+from riskdb.arrays import Flags, Floats, Ints, kernel, part
 from riskdb.measures import tails
 from riskdb.measures.forecast import Method, Source
 from riskdb.measures.keys import Keys
@@ -21,6 +21,7 @@ LOOKBACK = 250
 FALLS = 0.6
 TREND_DECAY = 0.7
 PORTFOLIO_DECAY = 0.96
+LAST_LOSS = 0.1
 # VaR averages the quantiles from this far below the tail probability to this far above, as shares of it.
 BAND = Fraction(2, 5), Fraction(1, 2)
 SCENARIOS = ScenarioSet(1000, Rescaling(Volatility("blended", 0.94, LOOKBACK), max_scale=10.0), least=500)
@@ -58,7 +59,7 @@ class Blended:
             weights = [_rank_weights(pnl.shape[1], level) for level in confidences]
             worst = tails.worst(pnl, max(own.shape[1] for own in weights))
             for level, own in enumerate(weights):
-                var, es = (0.0 - (worst[:, : len(part)] * part).sum(axis=1) for part in own)
+                var, es = (0.0 - (worst[:, : len(each)] * each).sum(axis=1) for each in own)
                 figures[0, rows, level], figures[1, rows, level] = var, np.maximum(es, var)
         return figures[0], figures[1]
 
@@ -69,11 +70,17 @@ class Blended:
         return shares
 
     def emphasis(self, row: int, confidence: float) -> Floats:
-        pnl, given = self._pnl[row], self._given[row]
-        weights, found = _rank_weights(int(self._counts[row]), confidence), np.zeros((2, len(pnl)))
-        worst = len(pnl) - 1 - np.argsort(pnl[::-1], kind="stable")[: weights.shape[1]]
-        found[:, worst] = weights * np.divide(pnl[worst], given[worst], np.ones(len(worst)), where=given[worst] != 0)
-        return found
+        start = self._pnl.shape[1] - int(self._counts[row])
+        given, pnl = self._given[row, start:].copy(), self._pnl[row, start:]
+        weights, own = _rank_weights(len(pnl), confidence), np.zeros((2, len(pnl)))
+        own[:, len(pnl) - 1 - np.argsort(pnl[::-1], kind="stable")[: weights.shape[1]]] = weights
+        # Each final scenario is a weighted sum of the given ones, or else the lowest of them.
+        is_lowest, (ratios, carry) = pnl == given.min(), _fit_one(given)
+        at_lowest = own[:, is_lowest].sum(axis=1)
+        own[:, is_lowest] = 0.0
+        found = ratios * (own - carry * np.column_stack([own[:, 1:], -own.sum(axis=1)]))
+        found[:, given.argmin()] += at_lowest
+        return np.pad(found, [(0, 0), (start, 0)])
 
 
 @cache
@@ -86,33 +93,55 @@ def _rank_weights(count: int, confidence: float) -> Floats:
     return np.array([np.diff(np.clip(edges, start, end)) / (end - start) for start, end in spans])
 
 
+@part
+def _fit(pnl: Floats, ratios: Floats) -> float:
+    """Fills `ratios` with the portfolio's scale today over that before each P&L. Returns the autocorrelation of the P&L
+    so rescaled."""
+    total = trend = 0.0
+    for s in range(len(pnl)):
+        trend = TREND_DECAY * trend + pnl[s]
+        ratios[s] = abs(pnl[s]) + abs(trend) / 2
+        total += ratios[s]
+    if not total > 0:
+        ratios[:] = 1.0
+        return 0.0
+    recent = usual = total / len(pnl)
+    scale = usual + recent
+    for s in range(len(pnl)):
+        recent = PORTFOLIO_DECAY * recent + (1 - PORTFOLIO_DECAY) * ratios[s]
+        ratios[s], scale = scale, usual + recent + LAST_LOSS * max(-pnl[s], 0.0)
+    for s in range(len(pnl)):
+        ratios[s] = scale / ratios[s]
+    products = squares = before = 0.0
+    for s in range(len(pnl)):
+        rescaled = pnl[s] * ratios[s]
+        products, squares, before = products + rescaled * before, squares + rescaled * rescaled, rescaled
+    return products / squares if squares > 0 else 0.0
+
+
+@kernel
+def _fit_one(pnl: Floats) -> tuple[Floats, float]:
+    ratios = np.empty(len(pnl))
+    return ratios, _fit(pnl, ratios)
+
+
 @kernel
 def _rescale(pnl: Floats) -> tuple[Floats, Ints]:
-    """Each P&L times the portfolio's own scale today over that before it, and no lower than the lowest given."""
-    rescaled, counts = np.full(pnl.shape, np.nan), np.zeros(len(pnl), np.int64)
-    sizes, scales = np.empty(pnl.shape[1]), np.empty(pnl.shape[1])
+    """Returns the final scenarios, and how many each portfolio has."""
+    rescaled, counts = np.empty(pnl.shape), np.zeros(len(pnl), np.int64)
     for row in range(len(pnl)):
         start = 0
         while start < pnl.shape[1] and np.isnan(pnl[row, start]):
             start += 1
+        rescaled[row, :start] = np.nan
         own, out = pnl[row, start:], rescaled[row, start:]
         counts[row] = len(own)
-        total, trend, lowest = 0.0, 0.0, np.inf
-        for s in range(len(own)):
-            trend = TREND_DECAY * trend + own[s]
-            sizes[s] = abs(own[s]) + abs(trend) / 2
-            total += sizes[s]
-            lowest = min(lowest, own[s])
-        if not total > 0:
-            out[:] = own
-            continue
-        recent = usual = total / len(own)
-        for s in range(len(own)):
-            scales[s] = usual + recent
-            recent = PORTFOLIO_DECAY * recent + (1 - PORTFOLIO_DECAY) * sizes[s]
-        today = usual + recent
-        for s in range(len(own)):
-            out[s] = max(own[s] * (today / scales[s]), lowest)
+        if len(own):
+            carry, lowest = _fit(own, out), own.min()
+            last, before = own[-1] * out[-1], 0.0
+            for s in range(len(own)):
+                now = own[s] * out[s]
+                out[s], before = max(now + carry * (last - before), lowest), now
     return rescaled, counts
 
 

@@ -6,6 +6,7 @@ import pytest
 
 from riskdb import api
 from riskdb.errors import RiskdbError
+from riskdb.measures.blended import Blended
 from tests import books
 from tests.firm import assert_same
 
@@ -28,7 +29,10 @@ def figures(x, p):
     trend = pd.Series([0, *x]).ewm(alpha=0.3, adjust=False).mean().to_numpy()[1:] / 0.3
     u = np.abs(x) + np.abs(trend) / 2
     scale = u.mean() + pd.Series([u.mean(), *u]).ewm(alpha=0.04, adjust=False).mean().to_numpy()
-    losses = np.sort(-np.maximum(x * scale[-1] / scale[:-1], x.min()))[::-1]
+    scale[1:] += 0.1 * np.maximum(-x, 0)
+    y = x * scale[-1] / scale[:-1]
+    z = y + y[1:] @ y[:-1] / (y @ y) * (y[-1] - np.append(0, y[:-1]))
+    losses = np.sort(-np.maximum(z, x.min()))[::-1]
 
     def mean_between(low, high):
         return np.diff(np.interp([low * len(x), high * len(x)], range(len(x) + 1), [0, *losses.cumsum()]))[0] / (
@@ -110,6 +114,15 @@ def test_in_a_notebook_it_is_ordered_scales_and_forgets(seed):
     assert found.var_1d.is_monotonic_increasing and (found.es_1d >= found.var_1d).all()
     np.testing.assert_allclose(api.estimate(1e6 * pnl, "blended", confidence=levels).var_1d, 1e6 * found.var_1d)
     assert api.estimate(pnl[-1250:], "blended", confidence=levels).equals(found)
+
+
+def test_the_weights_behind_the_contributions_give_the_figures_themselves():
+    noise = np.random.default_rng(0).standard_t(3, (3, 801))
+    pnl = np.maximum(noise[:, 1:] + 0.4 * noise[:, :-1], [[-99], [-99], [-2]])
+    pnl[1, :200] = np.nan
+    model = Blended(pnl, np.zeros(3, int))
+    for row, figures in enumerate(np.hstack(model.tail([0.99]))):
+        np.testing.assert_allclose(model.emphasis(row, 0.99) @ -np.nan_to_num(pnl[row]), figures)
 
 
 def test_what_it_refuses_and_a_portfolio_that_never_moves():
