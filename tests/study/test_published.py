@@ -2,10 +2,13 @@
 
 import os
 
+import numpy as np
 import pandas as pd
 import pytest
 
+from riskdb.comparison import mean_capital
 from riskdb.settings import Settings
+from riskdb.study.blended import study_blended
 from riskdb.study.published import study_published
 
 IS_FULL = bool(os.environ.get("RISKDB_FULL_STUDIES"))
@@ -77,3 +80,34 @@ def test_lin_and_chang_chien(study):
     assert sorted(rates.published) == sorted((100 * printed.exceptions_99 / 7108).round(2))
     misses = (rates.ours - 1).abs().groupby(rates.model.str.split().str[0]).mean()
     assert misses["garch"] < misses["historical"]
+
+
+@pytest.mark.skipif(not IS_FULL, reason="make validate runs it")
+def test_the_blended_model_keeps_its_lead(reference, scheduler, tmp_path):
+    found = study_blended(Settings(tmp_path, dask_scheduler=scheduler), reference / "data", None, 0, lambda *_: None)
+    summary = found.tables["summary"].set_index("model")
+    ours, rivals = summary.loc["blended"], summary.drop("blended")
+    assert ours.pinball <= 0.98 * rivals.pinball.min() and ours.fz0 < rivals.fz0.min()
+    assert ours.passes >= 0.9 and 0.85 <= ours.exceptions <= 1.1 and ours.capital <= 0.92
+
+
+def test_the_blended_study_on_two_months(firm, reference, tmp_path):
+    for name in ("stocks", "indices", "fx", "treasury_yields", "oil"):
+        table = pd.read_csv(reference / f"data/{name}.csv", index_col=0)
+        table["2008-01-01":"2013-02-28"].to_csv(tmp_path / f"{name}.csv")
+    options = "--data", tmp_path, "--random", 1, "--out", tmp_path / "out"
+    printed = firm.command("study", "blended", *options, RISKDB_DASK_SCHEDULER=firm.settings.dask_scheduler).stdout
+    assert "on 10 random portfolios" in printed and "bonds long-short" in printed
+    scores = pd.read_csv(tmp_path / "out/scores.csv").query("confidence == 0.99")
+    oil = pd.read_csv(tmp_path / "oil.csv", index_col=0).dropna()["2013-01-01":]
+    assert set(scores.query("portfolio == 'oil long 1'").observations) == {len(oil)}
+    summary = pd.read_csv(tmp_path / "out/summary.csv", index_col=0)
+    losses, own = scores.pivot(index="portfolio", columns="model", values="pinball"), scores.query("model == 'blended'")
+    assert summary.pinball["blended"] == pytest.approx((losses.blended / losses.historical_250).mean())
+    assert summary.exceptions["blended"] == pytest.approx(np.average(own.tail_percent, weights=own.observations))
+
+
+def test_mean_capital_follows_the_multiplier_table():
+    # Five exceptions in the first five days: from the sixth of ten forecasts, the multiplier is 3.4.
+    pnl = np.array([[-3.0] * 5 + [0.0] * 5])
+    assert mean_capital(pnl, np.full((1, 10), 2.0)) == pytest.approx([2 * 10**0.5 * 3.2])
