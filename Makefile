@@ -7,7 +7,7 @@ demo: install
 	$(BIN)/riskdb demo
 
 test: install
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup
 
 lint: install
 	$(BIN)/ruff check .
