@@ -20,7 +20,8 @@ from riskdb.ingest.reading.table import FOOTER_ROWS, Table, describe_layout, fin
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _USUAL_DECIMALS = {",": ".", ";": ","}
 _HEAD_BYTES = 2**22
-_ROWS_AT_ONCE = 2**14
+# Few enough to stay in the processor's cache.
+_CELLS_AT_ONCE = 2**11
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,7 @@ def _uneven_columns(body: _Body, width: int, header_line: int, is_dated: bool, h
     """A row may lack its last cells, or have more that are empty."""
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     records, count, short, line, is_short = body.records(), 0, [], 0, False
-    while batch := list(islice(records, max(_ROWS_AT_ONCE * 8 // width, 1))):
+    while batch := list(islice(records, max(_CELLS_AT_ONCE // width, 64))):
         count += len(batch)
         limits.check(body.name, count * width, limits.CELLS, "cells")
         for line, record in batch:
