@@ -25,10 +25,12 @@ def free_port():
 
 
 def wait_until(condition, seconds=90):
-    deadline = time.monotonic() + seconds
+    """Asks less often as it waits, to leave the processor to what it waits for."""
+    began = time.monotonic()
     while not (found := condition()):
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.05)
+        waited = time.monotonic() - began
+        assert waited < seconds, "timed out"
+        time.sleep(min(0.05 + waited / 25, 1))
     return found
 
 
@@ -102,7 +104,7 @@ def feed_server(replies):
 
 def answers(url):
     try:
-        return httpx.get(url)
+        return httpx.get(url, verify=False)  # Loading the certificates costs more than the request.
     except httpx.TransportError:
         return None
 

@@ -33,6 +33,7 @@ def euro_book(firm, url):
     (firm.settings.home / "riskdb.toml").write_text(f'inbox_quiet_seconds = 0\n[[feeds]]\ntype = "ecb"\nurl = "{url}"')
 
 
+@pytest.mark.xdist_group("prefect")
 def test_end_of_day_retries_the_feed_and_publishes(firm, prefect):
     rates = books.prices(days=30, holidays=0).EURUSD
     body = "Date,USD,\n" + "".join(f"{day:%F},{rate},\n" for day, rate in rates[::-1].items())
@@ -50,6 +51,7 @@ def test_end_of_day_retries_the_feed_and_publishes(firm, prefect):
     assert firm.value("SELECT sum(hypothetical) FROM pnl") == pytest.approx(1000 * (rates.iloc[-1] - rates.iloc[20]))
 
 
+@pytest.mark.xdist_group("prefect")
 def test_a_wrong_address_is_not_retried_and_nothing_is_published(firm, prefect):
     with feed_server([(404, b"")]) as (url, asked):
         euro_book(firm, url)
