@@ -1,12 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint validate faults bench install pins
+# Without bytecode, each process of a test or a benchmark would compile riskdb afresh.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test test-all lint validate faults bench install pins
 
 demo: install
 	$(BIN)/riskdb demo
 
 test: install
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup -m "not long"
+
+test-all: install
 	$(BIN)/pytest --numprocesses 3 --dist loadgroup
 
 lint: install

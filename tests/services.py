@@ -16,6 +16,14 @@ import psutil
 
 BIN = Path(sys.executable).parent
 DASK_ON_LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+# An idle cluster would spend a tenth of a core on watching itself.
+QUIET_DASK = {
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "30s",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__GIL__ENABLED": "False",
+    "DASK_DISTRIBUTED__WORKER__MEMORY__MONITOR_INTERVAL": "5s",
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+}
 
 
 def free_port():
@@ -62,11 +70,12 @@ def dask_cluster(folder, workers=2, options=(), **worker_variables):
     """A scheduler and workers from Dask's own commands. Yields the scheduler's address."""
     listen = [*DASK_ON_LOOPBACK, *options]
     file = folder / "scheduler.json"
-    with process(BIN / "dask", "scheduler", *listen, "--port", "0", "--scheduler-file", file):
+    quiet = os.environ | QUIET_DASK
+    with process(BIN / "dask", "scheduler", *listen, "--port", "0", "--scheduler-file", file, env=quiet):
         wait_until(lambda: file.exists() and file.read_text().strip().endswith("}"))
         address = json.loads(file.read_text())["address"]
         size = "--nworkers", str(workers), "--nthreads", "1"
-        with process(BIN / "dask", "worker", address, *listen, *size, env=os.environ | worker_variables, cwd=folder):
+        with process(BIN / "dask", "worker", address, *listen, *size, env=quiet | worker_variables, cwd=folder):
             yield address
 
 

@@ -88,6 +88,7 @@ def test_the_demo_keeps_out_of_a_database_with_other_data(firm):
     assert firm.row_counts() == before
 
 
+@pytest.mark.long
 def test_the_multi_asset_demo_finds_february_2018_and_says_what_is_made_up(firm):
     printed = firm.command("demo", "--book", "multi-asset").stdout
     assert "made up, and so is the interest rate" in printed

@@ -10,6 +10,7 @@ from pathlib import Path
 import httpx
 import pandas as pd
 import psycopg
+import pytest
 import yaml
 
 import riskdb.demo
@@ -45,6 +46,7 @@ def test_no_root_no_default_password_and_no_open_port():
     assert not any(one["kind"] == "Secret" or "type" in one.get("spec", ()) for one in objects)
 
 
+@pytest.mark.long
 def test_composes_services_publish_the_demo_book(firm, tmp_path):
     ports = {port: str(free_port()) for port in ("4200", "8786", "8050")}
     given = {"PREFECT_PASSWORD": "hush-prefect", "DASHBOARD_PASSWORD": "hush-dashboard", "POSTGRES_PASSWORD": ""}

@@ -103,6 +103,7 @@ def test_missed_days_are_caught_up_and_the_schedule_publishes(embedded, webhook,
         assert "hush" not in text and password not in text
 
 
+@pytest.mark.long
 def test_a_run_that_dies_and_a_late_day_are_alerted(embedded, webhook, tmp_path):
     (firm, variables), log = embedded, tmp_path / "log"
     firm.load(**books.until(last_night(firm.settings).day - pd.offsets.BDay(3)))
@@ -117,6 +118,7 @@ def test_a_run_that_dies_and_a_late_day_are_alerted(embedded, webhook, tmp_path)
     assert "was cut short" in webhook.got[0]["title"] and "is late. The last published day" in webhook.got[1]["message"]
 
 
+@pytest.mark.long
 def test_eod_goes_on_to_its_end_without_prefect_and_then_fails_cleanly(firm, webhook, tmp_path):
     firm.load(**books.simple())
     with prefect_server(tmp_path) as (prefect, gone), firm.connect() as gate:

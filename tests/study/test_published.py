@@ -57,6 +57,7 @@ def test_hendricks(study):
     assert both.query("measure == 'fraction_covered'").gap.max() <= 0.005
 
 
+@pytest.mark.long
 def test_danielsson_and_de_vries(study):
     found, printed = study("danielsson_de_vries_2000", 20)
     figures = dict(list(found.published.groupby("measure")))
