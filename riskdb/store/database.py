@@ -81,6 +81,17 @@ def one(connection: Connection, query: Any, parameters: Any = None) -> Any:
     return None if row is None else row[0]
 
 
+@contextmanager
+def by_index(connection: Connection) -> Iterator[None]:
+    """For probes of a table that other workers are filling: if it looks empty, the planner would scan it for each.
+
+    After an error the setting is left to the rollback, or to the end of the connection.
+    """
+    connection.execute("SET enable_seqscan = off")
+    yield
+    connection.execute("RESET enable_seqscan")
+
+
 def take_turn(connection: Connection, lock: Lock) -> None:
     """Wait for the lock, and hold it until the transaction ends."""
     connection.execute("SELECT pg_advisory_xact_lock(%s)", [int(lock)])

@@ -8,7 +8,7 @@ import numpy as np
 from psycopg import sql
 
 from riskdb.store.bulk import Columns, copy_columns, row_count
-from riskdb.store.database import Connection
+from riskdb.store.database import Connection, by_index
 from riskdb.store.runs import Run
 
 # Each table of figures, with the column that dates its rows.
@@ -126,13 +126,14 @@ def _replace(connection: Connection, run: Run, table: str, rows: Columns | None,
     # The index of probabilities starts with the day, so it is probed for one day at a time.
     days = "= s.first_day" if table == "probability" else "BETWEEN s.first_day AND s.last_day"
     # OFFSET 0 keeps the plan to one probe of the portfolio's index for each row of the scope.
-    execute(f"""
-        INSERT INTO outgoing
-        SELECT old.* FROM scope s CROSS JOIN LATERAL (
-            SELECT id, run_id, record_send(ROW({{content}})) FROM {{target}} f
-            WHERE f.portfolio = s.portfolio AND f.{{day}} {days} AND f.run_id <> %(run)s
-              AND f.{TABLES[table]} >= s.first_day
-              {"AND f.model = s.model" if "model" in scope else ""} AND {SEEN} OFFSET 0) old""")
+    with by_index(connection):
+        execute(f"""
+            INSERT INTO outgoing
+            SELECT old.* FROM scope s CROSS JOIN LATERAL (
+                SELECT id, run_id, record_send(ROW({{content}})) FROM {{target}} f
+                WHERE f.portfolio = s.portfolio AND f.{{day}} {days} AND f.run_id <> %(run)s
+                  AND f.{TABLES[table]} >= s.first_day
+                  {"AND f.model = s.model" if "model" in scope else ""} AND {SEEN} OFFSET 0) old""")
     execute("ANALYZE incoming, outgoing")
     if table == "estimate":
         execute(_KEEP_OFFICIAL)

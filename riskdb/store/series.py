@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from riskdb.arrays import Days
 from riskdb.store import bulk
-from riskdb.store.database import Connection
+from riskdb.store.database import Connection, by_index
 from riskdb.store.results import SEEN, TABLES, seen_parameters
 from riskdb.store.runs import Run
 
@@ -115,22 +115,23 @@ class Series:
         names, days, models = names[asked], days[asked], None if models is None else models[asked]
         seen = SEEN if table in TABLES else "true"
         # OFFSET 0 keeps the planner from turning the probes into a join.
-        found = self._connection.execute(
-            f"""
-            SELECT string_agg(int4send(p.place::integer - 1), ''), {packed}
-            FROM unnest(%(names)b::text[], %(days)b::date[], %(numbers)b::integer[])
-                WITH ORDINALITY AS p (name, day, number, place)
-            CROSS JOIN LATERAL (SELECT {", ".join(fields)} FROM store.{table} f
-                                WHERE f.portfolio = p.name AND {condition} AND {seen} {ending} OFFSET 0) f
-            """,
-            {
-                **self._parameters,
-                "names": names.tolist(),
-                "days": days.tolist(),
-                "numbers": [] if models is None else models.tolist(),
-            },
-            binary=True,
-        ).fetchall()
+        with by_index(self._connection):
+            found = self._connection.execute(
+                f"""
+                SELECT string_agg(int4send(p.place::integer - 1), ''), {packed}
+                FROM unnest(%(names)b::text[], %(days)b::date[], %(numbers)b::integer[])
+                    WITH ORDINALITY AS p (name, day, number, place)
+                CROSS JOIN LATERAL (SELECT {", ".join(fields)} FROM store.{table} f
+                                    WHERE f.portfolio = p.name AND {condition} AND {seen} {ending} OFFSET 0) f
+                """,
+                {
+                    **self._parameters,
+                    "names": names.tolist(),
+                    "days": days.tolist(),
+                    "numbers": [] if models is None else models.tolist(),
+                },
+                binary=True,
+            ).fetchall()
         rows: Rows = {}
         for (name, kind), data in zip({"portfolio": "integer", **fields}.items(), found[0], strict=True):
             column = np.frombuffer(data or b"", _FIELDS[kind][1])
