@@ -60,7 +60,8 @@ def progress_display() -> Iterator["OnProgress"]:
 
         def log(stage: str, done: int, total: int) -> None:
             nonlocal said
-            if time.monotonic() - said >= SECONDS_BETWEEN_LOG_LINES:
+            # A stage can have nothing to do, as when a run only backtests newly loaded P&L.
+            if total and time.monotonic() - said >= SECONDS_BETWEEN_LOG_LINES:
                 said = time.monotonic()
                 click.echo(f"{stage}: {done / total:.0%}", err=True)
 

@@ -4,6 +4,9 @@ import sys
 
 import pytest
 
+from riskdb.cli import output
+from riskdb.engine.plan import Request
+from riskdb.engine.run import run
 from riskdb.errors import RiskdbError
 from riskdb.settings import read_settings
 from tests import books
@@ -70,3 +73,13 @@ def test_commands_other_than_the_flows_import_nothing_slow():
     code = "import sys, riskdb.cli, riskdb.engine.run, riskdb.ingest.load; print(*sys.modules)"
     imported = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"prefect", "alembic", "pandas", "numba", "distributed"}.intersection(imported)
+
+
+def test_a_slow_run_with_no_estimates_to_compute_logs_its_progress(firm, monkeypatch, capsys):
+    firm.load(**books.simple())
+    firm.run()
+    firm.load(pnl="date,portfolio,actual / 2021-03-24,P,-900")
+    monkeypatch.setattr(output, "SECONDS_BETWEEN_LOG_LINES", 0)
+    with output.progress_display() as on_progress:
+        assert run(firm.settings, Request(), on_progress).run_id == 2
+    assert capsys.readouterr().err == "Backtests and capital: 100%\n"
