@@ -4,13 +4,16 @@ BIN := .venv/bin
 # Without bytecode, each process of a test or a benchmark would compile riskdb afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all lint validate faults bench install pins
+.PHONY: demo test test-long test-all lint validate faults bench install pins
 
 demo: install
 	$(BIN)/riskdb demo
 
 test: install
 	$(BIN)/pytest --numprocesses 3 --dist loadgroup -m "not long"
+
+test-long: install
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m long
 
 test-all: install
 	$(BIN)/pytest --numprocesses 3 --dist loadgroup

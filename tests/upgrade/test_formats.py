@@ -1,0 +1,57 @@
+"""A database that an earlier release wrote opens whole. make_format.py says how each was made."""
+
+import gzip
+import json
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from riskdb.engine.replay import replay
+from riskdb.store import schema, server
+from riskdb.store.roles import login_url
+from tests.upgrade.make_format import answers
+
+FORMATS = sorted(Path(__file__).parent.glob("format_*"))
+FILES = "prices positions factors instruments portfolios models splits pnl var stresses limits charges rulings"
+
+
+def migrated(firm, backup):
+    """The database is put in place as the old release left it, without any of riskdb's code."""
+    restore = server.installed_programs() / "pg_restore"
+    subprocess.run([restore, "--no-owner", "--no-privileges", "-d", firm.settings.database_url, backup], check=True)
+    if firm.value("TABLE store.alembic_version") != schema.revisions()[-1]:
+        assert "riskdb db migrate" in firm.command("run", status=1).stderr
+    # A firm's own view must not stand in the way of a migration, or be lost in one.
+    with firm.connect() as connection:
+        connection.execute("CREATE VIEW public.ours AS SELECT FROM positions, findings, acceptances, loads LIMIT 1")
+    firm.command("db", "migrate")
+    assert firm.rows("TABLE public.ours")
+
+
+def restored(firm, backup):
+    firm.command("db", "restore", backup)
+
+
+def as_texts(rows, columns):
+    return sorted(json.dumps([row[column] for column in columns], sort_keys=True) for row in rows)
+
+
+@pytest.mark.parametrize("bring_in", [migrated, restored])
+@pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
+def test_every_view_is_as_it_was_and_every_run_replays(firm, folder, bring_in):
+    then = json.loads(gzip.decompress((folder / "views.json.gz").read_bytes()))
+    assert {row["kind"] for row in then["loads"]} >= set(FILES.split())
+    assert all(then[view] for view in ("signoffs", "restatements", "explanations", "acceptances", "findings"))
+
+    bring_in(firm, folder / "backup.dump")
+    now = answers(login_url(firm.settings.database_url, "reader"), then)
+    for name, rows in then.items():
+        # A later release may add columns.
+        columns = list(rows[0]) if rows else []
+        assert as_texts(now[name], columns) == as_texts(rows, columns), name
+    for run in then["runs"]:
+        found = replay(firm.settings, run["run_id"])
+        assert not found.differences and found.agreed == {table: n for table, n in found.published.items() if n}
+
+    assert firm.run().last_day.isoformat() == max(row["date"] for row in then["prices"])
