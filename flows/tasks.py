@@ -16,9 +16,9 @@ from riskdb.engine.run import RunReport, run
 from riskdb.errors import RiskdbError, Unavailable
 from riskdb.flows import orchestration
 from riskdb.ingest.contents import read_folder
+from riskdb.ingest.feeds.pull import feed_name, pull_feed
 from riskdb.ingest.inbox import load_inbox
 from riskdb.ingest.load import Intake, LoadReport, store
-from riskdb.ingest.pull import feed_name, pull_feed
 from riskdb.operations import alerts
 from riskdb.operations.backups import back_up_nightly
 from riskdb.operations.digest import queue_digest

@@ -27,7 +27,7 @@ ALWAYS = date.min
 # Kind, then name, then effective date. Beside the kinds that users load, "holder" has the spans in which a portfolio
 # has positions of its own, "priced" has the factors that have prices, and "ranking" has the order of the models.
 # "reported" has the first day of each portfolio's loaded P&L, and of each series of its loaded VaR.
-# The data checks keep their results by factor and day; see riskdb.ingest.checks.
+# The data checks keep their results by factor and day; see riskdb.ingest.price_checks.
 Definitions = dict[str, dict[str, dict[date, Terms]]]
 
 DEFAULT_MODELS: dict[str, Terms] = {

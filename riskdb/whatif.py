@@ -19,10 +19,10 @@ from riskdb.engine.run import read_book
 from riskdb.engine.version import code_version
 from riskdb.errors import RiskdbError
 from riskdb.ingest.contents import Contents
+from riskdb.ingest.kinds.trades import TRADES, read_trades, with_holdings
 from riskdb.ingest.load import store_contents
 from riskdb.ingest.reading.formats import read_table
 from riskdb.ingest.reading.source import Source
-from riskdb.ingest.trades import TRADES, read_trades, with_holdings
 from riskdb.measures.notes import note_text
 from riskdb.regulation.regimes import BASEL_1996
 from riskdb.settings import Settings
@@ -66,7 +66,7 @@ def what_if(
         lineages = [[name for name, _ in book.lineage(own, day)] for own in rows.portfolios.values if own]
         names = list(dict.fromkeys([portfolio, *(name for lineage in lineages for name in lineage)]))
         before = _figures(connection, settings, inputs, book, names, day, notes, "Before")
-        contents.positions.append(with_holdings(connection, inputs.last_load, rows, day))
+        contents.parts["positions"].append(with_holdings(connection, inputs.last_load, rows, day))
         store_contents(connection, load, contents, settings.base_currency, [])
         after = _figures(connection, settings, replace(inputs, last_load=load.id), book, names, day, notes, "After")
         limits = controls.limits_on(connection, names, day)

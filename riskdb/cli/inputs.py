@@ -31,7 +31,8 @@ def load(what: str, files: tuple[Path, ...], dry_run: bool, rename: tuple[str, .
     KIND is prices, positions, factors, instruments, portfolios, models, splits, pnl, var, stresses, limits, charges
     or rulings. In a FOLDER, the files are named for their kind: prices.csv, positions.xlsx, models.toml.
     """
-    from riskdb.ingest.contents import KINDS, Contents, read_folder
+    from riskdb.ingest.contents import Contents, read_folder
+    from riskdb.ingest.kinds.table import KINDS
     from riskdb.ingest.load import store
     from riskdb.ingest.reading.options import read_options
     from riskdb.ingest.reading.source import Source
@@ -67,7 +68,7 @@ def load(what: str, files: tuple[Path, ...], dry_run: bool, rename: tuple[str, .
 @click.option("--full", is_flag=True, help="Ask for each series' whole history, and not only its last days.")
 def pull(names: tuple[str, ...], full: bool) -> None:
     """Fetch the [[feeds]] of the settings, or those with these NAMES."""
-    from riskdb.ingest.pull import feed_name, pull_feed
+    from riskdb.ingest.feeds.pull import feed_name, pull_feed
 
     settings = read_settings()
     if not settings.feeds:

@@ -4,8 +4,8 @@ from datetime import date
 
 from riskdb.book import Book, Terms
 from riskdb.errors import RiskdbError, suggestion
-from riskdb.ingest.checks import check_prices
 from riskdb.ingest.load import LoadReport, report_of
+from riskdb.ingest.price_checks import check_prices
 from riskdb.settings import Settings
 from riskdb.store import loads
 from riskdb.store.database import database_url

@@ -1,78 +1,69 @@
 """What a load's sources say, by their kinds."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import pyarrow.compute as pc
 
+from riskdb.book import Book
 from riskdb.errors import RiskdbError
-from riskdb.ingest import controls, definitions, models, reported, supervision
-from riskdb.ingest.entries import Entry, Form
-from riskdb.ingest.observations import PRICES, Observations, read_prices
-from riskdb.ingest.positions import POSITIONS, PositionRows, read_positions
+from riskdb.ingest.kinds.forms import Entry
+from riskdb.ingest.kinds.table import KINDS
 from riskdb.ingest.reading.formats import read_tables
 from riskdb.ingest.reading.options import Options
 from riskdb.ingest.reading.source import Source
 from riskdb.ingest.reading.table import Table
-from riskdb.ingest.reported import Reported
 
-_DEFINITIONS: dict[str, tuple[Form, Callable[[Table, list[str]], Iterable[Entry]]]] = {
-    "factors": (definitions.FACTORS, definitions.read_factors),
-    "instruments": (definitions.INSTRUMENTS, definitions.read_instruments),
-    "portfolios": (definitions.PORTFOLIOS, definitions.read_portfolios),
-    "splits": (definitions.SPLITS, definitions.SPLITS.entries),
-    "stresses": (controls.STRESSES, controls.read_stresses),
-    "limits": (controls.LIMITS, controls.read_limits),
-    "charges": (supervision.CHARGES, supervision.read_charges),
-    "rulings": (supervision.RULINGS, supervision.read_rulings),
-}
-_SHAPES = {"prices": PRICES, "positions": POSITIONS, "pnl": reported.PNL, "var": reported.VAR}
-KINDS = (*_SHAPES, "models", *_DEFINITIONS)
 _SUFFIXES = {"csv", "tsv", "tab", "txt", "dat", "toml", "json", "jsonl", "xml", "parquet", "pq"}
 _SUFFIXES |= {"xlsx", "xlsm", "xlsb", "xls", "ods", "zip", "gz", "bz2", "xz"}
 
 
 @dataclass
 class Contents:
-    """`defaults` are definitions that count only where their name has none."""
+    """`parts` has what has been read so far, by kind. `defaults` are factors that count only if undeclared."""
 
     sources: list[Source] = field(default_factory=list)
     tables: list[tuple[str, Table]] = field(default_factory=list)
-    entries: list[Entry] = field(default_factory=list)
+    parts: dict[str, list[Any]] = field(default_factory=lambda: {name: [] for name in KINDS})
     defaults: list[Entry] = field(default_factory=list)
-    prices: list[Observations] = field(default_factory=list)
-    positions: list[PositionRows] = field(default_factory=list)
-    reported: dict[str, list[Reported]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     def add(self, source: Source, options: Options | None = None) -> None:
+        kind = KINDS[source.kind]
         self.sources.append(source)
-        if source.kind == "models":
-            self.entries += models.read_models(source, self.notes)
+        if kind.shape is None:
+            self.parts[kind.name] += kind.read(source, self.notes)
             return
-        shape = _SHAPES.get(source.kind) or _DEFINITIONS[source.kind][0].shape
-        for table in read_tables(source, shape, options or Options()):
-            self.tables.append((source.kind, table))
-            if source.kind == "prices":
-                self.prices.append(read_prices(table, self.notes))
-            elif source.kind == "positions":
-                self.positions.append(read_positions(table, self.notes))
-            elif source.kind in ("pnl", "var"):
-                read = reported.read_pnl if source.kind == "pnl" else reported.read_var
-                self.reported.setdefault(source.kind, []).append(read(table, self.notes))
+        for table in read_tables(source, kind.shape, options or Options()):
+            self.tables.append((kind.name, table))
+            if not kind.needs_names:
+                self.parts[kind.name] += kind.read(table, self.notes)
 
-    def definitions(self, stored: Collection[str], notes: list[str]) -> Iterator[Entry]:
-        """Read only once all the names in use are known, since NA may be one of them or may mark an empty cell."""
-        tables = [(*_DEFINITIONS[kind], table) for kind, table in self.tables if kind in _DEFINITIONS]
-        names = {*stored, *(entry.name for entry in self.entries), *(name for own in self.prices for name in own.names)}
-        names.update(name for own in self.positions for name in own.portfolios.values)
-        for form, _, table in tables:
-            if (at := table.find(form.shape).get(form.required[0])) is not None:
+    def by_kind(self, book: Book, notes: list[str]) -> dict[str, list[Any]]:
+        """All the parts. Definitions are read last, since NA may be a name that is in use or may mark an empty cell."""
+        parts = {name: list(own) for name, own in self.parts.items()}
+        waiting = [(KINDS[name], table) for name, table in self.tables if KINDS[name].needs_names]
+        names = self._names(book) if waiting else set()
+        for kind, table in waiting:
+            parts[kind.name] += kind.read(replace(table, names=names), notes)
+        parts["factors"] += [entry for entry in self.defaults if entry.name not in book.of("factor")]
+        return parts
+
+    def _names(self, book: Book) -> set[str]:
+        """Those that are stored, and those that this load brings."""
+        names = {name for own in book.definitions.values() for name in own}
+        names.update(entry.name for entry in self.parts["models"])
+        names.update(name for own in self.parts["prices"] for name in own.names)
+        names.update(name for own in self.parts["positions"] for name in own.portfolios.values)
+        for kind, table in ((KINDS[name], table) for name, table in self.tables):
+            if (
+                kind.needs_names
+                and kind.shape
+                and (at := table.find(kind.shape).get(kind.shape.required[0])) is not None
+            ):
                 names.update(pc.unique(table.columns[at]).to_pylist())
-        for _, read, table in tables:
-            yield from read(replace(table, names=names), notes)
-        yield from self.entries
+        return names
 
     def readings(self) -> list[str]:
         return [f"{table.name}: {len(table):,} row(s) of {kind}; {'; '.join(table.how)}" for kind, table in self.tables]

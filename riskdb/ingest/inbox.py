@@ -11,7 +11,8 @@ import psutil
 from filelock import FileLock
 
 from riskdb.errors import RiskdbError, Unavailable
-from riskdb.ingest.contents import KINDS, Contents, is_readable
+from riskdb.ingest.contents import Contents, is_readable
+from riskdb.ingest.kinds.table import KINDS
 from riskdb.ingest.load import Intake, LoadReport, store
 from riskdb.ingest.reading.options import Options, read_options
 from riskdb.ingest.reading.source import Source
@@ -22,8 +23,6 @@ from riskdb.store.database import database_url
 from riskdb.store.schema import open_store
 
 _UNFINISHED = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".lock")
-# Each kind may name those before it.
-_ORDER = ("factors", "prices", "splits", "instruments", "models", "portfolios", "positions")
 Rule = tuple[str, str, Options]
 
 
@@ -33,7 +32,7 @@ def load_inbox(settings: Settings) -> Intake:
     with FileLock(folder / ".lock"):
         ready = _settled(folder, settings.inbox_quiet_seconds, intake.notes)
         kinds = {path: _kind(path, rules) for path in ready}
-        order = [*_ORDER, *KINDS, ""]
+        order = [*KINDS, ""]
         waiting = sorted(ready, key=lambda path: (order.index(kinds[path][0]), ready[path], path.name))
         # One that was refused may have lacked what a later one defines. Positions and prices go strictly in turn.
         for is_last_round in (False, True):

@@ -5,10 +5,9 @@ from datetime import date
 from pathlib import Path
 
 from riskdb.book import ALWAYS, Book, Terms
-from riskdb.ingest.entries import Entry
-from riskdb.ingest.models import read_models
+from riskdb.ingest.kinds.forms import Entry
+from riskdb.ingest.kinds.models import check_model, read_models
 from riskdb.ingest.reading.source import Source
-from riskdb.ingest.references import check_model
 
 
 def study_models(path: Path | None, book: Book, factors: Sequence[str], notes: list[str]) -> dict[str, Terms]:

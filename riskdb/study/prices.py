@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from riskdb.errors import RiskdbError
-from riskdb.ingest import prices
-from riskdb.ingest.observations import PRICES
-from riskdb.ingest.observations import read_prices as read_observations
+from riskdb.ingest.kinds import prices
+from riskdb.ingest.kinds.observations import SHAPE as PRICES
+from riskdb.ingest.kinds.observations import read_prices as read_observations
 from riskdb.ingest.reading.formats import read_table
 from riskdb.ingest.reading.source import Source
 from riskdb.market.calendars import first_number

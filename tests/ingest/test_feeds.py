@@ -9,7 +9,7 @@ from urllib.parse import parse_qs, urlsplit
 import pytest
 
 from riskdb.ingest.feeds import treasury
-from riskdb.ingest.pull import pull_feed
+from riskdb.ingest.feeds.pull import pull_feed
 from tests.ingest.dialects import zipped
 from tests.services import feed_server, free_port
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from riskdb.errors import RiskdbError
-from riskdb.ingest.models import rank
+from riskdb.ingest.kinds.models import rank
 from tests import books
 
 PRICES = "date,factor,value / 2024-03-04,AAPL,10 / 2024-03-05,AAPL,11 / 2024-03-05,EURUSD,1.1"

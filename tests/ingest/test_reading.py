@@ -10,6 +10,7 @@ from datetime import date, timedelta
 import pandas as pd
 import pytest
 
+from riskdb.book import Book
 from riskdb.errors import RiskdbError
 from riskdb.ingest.contents import Contents
 from riskdb.ingest.reading import limits
@@ -28,16 +29,16 @@ def read(kind, data, **options):
     if kind == "prices":
         return sorted(
             (day, part.names[factor], level)
-            for part in contents.prices
+            for part in contents.parts["prices"]
             for day, factor, level in zip(part.dates.tolist(), part.factors, part.levels.tolist(), strict=True)
         )
     if kind == "positions":
-        (part,) = contents.positions
+        (part,) = contents.parts["positions"]
         names = [[own.values[code] for code in own.codes[part.used]] for own in (part.portfolios, part.instruments)]
         return list(
             zip(part.dates[part.used].tolist(), *names, part.sizes[part.used], part.is_amount[part.used], strict=True)
         )
-    return [(entry.name, entry.effective_from, entry.terms) for entry in contents.definitions((), [])]
+    return [(entry.name, entry.effective_from, entry.terms) for entry in contents.by_kind(Book({}, "USD"), [])[kind]]
 
 
 def number(draw):

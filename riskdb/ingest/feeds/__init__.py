@@ -1,1 +1,1 @@
-"""Market-data services. A feed is one module, and one line in riskdb.ingest.pull.FEEDS."""
+"""Market-data services. A feed is one module, and one line in riskdb.ingest.feeds.pull.FEEDS."""

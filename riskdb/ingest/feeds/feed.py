@@ -9,9 +9,10 @@ from typing import Any
 from riskdb.book import ALWAYS, Terms
 from riskdb.errors import RiskdbError
 from riskdb.ingest.contents import Contents
-from riskdb.ingest.entries import Entry
 from riskdb.ingest.feeds.fetch import BadReply, Outage, Web
-from riskdb.ingest.observations import PRICES, Observations, read_prices
+from riskdb.ingest.kinds.forms import Entry
+from riskdb.ingest.kinds.observations import SHAPE as PRICES
+from riskdb.ingest.kinds.observations import Observations, read_prices
 from riskdb.ingest.reading.formats import read_table
 from riskdb.ingest.reading.options import Options
 from riskdb.ingest.reading.source import Source
@@ -97,7 +98,7 @@ class Feed:
 
     def keep(self, sources: list[Source], parts: list[Observations]) -> None:
         self.contents.sources += sources
-        self.contents.prices += parts
+        self.contents.parts["prices"] += parts
         newest = max(part.dates.max() for part in parts).item()
         if (date.today() - newest).days > OLD_DAYS and not sources[0].address.startswith("file:"):
             self.contents.notes.append(f"{sources[0].name}: the newest value is of {newest}.")

@@ -7,9 +7,10 @@ from datetime import date
 from urllib.parse import quote
 
 from riskdb.errors import RiskdbError
-from riskdb.ingest.contents import KINDS, Contents
+from riskdb.ingest.contents import Contents
 from riskdb.ingest.feeds.feed import Feed, refuse_cut
 from riskdb.ingest.feeds.fetch import Outage
+from riskdb.ingest.kinds.table import KINDS
 from riskdb.ingest.reading import limits
 from riskdb.ingest.reading.options import read_options
 from riskdb.ingest.reading.source import Source

@@ -5,9 +5,9 @@ from functools import partial
 from urllib.parse import quote
 
 from riskdb.errors import RiskdbError
-from riskdb.ingest.entries import Entry
 from riskdb.ingest.feeds.feed import Feed, prices_of
-from riskdb.ingest.observations import Observations
+from riskdb.ingest.kinds.forms import Entry
+from riskdb.ingest.kinds.observations import Observations
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.options import Options
 from riskdb.ingest.reading.source import Source
@@ -30,7 +30,7 @@ def pull(feed: Feed) -> None:
             {"Authorization": f"Token {key}"},
         )
         feed.keep([source], [found])
-        feed.contents.entries += splits
+        feed.contents.parts["splits"] += splits
         feed.declare(factor, {"kind": "price", "currency": "USD"})
 
     feed.each(series, pull_one)

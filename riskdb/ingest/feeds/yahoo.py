@@ -12,10 +12,9 @@ import numpy as np
 
 from riskdb.book import Terms
 from riskdb.errors import RiskdbError
-from riskdb.ingest.definitions import quoting_currency
-from riskdb.ingest.entries import Entry
 from riskdb.ingest.feeds.feed import Feed, prices_of
-from riskdb.ingest.observations import Observations
+from riskdb.ingest.kinds.forms import Entry, quoting_currency
+from riskdb.ingest.kinds.observations import Observations
 from riskdb.ingest.reading.documents import parse_json
 from riskdb.ingest.reading.options import Options
 from riskdb.ingest.reading.source import Source
@@ -37,7 +36,7 @@ def pull(feed: Feed) -> None:
             f"{feed.name}, {code}", f"{url}/{quote(code, safe='')}", read, query
         )
         feed.keep([source], [found])
-        feed.contents.entries += splits
+        feed.contents.parts["splits"] += splits
         if describe_factor(factor, {}, "").kind == "price":
             feed.declare(factor, terms)
 

@@ -1,6 +1,6 @@
-"""The firm's own P&L, and other systems' VaR."""
+"""What the files of P&L and of VaR share: each holds daily series of figures that other systems reported."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -8,21 +8,14 @@ from typing import Any
 import numpy as np
 
 from riskdb.arrays import Days, Floats, Ints
-from riskdb.book import ALWAYS, Book
-from riskdb.errors import RiskdbError
-from riskdb.ingest.controls import parse_confidence
+from riskdb.book import ALWAYS
+from riskdb.ingest.kinds.kind import Loading
 from riskdb.ingest.reading import cells
-from riskdb.ingest.reading.layout import Shape
 from riskdb.ingest.reading.table import Table, filled
-from riskdb.store import loads
 from riskdb.store.bulk import Column, Text, optional
-from riskdb.store.database import Connection
-from riskdb.store.loads import OpenLoad
 from riskdb.store.reported import write_reported
 
-PNL = Shape(["date", "portfolio"], ["actual", "hypothetical"])
-VAR = Shape(["date", "portfolio", "model", "confidence", "var_1d"])
-_FIGURES = {"pnl": ["actual", "hypothetical"], "var": ["var_1d"]}
+FIGURES = {"pnl": ["actual", "hypothetical"], "var": ["var_1d"]}
 
 
 @dataclass(frozen=True)
@@ -41,25 +34,7 @@ class Reported:
         return {own[0] for own in self.series}
 
 
-def read_pnl(table: Table, notes: list[str]) -> Reported:
-    columns = table.select(PNL, notes)
-    if not table.find(Shape(PNL.optional)):
-        raise table.error(-1, 'P&L needs a column "actual" or "hypothetical". Add one.')
-    return _read(table, columns, {"portfolio": cells.parse_name}, _FIGURES["pnl"])
-
-
-def read_var(table: Table, notes: list[str]) -> Reported:
-    columns = table.select(VAR, notes)
-    parsers = {"portfolio": cells.parse_name, "model": cells.parse_name}
-    found = _read(
-        table, columns, parsers | {"confidence": lambda text: parse_confidence(text.replace(",", "."))}, _FIGURES["var"]
-    )
-    if np.mean(found.figures < 0) > 0.5:
-        raise table.error(int(found.rows[np.argmax(found.figures < 0)]), "VaR is positive for a loss. Turn its sign.")
-    return found
-
-
-def _read(table: Table, columns: dict[str, Any], parsers: dict[str, Any], names: list[str]) -> Reported:
+def read_series(table: Table, columns: dict[str, Any], parsers: dict[str, Any], names: list[str]) -> Reported:
     used = filled(table)
     dates = cells.days(table, columns["date"], used)
     keys = [cells.coded(table, columns[key], key, parse, used) for key, parse in parsers.items()]
@@ -74,19 +49,14 @@ def _read(table: Table, columns: dict[str, Any], parsers: dict[str, Any], names:
     return Reported(table, rows, list(zip(*parts, strict=True)), codes, dates[rows], figures[rows])
 
 
-def store_reported(
-    connection: Connection, load: OpenLoad, book: Book, kinds: Mapping[str, Sequence[Reported]]
-) -> dict[str, str]:
-    """Returns a summary of each kind."""
-    before = dict(book.of("reported"))
-    summaries = {kind: _store(connection, load, book, kind, parts) for kind, parts in kinds.items()}
-    changed = {name: versions for name, versions in book.of("reported").items() if versions != before.get(name)}
-    loads.write_definitions(connection, load.id, {"reported": changed})
-    _check_names(connection, load, book)
-    return summaries
+def enter_series(parts: Sequence[Reported], loading: Loading) -> None:
+    loading.name_portfolios(name for part in parts for name in part.portfolios)
 
 
-def _store(connection: Connection, load: OpenLoad, book: Book, kind: str, parts: Sequence[Reported]) -> str:
+def store_series(kind: str, parts: Sequence[Reported], loading: Loading) -> str:
+    """Returns a summary."""
+    if not parts:
+        return ""
     series = sorted({own for part in parts for own in part.series})
     places = {own: place for place, own in enumerate(series)}
     codes = np.concatenate([np.array([places[own] for own in part.series])[part.codes] for part in parts])
@@ -106,36 +76,26 @@ def _store(connection: Connection, load: OpenLoad, book: Book, kind: str, parts:
             "model": Text(codes, [own[1] for own in series]),
             "confidence": np.array([own[2] for own in series])[codes],
         }
-    rows |= {name: optional(column) for name, column in zip(_FIGURES[kind], merged.T, strict=True)}
-    if stored := write_reported(connection, load.id, kind, rows):
-        load.changes(date.max)
-        _register(book, series, codes, dates, dict(zip(_FIGURES[kind], merged.T, strict=True)))
+    rows |= {name: optional(column) for name, column in zip(FIGURES[kind], merged.T, strict=True)}
+    if stored := write_reported(loading.connection, loading.load.id, kind, rows):
+        loading.load.changes(date.max)
+        _register(loading, series, codes, dates, dict(zip(FIGURES[kind], merged.T, strict=True)))
     return f"{stored:,} stored, {len(codes) - stored:,} unchanged; {dates.min()} to {dates.max()}"
 
 
-def _register(book: Book, series: list[tuple[Any, ...]], codes: Ints, dates: Days, figures: dict[str, Floats]) -> None:
+def _register(
+    loading: Loading, series: list[tuple[Any, ...]], codes: Ints, dates: Days, figures: dict[str, Floats]
+) -> None:
     """Keep the first day of each series, from which a day without it counts as lacking."""
     for name, column in figures.items():
         numbers, firsts = np.unique(codes[~np.isnan(column)], return_index=True)
         for number, day in zip(numbers.tolist(), map(str, dates[~np.isnan(column)][firsts]), strict=True):
             portfolio, *model = series[number]
-            before = book.terms("reported", portfolio)
+            before = loading.book.terms("reported", portfolio)
             if model:
                 known = {(own, level): first for own, level, first in before.get("var", ())}
                 known[*model] = min(known.get((model[0], model[1]), day), day)
                 terms = {**before, "var": [[*key, first] for key, first in sorted(known.items())]}
             else:
                 terms = {**before, name: min(before.get(name, day), day)}
-            book.definitions.setdefault("reported", {})[portfolio] = {ALWAYS: terms}
-
-
-def _check_names(connection: Connection, load: OpenLoad, book: Book) -> None:
-    """One name for two models would mix their backtests."""
-    for name in book.of("reported"):
-        loaded = {model for model, _, _ in book.terms("reported", name).get("var", ())}
-        for model in loaded & {*book.of("model"), *book.models_on(date.max)}:
-            holders = loads.read_definitions(connection, load.id, ["holder"]).get("holder", {})
-            if any(name in dict(book.lineage(holder, date.max)) for holder in holders):
-                raise RiskdbError(
-                    f'"{name}" would have both loaded VaR and computed VaR of a model "{model}". Rename one of them.'
-                )
+            loading.define("reported", portfolio, ALWAYS, terms)

@@ -1,7 +1,9 @@
 """A table's rows as versions of definitions, each cell read by its column's parser."""
 
+import json
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 from typing import Any
@@ -10,8 +12,10 @@ from riskdb.book import ALWAYS, Terms
 from riskdb.errors import RiskdbError, suggestion
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.layout import Shape
+from riskdb.ingest.reading.numbers import parse_number, parse_percent
 from riskdb.ingest.reading.table import Table, filled
 from riskdb.ingest.reading.words import MISSING_MARKS
+from riskdb.market.factors import MINOR_UNITS
 
 Parser = Callable[[str], Any]
 
@@ -29,6 +33,11 @@ class Entry:
     def error(self, message: str) -> RiskdbError:
         return RiskdbError(f"{self.place()}: {message}")
 
+    def about(self, subject: str) -> "Entry":
+        """The entry of a portfolio that has several of this kind, named for the portfolio and its subject."""
+        name = json.dumps([self.name, subject], ensure_ascii=False)
+        return replace(self, name=name, terms={"portfolio": self.name, **self.terms})
+
 
 def one_of(choices: Collection[str]) -> Parser:
     def parse(text: str) -> str:
@@ -37,6 +46,41 @@ def one_of(choices: Collection[str]) -> Parser:
         return text.lower()
 
     return parse
+
+
+def quoting_currency(text: str) -> str:
+    """GBp is pence, and gbp is pounds."""
+    if not re.fullmatch("[A-Za-z]{3}", text):
+        raise ValueError("is not a currency. Write its three-letter code, such as EUR.")
+    return text if text in MINOR_UNITS else text.upper()
+
+
+def whole_currency(text: str) -> str:
+    if (code := quoting_currency(text)) in MINOR_UNITS:
+        raise ValueError(f"is a hundredth of a currency, and figures are kept in whole ones. Give {MINOR_UNITS[code]}.")
+    return code
+
+
+def parse_frequency(text: str) -> int:
+    if (count := parse_number(text)) not in (0, 1, 2, 3, 4, 6, 12):
+        raise ValueError("is not a number of payments a year. Use 1, 2, 3, 4, 6 or 12.")
+    return int(count)
+
+
+def parse_flag(text: str) -> bool:
+    return one_of(["true", "yes", "y", "1", "false", "no", "n", "0"])(text) in ("true", "yes", "y", "1")
+
+
+def parse_confidence(text: str) -> float:
+    if not 0 < (level := round(parse_percent(text) / (100 if text.endswith("%") else 1), 12)) < 1:
+        raise ValueError("is not above 0 and below 1. Write it like 0.99.")
+    return level
+
+
+def parse_not_negative(text: str) -> float:
+    if (number := parse_number(text)) < 0:
+        raise ValueError("is below zero. Correct it.")
+    return number
 
 
 @dataclass(frozen=True)

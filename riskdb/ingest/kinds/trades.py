@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from riskdb.book import Book
-from riskdb.ingest.positions import PositionRows, read_sizes
+from riskdb.ingest.kinds.positions import PositionRows, read_sizes
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.cells import Coded
 from riskdb.ingest.reading.layout import Shape

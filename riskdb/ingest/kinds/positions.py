@@ -10,6 +10,7 @@ import numpy as np
 from riskdb.arrays import Days, Flags, Floats, Ints, offsets, run_offsets
 from riskdb.book import ALWAYS, Book, Terms
 from riskdb.errors import suggestion
+from riskdb.ingest.kinds.kind import Kind, Loading
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.cells import Coded
 from riskdb.ingest.reading.layout import Shape
@@ -21,7 +22,7 @@ from riskdb.store.database import Connection
 from riskdb.store.loads import OpenLoad
 from riskdb.store.positions import Snapshots, snapshot_sizes, write_snapshots
 
-POSITIONS = Shape(["date", "portfolio", "instrument"], ["quantity", "amount"])
+SHAPE = Shape(["date", "portfolio", "instrument"], ["quantity", "amount"])
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def read_sizes(table: Table, columns: Mapping[str, Any], used: Flags) -> tuple[F
 
 
 def read_positions(table: Table, notes: list[str]) -> PositionRows:
-    columns = table.select(POSITIONS, notes)
+    columns = table.select(SHAPE, notes)
     used = filled(table)
     sizes, is_amount = read_sizes(table, columns, used)
     dates = cells.days(table, columns["date"], used)
@@ -150,3 +151,19 @@ def _store_holders(connection: Connection, load: OpenLoad, book: Book, since: di
         if (terms := {"turns": turns, "size": size}) != before:
             changed[name] = {ALWAYS: terms}
     loads.write_definitions(connection, load.id, {"holder": changed})
+
+
+def _enter(parts: Sequence[PositionRows], loading: Loading) -> None:
+    loading.name_portfolios(names_in([part.portfolios for part in parts]))
+
+
+def _check(parts: Sequence[PositionRows], loading: Loading) -> None:
+    for part in parts:
+        check_instruments(part, loading.book, loading.factors)
+
+
+def _store(parts: Sequence[PositionRows], loading: Loading) -> str:
+    return store_positions(loading.connection, loading.load, parts, loading.book, loading.symbols) if parts else ""
+
+
+POSITIONS = Kind("positions", SHAPE, lambda table, notes: [read_positions(table, notes)], _enter, _check, _store)

@@ -1,54 +1,85 @@
-"""Checking that factors, curves and instruments agree with one another."""
+"""Instruments: the terms of what can be held."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date
 
 from riskdb.book import Book
 from riskdb.errors import suggestion
-from riskdb.ingest.entries import Entry
+from riskdb.ingest.kinds.factors import DECLARE
+from riskdb.ingest.kinds.forms import (
+    Entry,
+    Form,
+    one_of,
+    parse_frequency,
+    quoting_currency,
+)
+from riskdb.ingest.kinds.kind import Loading, definitions
+from riskdb.ingest.reading.cells import parse_name
+from riskdb.ingest.reading.numbers import parse_number, parse_percent
+from riskdb.ingest.reading.table import Table
 from riskdb.market.factors import MINOR_UNITS
 from riskdb.market.fx import Crosses
+from riskdb.pricing.families import FAMILIES
+from riskdb.pricing.option import PRICERS
 
-_DECLARE = "Load its prices first, or declare it in a factors file."
 # The kinds of factor that a term may name.
 _KINDS = {"vol": ("vol",), "spread": ("spread", "rate"), "dividend_yield": ("spread", "rate")}
 
 
-def check_market(
-    instruments: Mapping[str, Entry], declared: Mapping[str, Entry], book: Book, factors: Collection[str]
-) -> None:
-    """`instruments` and `declared` are the load's entries. A changed factor can also spoil a stored instrument."""
-    for entry in declared.values():
-        for fault in _factor_faults(entry.name, book, factors):
-            raise entry.error(fault)
-    for name in book.of("factor") if declared else ():
-        if proxy := declared.get(book.factor(name).proxy or ""):
-            for fault in _factor_faults(name, book, factors):
-                raise proxy.error(fault)
+def _multiplier(text: str) -> float:
+    if not parse_number(text):
+        raise ValueError("would hide all of the instrument's risk. Leave it empty for 1.")
+    return float(text)
+
+
+def _percent_or_factor(text: str) -> float | str:
+    try:
+        return parse_percent(text)
+    except ValueError:
+        return parse_name(text)
+
+
+_FORM = Form(
+    "instrument",
+    ["instrument", "type"],
+    {
+        "type": one_of(FAMILIES),
+        "currency": quoting_currency,
+        "right": one_of(["call", "put"]),
+        "pricer": one_of(PRICERS),
+    }
+    | dict.fromkeys(["factor", "curve", "foreign_curve", "vol"], parse_name),
+    {"multiplier": _multiplier, "frequency": parse_frequency, "coupon": parse_percent, "strike": parse_number}
+    | dict.fromkeys(["spread", "dividend_yield"], _percent_or_factor),
+    ["start", "maturity"],
+    ahead=True,
+)
+
+
+def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
+    for entry in _FORM.entries(table, notes):
+        family = FAMILIES[entry.terms["type"]]
+        what = f'the {entry.terms["type"]} instrument "{entry.name}"'
+        for key in family.required:
+            if key not in entry.terms:
+                raise entry.error(f"{what} has no {key}. Give one.")
+        for key in sorted(entry.terms.keys() - {"type", *family.required, *family.optional}):
+            raise entry.error(f"{what} takes no {key}. Leave it empty, or change the type.")
+        for fault in family.faults(entry.terms):
+            raise entry.error(f"{what} {fault}")
+        yield entry
+
+
+def _check(entries: Sequence[Entry], loading: Loading) -> None:
+    """A changed factor can also spoil a stored instrument."""
+    book, instruments = loading.book, {entry.name: entry for entry in entries}
+    declared = {entry.name: entry for entry in loading.entries("factor")}
     for name in book.of("instrument") if declared else instruments:
-        for fault in _instrument_faults(name, book, factors):
+        for fault in _faults(name, book, loading.factors):
             terms = book.terms("instrument", name)
             named = [declared[value] for value in terms.values() if value in declared]
             entry = instruments.get(name) or (named or list(declared.values()))[0]
             raise entry.error(f'the {terms["type"]} instrument "{name}" {fault}')
-
-
-def _factor_faults(name: str, book: Book, factors: Collection[str]) -> Iterator[str]:
-    factor, chain = book.factor(name), [name]
-    if factor.proxy is not None:
-        if factor.proxy not in factors:
-            yield f'there is no factor "{factor.proxy}" to be the proxy. {suggestion(factor.proxy, factors, _DECLARE)}'
-        if (factor.shock == "absolute") != (book.factor(factor.proxy).shock == "absolute"):
-            yield f'only one of "{name}" and its proxy "{factor.proxy}" has absolute shocks. Choose a like proxy.'
-    while (proxy := book.factor(chain[-1]).proxy) is not None:
-        if proxy in chain:
-            yield f"a factor would be its own proxy: {' > '.join([*chain, proxy])}. Change one."
-            return
-        chain.append(proxy)
-    for other in book.curves.get(factor.curve or "", ()):
-        if other.name != name and other.tenor == factor.tenor:
-            yield f'"{name}" and "{other.name}" are the same tenor of the curve "{factor.curve}". Keep one.'
-        if other.currency != factor.currency:
-            yield f'the curve "{factor.curve}" is in {factor.currency} and in {other.currency}. Give it one currency.'
 
 
 def _is_cross(name: str, book: Book, factors: Collection[str]) -> bool:
@@ -57,12 +88,12 @@ def _is_cross(name: str, book: Book, factors: Collection[str]) -> bool:
     return Crosses([book.factor(one) for one in factors if len(one) == 6]).route(name[:3], name[3:]) is not None
 
 
-def _instrument_faults(name: str, book: Book, factors: Collection[str]) -> Iterator[str]:
+def _faults(name: str, book: Book, factors: Collection[str]) -> Iterator[str]:
     terms = book.terms("instrument", name)
     for term in ("factor", *_KINDS):
         if isinstance(factor := terms.get(term), str):
             if factor not in factors and not (term == "factor" and _is_cross(factor, book, factors)):
-                remedy = suggestion(factor, factors, _DECLARE)
+                remedy = suggestion(factor, factors, DECLARE)
                 yield f'has the {term} "{factor}", but there is no factor "{factor}". {remedy}'
             if (
                 term in _KINDS
@@ -95,3 +126,11 @@ def _instrument_faults(name: str, book: Book, factors: Collection[str]) -> Itera
         tenor = book.curves[terms[term]][0] if term in terms else None
         if tenor and currency and "currency" in book.terms("factor", tenor.name) and tenor.currency != currency:
             yield f'needs a {term} in {currency}, but "{terms[term]}" is in {tenor.currency}. Name another curve.'
+
+
+def _affects(name: str, since: date, loading: Loading) -> date:
+    """Nobody can have held an instrument whose name is new."""
+    return since if name in loading.earlier_symbols else date.max
+
+
+INSTRUMENTS = definitions("instruments", _FORM, _read, _check, _affects)

@@ -1,15 +1,18 @@
-"""Reading a file of models."""
+"""Models: the methods that are run, and their order."""
 
 import re
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from datetime import date
 from functools import partial
 from typing import Any
 
-from riskdb.book import ALWAYS, model_of
-from riskdb.errors import RiskdbError
-from riskdb.ingest.entries import Entry
+from riskdb.book import ALWAYS, matches, model_of
+from riskdb.errors import RiskdbError, suggestion
+from riskdb.ingest.kinds.forms import Entry
+from riskdb.ingest.kinds.kind import Kind, Loading, enter_definitions, store_definitions
+from riskdb.ingest.kinds.portfolios import lacking_model
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.archives import unpack
 from riskdb.ingest.reading.dates import parse_day
@@ -83,3 +86,43 @@ def rank(ranking: Sequence[str], loaded: Sequence[str]) -> list[str]:
     """
     in_order = iter(loaded)
     return [next(in_order) if name in loaded else name for name in dict.fromkeys([*ranking, *loaded])]
+
+
+def check_model(entry: Entry, factors: Collection[str]) -> None:
+    if volatility := model_of(entry.terms, False).factor_volatility:
+        for name in sorted(volatility.consulted.union(dict(volatility.quotes)).difference(factors)):
+            remedy = suggestion(name, factors, "Load its prices first, or declare it in a factors file.")
+            key = "state" if volatility.state else "factors"
+            raise entry.error(f'model "{entry.name}": volatility.{key} names "{name}", which is no factor. {remedy}')
+
+
+def _enter(entries: Sequence[Entry], loading: Loading) -> None:
+    enter_definitions(entries, loading)
+    if loaded := list(dict.fromkeys(entry.name for entry in entries)):
+        ranking = rank(loading.book.terms("ranking", "models").get("names", []), loaded)
+        loading.define("ranking", "models", ALWAYS, {"names": ranking})
+
+
+def _check(entries: Sequence[Entry], loading: Loading) -> None:
+    for entry in entries:
+        check_model(entry, loading.factors)
+        for pattern in entry.terms.get("portfolios", ()):
+            if not any(matches(pattern, name) for name in loading.portfolios):
+                loading.notes.append(f'Model "{entry.name}": no portfolio matches "{pattern}".')
+    for name in loading.book.of("portfolio") if entries else ():
+        if model := lacking_model(loading.book, name, date.max):
+            raise entries[0].error(
+                f'loaded models take the place of the defaults, but portfolio "{name}" names "{model}". Add it.'
+            )
+
+
+def _store(entries: Sequence[Entry], loading: Loading) -> str:
+    if not entries:
+        return ""
+    if loading.write("ranking"):
+        loading.load.changes(min(entry.effective_from for entry in entries))
+    official = next(iter(loading.book.models_on(date.max)))
+    return f'{store_definitions("model", loading)}; the first, and so official by default, is "{official}"'
+
+
+MODELS = Kind("models", None, read_models, _enter, _check, _store)

@@ -16,7 +16,7 @@ from riskdb.ingest.reading.table import Table, filled
 from riskdb.ingest.reading.words import ADJUSTED_CLOSES, CLOSES, SYNONYMS, key_of
 from riskdb.market.factors import CURRENCIES
 
-PRICES = Shape(["date"], ["factor", "value"], wide=True)
+SHAPE = Shape(["date"], ["factor", "value"], wide=True)
 _LONG = Shape(["date", "factor", "value"])
 
 

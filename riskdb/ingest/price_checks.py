@@ -10,12 +10,12 @@ The results are definitions named for a factor and effective from the day in que
 
 from collections.abc import Collection, Iterator, Mapping
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
 from riskdb.arrays import Days, Flags, Floats, Ints
 from riskdb.book import Book, Definitions, Terms
-from riskdb.ingest.prices import COMPARED_AT_ONCE, Changes
 from riskdb.market import anomalies
 from riskdb.market.splits import Ratios, shares
 from riskdb.store import loads
@@ -23,12 +23,23 @@ from riskdb.store.database import Connection
 from riskdb.store.loads import OpenLoad
 from riskdb.store.prices import observed_days, read_loaded_prices
 
+# How many stored values are held at once.
+COMPARED_AT_ONCE = 2**23
 CONTEXT_DAYS = 15
 LARGE_REVISION = 0.05
 LARGE_REVISION_POINTS = 0.25
 FINDINGS_SAID = 3
 
 Found = dict[str, dict[date, Terms]]
+
+
+class Changes(NamedTuple):
+    """The values that a load added or corrected, by date, each with the one `before` it or NaN."""
+
+    factors: Ints
+    dates: Days
+    levels: Floats
+    before: Floats
 
 
 def check_prices(

@@ -1,30 +1,21 @@
-"""Storing what is new in a load's prices."""
+"""Prices: storing what is new in a load, and checking it. observations.py reads the files."""
 
 from collections.abc import Sequence
 from datetime import date, timedelta
-from typing import NamedTuple
 
 import numpy as np
 
 from riskdb.arrays import Days, Flags, Floats, Ints, run_offsets
+from riskdb.book import ALWAYS
 from riskdb.errors import RiskdbError
-from riskdb.ingest.observations import Observations
+from riskdb.ingest.kinds.kind import Kind, Loading
+from riskdb.ingest.kinds.observations import SHAPE, Observations, read_prices
+from riskdb.ingest.price_checks import COMPARED_AT_ONCE, Changes, check_prices
 from riskdb.store import prices as stored
 from riskdb.store.database import Connection
 from riskdb.store.loads import OpenLoad
 
-# How many stored values are held at once, to compare the new ones with.
-COMPARED_AT_ONCE = 2**23
 LONGEST_FUTURE_GAP = np.timedelta64(14, "D")
-
-
-class Changes(NamedTuple):
-    """The values that a load added or corrected, by date, each with the one `before` it or NaN."""
-
-    factors: Ints
-    dates: Days
-    levels: Floats
-    before: Floats
 
 
 def merged(parts: Sequence[Observations], symbols: dict[str, int]) -> tuple[Ints, Days, Floats]:
@@ -43,7 +34,7 @@ def merged(parts: Sequence[Observations], symbols: dict[str, int]) -> tuple[Ints
     return factors, dates, levels
 
 
-def store_prices(
+def _store_values(
     connection: Connection, load: OpenLoad, parts: Sequence[Observations], symbols: dict[str, int], notes: list[str]
 ) -> tuple[Changes, str]:
     """Store the values that are new or changed. Returns them, and a summary."""
@@ -117,3 +108,25 @@ def _conflict(parts: Sequence[Observations], first: int, second: int) -> RiskdbE
         f'"{other.names[other.factors[j]]}" is {other.levels[j]} on {other.dates[j]}, but '
         f"{one.table.place(int(one.rows[i]))} has {one.levels[i]}. Keep the right one.",
     )
+
+
+def _enter(parts: Sequence[Observations], loading: Loading) -> None:
+    for part in parts:
+        for name in part.names:
+            loading.define("priced", name, ALWAYS, {})
+
+
+def _store(parts: Sequence[Observations], loading: Loading) -> str:
+    """A factor that is declared anew, or gets a split, has its stored prices checked again."""
+    connection, load, symbols, changes, summary = loading.connection, loading.load, loading.symbols, None, ""
+    loading.write("priced")
+    if parts:
+        changes, summary = _store_values(connection, load, parts, symbols, loading.notes)
+    redefined = loading.changed.get("factor", {}).keys() & loading.earlier_symbols
+    redefined |= loading.changed.get("split", {}).keys()
+    if changes or redefined:
+        loading.notes += check_prices(connection, load, loading.book, symbols, changes, redefined)
+    return summary
+
+
+PRICES = Kind("prices", SHAPE, lambda table, notes: [read_prices(table, notes)], _enter, store=_store)

@@ -1,0 +1,1 @@
+"""The kinds of input, one module each. table.py lists them."""

@@ -1,0 +1,109 @@
+"""Factors: what each series of prices is."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+
+from riskdb.book import Book
+from riskdb.errors import suggestion
+from riskdb.ingest.kinds.forms import (
+    Entry,
+    Form,
+    one_of,
+    parse_flag,
+    parse_frequency,
+    quoting_currency,
+)
+from riskdb.ingest.kinds.kind import Loading, definitions
+from riskdb.ingest.reading.cells import parse_name
+from riskdb.ingest.reading.numbers import parse_number
+from riskdb.ingest.reading.table import Table
+from riskdb.market.dates import parse_tenor
+from riskdb.market.factors import DEFAULT_SHOCKS, SHOCKS, describe_factor
+from riskdb.regulation.frtb import HORIZONS
+
+DECLARE = "Load its prices first, or declare it in a factors file."
+
+
+def _hour(text: str) -> float:
+    clock = re.fullmatch(r"(\d\d?):([0-5]\d)(:00)?", text)
+    hour = int(clock[1]) + int(clock[2]) / 60 if clock else float(text) if re.fullmatch(r"\d\d?(\.\d+)?", text) else 24
+    if hour >= 24:
+        raise ValueError("is not a time of day. Write 21:30, or hours such as 21.5, below 24.")
+    return hour
+
+
+def _tenor(text: str) -> str:
+    parse_tenor(text)
+    return text.upper()
+
+
+def _horizon(text: str) -> int:
+    if parse_number(text) not in HORIZONS:
+        raise ValueError(f"is no liquidity horizon. Use {', '.join(map(str, HORIZONS))}.")
+    return int(float(text))
+
+
+_FORM = Form(
+    "factor",
+    ["factor"],
+    {"kind": one_of(DEFAULT_SHOCKS), "currency": quoting_currency, "shock": one_of(SHOCKS)}
+    | dict.fromkeys(["proxy", "risk_class", "curve"], parse_name)
+    | {"tenor": _tenor, "quote": one_of(["zero", "par"]), "reduced_set": parse_flag},
+    {"liquidity_horizon": _horizon, "close_utc": _hour, "frequency": parse_frequency},
+)
+
+
+def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
+    for entry in _FORM.entries(table, notes):
+        terms = entry.terms
+        if terms.keys() & {"curve", "tenor", "quote", "frequency"}:
+            for key in sorted({"curve", "tenor"} - terms.keys()):
+                raise entry.error(f'the factor "{entry.name}" has terms of a curve, but no {key}. Give one.')
+            if terms.get("kind", "rate") != "rate":
+                raise entry.error(f'the factor "{entry.name}" is on a curve, so its kind must be rate.')
+            if "frequency" in terms and (terms.get("quote") != "par" or not terms["frequency"]):
+                raise entry.error("frequency is a par yield's coupons a year. Leave it empty for a zero rate.")
+        name, factor = entry.name, describe_factor(entry.name, entry.terms, "")
+        if factor.kind == "fx" and (not re.fullmatch("[A-Z]{6}", name) or name[:3] == name[3:]):
+            raise entry.error(f'the fx factor "{name}" must be named for its pair, as EURUSD is dollars per euro.')
+        if factor.kind == "fx" and entry.terms.get("currency", factor.currency) != factor.currency:
+            raise entry.error(
+                f'"{name}" is a price in {factor.currency}. Leave its currency empty, or turn its name round.'
+            )
+        if factor.unit != 1 and factor.kind != "price":
+            raise entry.error(f'"{name}" is no price, so it cannot be in hundredths. Give {factor.currency}.')
+        yield entry
+
+
+def _check(entries: Sequence[Entry], loading: Loading) -> None:
+    """A changed factor can also spoil a stored one whose proxy it is."""
+    book, declared = loading.book, {entry.name: entry for entry in entries}
+    for entry in declared.values():
+        for fault in _faults(entry.name, book, loading.factors):
+            raise entry.error(fault)
+    for name in book.of("factor") if declared else ():
+        if proxy := declared.get(book.factor(name).proxy or ""):
+            for fault in _faults(name, book, loading.factors):
+                raise proxy.error(fault)
+
+
+def _faults(name: str, book: Book, factors: Collection[str]) -> Iterator[str]:
+    factor, chain = book.factor(name), [name]
+    if factor.proxy is not None:
+        if factor.proxy not in factors:
+            yield f'there is no factor "{factor.proxy}" to be the proxy. {suggestion(factor.proxy, factors, DECLARE)}'
+        if (factor.shock == "absolute") != (book.factor(factor.proxy).shock == "absolute"):
+            yield f'only one of "{name}" and its proxy "{factor.proxy}" has absolute shocks. Choose a like proxy.'
+    while (proxy := book.factor(chain[-1]).proxy) is not None:
+        if proxy in chain:
+            yield f"a factor would be its own proxy: {' > '.join([*chain, proxy])}. Change one."
+            return
+        chain.append(proxy)
+    for other in book.curves.get(factor.curve or "", ()):
+        if other.name != name and other.tenor == factor.tenor:
+            yield f'"{name}" and "{other.name}" are the same tenor of the curve "{factor.curve}". Keep one.'
+        if other.currency != factor.currency:
+            yield f'the curve "{factor.curve}" is in {factor.currency} and in {other.currency}. Give it one currency.'
+
+
+FACTORS = definitions("factors", _FORM, _read, _check)

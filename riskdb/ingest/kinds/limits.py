@@ -1,0 +1,79 @@
+"""Limits on a portfolio's VaR, expected shortfall or stress loss."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+
+from riskdb.book import Book
+from riskdb.errors import suggestion
+from riskdb.ingest.kinds.forms import (
+    Entry,
+    Form,
+    one_of,
+    parse_confidence,
+)
+from riskdb.ingest.kinds.kind import Loading, check_portfolio_exists, definitions, no_estimate
+from riskdb.ingest.reading.cells import parse_name
+from riskdb.ingest.reading.numbers import parse_number
+from riskdb.ingest.reading.table import Table
+from riskdb.regulation.regimes import BASEL_1996
+
+_MEASURES = {"var": "var_1d", "es": "es_1d", "stress": "stress_loss"}
+_MEASURES |= {name: name for name in ("var_1d", "es_1d", "var_10d", "stress_loss")}
+
+
+def _limit(text: str) -> float | str:
+    if text.lower() != "none" and parse_number(text) <= 0:
+        raise ValueError('is not above zero. Give the largest loss allowed, or "none" to lift the limit.')
+    return "none" if text.lower() == "none" else float(text)
+
+
+_FORM = Form(
+    "limit",
+    ["portfolio", "measure", "limit"],
+    {"measure": one_of(_MEASURES), "stress": parse_name},
+    {"limit": _limit, "confidence": parse_confidence},
+    ["effective_from"],
+    counts=True,
+)
+
+
+def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
+    for entry in _FORM.entries(table, notes):
+        measure, given = _MEASURES[entry.terms["measure"]], entry.terms
+        if (measure == "stress_loss") != ("stress" in given) or {"stress", "confidence"} <= given.keys():
+            raise entry.error("a limit on stress_loss needs a stress and no confidence, and no other takes a stress.")
+        own = (
+            {"stress": given["stress"]}
+            if "stress" in given
+            else {"confidence": given.get("confidence", BASEL_1996.confidence)}
+        )
+        subject = {"portfolio": entry.name, "measure": measure, **own}
+        terms = subject if given["limit"] == "none" else {**subject, "limit": given["limit"]}
+        yield replace(entry, name=json.dumps(list(subject.values()), ensure_ascii=False), terms=terms)
+
+
+def _check(entries: Sequence[Entry], loading: Loading) -> None:
+    check_portfolio_exists(entries, loading)
+    for entry in entries:
+        _check_one(entry, loading.book)
+
+
+def _check_one(entry: Entry, book: Book) -> None:
+    name, terms = entry.terms["portfolio"], entry.terms
+    if "limit" in terms and "stress" in terms and not book.terms("stress", terms["stress"]):
+        remedy = suggestion(terms["stress"], book.of("stress"), "Load it in a stresses file.")
+        raise entry.error(f'there is no stress "{terms["stress"]}". {remedy}')
+    is_latest = entry.effective_from == max(book.of("limit")[entry.name])
+    setup = book.setup(name, date.max if is_latest else entry.effective_from)
+    if "limit" in terms and "confidence" in terms and setup.official:
+        model = book.model(setup.official, dict(setup.models)[setup.official], True, setup.regime)
+        if terms["confidence"] not in model.confidences:
+            raise entry.error(
+                f'the official model of "{name}", "{setup.official}", does not compute the confidence '
+                f"{terms['confidence']}. Add it to the model, or limit another level."
+            )
+
+
+LIMITS = definitions("limits", _FORM, _read, _check, no_estimate)

@@ -1,0 +1,21 @@
+"""The firm's own P&L."""
+
+from functools import partial
+
+from riskdb.ingest.kinds.kind import Kind
+from riskdb.ingest.kinds.reported import FIGURES, Reported, enter_series, read_series, store_series
+from riskdb.ingest.reading import cells
+from riskdb.ingest.reading.layout import Shape
+from riskdb.ingest.reading.table import Table
+
+_SHAPE = Shape(["date", "portfolio"], ["actual", "hypothetical"])
+
+
+def _read(table: Table, notes: list[str]) -> list[Reported]:
+    columns = table.select(_SHAPE, notes)
+    if not table.find(Shape(_SHAPE.optional)):
+        raise table.error(-1, 'P&L needs a column "actual" or "hypothetical". Add one.')
+    return [read_series(table, columns, {"portfolio": cells.parse_name}, FIGURES["pnl"])]
+
+
+PNL = Kind("pnl", _SHAPE, _read, enter_series, store=partial(store_series, "pnl"))

@@ -1,0 +1,73 @@
+"""Portfolios: the tree, and how each one is measured."""
+
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date, timedelta
+
+from riskdb.book import Book, CycleError
+from riskdb.errors import suggestion
+from riskdb.ingest.kinds.forms import (
+    Entry,
+    Form,
+    one_of,
+    whole_currency,
+)
+from riskdb.ingest.kinds.kind import Loading, definitions
+from riskdb.ingest.reading.cells import parse_name
+from riskdb.ingest.reading.table import Table
+from riskdb.market import calendars
+from riskdb.regulation.regimes import REGIMES
+
+_FORM = Form(
+    "portfolio",
+    ["portfolio"],
+    {"currency": whole_currency, "regime": one_of(REGIMES)}
+    | dict.fromkeys(["parent", "calendar", "model"], parse_name),
+    days=["effective_from", "stress_from", "stress_to"],
+)
+
+
+def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
+    for entry in _FORM.entries(table, notes):
+        first, last = entry.terms.get("stress_from"), entry.terms.get("stress_to")
+        if (first or last) and not (first and last and first < last):
+            raise entry.error("a stress period needs both stress_from and a later stress_to. Correct them.")
+        yield entry
+
+
+def _check(entries: Sequence[Entry], loading: Loading) -> None:
+    for entry in entries:
+        _check_one(entry, loading.book, loading.factors, loading.portfolios)
+
+
+def _check_one(entry: Entry, book: Book, factors: Collection[str], portfolios: Collection[str]) -> None:
+    parent, calendar = entry.terms.get("parent"), entry.terms.get("calendar")
+    if parent is not None and parent not in portfolios:
+        raise entry.error(f'there is no portfolio "{parent}". {suggestion(parent, portfolios, "Give it a row too.")}')
+    if (
+        calendar not in (None, calendars.WEEKDAYS)
+        and calendar not in factors
+        and calendar not in calendars.exchange_codes()
+    ):
+        choices = [calendars.WEEKDAYS, *calendars.exchange_codes(), *factors]
+        remedy = suggestion(calendar, choices, 'Use "weekdays", an exchange code such as XNYS, or a factor.')
+        raise entry.error(f'there is no calendar "{calendar}". {remedy}')
+    if calendar in factors and calendar not in book.of("priced"):
+        raise entry.error(f'the calendar "{calendar}" is a factor that has no prices. Load them first.')
+    ends = [start - timedelta(1) for start in book.of("portfolio")[entry.name] if start > entry.effective_from]
+    last = min(ends, default=date.max)
+    if model := lacking_model(book, entry.name, last):
+        remedy = suggestion(model, book.models_on(last), "Load it with this file, or first.")
+        raise entry.error(f'there is no model "{model}". {remedy}')
+    try:
+        for day in book.turning_days(entry.name):
+            list(book.lineage(entry.name, day))
+    except CycleError as error:
+        raise entry.error(f"a portfolio would be its own ancestor: {error}. Change a parent.") from None
+
+
+def lacking_model(book: Book, portfolio: str, day: date) -> str | None:
+    model: str | None = book.terms("portfolio", portfolio, day).get("model")
+    return model if model is not None and model not in book.models_on(day) else None
+
+
+PORTFOLIOS = definitions("portfolios", _FORM, _read, _check)

@@ -1,0 +1,37 @@
+"""The table of the kinds of input."""
+
+from riskdb.ingest.kinds import (
+    charges,
+    factors,
+    instruments,
+    limits,
+    models,
+    pnl,
+    portfolios,
+    positions,
+    prices,
+    rulings,
+    splits,
+    stresses,
+    var,
+)
+
+# Each kind may name what those before it define, so loads and the inbox take them in this order.
+KINDS = {
+    kind.name: kind
+    for kind in (
+        factors.FACTORS,
+        prices.PRICES,
+        splits.SPLITS,
+        instruments.INSTRUMENTS,
+        models.MODELS,
+        portfolios.PORTFOLIOS,
+        positions.POSITIONS,
+        pnl.PNL,
+        var.VAR,
+        stresses.STRESSES,
+        limits.LIMITS,
+        charges.CHARGES,
+        rulings.RULINGS,
+    )
+}
