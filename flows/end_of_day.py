@@ -14,7 +14,7 @@ from riskdb.errors import RiskdbError, Unavailable
 from riskdb.flows import tasks
 from riskdb.flows.orchestration import OUTAGES, leave_summary, outage
 from riskdb.operations import alerts
-from riskdb.operations.schedule import Night, last_night
+from riskdb.operations.schedule import Night, due_night
 from riskdb.settings import Settings, read_settings
 
 _finished: ContextVar[list[RunReport]] = ContextVar("finished")
@@ -31,7 +31,7 @@ def end_of_day(day: date | None = None, scheduled: bool = False) -> RunReport:
     A `scheduled` run is for the day that is due. It also waits for late data, computes again the days that were
     published without it, and backs up."""
     settings, errors = read_settings(), list[str]()
-    night = last_night(settings)
+    night = due_night(settings)
     try:
         if scheduled and not day:
             request = _await_inputs(settings, night, errors)

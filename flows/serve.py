@@ -30,7 +30,7 @@ from riskdb.flows.orchestration import OUTAGES, outage, regardless
 from riskdb.flows.prefect_server import PrefectServer
 from riskdb.flows.scheduled_run import ALERTED
 from riskdb.operations import alerts
-from riskdb.operations.schedule import last_night
+from riskdb.operations.schedule import due_night
 from riskdb.operations.status import Status, read_status
 from riskdb.settings import Settings
 from riskdb.store.database import database_url
@@ -47,7 +47,7 @@ PATIENCE_SECONDS = 300
 
 def serve(settings: Settings, stopping: threading.Event) -> None:
     alerts.destinations(settings)
-    last_night(settings)
+    due_night(settings)
     with ExitStack() as stack:
         local = None if os.environ.get("PREFECT_API_URL") else PrefectServer(settings.home, settings.prefect_port)
         url = local.url if local else os.environ["PREFECT_API_URL"]
@@ -97,7 +97,7 @@ class _Service:
     def _watch(self) -> None:
         try:
             status = self._status()
-            self._is_behind = (status.day or date.min) < last_night(self._settings).day
+            self._is_behind = (status.day or date.min) < due_night(self._settings).day
             if not self._is_behind:
                 self._pause = WATCH_SECONDS
             # A service that has just started is given its chance to catch up.
@@ -121,7 +121,7 @@ class _Service:
     def _alert(self, title: str, text: str) -> None:
         """Once for each day that is due."""
         log.error("%s: %s", title.capitalize(), alerts.redacted(self._settings, text))
-        alerts.raise_alert(self._settings, title, text, f"{last_night(self._settings).day} {title}")
+        alerts.raise_alert(self._settings, title, text, f"{due_night(self._settings).day} {title}")
 
     def _start_what_is_due(self, client: SyncPrefectClient) -> None:
         if self._deployment is None:

@@ -106,6 +106,10 @@ class Book:
         reduced = [marks.get(factor.name) or (marks.get(factor.name) is None and not is_listed) for factor in factors]
         return frtb.Treatment(np.array(classes), np.array(horizons), np.array(reduced, bool))
 
+    def holidays(self, calendar: str) -> calendars.Holidays:
+        statuses = {day: terms.get("status") for day, terms in self.of("holiday").get(calendar, {}).items()}
+        return {day: status == "open" for day, status in statuses.items() if status != "usual"}
+
     def portfolios(self) -> list[str]:
         return sorted(self.of("portfolio").keys() | self.of("holder").keys() | self.of("reported").keys())
 

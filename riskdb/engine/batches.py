@@ -15,7 +15,7 @@ from riskdb.book import ALWAYS, Book, Setup
 from riskdb.engine.plan import Work, union
 from riskdb.engine.timeline import Calendars
 from riskdb.engine.tree import Children, Members, Tree
-from riskdb.market.calendars import first_number
+from riskdb.market.calendars import Calendar, first_number
 from riskdb.market.proxies import FOLLOWED_DAYS
 from riskdb.measures.model import HORIZON, Model
 from riskdb.pricing import simulated
@@ -85,6 +85,7 @@ class Batch:
     children: those of the parents that may be, by their rows.
     mandates: the regime and stress period of the portfolios that need stressed figures, by their rows.
     periods: the days of each of those periods that is over by some as-of day.
+    calendar: without its days. Its `first` is given only if prices begin earlier.
     is_last: (as_of), the days that are some portfolio's last in the run.
     """
 
@@ -104,6 +105,7 @@ class Batch:
     is_last: Flags
     mandates: dict[int, Mandate]
     periods: dict[Period, Span]
+    calendar: Calendar
 
 
 @dataclass(frozen=True)
@@ -198,6 +200,9 @@ def _cut_group(
     is_last = np.array([calendars.axis.holds(part.last_day, days[as_of]) for part in parts]).T
     is_detailed = np.array([name in detailed for name in names])
 
+    bounds = calendars.named(calendar)._replace(days=days[:0])
+    if bounds.first <= calendars.observed[0]:
+        bounds = bounds._replace(first=date.min)
     least_pieces = 1 if len(as_of) >= FEW_DAYS * limits.workers else limits.workers
     for low, high in _portfolio_ranges(holdings, footprint, limits.memory, least_pieces):
         members = tree.members(names[low:high])
@@ -229,6 +234,7 @@ def _cut_group(
                 np.asarray(is_last[chosen].any(axis=1)),
                 {row: mandates[part] for row, part in enumerate(part_of[low:high]) if part in mandates},
                 {period: own for period, own in periods.items() if period[1] <= days[as_of[chosen][-1]]},
+                bounds,
             )
 
 

@@ -98,6 +98,7 @@ def compute(batch: Batch, positions: Positions, market: Market, stresses: Sequen
     for place, slot in enumerate(batch.slots):
         sets.setdefault((slot.model.scenarios, slot.model.needs), []).append(place)
     for i, day in enumerate(batch.as_of.tolist()):
+        _refuse_unknown_days(sheet, i, day)
         holdings = positions.on(batch.days[day])
         _hypothetical(sheet, Revaluation(market, holdings, day), i)
         for (scenario_set, needs), places in sets.items():
@@ -107,6 +108,14 @@ def compute(batch: Batch, positions: Positions, market: Market, stresses: Sequen
                 if batch.slots[place].is_official and (stresses or batch.mandates or batch.detailed[i].any()):
                     _explain(sheet, revaluation, positions, stresses, i, place)
     return sheet
+
+
+def _refuse_unknown_days(sheet: Sheet, i: int, day: int) -> None:
+    """Past the end of its holidays, a calendar cannot say which days a window or a P&L spans."""
+    calendar, (today, *tomorrow) = sheet.batch.calendar, sheet.batch.days[day : day + 2].tolist()
+    if max([today, *tomorrow]) > calendar.last:
+        for row in range(len(sheet.batch.portfolios)):
+            (sheet.refuse if today > calendar.last else sheet.refuse_pnl)(i, row, calendar.ending)
 
 
 def _explain(
@@ -131,12 +140,16 @@ def _explain(
 
 def _estimate(sheet: Sheet, revaluation: Revaluation, i: int, of: ScenarioSet, needs: int, places: list[int]) -> None:
     batch, day = sheet.batch, revaluation.day
-    due, tested = batch.due[i][:, places], batch.tested[i][:, places] & ~np.isnan(sheet.pnl[i, :, None])
+    due, tested = sheet.due[i][:, places], sheet.tested[i][:, places] & ~np.isnan(sheet.pnl[i, :, None])
     wanted = np.flatnonzero((due | tested).any(axis=1))
     if day < needs:
+        is_cut_short = batch.calendar.first > date.min
+        remedy = (
+            batch.calendar.beginning if is_cut_short else "Load a longer history, or a model with a shorter window."
+        )
         reason = (
             f"The window of {of.least or of.window} changes needs {needs + 1} days of prices, and the calendar has "
-            f"{day + 1} so far. Load a longer history, or a model with a shorter window."
+            f"{day + 1} so far. {remedy}"
         )
         sheet.failures += [(day, row, places[k], reason) for row, k in np.argwhere(due).tolist()]
         return
@@ -167,8 +180,8 @@ def _estimate(sheet: Sheet, revaluation: Revaluation, i: int, of: ScenarioSet, n
 
 def _hypothetical(sheet: Sheet, revaluation: Revaluation, i: int) -> None:
     history, pricing, day = revaluation.market.history, revaluation.pricing, revaluation.day
-    due = sheet.batch.due[i, :, -1]
-    rows = np.flatnonzero(due | sheet.batch.tested[i].any(axis=1))
+    due = sheet.due[i, :, -1]
+    rows = np.flatnonzero(due | sheet.tested[i].any(axis=1))
     if not len(rows) or day + 1 == len(history.days):
         return
     priced = pricing.price(history.next_day(day))

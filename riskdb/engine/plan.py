@@ -41,6 +41,8 @@ class Work:
     # The last day with estimates, within what was asked for. It gets the statistics and the attribution.
     last_day: int = 0
     warnings: set[str] = field(default_factory=set)
+    # The days on which a failure may be for want of holidays. An upgraded package can cure it, so it is never fresh.
+    unknown: int = 0
 
     def changed(self, failed: Mapping[str, int]) -> int:
         """The days whose figures may differ afterwards. A P&L is dated after the day on which it is due."""
@@ -63,7 +65,8 @@ class Work:
         for model in sorted(self.before.keys() | self.due.keys()):
             old, due, kept = self.before.get(model, Track()), self.due.get(model, 0), ~self.withdrawn.get(model, 0)
             done, fresh = old.done & kept | due, old.fresh & kept | due
-            tracks.append((model, Track(done, old.failed & kept & ~due | failed.get(model, 0), fresh)))
+            failing = old.failed & kept & ~due | failed.get(model, 0)
+            tracks.append((model, Track(done, failing, fresh & ~(failing & self.unknown))))
         return tuple(tracks)
 
 
@@ -127,6 +130,7 @@ class _Planner:
 
     def fill(self, work: Work) -> None:
         own_days = union(days & self._calendars.bits(setup.calendar) for days, setup in work.timeline.spans)
+        work.unknown = union(days & self._calendars.unknown(setup.calendar) for days, setup in work.timeline.spans)
         today = last(own_days & self._through)
         # Every earlier day is computed first, since a day's count and average rest on those before it.
         again = self._asked or self._through

@@ -23,6 +23,7 @@ from riskdb.engine.plan import Request, Work, plan, union, works_for
 from riskdb.engine.timeline import Calendars
 from riskdb.engine.version import code_version
 from riskdb.errors import RiskdbError, suggestion
+from riskdb.market.calendars import WARNING_DAYS, exchange_codes
 from riskdb.settings import Settings
 from riskdb.store import arrivals, controls, loads, reported, results, runs
 from riskdb.store.bulk import Text
@@ -74,6 +75,7 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
             plan(book, calendars, runs.read_progress(connection, inputs, axis.origin), request, redefined, closed)
         )
         warnings = _warnings(works, calendars, request, settings.carry_days, bool(book.of("reported")))
+        endings = _endings(works, calendars, request, settings)
         regraded = _regraded(connection, inputs, book, request, closed, warnings)
         if late and (request.portfolios or (request.first or date.max) > late):
             since = "DATE" if late == date.min else late
@@ -88,7 +90,7 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
             latest = min(request.last or date.max, runs.last_published_day(connection) or date.min)
             failures = _standing(connection, axis, works, request)
             failures += runs.capital_failures(connection, latest, request.portfolios)
-            return RunReport(failures=failures, warnings=warnings)
+            return RunReport(failures=failures, warnings=[*warnings, *endings.values()])
 
         days = _reported_days(active, calendars) if active else _regraded_days(connection, regraded)
         today = min(request.last or date.max, max(axis.day(axis.length - 1), days[1]))
@@ -121,10 +123,12 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
                 list(cluster.each(store_analyses, started, cut(book, calendars, analyses, limits)))
             runs.refresh_statistics(connection, results.TABLES)
             arrivals.note_absent_positions(connection, started, days[1], _computed_on(active, axis, days[1]))
+            arrivals.write_notices(connection, started, days[1], "calendar", endings)
             progress = [(work.after(failed_days), names) for work, names, failed_days in outcomes]
             runs.publish(connection, started, axis.origin, progress, not request.portfolios)
         failures = _standing(connection, axis, works, request, failed)
         failures += runs.capital_failures(connection, days[1], request.portfolios)
+        warnings += endings.values()
         warnings += controls.for_attention(connection, days[1])
         return RunReport(
             started.id,
@@ -136,7 +140,7 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
 
 
 def read_book(connection: Connection, inputs: Inputs, request: Request) -> tuple[Book, Calendars]:
-    kinds = ["portfolio", "model", "ranking", "holder", "reported", "charge", "ruling"]
+    kinds = ["portfolio", "model", "ranking", "holder", "reported", "charge", "ruling", "holiday"]
     book = Book(loads.read_definitions(connection, inputs.last_load, kinds), inputs.base_currency)
     observed = observed_days(connection, inputs.last_load)
     if book.of("reported") and not len(observed):
@@ -149,7 +153,7 @@ def read_book(connection: Connection, inputs: Inputs, request: Request) -> tuple
         raise RiskdbError(f'There is no portfolio "{name}". {suggestion(name, book.portfolios())}')
     if request.first and request.first > observed[-1].item() and book.of("holder"):
         raise RiskdbError(f"There are no prices for {request.first}: they end on {observed[-1]}. Load them first.")
-    return book, Calendars(observed, partial(observed_days, connection, inputs.last_load))
+    return book, Calendars(observed, partial(observed_days, connection, inputs.last_load), book)
 
 
 def _closed(connection: Connection, request: Request) -> date | None:
@@ -239,6 +243,19 @@ def _warnings(
         f"{min(names)}{f' and {len(names) - 1:,} more' if len(names) > 1 else ''}: {text}."
         for text, names in sorted(affected.items())
     ]
+
+
+def _endings(works: Sequence[Work], calendars: Calendars, request: Request, settings: Settings) -> dict[str, str]:
+    """A warning for each calendar in use, the schedule's too, whose holidays are about to end or have ended."""
+    today = min(calendars.observed[-1].item(), request.last or date.max)
+    later = ~calendars.axis.before(today)
+    names = {
+        setup.calendar for work in works for days, setup in work.timeline.spans if days & work.timeline.open & later
+    }
+    if isinstance(settings.holidays, str) and settings.holidays in exchange_codes():
+        names.add(settings.holidays)
+    used = map(calendars.named, sorted(names))
+    return {calendar.name: calendar.ending for calendar in used if (calendar.last - today).days <= WARNING_DAYS}
 
 
 def _reported_days(works: Sequence[Work], calendars: Calendars) -> tuple[date, date]:

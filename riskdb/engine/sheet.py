@@ -52,6 +52,8 @@ class Sheet:
 
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
+        # The batch's flags, without the figures that have been refused.
+        self.due, self.tested = batch.due.copy(), batch.tested.copy()
         self.measures = offsets(np.array([len(slot.model.confidences) for slot in batch.slots], np.int64))
         self.estimates = np.full((4, *batch.due.shape[:2], self.measures[-1]), np.nan)
         self.notes = np.zeros(batch.tested.shape, np.int64)
@@ -68,6 +70,17 @@ class Sheet:
         for table, column in zip(self.of(slot), (values[:, None], *estimate[:3]), strict=True):
             table[i, rows] = column
         self.notes[i, rows, slot] = estimate.notes
+
+    def refuse(self, i: int, row: int, reason: str) -> None:
+        """Fail a portfolio's estimates of as-of day `i` without computing them. It then has no P&L out of that day."""
+        slots = np.flatnonzero(self.due[i, row, :-1]).tolist()
+        self.failures += [(int(self.batch.as_of[i]), row, slot, reason) for slot in slots]
+        self.due[i, row] = self.tested[i, row] = False
+
+    def refuse_pnl(self, i: int, row: int, reason: str) -> None:
+        if self.due[i, row, -1]:
+            self.failures.append((int(self.batch.as_of[i]), row, len(self.batch.slots), reason))
+        self.due[i, row, -1] = self.tested[i, row] = False
 
     def of(self, slot: int) -> Floats:
         """Market value, VaR, ES and ten-day VaR, each (as_of, portfolios, confidences)."""

@@ -8,7 +8,7 @@ from itertools import pairwise
 from riskdb.arrays import Days
 from riskdb.book import Book, Setup
 from riskdb.engine.axis import Axis
-from riskdb.market.calendars import calendar_days
+from riskdb.market.calendars import Calendar, calendar_of
 
 
 @dataclass(frozen=True)
@@ -22,17 +22,27 @@ class Timeline:
 class Calendars:
     """`observed` has the days on which any factor has a value, which every calendar lies within."""
 
-    def __init__(self, observed: Days, days_of_factor: Callable[[str], Days]) -> None:
+    def __init__(self, observed: Days, days_of_factor: Callable[[str], Days], book: Book) -> None:
         self.observed = observed
         self.axis = Axis(observed[0].item(), (observed[-1].item() - observed[0].item()).days + 1)
         self._days_of_factor = days_of_factor
-        self._days: dict[str, Days] = {}
+        self._book = book
+        self._calendars: dict[str, Calendar] = {}
         self._bits: dict[tuple[str, int], int] = {}
 
+    def named(self, name: str) -> Calendar:
+        if name not in self._calendars:
+            self._calendars[name] = calendar_of(name, self.observed, self._days_of_factor, self._book.holidays(name))
+        return self._calendars[name]
+
     def days(self, name: str) -> Days:
-        if name not in self._days:
-            self._days[name] = calendar_days(name, self.observed, self._days_of_factor)
-        return self._days[name]
+        return self.named(name).days
+
+    def unknown(self, name: str) -> int:
+        """The days whose figures need holidays that are not known: those after the last known day, and the day whose
+        P&L leads into them."""
+        beyond = self.bits(name) & ~self.axis.through(self.named(name).last)
+        return beyond and beyond | self.before(name, beyond)
 
     def bits(self, name: str, skip: int = 0) -> int:
         """The calendar's days, after the first `skip`."""

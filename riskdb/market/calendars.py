@@ -1,14 +1,44 @@
 """The days on which a portfolio is valued."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from datetime import date
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from riskdb.arrays import Days
-from riskdb.errors import RiskdbError
 
 DEFAULT = ""
 WEEKDAYS = "weekdays"
+# How long before the end of its holidays a calendar draws a warning.
+WARNING_DAYS = 60
+
+# The days that a holidays file lists for one calendar, each with whether the market is open.
+Holidays = Mapping[date, bool]
+
+
+class Calendar(NamedTuple):
+    """Its holidays are known from `first` through `last`. It has no days before them. After them it has every day of
+    its usual week, so that a portfolio fails by name on those days and does not just go without figures."""
+
+    name: str
+    days: Days
+    first: date = date.min
+    last: date = date.max
+
+    @property
+    def ending(self) -> str:
+        return (
+            f"The holidays of the calendar {self.name} are known only through {self.last}. Load those of "
+            f"{self.last.year + 1} in a holidays file, or upgrade the exchange-calendars package."
+        )
+
+    @property
+    def beginning(self) -> str:
+        return (
+            f"The calendar {self.name} starts on {self.first}, so earlier prices do not count. Load its holidays of "
+            f"{self.first.year - 1} in a holidays file, name a factor as the calendar, or shorten the window."
+        )
 
 
 def exchange_codes() -> list[str]:
@@ -17,18 +47,21 @@ def exchange_codes() -> list[str]:
     return list(exchange_calendars.get_calendar_names(include_aliases=False))
 
 
-def calendar_days(name: str, observed: Days, days_of_factor: Callable[[str], Days]) -> Days:
-    """A calendar's days within `observed`, the sorted days on which any factor has a value.
+def calendar_of(name: str, observed: Days, days_of_factor: Callable[[str], Days], holidays: Holidays) -> Calendar:
+    """A calendar within `observed`, the sorted days on which any factor has a value.
 
     `days_of_factor` gives no days for a name that is no factor's, which is then an exchange's.
     """
     if name == DEFAULT:
-        return observed[np.is_busday(observed)]
-    if name == WEEKDAYS:
-        days = np.arange(observed[0], observed[-1] + 1)
-        return days[np.is_busday(days)]
-    own = days_of_factor(name)
-    return own if len(own) else _sessions(name, observed[0], observed[-1])
+        return Calendar(name, observed[np.is_busday(observed)])
+    if name != WEEKDAYS and len(own := days_of_factor(name)):
+        return Calendar(name, own)
+    days = np.arange(observed[0], observed[-1] + 1)
+    usual = Calendar(name, days[np.is_busday(days)]) if name == WEEKDAYS else _of_exchange(name, days, holidays)
+    opened, closed = ([day for day in holidays if holidays[day] == is_open] for is_open in (True, False))
+    is_session = np.isin(days, usual.days) | np.isin(days, np.array(opened, days.dtype))
+    is_session &= ~np.isin(days, np.array(closed, days.dtype)) & (days >= np.datetime64(usual.first))
+    return usual._replace(days=days[is_session])
 
 
 def first_number(days: Days) -> int:
@@ -36,21 +69,36 @@ def first_number(days: Days) -> int:
     return int(np.busday_count(np.datetime64("0001-01-01"), days[0]))
 
 
-def _sessions(code: str, first: np.datetime64, last: np.datetime64) -> Days:
+def packaged_years(code: str) -> tuple[date, date]:
+    """The first and last day for which the exchange-calendars package has an exchange's holidays."""
+    earliest, latest = _exchange(code).bound_min(), _exchange(code).bound_max()
+    return date.min if earliest is None else earliest.date(), date.max if latest is None else latest.date()
+
+
+def known_years(code: str, holidays: Holidays) -> tuple[date, date]:
+    """Those of the package, and each year next to them for which a holidays file lists a day."""
+    (first, last), years = packaged_years(code), {day.year for day in holidays}
+    while last.year + 1 in years:
+        last = date(last.year + 1, 12, 31)
+    while first.year - 1 in years:
+        first = date(first.year - 1, 1, 1)
+    return first, last
+
+
+def _exchange(code: str) -> Any:
     import exchange_calendars
 
-    known = type(exchange_calendars.get_calendar(code))
-    earliest, latest = known.bound_min(), known.bound_max()
-    if latest is not None and last > np.datetime64(latest, "D"):
-        raise RiskdbError(
-            f"Calendar {code} has holidays only through {latest:%Y-%m-%d}, but prices go on to {last}. "
-            "Upgrade the exchange-calendars package, or name a factor as the calendar."
-        )
-    # The library refuses a range without a session, so ask for a month more.
-    start = min(first, last - 31)
-    if earliest is not None:
-        start = max(start, np.datetime64(earliest, "D"))
-    if start >= last:
-        return np.array([], "datetime64[D]")
-    days: Days = known(start=str(start), end=str(last)).sessions.to_numpy().astype("datetime64[D]")
-    return days[days >= first]
+    return exchange_calendars.get_calendar(code)
+
+
+def _of_exchange(code: str, days: Days, holidays: Holidays) -> Calendar:
+    """The package's sessions, and outside its years every day of the exchange's usual week."""
+    earliest, latest = (np.datetime64(day) for day in packaged_years(code))
+    is_packaged = (days >= earliest) & (days <= latest)
+    is_session = np.is_busday(days, _exchange(code).weekmask) & ~is_packaged
+    if is_packaged.any():
+        # The package refuses a range without a session, so it is asked for a month more on each side.
+        start, end = max(days[0] - 31, earliest), min(days[-1] + 31, latest)
+        sessions = type(_exchange(code))(start=str(start), end=str(end)).sessions
+        is_session |= np.isin(days, sessions.to_numpy().astype(days.dtype))
+    return Calendar(code, days[is_session], *known_years(code, holidays))

@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, time
 from typing import Any
 
 from riskdb.operations import alerts, backups
-from riskdb.operations.schedule import overdue_day
+from riskdb.operations.schedule import loaded_holidays, overdue_day
 from riskdb.reports.columns import counted, moment
 from riskdb.reports.pages.overview import EXCEPTIONS
 from riskdb.reports.pages.subjects import last_day
@@ -124,7 +124,7 @@ def read_status(settings: Settings, views: Views) -> Status:
     cause = "It was stopped before it could publish." if is_unfinished and not is_alive else latest.get("message")
     return Status(
         day,
-        overdue_day(settings),
+        overdue_day(settings, loaded=loaded_holidays(settings, views)),
         published.get("finished_at"),
         published.get("seconds"),
         cause and f"Run {latest['run_id']} failed: {alerts.redacted(settings, cause)}",

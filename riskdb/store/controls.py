@@ -70,7 +70,8 @@ def for_attention(connection: Connection, day: date) -> list[str]:
     for count, kind, example in connection.execute(
         "SELECT count(*), CASE WHEN severity = 'blocking' THEN 'blocked value(s) are kept out of risk' ELSE"
         " 'data warning(s) on the day' END, max(message) FROM reporting.findings"
-        " WHERE date = %(day)s OR severity = 'blocking' AND date <= %(day)s GROUP BY 2 ORDER BY 2",
+        " WHERE date = %(day)s AND finding <> 'calendar' OR severity = 'blocking' AND date <= %(day)s"
+        " GROUP BY 2 ORDER BY 2",
         {"day": day},
     ):
         found.append(f"{count:,} {kind}, such as: {example} See reporting.findings.")

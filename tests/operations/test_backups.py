@@ -6,7 +6,7 @@ import pytest
 from riskdb.errors import RiskdbError
 from riskdb.operations.backups import back_up_nightly
 from riskdb.settings import Settings
-from riskdb.store import backups, server
+from riskdb.store import backups, schema, server
 from riskdb.store.roles import login_url
 from tests import books
 from tests.engine.test_interruptions import run_held_midway
@@ -84,7 +84,7 @@ def test_a_bad_file_changes_nothing_and_a_good_one_goes_to_postgres_15(new_firm,
         connection.execute("UPDATE store.alembic_version SET version_num = '9999'")
         assert "newer than this riskdb's" in firm.command("status", status=1).stdout
         backups.back_up(firm.settings.database_url, tmp_path / "newer.dump")
-        connection.execute("UPDATE store.alembic_version SET version_num = '0001'")
+        connection.execute("UPDATE store.alembic_version SET version_num = %s", schema.revisions()[-1:])
     (tmp_path / "cut.dump").write_bytes(file.read_bytes()[:-2000])
     (tmp_path / "text.dump").write_text("date,A\n")
     for name, words in {"cut": "Give a whole file", "text": "Give a whole file", "newer": "Upgrade riskdb"}.items():

@@ -3,6 +3,7 @@
 from riskdb.ingest.kinds import (
     charges,
     factors,
+    holidays,
     instruments,
     limits,
     models,
@@ -24,6 +25,7 @@ KINDS = {
         prices.PRICES,
         splits.SPLITS,
         instruments.INSTRUMENTS,
+        holidays.HOLIDAYS,
         models.MODELS,
         portfolios.PORTFOLIOS,
         positions.POSITIONS,

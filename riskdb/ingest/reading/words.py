@@ -49,6 +49,7 @@ SYNONYMS = {
     "right": _keys("put_call call_put option_type"),
     "effective_from": _keys("effective_date valid_from"),
     "ratio": _keys("split split_ratio split_factor stock_splits"),
+    "status": _keys("action is_holiday closed"),
     "actual": _keys("actual_pnl apl"),
     "hypothetical": _keys("hypothetical_pnl hypo hpl"),
     "var_1d": _keys("var"),

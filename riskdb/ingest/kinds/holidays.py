@@ -1,0 +1,48 @@
+"""Holidays that are added to a calendar, or removed from it."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from riskdb.errors import suggestion
+from riskdb.ingest.kinds.forms import Entry, Form, one_of
+from riskdb.ingest.kinds.kind import Loading, definitions
+from riskdb.ingest.reading.cells import parse_name
+from riskdb.market import calendars
+
+_STATUSES = {
+    **dict.fromkeys(["closed", "holiday", "add", "yes", "true"], "closed"),
+    **dict.fromkeys(["open", "remove", "no", "false"], "open"),
+    "usual": "usual",
+}
+
+
+def _status(text: str) -> str:
+    return _STATUSES[one_of(_STATUSES)(text)]
+
+
+_FORM = Form("holiday", ["calendar", "date"], {"status": _status, "name": parse_name}, days=["date"], ahead=True)
+
+
+def _check(entries: Sequence[Entry], loading: Loading) -> None:
+    for name, entry in {entry.name: entry for entry in reversed(entries)}.items():
+        if name == calendars.WEEKDAYS:
+            continue
+        if name not in calendars.exchange_codes():
+            choices = [calendars.WEEKDAYS, *calendars.exchange_codes()]
+            remedy = suggestion(name, choices, 'Use "weekdays", or an exchange code such as XNYS.')
+            raise entry.error(f'there is no calendar "{name}" to have holidays. {remedy}')
+        holidays = loading.book.holidays(name)
+        if (last := calendars.known_years(name, holidays)[1]) > calendars.packaged_years(name)[1]:
+            count = sum(day.year == last.year and not is_open for day, is_open in holidays.items())
+            loading.notes.append(f"{name} now counts as complete through {last}, with {count} holiday(s) in that year.")
+
+
+def _affects(name: str, since: date, loading: Loading) -> date:
+    """A day outside the package's years makes its whole year known, and so perhaps the years beyond it."""
+    if name == calendars.WEEKDAYS:
+        return since
+    first, last = calendars.packaged_years(name)
+    return since if first <= since <= last else date(since.year, 1, 1)
+
+
+HOLIDAYS = definitions("holidays", _FORM, _FORM.entries, _check, _affects, is_versioned=False)
