@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -25,7 +25,7 @@ from riskdb.operations.digest import queue_digest
 from riskdb.reports.packs import write_packs
 from riskdb.settings import read_settings
 from riskdb.store import loads
-from riskdb.store.arrivals import absent_factors, absent_positions, first_day_to_redo
+from riskdb.store.arrivals import LATE_DAYS, absent_factors, absent_positions, first_day_to_redo
 from riskdb.store.database import database_url
 from riskdb.store.schema import open_store
 
@@ -101,7 +101,7 @@ def load_folder(folder: Path, origin: str = "files") -> LoadReport:
 def arrivals(day: date) -> tuple[str, date | None]:
     """What the day still lacks, in words; and the first published day whose late data has come."""
     with open_store(database_url(read_settings())) as connection:
-        positions = absent_positions(connection, day, loads.last_load(connection))
+        positions = absent_positions(connection, day, loads.last_load(connection), since=day - timedelta(LATE_DAYS))
         absent = {"price(s)": absent_factors(connection, day), "portfolio(s)": sorted(positions)}
         words = [f"{len(names):,} {kind}, such as {names[0]}" for kind, names in absent.items() if names]
         return ", and ".join(words), first_day_to_redo(connection, day)

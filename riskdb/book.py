@@ -27,7 +27,8 @@ ALWAYS = date.min
 # Kind, then name, then effective date. Beside the kinds that users load, "holder" has the spans in which a portfolio
 # has positions of its own, "priced" has the factors that have prices, and "ranking" has the order of the models.
 # "reported" has the first day of each portfolio's loaded P&L, and of each series of its loaded VaR.
-# The data checks keep their results by factor and day; see riskdb.ingest.price_checks.
+# "cash" and "unknown" have the held names that nobody declared: currency codes, and those stored with --allow-unknown.
+# The data checks keep their results by name and day; see riskdb.ingest.price_checks and riskdb.ingest.holdings.checks.
 Definitions = dict[str, dict[str, dict[date, Terms]]]
 
 DEFAULT_MODELS: dict[str, Terms] = {
@@ -72,7 +73,8 @@ class Book:
         return describe_factor(name, self.terms("factor", name), self.base_currency)
 
     def instrument(self, name: str) -> Instrument:
-        return describe_instrument(name, self.terms("instrument", name), self.factor, self.curves.__getitem__)
+        terms = self.terms("instrument", name) or self.terms("cash", name)
+        return describe_instrument(name, terms, self.factor, self.curves.__getitem__)
 
     @cached_property
     def curves(self) -> dict[str, list[Factor]]:
@@ -147,9 +149,13 @@ class Book:
             groups.setdefault((versions, *(_covers(terms, name) for terms in patterned)), []).append(name)
         return list(groups.values())
 
+    def currency(self, portfolio: str, day: date) -> str:
+        return next(
+            (own["currency"] for _, own in self.lineage(portfolio, day) if "currency" in own), self.base_currency
+        )
+
     def setup(self, portfolio: str, day: date) -> Setup:
         lineage = [terms for _, terms in self.lineage(portfolio, day)]
-        currency = next((terms["currency"] for terms in lineage if "currency" in terms), self.base_currency)
         calendar = next((terms["calendar"] for terms in lineage if "calendar" in terms), calendars.DEFAULT)
         in_force = self.models_on(day)
         named = lineage[0].get("model") if lineage[0].get("model") in in_force else None
@@ -161,7 +167,7 @@ class Book:
         official, regime = named or (models[0][0] if models else None), lineage[0].get("regime", BASEL_1996.name)
         own = next((terms for terms in lineage if "stress_from" in terms and REGIMES[regime].stressed), None)
         period = (date.fromisoformat(own["stress_from"]), date.fromisoformat(own["stress_to"])) if own else None
-        return Setup(currency, calendar, official, models, regime, period)
+        return Setup(self.currency(portfolio, day), calendar, official, models, regime, period)
 
     def models_on(self, day: date) -> dict[str, date | None]:
         """The models in force, in their ranking, each with its effective date. With none, the defaults."""

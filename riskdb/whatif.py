@@ -19,7 +19,8 @@ from riskdb.engine.run import read_book
 from riskdb.engine.version import code_version
 from riskdb.errors import RiskdbError
 from riskdb.ingest.contents import Contents
-from riskdb.ingest.kinds.trades import TRADES, read_trades, with_holdings
+from riskdb.ingest.holdings.words import SHAPE
+from riskdb.ingest.kinds.trades import read_trades, with_holdings
 from riskdb.ingest.load import store_contents
 from riskdb.ingest.reading.formats import read_table
 from riskdb.ingest.reading.source import Source
@@ -62,7 +63,7 @@ def what_if(
         day = day or controls.last_estimated_day(connection, portfolio) or days[-1].item()
         if np.datetime64(day) not in days:
             raise RiskdbError(f'{day} is no day of the calendar of "{portfolio}" with prices. Its last is {days[-1]}.')
-        rows = read_trades(read_table(Source.of_file("trades", trades), TRADES), book, portfolio, day, notes)
+        rows = read_trades(read_table(Source.of_file("trades", trades), SHAPE), book, portfolio, day, notes)
         lineages = [[name for name, _ in book.lineage(own, day)] for own in rows.portfolios.values if own]
         names = list(dict.fromkeys([portfolio, *(name for lineage in lineages for name in lineage)]))
         before = _figures(connection, settings, inputs, book, names, day, notes, "Before")

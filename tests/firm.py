@@ -10,8 +10,11 @@ import psycopg
 
 from riskdb.engine.plan import Request
 from riskdb.engine.run import run
-from riskdb.ingest.contents import read_folder
+from riskdb.ingest.contents import Contents, read_folder
 from riskdb.ingest.load import store
+from riskdb.ingest.reading.options import read_options
+from riskdb.ingest.reading.source import Source
+from riskdb.measures.keys import Keys
 from riskdb.settings import Settings
 from tests.services import BIN, clean_environment
 
@@ -51,6 +54,13 @@ class Firm:
 
     def load(self, folder=None, **files):
         return store(self.settings, read_folder(folder or self.folder(**files)))
+
+    def load_file(self, kind, text, dry_run=False, **options):
+        """One file, with the options of `riskdb load` by their names in the settings."""
+        contents = Contents()
+        data = text if isinstance(text, bytes) else (text.replace(" / ", "\n") + "\n").encode()
+        contents.add(Source(kind, f"{kind}.csv", kind, data), read_options(Keys(options)))
+        return store(self.settings, contents, dry_run=dry_run)
 
     def run(self, first=None, last=None, portfolios=(), reason=None, **settings):
         return run(replace(self.settings, **settings), Request(day(first), day(last), tuple(portfolios), reason))

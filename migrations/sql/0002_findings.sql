@@ -3,7 +3,10 @@ SELECT d.effective_from AS date, d.name AS factor,
        CASE d.kind WHEN 'block' THEN 'blocking' ELSE 'warning' END AS severity, d.terms ->> 'message' AS message,
        d.terms ->> 'check' AS finding, (d.terms ->> 'value')::double precision AS value,
        NULL::text COLLATE "C" AS portfolio, d.load_id, NULL::integer AS run_id
-FROM store.current_definition d WHERE d.kind IN ('block', 'warning', 'revision') AND d.terms ? 'message'
+FROM store.current_definition d WHERE d.kind IN ('block', 'warning', 'revision', 'doubt', 'cross') AND d.terms ? 'message'
+UNION ALL
+SELECT d.effective_from, NULL, 'warning', m.value, m.key, NULL, d.name, d.load_id, NULL
+FROM store.current_definition d CROSS JOIN jsonb_each_text(d.terms -> 'messages') m WHERE d.kind = 'position_warning'
 UNION ALL
 SELECT date, CASE WHEN finding <> 'positions' THEN name END, 'warning', message, finding, NULL,
        CASE WHEN finding = 'positions' THEN name END, NULL, run_id
@@ -22,3 +25,29 @@ FROM (SELECT DISTINCT ON (date, name) * FROM store.notice
       ORDER BY date, name, run_id DESC) n
 WHERE NOT EXISTS (SELECT FROM reporting.holidays h JOIN store.run r ON r.id = n.run_id
                   WHERE h.calendar = n.name AND h.load_id > r.last_load AND h.date >= date_trunc('year', n.date::timestamp));
+
+CALL store.describe('findings', 'What the data checks find wrong or doubtful. A row goes when its cause does.', '{
+    "date": "The day of the value or the snapshot, or of its absence. For a whole series, its first day.",
+    "factor": "The factor. NULL for a finding on positions or on a calendar.",
+    "severity": "blocking: the value is kept out of risk until it is corrected or accepted. Otherwise warning.",
+    "message": "What was found, and what to do.",
+    "finding": "The name of the check, such as unit_slip, stale or gross_value. The manual lists them all.",
+    "value": "The value in question, where there is one.",
+    "portfolio": "The portfolio whose positions are doubtful, or did not arrive. Otherwise NULL.",
+    "load_id": "The load that gave rise to a finding on a value or a snapshot.",
+    "run_id": "The run that found something absent."}');
+
+CREATE OR REPLACE VIEW reporting.acceptances AS
+SELECT d.effective_from AS date, CASE WHEN d.kind = 'acceptance' THEN d.name END AS factor,
+       (d.terms ->> 'value')::double precision AS value, d.terms ->> 'reason' AS reason, l.loaded_by AS accepted_by,
+       l.loaded_at AS accepted_at, d.load_id, CASE WHEN d.kind <> 'acceptance' THEN d.name END AS portfolio
+FROM store.definition d JOIN store.load l ON l.id = d.load_id WHERE d.kind IN ('acceptance', 'position_acceptance');
+
+CALL store.describe('acceptances', 'The findings that a person has cleared with riskdb accept.', '{
+    "date": "The day of the value or the snapshot.",
+    "factor": "The factor. NULL where positions were accepted.",
+    "value": "The value that was accepted. Another for the same day is checked afresh.",
+    "reason": "The text given with --reason.",
+    "accepted_by": "The operating-system user who accepted it.",
+    "accepted_at": "When it was accepted.",
+    "portfolio": "The portfolio whose positions were accepted. Otherwise NULL."}');

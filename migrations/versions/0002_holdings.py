@@ -7,4 +7,4 @@ down_revision = "0001"
 
 
 def upgrade() -> None:
-    run_sql("0002_inputs.sql", "0002_findings.sql")
+    run_sql("0002_inputs.sql", "0002_positions.sql", "0002_findings.sql")

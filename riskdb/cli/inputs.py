@@ -3,13 +3,17 @@
 import sys
 from datetime import date, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from riskdb.cli.compute import day_option
 from riskdb.cli.output import show_intake, show_load
-from riskdb.errors import RiskdbError, suggestion
+from riskdb.errors import Refusal, RiskdbError, suggestion
 from riskdb.settings import read_settings
+
+if TYPE_CHECKING:
+    from riskdb.ingest.contents import Contents
 
 
 @click.command()
@@ -25,25 +29,72 @@ from riskdb.settings import read_settings
 @click.option("--delimiter", metavar="MARK", help='What separates the cells, such as ";" or tab.')
 @click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
 @click.option("--rename", multiple=True, metavar="TITLE=NAME", help="Read a column as another; may be repeated.")
-def load(what: str, files: tuple[Path, ...], dry_run: bool, rename: tuple[str, ...], **given: str | None) -> None:
+@click.option("--date", metavar="DATE", help="The date of all the rows, where the file gives none.")
+@click.option("--portfolio", metavar="NAME", help="The portfolio of all the rows, where the file gives none.")
+@click.option(
+    "--where",
+    multiple=True,
+    metavar="COLUMN=VALUE[,VALUE]",
+    help="Keep only these rows, or with != drop them; may be repeated.",
+)
+@click.option("--columns", metavar="A,B,C", help='The header of a file that has none; "unused" skips a column.')
+@click.option("--allow-unknown", is_flag=True, help="Store unknown instruments. The portfolios that hold them fail.")
+@click.option("--values", metavar="quantity|amount", help="What holdings with a column for each asset are in.")
+@click.option("--shift-days", type=int, default=0, metavar="N", help="Add N days to the date of each price.")
+def load(dry_run: bool, **given: Any) -> None:
     """Load a folder, or files of one kind: all or nothing.
 
-    KIND is prices, positions, factors, instruments, portfolios, models, splits, pnl, var, stresses, limits, charges
-    or rulings. In a FOLDER, the files are named for their kind: prices.csv, positions.xlsx, models.toml.
+    KIND is prices, positions, factors, instruments, aliases, portfolios, holidays, models, splits, pnl, var, stresses,
+    limits, charges or rulings. In a FOLDER, the files are named for their kind: prices.csv, positions.xlsx.
     """
+    from riskdb.cli.remedies import with_command
+    from riskdb.ingest.load import store
+
+    def attempt(words: list[str]) -> None:
+        again = load.make_context("load", words).params
+        del again["dry_run"]
+        store(read_settings(), _contents(**again), dry_run=True)
+
+    try:
+        contents = _contents(**given)
+        show_load(store(read_settings(), contents, dry_run=dry_run))
+    except Refusal as refusal:
+        # A pipe cannot be read a second time.
+        if not refusal.options or not all(path.is_file() for path in given["files"]):
+            raise
+        raise with_command(refusal, _as_words(**given), read_settings(), attempt) from None
+
+
+def _as_words(what: str, files: tuple[Path, ...], **options: Any) -> list[str]:
+    words = [what, *(f"./{path}" if str(path).startswith("-") else str(path) for path in files)]
+    for name, given in options.items():
+        for value in filter(None, given if isinstance(given, tuple) else [given]):
+            words += [f"--{name.replace('_', '-')}", *[str(value)] * (value is not True)]
+    return words
+
+
+def _contents(what: str, files: tuple[Path, ...], rename: tuple[str, ...], **given: Any) -> "Contents":
     from riskdb.ingest.contents import Contents, read_folder
     from riskdb.ingest.kinds.table import KINDS
-    from riskdb.ingest.load import store
     from riskdb.ingest.reading.options import read_options
     from riskdb.ingest.reading.source import Source
     from riskdb.measures.keys import Keys, SettingError
 
-    if (given["factor"] or given["column"] or given["prefix"]) and not (files and what == "prices"):
-        raise click.UsageError("--factor, --column and --prefix go with `riskdb load prices FILE`.")
+    if (given["factor"] or given["column"] or given["prefix"] or given["shift_days"]) and not (
+        files and what == "prices"
+    ):
+        raise click.UsageError("--factor, --column, --prefix and --shift-days go with `riskdb load prices FILE`.")
+    if (given["allow_unknown"] or given["values"]) and files and what != "positions":
+        raise click.UsageError("--allow-unknown and --values go with positions.")
     if not all("=" in pair for pair in rename):
         raise click.UsageError('Write --rename as "TITLE=NAME", with the title that the file has first.')
+    given |= {
+        "rename": dict(pair.rsplit("=", 1) for pair in rename),
+        "where": list(given["where"]),
+        "columns": given["columns"] or [],
+    }
     try:
-        options = read_options(Keys({**given, "rename": dict(pair.rsplit("=", 1) for pair in rename)}))
+        options = read_options(Keys(given))
     except SettingError as error:
         raise click.UsageError(f"--{error.key.replace('_', '-')}: {error}") from None
     if files:
@@ -54,13 +105,12 @@ def load(what: str, files: tuple[Path, ...], dry_run: bool, rename: tuple[str, .
         contents = Contents()
         for path in files:
             contents.add(Source.of_file(what, path), options)
-    elif Path(what).is_dir():
-        contents = read_folder(Path(what), options)
-    elif what in KINDS or Path(what).is_file():
+        return contents
+    if Path(what).is_dir():
+        return read_folder(Path(what), options)
+    if what in KINDS or Path(what).is_file():
         raise click.UsageError("Give a kind and then its files, as in `riskdb load prices FILE`; or a folder.")
-    else:
-        raise RiskdbError(f"There is no folder {what}. Check the path.")
-    show_load(store(read_settings(), contents, dry_run=dry_run))
+    raise RiskdbError(f"There is no folder {what}. Check the path.")
 
 
 @click.command()
@@ -93,11 +143,11 @@ def inbox() -> None:
 
 @click.command()
 @click.argument("day", metavar="DATE", type=click.DateTime(["%Y-%m-%d"]))
-@click.argument("factor")
-@click.option("--reason", required=True, metavar="TEXT", help="Why the value is right. It is kept with your name.")
-@day_option("--to", "last", help="Accept the factor's blocked values through this day too.")
+@click.argument("factor", metavar="FACTOR | PORTFOLIO")
+@click.option("--reason", required=True, metavar="TEXT", help="Why the data is right. It is kept with your name.")
+@day_option("--to", "last", help="Accept its findings through this day too.")
 def accept(day: datetime, factor: str, reason: str, last: date | None) -> None:
-    """Clear a blocking data finding, so that the value counts."""
+    """Clear a finding: a blocked value, which then counts, or a warning on a series or on positions."""
     if not reason.strip():
         raise click.UsageError("--reason must say why.")
     from riskdb.ingest.accept import accept

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from riskdb.errors import printable
+
 if TYPE_CHECKING:
     from riskdb.engine.run import OnProgress, RunReport
     from riskdb.ingest.load import Intake, LoadReport
@@ -17,9 +19,9 @@ SECONDS_BETWEEN_LOG_LINES = 5
 
 
 def show_load(report: "LoadReport") -> None:
-    click.echo(report)
+    click.echo(printable(str(report)))
     for note in report.notes:
-        click.echo(f"Note: {note}", err=True)
+        click.echo(printable(note if note.startswith("Warning: ") else f"Note: {note}"), err=True)
 
 
 def show_intake(intake: "Intake") -> bool:
@@ -27,9 +29,9 @@ def show_intake(intake: "Intake") -> bool:
     for report in intake.reports:
         show_load(report)
     for note in intake.notes:
-        click.echo(f"Note: {note}", err=True)
+        click.echo(printable(f"Note: {note}"), err=True)
     for error in intake.errors:
-        click.echo(f"Error: {error}", err=True)
+        click.echo(printable(f"Error: {error}"), err=True)
     return bool(intake.errors)
 
 

@@ -6,13 +6,14 @@ from datetime import date
 
 import numpy as np
 
-from riskdb.arrays import Flags, groups
+from riskdb.arrays import Flags, groups, offsets
 from riskdb.book import Book
 from riskdb.engine.attribution import attribute
 from riskdb.engine.batches import Batch
 from riskdb.engine.calibration import calibrate
+from riskdb.engine.cautions import find_cautions
 from riskdb.engine.gaps import gap_rows
-from riskdb.engine.holdings import Positions
+from riskdb.engine.holdings import Holdings, Positions
 from riskdb.engine.revaluation import Market, Revaluation
 from riskdb.engine.rows import figures_of
 from riskdb.engine.sheet import Calibrated, Sheet, Stressed
@@ -24,10 +25,11 @@ from riskdb.market.series import Series
 from riskdb.measures.forecast import Estimate
 from riskdb.measures.methods import METHODS, estimate, forecast
 from riskdb.measures.model import ScenarioSet
+from riskdb.measures.notes import Note
 from riskdb.regulation.regimes import FRTB, REGIMES
 from riskdb.store import loads, results
 from riskdb.store.database import Connection
-from riskdb.store.positions import read_snapshots
+from riskdb.store.positions import read_snapshots, read_warned
 from riskdb.store.prices import read_blocked, read_prices, read_splits
 from riskdb.store.results import Figures
 from riskdb.store.runs import Inputs, Run
@@ -49,12 +51,15 @@ def store_estimates(connection: Connection, run: Run, number: int, batch: Batch)
 
 
 def read_inputs(connection: Connection, inputs: Inputs, batch: Batch) -> tuple[Positions, Market, list[Stress]]:
-    definitions = loads.read_definitions(connection, inputs.last_load, ["factor", "instrument", "stress"])
+    kinds = ["factor", "instrument", "stress", "cash", "unknown", "doubt"]
+    definitions = loads.read_definitions(connection, inputs.last_load, kinds)
     book, symbols = Book(definitions, inputs.base_currency), loads.read_symbols(connection)
     first, last = batch.days[batch.as_of[[0, -1]]]
     snapshots = read_snapshots(connection, inputs.last_load, batch.members.holders, first, last)
     positions = Positions(snapshots, symbols, batch.members, batch.currencies)
     instruments = [book.instrument(name) for name in positions.instruments]
+    warned = read_warned(connection, inputs.last_load, batch.members.holders)
+    positions.cautions = find_cautions(book, snapshots, batch.members.holders, warned, instruments, symbols)
     names = {name for instrument in instruments for name in instrument.factors}
     names.update(
         tenor.name for curve in {name for one in instruments for name in one.curves} for tenor in book.curves[curve]
@@ -62,7 +67,7 @@ def read_inputs(connection: Connection, inputs: Inputs, batch: Batch) -> tuple[P
     names.update(name for slot in batch.slots for name in slot.model.consulted)
     currencies = {name for instrument in instruments for name in instrument.pair or [instrument.currency]}
     if len(currencies.union(positions.currencies)) > 1:
-        names.update(name for name in symbols if len(name) == 6 and book.factor(name).kind == "fx")
+        names.update(name for name in symbols if 6 <= len(name) <= 8 and book.factor(name).kind == "fx")
     names = book.with_proxies(names)
     numbers = np.array([number for number, name in enumerate(symbols) if name in names], np.int64)
     observations = read_prices(connection, inputs.last_load, numbers, batch.dates)
@@ -99,7 +104,11 @@ def compute(batch: Batch, positions: Positions, market: Market, stresses: Sequen
         sets.setdefault((slot.model.scenarios, slot.model.needs), []).append(place)
     for i, day in enumerate(batch.as_of.tolist()):
         _refuse_unknown_days(sheet, i, day)
-        holdings = positions.on(batch.days[day])
+        holdings, cautions = positions.on(batch.days[day]), positions.cautions
+        for row, snapshot in (
+            positions.resting_on(batch.days[day], cautions.is_unusable).items() if cautions.reasons else ()
+        ):
+            sheet.refuse(i, row, cautions.reasons[snapshot])
         _hypothetical(sheet, Revaluation(market, holdings, day), i)
         for (scenario_set, needs), places in sets.items():
             revaluation = Revaluation(market, holdings, day)
@@ -107,7 +116,17 @@ def compute(batch: Batch, positions: Positions, market: Market, stresses: Sequen
             for place in places:
                 if batch.slots[place].is_official and (stresses or batch.mandates or batch.detailed[i].any()):
                     _explain(sheet, revaluation, positions, stresses, i, place)
+        _note_cautions(sheet, positions, holdings, i)
     return sheet
+
+
+def _note_cautions(sheet: Sheet, positions: Positions, holdings: Holdings, i: int) -> None:
+    cautions, day = positions.cautions, sheet.batch.days[sheet.batch.as_of[i]]
+    if cautions.is_warned.any():
+        sheet.notes[i, list(positions.resting_on(day, cautions.is_warned))] |= Note.POSITIONS_WARNED.value
+    if cautions.is_doubtful.any():
+        marks = cautions.is_doubtful[holdings.column_instruments[holdings.columns]]
+        sheet.notes[i, np.diff(offsets(marks.astype(np.int64))[holdings.bounds]) > 0] |= Note.SERIES_DOUBTED.value
 
 
 def _refuse_unknown_days(sheet: Sheet, i: int, day: int) -> None:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskdb.arrays import Floats, Ints, offsets, ranges
+from riskdb.arrays import Flags, Floats, Ints, offsets, ranges
+from riskdb.engine.cautions import Cautions
 from riskdb.engine.tree import Members
 from riskdb.store.positions import Snapshots
 
@@ -50,7 +51,12 @@ class Positions:
     ) -> None:
         held = sorted(np.flatnonzero(np.bincount(snapshots.instruments)).tolist(), key=symbols.__getitem__)
         self.instruments = [symbols[number] for number in held]
-        self.currencies = sorted({*currencies, *members.currencies})
+        stated = np.empty(0, np.int64) if snapshots.currencies is None else snapshots.currencies[snapshots.is_amount]
+        stated = np.unique(stated[stated >= 0]).tolist()
+        self.currencies = sorted({*currencies, *members.currencies, *(symbols[number] for number in stated)})
+        # For each symbol that is the currency of an amount, one more than its number. The last is for no symbol.
+        self._stated = np.zeros(len(symbols) + 1, np.int64)
+        self._stated[stated] = [self.currencies.index(symbols[number]) + 1 for number in stated]
         self._places = np.zeros(len(symbols), np.int64)
         self._places[held] = np.arange(len(held))
         self._snapshots = snapshots
@@ -60,6 +66,7 @@ class Positions:
         self._first_snapshots = np.searchsorted(snapshots.holders, np.arange(len(members.holders)))
         self._latest: tuple[int, Holdings] | None = None
         self._dates = np.sort(snapshots.dates)
+        self.cautions = Cautions()
         self._splits: list[tuple[np.datetime64, float, Ints]] = []
 
     def split(self, day: np.datetime64, ratio: float, instruments: Sequence[int]) -> None:
@@ -82,19 +89,33 @@ class Positions:
         members = replace(self._members, bounds=bounds, numbers=numbers)
         return self._build(day, members, np.full(len(bounds) - 1, self._row_currencies[row]))
 
-    def _build(self, day: np.datetime64, members: Members, row_currencies: Ints) -> Holdings:
+    def resting_on(self, day: np.datetime64, marked: Flags) -> dict[int, int]:
+        """The portfolios whose holdings on `day` include one of the `marked` snapshots, each with the first such."""
+        current, has_begun = self._current(day, self._members)
+        places = np.flatnonzero(has_begun & marked[current])[::-1]
+        rows = np.searchsorted(self._members.bounds, places, side="right") - 1
+        return dict(zip(rows.tolist(), current[places].tolist(), strict=True))
+
+    def _current(self, day: np.datetime64, members: Members) -> tuple[Ints, Flags]:
+        """The snapshot in force of each member, and whether it has one."""
         snapshots = self._snapshots
         begun = np.bincount(snapshots.holders[snapshots.dates <= day], minlength=len(members.holders))
-        current = (self._first_snapshots + begun - 1)[members.numbers]
+        return (self._first_snapshots + begun - 1)[members.numbers], begun[members.numbers] > 0
+
+    def _build(self, day: np.datetime64, members: Members, row_currencies: Ints) -> Holdings:
+        snapshots, (current, has_begun) = self._snapshots, self._current(day, members)
         starts = snapshots.bounds[current]
-        lengths = np.where(begun[members.numbers] > 0, snapshots.bounds[current + 1] - starts, 0)
+        lengths = np.where(has_begun, snapshots.bounds[current + 1] - starts, 0)
         taken = ranges(starts, lengths)
         sizes = snapshots.sizes.copy() if self._splits else snapshots.sizes
         for since, ratio, held in self._splits:
             sizes[held] *= ratio if since <= day else 1
         instruments, sizes = self._places[snapshots.instruments[taken]], sizes[taken]
-        # Zero for a quantity, and for an amount one more than the number of its holder's currency.
-        units = np.repeat(self._holder_currencies[members.numbers] + 1, lengths) * snapshots.is_amount[taken]
+        # Zero for a quantity, and for an amount one more than the number of its currency, by default its holder's.
+        units = np.repeat(self._holder_currencies[members.numbers] + 1, lengths)
+        if snapshots.currencies is not None:
+            units = np.where(snapshots.currencies[taken] < 0, units, self._stated[snapshots.currencies[taken]])
+        units *= snapshots.is_amount[taken]
         bounds = offsets(lengths)[members.bounds]
         if len(members.numbers) > len(members.bounds) - 1:
             bounds, instruments, units, sizes = self._merge(members, bounds, instruments, units, sizes)

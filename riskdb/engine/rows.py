@@ -77,11 +77,11 @@ def _estimate_rows(sheet: Sheet) -> Columns:
     slots = np.searchsorted(sheet.measures, measures, side="right") - 1
     names = "market_value", "var_1d", "es_1d", "var_10d"
     notes = sheet.notes[i, portfolios, slots]
-    used = np.bincount(notes, minlength=1).tolist()
+    is_used = np.bincount(notes, minlength=1) > 0
     return {
         **_places(sheet, i, portfolios, slots),
         **_owners(sheet, portfolios),
-        "note": Text(notes, [note_text(bits) if count else "" for bits, count in enumerate(used)]),
+        "note": Text((np.cumsum(is_used) - 1)[notes], list(map(note_text, np.flatnonzero(is_used).tolist()))),
         "is_official": np.array([slot.is_official for slot in batch.slots], bool)[slots],
         "confidence": np.array([level for slot in batch.slots for level in slot.model.confidences])[measures],
         **{name: table[present] for name, table in zip(names, sheet.estimates, strict=True)},

@@ -1,4 +1,4 @@
-"""Clearing blocked values. It is a load of its own."""
+"""Clearing findings that a person has looked into. It is a load of its own."""
 
 from datetime import date
 
@@ -8,29 +8,74 @@ from riskdb.ingest.load import LoadReport, report_of
 from riskdb.ingest.price_checks import check_prices
 from riskdb.settings import Settings
 from riskdb.store import loads
-from riskdb.store.database import database_url
+from riskdb.store.database import Connection, database_url
+from riskdb.store.loads import OpenLoad
 from riskdb.store.prices import observed_days
 from riskdb.store.schema import open_store
 
+_KINDS = ("block", "doubt", "position_warning")
+Found = dict[date, Terms]
 
-def accept(settings: Settings, factor: str, first: date, last: date, reason: str) -> LoadReport:
+
+def accept(settings: Settings, name: str, first: date, last: date, reason: str) -> LoadReport:
+    """Clear the findings on a factor, or the warnings on a portfolio's snapshots, from `first` to `last`."""
     with open_store(database_url(settings)) as connection:
         with loads.open_load(connection, "accept", [{"kind": "acceptance", "source": reason}]) as load:
-            book = Book(loads.read_definitions(connection, load.id), settings.base_currency)
-            blocked = {day: terms for day, terms in book.of("block").get(factor, {}).items() if terms}
-            if not (chosen := sorted(day for day in blocked if first <= day <= last)):
-                listed = ", ".join(map(str, sorted(blocked)[-5:]))
+            book, notes = Book(loads.read_definitions(connection, load.id), settings.base_currency), list[str]()
+            standing = {
+                kind: {day: terms for day, terms in book.of(kind).get(name, {}).items() if terms} for kind in _KINDS
+            }
+            chosen = {
+                kind: {day: own[day] for day in sorted(own) if first <= day <= last} for kind, own in standing.items()
+            }
+            if chosen["block"] or chosen["doubt"]:
+                summary = f"{len(chosen['block'] | chosen['doubt']):,} value(s) of {name}"
+                notes = _accept_values(connection, load, book, name, chosen["block"], chosen["doubt"], reason)
+            elif chosen["position_warning"]:
+                summary = f"{len(chosen['position_warning']):,} snapshot(s) of {name}"
+                _accept_positions(connection, load, book, name, chosen["position_warning"], reason)
+            else:
+                listed = ", ".join(map(str, sorted({day for own in standing.values() for day in own})[-5:]))
+                others = {other for kind in _KINDS for other in book.of(kind)} - {name}
                 remedy = (
-                    f"It is blocked on {listed}." if blocked else suggestion(factor, book.of("block").keys() - {factor})
+                    f"It {'is blocked' if standing['block'] else 'has warnings'} on {listed}."
+                    if listed
+                    else suggestion(name, others)
                 )
-                raise RiskdbError(f'"{factor}" has no blocked value on {first}. {remedy or "See reporting.findings."}')
-            accepted: dict[date, Terms] = {day: {"value": blocked[day]["value"], "reason": reason} for day in chosen}
-            # Where the series has stayed at the new level, the step is real, and later values need no word each.
-            days = observed_days(connection, load.id, factor).tolist()
-            at = days.index(chosen[0])
-            if at and days[at - 1] not in blocked and all(day in blocked for day in days[at:]):
-                accepted[chosen[0]] = {**accepted[chosen[0]], "onward": True}
-            loads.write_definitions(connection, load.id, {"acceptance": {factor: accepted}})
-            book.definitions.setdefault("acceptance", {}).setdefault(factor, {}).update(accepted)
-            notes = check_prices(connection, load, book, loads.number_symbols(connection, ()), None, [factor])
-        return report_of(connection, load, {"accepted": f"{len(chosen):,} value(s) of {factor}"}, notes)
+                raise RiskdbError(
+                    f'"{name}" has no blocked value or warning to accept on {first}. '
+                    f"{remedy or 'See reporting.findings.'}"
+                )
+        return report_of(connection, load, {"accepted": summary}, notes)
+
+
+def _accept_values(
+    connection: Connection, load: OpenLoad, book: Book, factor: str, blocked: Found, doubts: Found, reason: str
+) -> list[str]:
+    accepted: Found = {day: {"value": terms["value"], "reason": reason} for day, terms in blocked.items()}
+    if blocked:
+        # Where the series has stayed at the new level, the step is real, and later values need no word each.
+        days, first, every = observed_days(connection, load.id, factor).tolist(), min(blocked), book.of("block")[factor]
+        at = days.index(first)
+        if at and not every.get(days[at - 1]) and all(every.get(day) for day in days[at:]):
+            accepted[first] = {**accepted[first], "onward": True}
+    for day, terms in doubts.items():
+        accepted[day] = {**accepted.get(day, {}), "reason": reason, "doubt": terms["check"]}
+    loads.write_definitions(connection, load.id, {"acceptance": {factor: accepted}})
+    book.definitions.setdefault("acceptance", {}).setdefault(factor, {}).update(accepted)
+    return check_prices(connection, load, book, loads.number_symbols(connection, ()), None, [factor])
+
+
+def _accept_positions(
+    connection: Connection, load: OpenLoad, book: Book, name: str, warned: Found, reason: str
+) -> None:
+    earlier = book.of("position_acceptance").get(name, {})
+    accepted: Found = {
+        day: {"messages": earlier.get(day, {}).get("messages", {}) | terms["messages"], "reason": reason}
+        for day, terms in warned.items()
+    }
+    cleared: Found = {day: {} for day in warned}
+    loads.write_definitions(
+        connection, load.id, {"position_acceptance": {name: accepted}, "position_warning": {name: cleared}}
+    )
+    load.changes(min(warned))

@@ -1,5 +1,6 @@
 """What a load's sources say, by their kinds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -21,13 +22,15 @@ _SUFFIXES |= {"xlsx", "xlsm", "xlsb", "xls", "ods", "zip", "gz", "bz2", "xz"}
 
 @dataclass
 class Contents:
-    """`parts` has what has been read so far, by kind. `defaults` are factors that count only if undeclared."""
+    """`parts` has what has been read so far, by kind. `defaults` are factors that count only if undeclared.
+    `redacted` takes a feed's secrets out of a note before it is stored."""
 
     sources: list[Source] = field(default_factory=list)
     tables: list[tuple[str, Table]] = field(default_factory=list)
     parts: dict[str, list[Any]] = field(default_factory=lambda: {name: [] for name in KINDS})
     defaults: list[Entry] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    redacted: Callable[[str], str] = str
 
     def add(self, source: Source, options: Options | None = None) -> None:
         kind = KINDS[source.kind]
@@ -36,9 +39,11 @@ class Contents:
             self.parts[kind.name] += kind.read(source, self.notes)
             return
         for table in read_tables(source, kind.shape, options or Options()):
-            self.tables.append((kind.name, table))
-            if not kind.needs_names:
-                self.parts[kind.name] += kind.read(table, self.notes)
+            parts = [] if kind.needs_names else list(kind.read(table, self.notes))
+            self.parts[kind.name] += parts
+            # The reader of a statement finds the table itself, among the rows that it is given.
+            self.tables.append((kind.name, parts[0].table if kind.shape.is_statement else table))
+            self.notes += dict.fromkeys(table.remarks)
 
     def by_kind(self, book: Book, notes: list[str]) -> dict[str, list[Any]]:
         """All the parts. Definitions are read last, since NA may be a name that is in use or may mark an empty cell."""
@@ -74,9 +79,10 @@ def is_readable(path: Path) -> bool:
 
 
 def read_folder(folder: Path, options: Options | None = None) -> Contents:
-    """The files that are named for their kind."""
+    """The files that are named for their kind. The options that pick or describe rows apply to the positions alone."""
     contents = Contents()
     others = []
+    shared = options and replace(options, date=None, portfolio=None, where=(), columns=())
     for path in sorted(folder.iterdir()):
         kind, *suffixes = path.name.lower().split(".")
         if kind in KINDS and path.is_file() and len(suffixes) == 1 and not is_readable(path):
@@ -85,12 +91,16 @@ def read_folder(folder: Path, options: Options | None = None) -> Contents:
         if kind in KINDS and is_readable(path) and _SUFFIXES.issuperset(suffixes):
             if any(source.kind == kind for source in contents.sources):
                 raise RiskdbError(f"{path.name}: the folder has another file of {kind}. Keep one.")
-            contents.add(Source.of_file(kind, path), options)
+            contents.add(Source.of_file(kind, path), options if kind == "positions" else shared)
         elif not path.name.startswith("."):
             others.append(path.name)
     if not contents.sources:
         raise RiskdbError(
             f"{folder} has nothing to load. Name the files for their kind: prices.csv, positions.csv, ..."
+        )
+    if options != shared and not contents.parts["positions"]:
+        raise RiskdbError(
+            f"{folder} has no positions, and in a folder --date, --portfolio, --where and --columns apply to those."
         )
     if others:
         contents.notes.append(f"Not loaded, since they are not named for a kind of file: {', '.join(others)}.")

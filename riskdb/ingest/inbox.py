@@ -1,80 +1,185 @@
-"""The folder where other systems drop files. Each is a load of its own, and is then moved out of the way."""
+"""The folder where other systems drop files. Each is a load of its own, and is then moved out of the way.
 
-import re
+A refused file is tried again whenever something else has been loaded. Where only some portfolios' rows are at fault,
+the others' are loaded at once.
+"""
+
 import time
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
-from fnmatch import fnmatch
+from hashlib import sha256
 from pathlib import Path
 
 import psutil
 from filelock import FileLock
 
-from riskdb.errors import RiskdbError, Unavailable
-from riskdb.ingest.contents import Contents, is_readable
+from riskdb.errors import Refusal, RiskdbError, Unavailable
+from riskdb.ingest import inbox_rules
+from riskdb.ingest.contents import Contents
 from riskdb.ingest.kinds.table import KINDS
-from riskdb.ingest.load import Intake, LoadReport, store
-from riskdb.ingest.reading.options import Options, read_options
+from riskdb.ingest.load import Intake, Superseded, store
+from riskdb.ingest.reading.options import Options
 from riskdb.ingest.reading.source import Source
-from riskdb.measures.keys import Keys, SettingError
+from riskdb.ingest.refused import Refused, waiting_in
 from riskdb.settings import Settings
 from riskdb.store import loads
 from riskdb.store.database import database_url
 from riskdb.store.schema import open_store
 
 _UNFINISHED = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".lock")
-Rule = tuple[str, str, Options]
+# A file with more faults than this, each in other portfolios, is refused whole.
+MOST_FAULTS = 25
 
 
 def load_inbox(settings: Settings) -> Intake:
-    folder, intake, rules = settings.home / settings.inbox, Intake(), _rules(settings)
+    folder, rules = settings.home / settings.inbox, inbox_rules.read_rules(settings)
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / ".lock"):
-        ready = _settled(folder, settings.inbox_quiet_seconds, intake.notes)
-        kinds = {path: _kind(path, rules) for path in ready}
-        order = [*KINDS, ""]
-        waiting = sorted(ready, key=lambda path: (order.index(kinds[path][0]), ready[path], path.name))
-        # One that was refused may have lacked what a later one defines. Positions and prices go strictly in turn.
-        for is_last_round in (False, True):
-            for path in list(waiting):
-                kind, options = kinds[path]
-                if not is_last_round and kind not in ("factors", "prices", "instruments", "models", "portfolios"):
-                    continue
-                try:
-                    if report := _load(settings, path, kind, options, ready[path], intake.notes):
-                        intake.reports.append(report)
-                except Unavailable:
-                    raise
-                except RiskdbError as error:
-                    if not is_last_round and kind != "prices":
-                        continue
-                    kept = _move(path, "refused", "")
-                    kept.with_name(f"{kept.name}.reason.txt").write_text(f"{error}\n", "utf-8")
-                    intake.errors.append(f"{error} The file is now {kept}.")
-                waiting.remove(path)
-    return intake
+        inbox = _Inbox(settings, folder, rules)
+        ready = _settled(folder, settings.inbox_quiet_seconds, inbox.intake.notes)
+        kinds = {path: inbox_rules.kind_of(path, path.name, rules) for path in ready}
+        for kind in (*KINDS, ""):
+            for path in sorted(
+                (path for path in ready if kinds[path] == kind), key=lambda path: (ready[path], path.name)
+            ):
+                inbox.take(path, ready[path])
+            # A factor may need its proxy's prices, and a later kind may need that factor.
+            if kind in ("prices", "portfolios", ""):
+                inbox.try_again()
+        return inbox.finish()
 
 
-def _rules(settings: Settings) -> list[Rule]:
-    rules = []
-    for number, table in enumerate(settings.inbox_files, 1):
+class _Inbox:
+    def __init__(self, settings: Settings, folder: Path, rules: list[inbox_rules.Rule]) -> None:
+        self._settings, self._folder, self._rules = settings, folder, rules
+        self.intake, self._waiting = Intake(), waiting_in(folder)
+        self._new: list[Refused] = []
+
+    def take(self, path: Path, stamp: tuple[int, int]) -> None:
+        """Load a file that has just arrived."""
+        file = Refused(path, path.name, "", self._last_load())
+        if not self._load(file, stamp):
+            file.path = self._move(file, "refused", "")
+            file.refused_after, file.tried_with = self._last_load(), self._state()
+            file.save()
+            self._waiting.append(file)
+            self._new.append(file)
+
+    def try_again(self) -> None:
+        while self._waiting and (due := [file for file in self._waiting if file.tried_with != self._state()]):
+            for file in due:
+                kept = replace(file)
+                if self._load(file, None):
+                    kept.forget(keep_reason=file.path == kept.path)
+                    self._waiting.remove(file)
+                else:
+                    file.tried_with = self._state()
+                    file.save()
+
+    def finish(self) -> Intake:
+        """A file is an error only on the day that it arrives."""
+        for file in self._new:
+            if file in self._waiting:
+                self.intake.errors.append(
+                    f"{file.reason} The file is now {file.path}, and is tried again after each load."
+                )
+        return self.intake
+
+    def _last_load(self) -> int:
+        with open_store(database_url(self._settings)) as connection:
+            return loads.last_load(connection)
+
+    def _state(self) -> str:
+        return f"{self._last_load()} {sha256(repr(self._settings.inbox_files).encode()).hexdigest()[:16]}"
+
+    def _load(self, file: Refused, stamp: tuple[int, int] | None) -> bool:
+        """Returns whether the file is done with. It has a `stamp` when it is new, and none when it is tried again."""
         try:
-            keys = Keys(table)
-            rules.append((keys.required_text("match"), keys.choice("kind", None, KINDS), read_options(keys)))
-            keys.finish("it")
-        except SettingError as error:
-            raise RiskdbError(f"[[inbox_files]] number {number} in riskdb.toml: {error}") from None
-    return rules
+            if not (kind := inbox_rules.kind_of(file.path, file.name, self._rules)):
+                raise RiskdbError(
+                    f"{file.name}: its name does not say what it is. Name it like positions_2024-03-04.csv, or give it "
+                    "an [[inbox_files]] rule in riskdb.toml."
+                )
+            source = replace(Source.of_file(kind, file.path), name=file.name.encode(errors="replace").decode())
+            if stamp and _stamp(file.path) != stamp:
+                self.intake.notes.append(f"{file.name} is still being written, and waits in the inbox.")
+                return True
+            if not self._store(file, source, is_new=stamp is not None):
+                return False
+        except Unavailable:
+            raise
+        except Superseded as error:
+            self.intake.notes.append(f"{file.name} is not tried again: {error}")
+            return True
+        except RiskdbError as error:
+            file.reason = str(error)
+            return False
+        file.path = self._move(file, "loaded", f"{file.checksum[:16]} ")
+        return True
 
+    def _store(self, file: Refused, source: Source, is_new: bool) -> bool:
+        """Load all that can be, leaving out each portfolio whose rows are refused. Returns whether none is."""
+        options, faults = inbox_rules.options_for(file.name, self._rules), dict[str, frozenset[str]]()
+        for _ in range(MOST_FAULTS):
+            source = replace(source, part=" ".join(str(said) for said in (options.date, options.portfolio) if said))
+            file.checksum = sha256(source.data + source.part.encode(errors="replace")).hexdigest()
+            if is_new and not faults and self._is_repeat(file, source):
+                self.intake.notes.append(f"{file.name} was loaded before, and is not loaded again.")
+                return True
+            without = frozenset(file.done).union(*faults.values())
+            contents = Contents()
+            try:
+                contents.add(
+                    replace(source, part=f"{source.part} in part") if faults else source,
+                    replace(options, without=without),
+                )
+                contents.notes += [f"{file.name} was refused before, and is loaded now."] * (
+                    not is_new and file not in self._new
+                )
+                self.intake.reports.append(
+                    store(self._settings, contents, "inbox", keeping=None if is_new else file.refused_after)
+                )
+                file.done += [name for part in contents.parts["positions"] for name in part.accounts()]
+                break
+            except Refusal as refusal:
+                if isinstance(refusal, Superseded) and refusal.portfolios - without and not options.portfolio:
+                    file.done += refusal.portfolios
+                elif (named := self._with_name(file, options, refusal)) != options:
+                    options = named
+                elif refusal.portfolios - without and not isinstance(refusal, Superseded):
+                    faults[str(refusal)] = refusal.portfolios
+                elif faults and refusal.is_all_left_out:
+                    break
+                elif refusal.is_all_left_out:
+                    raise Superseded("its portfolios have later positions for those dates.") from None
+                else:
+                    raise
+        file.reason = "\n".join(faults)
+        if file.done and faults:
+            waiting = ", ".join(sorted(frozenset().union(*faults.values()))[:20])
+            file.reason += f"\nThe other portfolios are loaded, and these wait: {waiting}."
+        return not faults
 
-def _kind(path: Path, rules: list[Rule]) -> tuple[str, Options]:
-    """By the first rule that matches, or by the one kind that is a word of its name."""
-    for pattern, kind, options in rules:
-        if fnmatch(path.name.casefold(), pattern.casefold()):
-            return kind, options
-    words = [word for word in re.findall("[a-z]+", path.name.casefold()) if word in KINDS]
-    is_named = words and is_readable(path) and (len(set(words)) == 1 or path.name.casefold().startswith(words[0]))
-    return words[0] if is_named else "", Options()
+    def _with_name(self, file: Refused, options: Options, refusal: Refusal) -> Options:
+        if not refusal.options:
+            return options
+        with open_store(database_url(self._settings)) as connection:
+            known = loads.read_definitions(connection, loads.last_load(connection), ["portfolio", "holder"])
+        return inbox_rules.from_name(file.name, options, refusal, {name for own in known.values() for name in own})
+
+    def _is_repeat(self, file: Refused, source: Source) -> bool:
+        if any(other.checksum == file.checksum and other.done for other in self._waiting):
+            return True
+        with open_store(database_url(self._settings)) as connection:
+            was_loaded = loads.was_loaded(connection, source.record()["sha256"], source.part)
+        # A file that changed nothing left no load, and is known only by its copy.
+        return was_loaded or any(self._folder.glob(f"loaded/*{file.checksum[:16]}*"))
+
+    def _move(self, file: Refused, folder: str, label: str) -> Path:
+        target = self._folder / folder / f"{datetime.now():%Y%m%dT%H%M%S.%f} {label}{file.name[-50:]}"
+        target.parent.mkdir(exist_ok=True)
+        return file.path.rename(target)
 
 
 def _stamp(path: Path) -> tuple[int, int]:
@@ -103,35 +208,3 @@ def _settled(folder: Path, quiet_seconds: int, notes: list[str]) -> dict[Path, t
             notes.append(f"{path.name} is still being written, and waits in the inbox.")
             del stamps[path]
     return stamps
-
-
-def _load(
-    settings: Settings, path: Path, kind: str, options: Options, stamp: tuple[int, int], notes: list[str]
-) -> LoadReport | None:
-    if not kind:
-        raise RiskdbError(
-            f"{path.name}: its name does not say what it is. Name it like positions_2024-03-04.csv, or give it an "
-            "[[inbox_files]] rule in riskdb.toml."
-        )
-    source = Source.of_file(kind, path)
-    if _stamp(path) != stamp:
-        notes.append(f"{path.name} is still being written, and waits in the inbox.")
-        return None
-    checksum, report = source.record()["sha256"], None
-    with open_store(database_url(settings)) as connection:
-        # A file that changed nothing left no load, and is known only by its copy.
-        is_repeat = loads.was_loaded(connection, checksum) or any(path.parent.glob(f"loaded/*{checksum[:16]}*"))
-    if is_repeat:
-        notes.append(f"{path.name} was loaded before, and is not loaded again.")
-    else:
-        contents = Contents()
-        contents.add(source, options)
-        report = store(settings, contents, "inbox")
-    _move(path, "loaded", f"{checksum[:16]} ")
-    return report
-
-
-def _move(path: Path, folder: str, label: str) -> Path:
-    target = path.parent / folder / f"{datetime.now():%Y%m%dT%H%M%S.%f} {label}{path.name[-60:]}"
-    target.parent.mkdir(exist_ok=True)
-    return path.rename(target)

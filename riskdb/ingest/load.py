@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field, replace
 
 from riskdb.book import ALWAYS, Book
+from riskdb.errors import Refusal, printable
 from riskdb.ingest.contents import Contents
 from riskdb.ingest.kinds.kind import Loading
+from riskdb.ingest.kinds.money import check_money
 from riskdb.ingest.kinds.table import KINDS
 from riskdb.settings import Settings
 from riskdb.store import loads, runs
@@ -39,26 +41,44 @@ class Intake:
     errors: list[str] = field(default_factory=list)
 
 
-def store(settings: Settings, contents: Contents, origin: str = "files", dry_run: bool = False) -> LoadReport:
+class Superseded(Refusal):
+    """A file that was held up would now overwrite what came after it."""
+
+
+def store(
+    settings: Settings, contents: Contents, origin: str = "files", dry_run: bool = False, keeping: int | None = None
+) -> LoadReport:
+    """With `keeping`, the load may replace nothing that was stored after the load of that number."""
     notes = list(contents.notes)
     records = [source.record() for source in contents.sources]
     with open_store(database_url(settings)) as connection:
         with loads.trial_load(connection) if dry_run else loads.open_load(connection, origin, records) as load:
             summaries = store_contents(connection, load, contents, settings.base_currency, notes)
+            if keeping is not None:
+                _keep_later(connection, load, contents, keeping)
         if dry_run:
             return LoadReport(None, summaries, notes, contents.readings(), is_trial=True)
         runs.refresh_statistics(connection, ["symbol", "definition", "price", "snapshot"])
         return replace(report_of(connection, load, summaries, notes), readings=contents.readings())
 
 
+def _keep_later(connection: Connection, load: OpenLoad, contents: Contents, after: int) -> None:
+    kinds = [KINDS[source.kind].defines for source in contents.sources]
+    portfolios, has_others = loads.overwritten(connection, load.id, after, kinds)
+    if has_others or (portfolios and contents.parts["positions"]):
+        raise Superseded("a later load has stored other values for its rows.", portfolios=portfolios)
+
+
 def report_of(connection: Connection, load: OpenLoad, summaries: dict[str, str], notes: list[str]) -> LoadReport:
+    return LoadReport(load.id if load.affects_from else None, summaries, [*notes, *_late_note(connection, load)])
+
+
+def _late_note(connection: Connection, load: OpenLoad) -> list[str]:
     published = runs.last_published_day(connection)
-    if load.affects_from is not None and published is not None and load.affects_from <= published:
-        since = "DATE" if load.affects_from == ALWAYS else load.affects_from
-        notes.append(
-            f"Published figures stay as they are. `riskdb run --from {since}` computes them again with this load."
-        )
-    return LoadReport(load.id if load.affects_from else None, summaries, notes)
+    if load.affects_from is None or published is None or load.affects_from > published:
+        return []
+    since = "DATE" if load.affects_from == ALWAYS else load.affects_from
+    return [f"Published figures stay as they are. `riskdb run --from {since}` computes them again with this load."]
 
 
 def store_contents(
@@ -71,6 +91,11 @@ def store_contents(
         kind.enter(parts[kind.name], loading)
     for kind in KINDS.values():
         kind.check(parts[kind.name], loading)
+    for kind, table in ((KINDS[name], table) for name, table in contents.tables):
+        if kind.money and kind.shape:
+            check_money(table, kind.shape, kind.money, loading.book)
     summaries = {kind.name: kind.store(parts[kind.name], loading) for kind in KINDS.values()}
     loading.write(*loading.changed)
+    load.notes = [printable(contents.redacted(note)) for note in (*notes, *_late_note(connection, load))]
+    notes += loading.findings
     return {name: summary for name, summary in summaries.items() if summary}

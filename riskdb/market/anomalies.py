@@ -45,7 +45,9 @@ def large_step(factor: Factor) -> float:
     return LARGE_POINTS if factor.shock == "absolute" else LARGE_MOVES.get(factor.kind, LARGE_MOVES["vol"])
 
 
-def errors(values: Floats, factor: Factor, trusted: Flags, rebased: Flags) -> Iterator[Anomaly]:
+def errors(
+    values: Floats, factor: Factor, trusted: Flags, rebased: Flags, is_percent: bool = False
+) -> Iterator[Anomaly]:
     """Values in other units than the rest. The `trusted` ones decide which units are right if there are a few, and
     otherwise the greater number does. A step into a `rebased` value is real."""
     at = np.flatnonzero(values)
@@ -70,7 +72,7 @@ def errors(values: Floats, factor: Factor, trusted: Flags, rebased: Flags) -> It
     for place in np.flatnonzero(is_off).tolist():
         other = sound[max(int(np.searchsorted(sound, place)) - 1, 0)]
         if not 0.1 < sizes[place] / sizes[other] < 10:
-            yield Anomaly(at[place], "unit_slip", _against(values[at[place]], values[at[other]]))
+            yield Anomaly(at[place], "unit_slip", _against(values[at[place]], values[at[other]], is_percent))
     moves = np.diff(np.log(sizes[sound]))
     is_stray = (np.abs(moves[:-1]) > math.log(STRAY)) & (np.abs(moves[:-1] + moves[1:]) < 0.2)
     for step in np.flatnonzero(is_stray).tolist():
@@ -78,17 +80,20 @@ def errors(values: Floats, factor: Factor, trusted: Flags, rebased: Flags) -> It
         near = np.abs(_near(moves, step))
         is_calm = len(near) < 8 or np.median(near) < 0.05
         if sizes[before] >= LEAST_LEVEL and is_calm and not (step and is_stray[step - 1]) and not rebased[at[place]]:
-            yield Anomaly(at[place], "spike", _against(values[at[place]], values[at[before]]))
+            yield Anomaly(at[place], "spike", _against(values[at[place]], values[at[before]], is_percent))
 
 
 def _near(values: NDArray[Any], at: int) -> NDArray[Any]:
     return values[max(at - NEIGHBOURS, 0) : at + NEIGHBOURS + 1]
 
 
-def _against(value: float, other: float) -> str:
+def _against(value: float, other: float, is_percent: bool = False) -> str:
     ratio = abs(value / other)
     size = f"{ratio:,.0f} times" if ratio > 1 else f"1/{1 / ratio:,.0f} of"
-    return f"is {size} the {other:.7g} beside it: a likely slip of units, such as pence for pounds."
+    example = (
+        "pence for pounds" if not is_percent else "basis points for percent" if ratio > 1 else "decimals for percent"
+    )
+    return f"is {size} the {other:.7g} beside it: a likely slip of units, such as {example}."
 
 
 def doubts(values: Floats, factor: Factor) -> Iterator[Anomaly]:

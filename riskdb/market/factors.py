@@ -1,5 +1,6 @@
 """What a factor is, and what is assumed of one that nobody declared."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +29,14 @@ _CODES = """
     XAF XAG XAU XCD XCG XDR XEU XOF XPD XPF XPT YER ZAR ZMW ZWG ZWL
 """
 CURRENCIES = frozenset(_CODES.split())
+# The most traded. Unlike AMD, ALL or COP, none of these codes is likely to be a share's ticker or a word.
+_MAJOR_CODES = (
+    "AUD BRL CAD CHF CNH CNY CZK DKK EUR GBP HKD HUF IDR ILS INR JPY KRW MXN NOK NZD PLN SEK SGD THB TWD USD ZAR"
+)
+MAJOR_CURRENCIES = frozenset(_MAJOR_CODES.split())
+# Tokens that prices are quoted in, and that a portfolio may be measured in.
+STABLECOINS = ("USDT", "USDC")
+CURRENCY_CODE = f"{'|'.join(STABLECOINS)}|[A-Z]{{3}}"
 # The codes of hundredths, each with its currency. Letter case matters.
 MINOR_UNITS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ZAX": "ZAR", "ILA": "ILS", "ILs": "ILS"}
 MINOR_UNITS |= {"USc": "USD", "USd": "USD", "USX": "USD", "EUc": "EUR", "EUX": "EUR"}
@@ -54,12 +63,23 @@ class Factor:
     par_frequency: int = 0
     unit: float = 1.0
 
+    @property
+    def pair(self) -> tuple[str, str]:
+        """The currencies of an fx factor."""
+        return self.name.removesuffix(self.currency), self.currency
+
+
+def pair_of(name: str) -> tuple[str, str] | None:
+    """The two currencies that a name such as EURUSD or USDTUSD would stand for, if it were an exchange rate's."""
+    found = re.fullmatch(f"({CURRENCY_CODE})({CURRENCY_CODE})", name)
+    return (found[1], found[2]) if found and found[1] != found[2] else None
+
 
 def describe_factor(name: str, terms: Mapping[str, Any], base_currency: str) -> Factor:
     """The factor with its declared terms, which may be none, and the defaults for the rest."""
     is_pair = name[:3] in CURRENCIES and name[3:] in CURRENCIES and name[:3] != name[3:]
     kind = terms.get("kind", "rate" if "curve" in terms else "fx" if is_pair else "price")
-    currency = name[3:] if kind == "fx" else terms.get("currency", base_currency)
+    currency = (pair_of(name) or ("", name[3:]))[1] if kind == "fx" else terms.get("currency", base_currency)
     return Factor(
         name,
         kind,

@@ -21,7 +21,7 @@ class Crosses:
         self._pairs = np.array([i for i, factor in enumerate(factors) if factor.kind == "fx"], np.int64)
         self._links: dict[str, list[tuple[str, int, int, bool]]] = {}
         for place, index in enumerate(self._pairs.tolist()):
-            first, second = factors[index].name[:3], factors[index].name[3:]
+            first, second = factors[index].pair
             self._links.setdefault(first, []).append((second, place, index, False))
             self._links.setdefault(second, []).append((first, place, index, True))
         for links in self._links.values():

@@ -75,11 +75,12 @@ class History:
         return _shock(np.ascontiguousarray(self.levels[chosen, day]), changes, self._shocks[chosen], usable)
 
     def next_day(self, day: int) -> Floats:
-        """(factors, 2): the levels today and on the next day, both NaN where either is, for a share of today."""
+        """(factors, 2): the levels today and on the next day, for a share of today. Both are NaN where either is, or
+        where either is a level from which the factor cannot be shocked."""
         levels = self.levels[:, day : day + 2].copy()
         for row, ratios in self._ratios.items():
             levels[row, 1] *= ratios[day + 1]
-        levels[np.isnan(levels).any(axis=1)] = np.nan
+        levels[np.isnan(levels).any(axis=1) | ((levels <= 0).any(axis=1) & (self._shocks != ABSOLUTE))] = np.nan
         return levels
 
     def fault(self, factor: int, last: int, changes: int) -> str:

@@ -16,6 +16,8 @@ class Note(IntFlag):
     PROXIED = auto()
     ENDED = auto()
     NO_TENOR = auto()
+    POSITIONS_WARNED = auto()
+    SERIES_DOUBTED = auto()
 
 
 _TEXTS = {
@@ -31,6 +33,8 @@ _TEXTS = {
     Note.PROXIED: "A proxy supplies some of a factor's changes.",
     Note.ENDED: "A position is past its end, and counts for nothing.",
     Note.NO_TENOR: "A curve goes without a tenor that has a gap in the window.",
+    Note.POSITIONS_WARNED: "The positions have a warning; see the findings.",
+    Note.SERIES_DOUBTED: "The units or dates of a factor are in doubt; see the findings.",
 }
 
 

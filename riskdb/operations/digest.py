@@ -8,6 +8,7 @@ from riskdb.operations import alerts
 from riskdb.reports.columns import counted, money
 from riskdb.reports.pages.overview import EXCEPTIONS
 from riskdb.reports.pages.subjects import last_day
+from riskdb.reports.pages.warnings import OPEN_NOTES
 from riskdb.settings import Settings
 from riskdb.store.database import database_url
 from riskdb.store.reader import Row, Views, open_views, reading_url
@@ -47,6 +48,21 @@ TOPICS = (
         "SELECT date AS day, message FROM findings WHERE severity = 'blocking' AND load_id > %(load)s",
         "{message}",
         "Load a correction, or clear a true value with `riskdb accept`; then `riskdb run --from DATE`.",
+    ),
+    Topic(
+        "data warning",
+        "SELECT date AS day, message FROM findings WHERE severity = 'warning' AND load_id > %(load)s",
+        "{message}",
+        "The data is used as it is. Load a correction, or clear a warning on positions or units with `riskdb accept`.",
+    ),
+    Topic(
+        "load note",
+        # The same columns are left out of the same export each day, which is news only once.
+        f"""SELECT loaded_at AS day, load_id, note FROM ({OPEN_NOTES}) n WHERE load_id > %(load)s AND NOT EXISTS (
+                SELECT FROM load_notes told WHERE told.load_id <= %(load)s AND position(' not used' IN n.note) > 0
+                  AND split_part(told.note, ': ', 3) = nullif(split_part(n.note, ': ', 3), ''))""",
+        "Load {load_id}: {note}",
+        "reporting.load_notes has them all.",
     ),
     Topic(
         "breached limit",

@@ -1,24 +1,31 @@
 """Whether all is well, for people and for monitoring."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from datetime import UTC, date, datetime, time
 from typing import Any
 
+from riskdb.errors import printable
+from riskdb.ingest.refused import waiting_in
 from riskdb.operations import alerts, backups
 from riskdb.operations.schedule import loaded_holidays, overdue_day
 from riskdb.reports.columns import counted, moment
 from riskdb.reports.pages.overview import EXCEPTIONS
 from riskdb.reports.pages.subjects import last_day
+from riskdb.reports.pages.warnings import ABSENT, NOTES, WARNINGS
 from riskdb.settings import Settings
 from riskdb.store.database import Lock
 from riskdb.store.reader import Views
 
+EXAMPLES = 3
 _COUNTS = f"""SELECT
     (SELECT count(DISTINCT portfolio) FROM failures WHERE as_of = %(day)s) AS failed_portfolios,
     (SELECT count(*) FROM findings WHERE severity = 'blocking') AS blocked_prices,
-    (SELECT count(*) FROM findings WHERE date = %(day)s AND finding IN ('stale', 'missing', 'positions'))
-        AS absent_inputs,
+    (SELECT count(*) FROM findings WHERE date = %(day)s AND finding IN {ABSENT}) AS absent_inputs,
+    (SELECT count(*) FROM ({WARNINGS}) w) AS warnings,
+    (SELECT count(*) FROM ({NOTES}) n) AS load_notes,
+    ARRAY((SELECT message FROM ({WARNINGS}) w ORDER BY date DESC, message LIMIT {EXAMPLES})
+          UNION ALL (SELECT note FROM ({NOTES}) n ORDER BY load_id DESC, note LIMIT {EXAMPLES})) AS examples,
     (SELECT count(*) FROM breaches WHERE as_of = %(day)s) AS breaches,
     (SELECT count(*) FROM {EXCEPTIONS} e WHERE date > %(day)s::date - 366 AND explanation IS NULL)
         AS unexplained_exceptions"""
@@ -35,6 +42,9 @@ _GAUGES = {
     "failed_portfolios": "Portfolios with a failure on the last published day.",
     "blocked_prices": "Values that are kept out of risk.",
     "absent_inputs": "Prices and positions of the last published day that have not arrived.",
+    "warnings": "Warnings on the prices and positions behind the last published day, or loaded since.",
+    "load_notes": "Notes of the loads since the day before it was published.",
+    "refused_files": "Files that the inbox has refused in the last two weeks, and has not loaded since.",
     "breaches": "Limits that are breached on the last published day.",
     "unexplained_exceptions": "Exceptions of official models at 99% in the last year that nobody has explained.",
     "unsent_alerts": "Alerts that wait to be sent again.",
@@ -57,6 +67,11 @@ class Status:
     absent_inputs: int
     breaches: int
     unexplained_exceptions: int
+    warnings: int = 0
+    load_notes: int = 0
+    refused_files: int = 0
+    # The text of the latest few warnings and notes.
+    examples: Sequence[str] = ()
 
     @property
     def is_late(self) -> bool:
@@ -90,12 +105,16 @@ class Status:
             (self.failed_portfolios, "failed portfolio", "reporting.failures"),
             (self.blocked_prices, "blocked price", "reporting.findings"),
             (self.absent_inputs, "absent input", "reporting.findings"),
+            (self.warnings, "data warning", "reporting.findings"),
+            (self.load_notes, "load note", "reporting.load_notes"),
+            (self.refused_files, "refused file", "the folder refused in the inbox"),
             (self.breaches, "breached limit", "reporting.breaches"),
             (self.unexplained_exceptions, "unexplained exception", "reporting.unexplained_exceptions"),
             (self.unsent_alerts, "unsent alert", "the folder alerts in the home folder"),
         ):
             if count:
                 yield f"{counted(count, noun)}: see {where}."
+        yield from (f"- {printable(text)}" for text in self.examples)
         if self.backed_up_at:
             yield f"The last backup is of {moment(self.backed_up_at)}."
 
@@ -131,5 +150,6 @@ def read_status(settings: Settings, views: Views) -> Status:
         is_unfinished and bool(is_alive),
         backups.last_written(settings),
         len(alerts.unsent(settings)),
+        refused_files=len(waiting_in(settings.home / settings.inbox)),
         **views.row(_COUNTS, day=day),
     )

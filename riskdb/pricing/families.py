@@ -39,7 +39,7 @@ def describe_instrument(
         terms.get("currency") or (factor(terms["factor"]) if "factor" in terms else tenors(terms["curve"])[0]).currency
     )
     is_pair = "factor" in terms and factor(terms["factor"]).kind == "fx"
-    pair = (terms["factor"][:3], terms["factor"][3:]) if is_pair else None
+    pair = factor(terms["factor"]).pair if is_pair else None
     dates = {key: date.fromisoformat(terms[key]) for key in ("start", "maturity") if key in terms}
     unit = 0.01 if currency in MINOR_UNITS else factor(terms["factor"]).unit if "factor" in terms else 1.0
     whole = {"currency": MINOR_UNITS.get(currency, currency), "multiplier": terms.get("multiplier", 1.0) * unit}

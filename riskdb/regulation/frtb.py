@@ -67,7 +67,7 @@ def risk_class(factor: Factor, underlying: Factor | None = None) -> str:
 
 def horizon(factor: Factor, own_class: str, domestic: str) -> int:
     is_liquid = factor.kind == "rate" and factor.currency in {*_LIQUID_RATES, domestic} and own_class == "interest_rate"
-    if is_liquid or (factor.kind == "fx" and {factor.name[:3], factor.name[3:]} <= _LIQUID_PAIRS):
+    if is_liquid or (factor.kind == "fx" and set(factor.pair) <= _LIQUID_PAIRS):
         return HORIZONS[0]
     return _HORIZONS[own_class][factor.kind == "vol"]
 

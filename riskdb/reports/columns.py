@@ -20,7 +20,7 @@ _TITLES = {
     "name": {
         "portfolio": "Portfolio", "child": "Portfolio", "model": "Model", "instrument": "Instrument", "name": "Name",
         "factor": "Factor", "stress": "Stress test", "risk_class": "Risk class", "measure": "Measure", "part": "Part",
-        "test": "Question",
+        "test": "Question", "alias": "Alias", "calendar": "Calendar",
     },
     "word": {
         "currency": "Currency", "basis": "P&L", "kind": "Kind", "regime": "Regime", "category": "Category",
@@ -30,11 +30,11 @@ _TITLES = {
     "state": {"zone": "Zone", "status": "Status", "severity": "Severity", "verdict": "Verdict", "remark": "Note"},
     "text": {
         "reason": "Reason", "message": "Message", "summary": "What riskdb found", "explanation": "Explanation",
-        "source": "Source", "meaning": "Meaning", "definition": "Definition",
+        "source": "Source", "meaning": "Meaning", "definition": "Definition", "note": "Note",
     },
     "date": {
         "as_of": "As of", "date": "Date", "exception_date": "Date", "scenario_date": "Day", "first_day": "From",
-        "last_day": "To", "through": "Through",
+        "last_day": "To", "through": "Through", "effective_from": "From", "effective_to": "To",
     },
     "time": {"started_at": "Started", "loaded_at": "Loaded", "recorded_at": "Recorded"},
     "money": {

@@ -24,19 +24,21 @@ def absent_factors(connection: Connection, day: date) -> list[str]:
     return [name for (name,) in found]
 
 
-def absent_positions(connection: Connection, day: date, last_load: int) -> dict[str, str]:
-    """The portfolios that had a snapshot on three days within a week, lately, and have none on `day`; each with the
-    day of its last."""
+def absent_positions(connection: Connection, day: date, last_load: int, since: date = date.min) -> dict[str, str]:
+    """The portfolios whose last three snapshots came within a week, and that have none on `day`; each with the day of
+    its last. One that is closed is not among them, nor one whose three began before `since`."""
     late = one(
         connection,
         """
-        SELECT json_object_agg(portfolio, days[1]) FROM (
-            SELECT portfolio, array_agg(DISTINCT date ORDER BY date DESC) AS days FROM store.snapshot
-            WHERE date BETWEEN %(day)s - 14 AND %(day)s AND load_id <= %(load)s
-            GROUP BY portfolio HAVING count(*) > 2) s
-        WHERE days[1] < %(day)s AND days[1] - days[3] < 7
+        SELECT json_object_agg(name, days[1]) FROM (SELECT DISTINCT name FROM store.definition WHERE kind = 'holder') h
+        CROSS JOIN LATERAL (
+            SELECT array_agg(date ORDER BY date DESC) AS days, array_agg(is_open ORDER BY date DESC) AS is_open
+            FROM (SELECT DISTINCT ON (date) date, instruments[1] IS NOT NULL AS is_open FROM store.snapshot
+                  WHERE portfolio = h.name AND date <= %(day)s AND load_id <= %(load)s
+                  ORDER BY date DESC, load_id DESC LIMIT 3) last) s
+        WHERE days[1] < %(day)s AND days[1] - days[3] < 7 AND days[3] >= %(since)s AND is_open[1]
         """,
-        {"day": day, "load": last_load},
+        {"day": day, "load": last_load, "since": since},
     )
     return late or {}
 

@@ -88,15 +88,15 @@ def copy_columns(connection: Connection, table: str, columns: Columns) -> None:
         _copy(connection, table, columns, encode(columns))
 
 
-def copy_rows(connection: Connection, table: str, names: Iterable[str], rows: Iterable[Sequence[bytes]]) -> None:
-    """Each field is already in its binary form."""
+def copy_rows(connection: Connection, table: str, names: Iterable[str], rows: Iterable[Sequence[bytes | None]]) -> None:
+    """Each field is already in its binary form, or is None for NULL."""
 
     def chunks() -> Iterator[bytes]:
         pieces = []
         for row in rows:
             pieces.append(struct.pack(">h", len(row)))
             for field in row:
-                pieces += struct.pack(">i", len(field)), field
+                pieces += struct.pack(">i", -1 if field is None else len(field)), field or b""
             if len(pieces) > 4096:
                 yield b"".join(pieces)
                 pieces = []

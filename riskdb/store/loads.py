@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import psycopg
@@ -19,6 +19,7 @@ class OpenLoad:
 
     id: int
     affects_from: date | None = None
+    notes: list[str] = field(default_factory=list)
 
     def changes(self, day: date) -> None:
         self.affects_from = min(day, self.affects_from or day)
@@ -33,8 +34,9 @@ def open_load(connection: Connection, origin: str, sources: Sequence[Mapping[str
         if load.affects_from is None:
             raise psycopg.Rollback
         connection.execute(
-            "INSERT INTO store.load (id, loaded_by, origin, sources, affects_from) VALUES (%s, %s, %s, %s, %s)",
-            [load.id, user(), origin, Jsonb(sources), load.affects_from],
+            "INSERT INTO store.load (id, loaded_by, origin, sources, affects_from, notes)"
+            " VALUES (%s, %s, %s, %s, %s, %s)",
+            [load.id, user(), origin, Jsonb(sources), load.affects_from, load.notes],
         )
 
 
@@ -62,9 +64,32 @@ def origins(connection: Connection) -> set[str]:
     return {origin for (origin,) in connection.execute("SELECT DISTINCT origin FROM store.load")}
 
 
-def was_loaded(connection: Connection, checksum: str) -> bool:
-    query = "SELECT EXISTS (SELECT FROM store.load WHERE origin = 'inbox' AND sources @> %s)"
-    return bool(one(connection, query, [Jsonb([{"sha256": checksum}])]))
+def was_loaded(connection: Connection, checksum: str, part: str) -> bool:
+    query = """
+        SELECT EXISTS (SELECT FROM store.load
+                       WHERE origin = 'inbox' AND sources @> %s AND coalesce(sources -> 0 ->> 'part', '') = %s)"""
+    return bool(one(connection, query, [Jsonb([{"sha256": checksum}]), part]))
+
+
+def overwritten(connection: Connection, load_id: int, after: int, kinds: Sequence[str]) -> tuple[list[str], bool]:
+    """What this load replaces of what the loads since `after` stored: the portfolios of such snapshots, and whether
+    there is anything else. Of definitions, only those of these `kinds` count."""
+
+    def replaces(table: str, key: str, condition: str = "true") -> str:
+        return f"""FROM store.{table} new JOIN store.{table} old USING ({key})
+                   WHERE new.load_id = %(load)s AND old.load_id > %(after)s AND old.load_id < %(load)s
+                     AND {condition}"""
+
+    others = [
+        replaces("price", "date, block", "new.factors && old.factors"),
+        replaces("definition", "kind, name, effective_from", "kind = ANY (%(kinds)s)"),
+        replaces("loaded_pnl", "portfolio, date"),
+        replaces("loaded_var", "portfolio, date, model, confidence"),
+    ]
+    query = f"""SELECT ARRAY(SELECT DISTINCT portfolio {replaces("snapshot", "portfolio, date")}),
+                       {" OR ".join(f"EXISTS (SELECT {other})" for other in others)}"""
+    ((portfolios, has_others),) = connection.execute(query, {"load": load_id, "after": after, "kinds": list(kinds)})
+    return portfolios, has_others
 
 
 def read_symbols(connection: Connection) -> list[str]:

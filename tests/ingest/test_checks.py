@@ -171,7 +171,7 @@ def test_a_split_changes_no_figure(new_firm, gap):
         "SELECT pnl FROM stresses ORDER BY as_of"
     )
     assert [firm.value("SELECT is_applied FROM splits") for firm in (split, twice)] == [True, False]
-    assert not split.rows("SELECT FROM findings WHERE run_id IS NULL")
+    assert not split.rows("SELECT FROM findings WHERE run_id IS NULL AND factor IS NOT NULL")
 
 
 def test_400_then_101_is_one_percent_with_its_split_and_a_warning_without(firm):

@@ -5,8 +5,10 @@ from dataclasses import replace
 import pytest
 
 from riskdb.ingest.inbox import load_inbox
+from riskdb.ingest.refused import waiting_in
 
 HEADER = "date,portfolio,instrument,quantity\n"
+HELD = "SELECT portfolio, instrument, sum(quantity) FROM positions GROUP BY 1, 2 ORDER BY 1, 2"
 
 
 @pytest.fixture
@@ -58,3 +60,42 @@ def test_a_file_still_being_written_waits(firm, inbox):
     writer.join()
     firm.command("inbox", RISKDB_INBOX_QUIET_SECONDS=0)
     assert firm.value("SELECT quantity FROM positions") == 100 and (inbox / "positions.csv.part").exists()
+
+
+def test_one_desk_never_holds_up_another_and_is_loaded_once_its_cause_is_gone(firm, inbox):
+    rows = "2024-03-04,P,A,1\n2024-03-04,Q,A,2\n2024-03-04,Q,New,3\n2024-03-04,R,New,4\n2024-03-04,S,A,x\n"
+    (inbox / "positions.csv").write_text(HEADER + rows)
+    (error,) = load_inbox(firm.settings).errors
+    assert '"New"' in error and "line 6" in error and "these wait: Q, R, S" in error
+    assert firm.rows(HELD) == [("P", "A", 1)]
+    assert not load_inbox(firm.settings).errors and len(waiting_in(inbox)) == 1
+
+    # P is corrected and R is sent afresh. The file that was held up must undo neither.
+    firm.load(positions=HEADER + "2024-03-04,P,A,5 / 2024-03-04,R,A,6")
+    (inbox / "aliases.csv").write_text("alias,instrument\nNew,A")
+    assert not load_inbox(firm.settings).errors
+    assert firm.rows(HELD) == [("P", "A", 5), ("Q", "A", 5), ("R", "A", 6)]
+    (waiting,) = waiting_in(inbox)
+    assert '"x" is not a number' in waiting.reason and "New" not in waiting.reason
+
+
+def test_a_refused_file_does_not_overwrite_what_came_after_it(firm, inbox):
+    (inbox / "instruments.csv").write_text("instrument,type,factor\nX,linear,B")
+    assert load_inbox(firm.settings).errors
+    firm.load(prices="date,B / 2024-03-04,1", instruments="instrument,type,factor / X,linear,A")
+    assert "is not tried again" in load_inbox(firm.settings).notes[0] and not waiting_in(inbox)
+    assert firm.value("SELECT terms ->> 'factor' FROM store.current_definition WHERE kind = 'instrument'") == "A"
+
+
+def test_a_name_gives_the_date_and_the_portfolio(firm, inbox):
+    for name in ("positions_Growth_2024-03-04.csv", "positions_Growth_2024-03-05.csv"):
+        (inbox / name).write_text("Ticker,Qty\nA,1\n")
+    (inbox / "PB-Macro Fund-05032024.txt").write_text("A,EQ,2\nZ,FUT,3\n")
+    rule = {"match": "pb-{portfolio}-{date}.*", "kind": "positions", "date_format": "dmy"}
+    rule |= {"columns": ["instrument", "class", "quantity"], "where": {"class": "EQ"}}
+    assert not load_inbox(replace(firm.settings, inbox_files=(rule,))).errors
+    assert firm.rows("SELECT portfolio, extract(day FROM date), quantity FROM positions ORDER BY 1, 2") == [
+        ("Growth", 4, 1),
+        ("Growth", 5, 1),
+        ("Macro Fund", 5, 2),
+    ]

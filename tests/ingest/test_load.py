@@ -86,7 +86,7 @@ def test_names_stay_as_typed(firm):
 BAD = [
     ({"prices": ""}, "prices.csv: the file is empty"),
     ({"prices": "date,AAPL"}, "prices.csv line 1: no value follows"),
-    ({"prices": "2024-03-03,2 / 2024-03-04,1"}, "prices.csv line 1: prices need a header"),
+    ({"prices": "2024-03-03,2 / 2024-03-04,1"}, "prices.csv line 1: .*has no header.*--columns"),
     ({"prices": PRICES + " /  / 2024-03-06,AAPL,1O"}, 'prices.csv line 6: value "1O" is not a number'),
     ({"prices": PRICES + " / 2024-03-06,AAPL,inf"}, 'line 5: value "inf" is not a number'),
     ({"prices": PRICES + " / 2024-03-06,AAPL,1e999"}, 'line 5: value "1e999" is not a number'),
@@ -110,7 +110,7 @@ BAD = [
     ({"positions": HELD + "2024-03-04,P,AAPL,,"}, "line 3: there is neither"),
     ({"positions": HELD + "2024-03-04,P,AAPL,5%,"}, 'line 3: quantity "5%" is not a number'),
     ({"positions": "date,portfolio,instrument,quantiy"}, 'line 1: .*Did you mean "quantity"'),
-    ({"positions": "date,instrument,quantity"}, 'line 1: the column "portfolio" is missing'),
+    ({"positions": "date,instrument,quantity / 2024-03-04,AAPL,1"}, 'line 1: the column "portfolio" is missing'),
     ({"factors": "factor,kind / AAPL,equity"}, 'factors.csv line 2: kind "equity" is not supported'),
     ({"factors": "factor,kind / AAPL,fx"}, "line 2: .*named for its pair"),
     ({"portfolios": "portfolio,currency / P,GBp"}, "line 2: .*hundredth"),

@@ -34,10 +34,9 @@ def read(kind, data, **options):
         )
     if kind == "positions":
         (part,) = contents.parts["positions"]
-        names = [[own.values[code] for code in own.codes[part.used]] for own in (part.portfolios, part.instruments)]
-        return list(
-            zip(part.dates[part.used].tolist(), *names, part.sizes[part.used], part.is_amount[part.used], strict=True)
-        )
+        portfolios, held = ([own.values[code] for code in own.codes] for own in (part.portfolios, part.instruments))
+        names = [one and one.label for one in held]
+        return list(zip(part.dates.tolist(), portfolios, names, part.sizes, part.is_amount, strict=True))
     return [(entry.name, entry.effective_from, entry.terms) for entry in contents.by_kind(Book({}, "USD"), [])[kind]]
 
 
@@ -196,7 +195,7 @@ HELD = "date;portfolio;instrument;quantity / 2024-03-14;P;A;"
         ("positions", HELD + "(-5)", "line 2: .*not a number"),
         ("positions", HELD + "5 / 2024-03-14;P", "line 3: .*cut off"),
         ("positions", HELD + "5 / ;P;B;7", "line 3: the date is empty"),
-        ("positions", "date,book,isin,ticker,qty / 2024-03-14,P,A,B,1", '--rename "isin=instrument"'),
+        ("positions", "date,book,ticker,qty,units / 2024-03-14,P,A,1,2", '--rename "qty=quantity"'),
         ("prices", 'date,A / 2024-03-14,"1,085"', "line 2: .*--decimal"),
         ("prices", "date,A / 2024-O3-14,1 / 2024-03-15,2", "line 2: .*not a date"),
         ("prices", "date,A / 2024-03-14,1 / 2024-03-32,2", "line 3: .*not a date"),
@@ -231,7 +230,7 @@ def test_totals_units_and_repeated_headers_are_left_out_and_said():
     contents = Contents()
     contents.add(Source("positions", "f", "f", text.encode()))
     assert read("positions", text) == [(DAY, "P", "A", 1000, False), (DAY, "P", "B", 2, False)]
-    assert 'below the data left out, from "Total 1002 $11"' in contents.readings()[0]
+    assert "1 total(s) or repeated lot(s) checked and left out" in contents.readings()[0]
 
 
 def far_cell():

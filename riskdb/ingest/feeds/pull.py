@@ -35,6 +35,7 @@ def pull_feed(settings: Settings, table: Mapping[str, Any], origin: str = "feed"
         with feed.web:
             FEEDS[feed.keys.choice("type", None, FEEDS)](feed)
         if feed.contents.sources:
+            feed.contents.redacted = feed.web.redacted
             intake.reports.append(store(settings, feed.contents, origin))
     except SettingError as error:
         feed.errors.append(f"{name} in riskdb.toml: {error}")

@@ -18,7 +18,7 @@ from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.numbers import parse_number
 from riskdb.ingest.reading.table import Table
 from riskdb.market.dates import parse_tenor
-from riskdb.market.factors import DEFAULT_SHOCKS, SHOCKS, describe_factor
+from riskdb.market.factors import DEFAULT_SHOCKS, SHOCKS, describe_factor, pair_of
 from riskdb.regulation.frtb import HORIZONS
 
 DECLARE = "Load its prices first, or declare it in a factors file."
@@ -64,7 +64,7 @@ def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
             if "frequency" in terms and (terms.get("quote") != "par" or not terms["frequency"]):
                 raise entry.error("frequency is a par yield's coupons a year. Leave it empty for a zero rate.")
         name, factor = entry.name, describe_factor(entry.name, entry.terms, "")
-        if factor.kind == "fx" and (not re.fullmatch("[A-Z]{6}", name) or name[:3] == name[3:]):
+        if factor.kind == "fx" and not pair_of(name):
             raise entry.error(f'the fx factor "{name}" must be named for its pair, as EURUSD is dollars per euro.')
         if factor.kind == "fx" and entry.terms.get("currency", factor.currency) != factor.currency:
             raise entry.error(

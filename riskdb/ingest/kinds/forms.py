@@ -15,7 +15,7 @@ from riskdb.ingest.reading.layout import Shape
 from riskdb.ingest.reading.numbers import parse_number, parse_percent
 from riskdb.ingest.reading.table import Table, filled
 from riskdb.ingest.reading.words import MISSING_MARKS
-from riskdb.market.factors import MINOR_UNITS
+from riskdb.market.factors import CURRENCY_CODE, MINOR_UNITS
 
 Parser = Callable[[str], Any]
 
@@ -50,7 +50,7 @@ def one_of(choices: Collection[str]) -> Parser:
 
 def quoting_currency(text: str) -> str:
     """GBp is pence, and gbp is pounds."""
-    if not re.fullmatch("[A-Za-z]{3}", text):
+    if not re.fullmatch(CURRENCY_CODE, text.upper()):
         raise ValueError("is not a currency. Write its three-letter code, such as EUR.")
     return text if text in MINOR_UNITS else text.upper()
 

@@ -17,7 +17,7 @@ from riskdb.ingest.kinds.kind import Loading, definitions
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.numbers import parse_number, parse_percent
 from riskdb.ingest.reading.table import Table
-from riskdb.market.factors import MINOR_UNITS
+from riskdb.market.factors import MINOR_UNITS, pair_of
 from riskdb.market.fx import Crosses
 from riskdb.pricing.families import FAMILIES
 from riskdb.pricing.option import PRICERS
@@ -85,7 +85,7 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
 def _is_cross(name: str, book: Book, factors: Collection[str]) -> bool:
     if book.factor(name).kind != "fx":
         return False
-    return Crosses([book.factor(one) for one in factors if len(one) == 6]).route(name[:3], name[3:]) is not None
+    return Crosses([book.factor(one) for one in factors if pair_of(one)]).route(*book.factor(name).pair) is not None
 
 
 def _faults(name: str, book: Book, factors: Collection[str]) -> Iterator[str]:
@@ -121,7 +121,7 @@ def _faults(name: str, book: Book, factors: Collection[str]) -> Iterator[str]:
         yield f'is in {terms["currency"]}, but its factor "{underlying.name}" is in whole units. Make them agree.'
     for term, currency in {
         "curve": instrument.currency,
-        "foreign_curve": is_pair and str(instrument.factor)[:3],
+        "foreign_curve": instrument.pair and instrument.pair[0],
     }.items():
         tenor = book.curves[terms[term]][0] if term in terms else None
         if tenor and currency and "currency" in book.terms("factor", tenor.name) and tenor.currency != currency:

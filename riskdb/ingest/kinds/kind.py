@@ -20,16 +20,23 @@ NAMES_LISTED = 10
 
 @dataclass
 class Loading:
-    """A load in its transaction. `book` becomes what the load will leave, and `changed` has what is new in it."""
+    """A load in its transaction. `book` becomes what the load will leave, and `changed` has what is new in it.
+
+    `notes` are stored with the load. `findings` are only shown, since they sum up findings that are stored already.
+    """
 
     connection: Connection
     load: OpenLoad
     book: Book
     notes: list[str]
+    findings: list[str] = field(default_factory=list)
     changed: Definitions = field(default_factory=dict)
     _entries: dict[str, dict[tuple[str, date], Entry]] = field(default_factory=dict)
     _holders: set[str] = field(default_factory=set)
     _unwritten: Definitions = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.earlier_holders = set(self.book.of("holder"))
 
     def enter(self, entry: Entry) -> None:
         """Put a definition from one of the load's sources in the book."""
@@ -91,6 +98,7 @@ def _nothing(parts: Sequence[Any], loading: Loading) -> Any:
 class Kind:
     """A kind of input, under the name that its files go by. `read` turns a table with the columns of `shape` into
     parts; a kind without a shape reads its source itself. One that `needs_names` is read once all names are known.
+    The columns in `money` hold sums in their portfolio's currency. `defines` is the kind of its definitions, if any.
 
     A load takes every kind through three steps, each with the kind's parts, which may be none. `enter` puts them in
     the book, `check` refuses what disagrees with the rest of the book, and `store` writes them, tells the load the
@@ -100,10 +108,12 @@ class Kind:
     name: str
     shape: Shape | None
     read: Callable[[Any, list[str]], Iterable[Any]]
-    enter: Callable[[Sequence[Any], Loading], None]
+    enter: Callable[[list[Any], Loading], None]
     check: Callable[[Sequence[Any], Loading], None] = _nothing
     store: Callable[[Sequence[Any], Loading], str] = _nothing
     needs_names: bool = False
+    money: Sequence[str] = ()
+    defines: str = ""
 
 
 # Gives the first day whose estimates may change, from a definition's name and its effective date.
@@ -135,6 +145,8 @@ def definitions(
         lambda _, loading: check(loading.entries(form.kind), loading),
         lambda _, loading: store_definitions(form.kind, loading, affects, is_versioned),
         needs_names=True,
+        defines=form.kind,
+        money=[name for name in form.required if name in form.numbers and form.counts],
     )
 
 

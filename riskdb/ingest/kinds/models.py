@@ -125,4 +125,4 @@ def _store(entries: Sequence[Entry], loading: Loading) -> str:
     return f'{store_definitions("model", loading)}; the first, and so official by default, is "{official}"'
 
 
-MODELS = Kind("models", None, read_models, _enter, _check, _store)
+MODELS = Kind("models", None, read_models, _enter, _check, _store, defines="model")

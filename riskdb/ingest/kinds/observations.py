@@ -13,7 +13,8 @@ from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.dates import looks_like_date
 from riskdb.ingest.reading.layout import Shape
 from riskdb.ingest.reading.table import Table, filled
-from riskdb.ingest.reading.words import ADJUSTED_CLOSES, CLOSES, SYNONYMS, key_of
+from riskdb.ingest.reading.titles import without_day
+from riskdb.ingest.reading.words import ADJUSTED_CLOSES, CLOSES, SPLIT_TITLES, SYNONYMS, key_of, preferred
 from riskdb.market.factors import CURRENCIES
 
 SHAPE = Shape(["date"], ["factor", "value"], wide=True)
@@ -22,7 +23,10 @@ _LONG = Shape(["date", "factor", "value"])
 
 @dataclass(frozen=True)
 class Observations:
-    """Each value has a date, an index into `names`, and the row of `table` that it came from."""
+    """Each value has a date, an index into `names`, and the row of `table` that it came from.
+
+    The other columns of one that `is_from_file` are read for splits and currencies. A feed reads its own.
+    """
 
     table: Table
     names: list[str]
@@ -30,6 +34,7 @@ class Observations:
     dates: Days
     levels: Floats
     rows: Ints
+    is_from_file: bool = False
 
     def only(self, names: Mapping[str, str]) -> "Observations":
         """These factors alone, under the names that they map to."""
@@ -47,12 +52,19 @@ class Observations:
 
 def read_prices(table: Table, notes: list[str]) -> Observations:
     keys = [key_of(title) for title in table.header]
-    if {"timeperiod", "obsvalue", "currency"} <= set(keys):
-        kept = [keys.index(key) for key in ("timeperiod", "currency", "obsvalue")]
+    if {"timeperiod", "obsvalue"} <= set(keys) and (name := _sdmx_name(table, keys)):
+        kept = [keys.index(key) for key in ("timeperiod", name, "obsvalue")]
+        table.refuse_meanings([at for at in range(len(keys)) if at not in kept])
         table = replace(table, header=list(_LONG.required), columns=[table.columns[at] for at in kept])
         keys = table.header
     is_long = "factor" in keys or (SYNONYMS["factor"] & set(keys) and (SYNONYMS["value"] | ADJUSTED_CLOSES) & set(keys))
     found = _long(table, notes) if is_long else _wide(table, keys, notes)
+    if "prc" in map(key_of, [*table.header, *table.options.rename]) and (found.levels < 0).any():
+        table.say("prices without their minus signs, which in CRSP's PRC mark a bid-ask midpoint")
+        found = replace(found, levels=np.abs(found.levels))
+    if shift := table.options.shift_days:
+        table.say(f"each date moved by {shift:+} day(s)")
+        found = replace(found, dates=found.dates + shift)
     if prefix := table.options.prefix:
         found = replace(found, names=[prefix + name for name in found.names])
     for name in found.names:
@@ -67,13 +79,24 @@ def read_prices(table: Table, notes: list[str]) -> Observations:
     return replace(found, names=list(map(cells.parse_name, found.names)))
 
 
+def _sdmx_name(table: Table, keys: list[str]) -> str | None:
+    """The column that names a series of the ECB's data service. Only an exchange rate is named by its currency."""
+    series = table.columns[keys.index("key")].drop_null()[:1].to_pylist() if "key" in keys else []
+    is_exchange_rate = "currencydenom" in keys or not series or series[0].startswith("EXR.")
+    choices = ["factor", *["currency"] * is_exchange_rate, "key"]
+    return next((key for key in choices if key in keys), None)
+
+
 def _long(table: Table, notes: list[str]) -> Observations:
     """--column picks the values among the columns, or failing that one of the factors."""
     factor, column = table.options.factor, table.options.column
     if column and (titles := [title for title in table.header if key_of(title) == key_of(column)]):
         renamed = {title: "other value" for title in table.header if key_of(title) == "value"} | {titles[0]: "value"}
         table, column = replace(table, header=[renamed.get(title, title) for title in table.header]), None
-    columns, used = table.select(_LONG, notes), filled(table)
+    applied = SPLIT_TITLES | SYNONYMS["currency"] | {"currency"}
+    kept = [at for at, title in enumerate(table.header) if key_of(title) not in applied]
+    plain = replace(table, header=[table.header[at] for at in kept], columns=[table.columns[at] for at in kept])
+    columns, used = plain.select(_LONG, notes), filled(table)
     dates = cells.days(table, columns["date"], used)
     named = cells.coded(table, columns["factor"], "factor", cells.parse_name, used)
     (levels,) = cells.numbers(table, [("value", columns["value"])])
@@ -91,6 +114,7 @@ def _long(table: Table, notes: list[str]) -> Observations:
 def _wide(table: Table, keys: list[str], notes: list[str]) -> Observations:
     when = _date_column(table, keys)
     places, names = _series(table, keys, [at for at in range(len(keys)) if at != when], notes)
+    table.refuse_meanings([at for at in range(len(keys)) if at != when and at not in places])
     dates = cells.days(table, table.columns[when], filled(table))
     by_day = cells.numbers(table, [(table.header[at], table.columns[at]) for at in places]).T
     present = ~np.isnan(by_day)
@@ -107,7 +131,11 @@ def _date_column(table: Table, keys: list[str]) -> int:
         return named[0]
     likely = [at for at, key in enumerate(keys) if key in SYNONYMS["date"]] or [0]
     dated = [at for at in likely if any(map(looks_like_date, table.columns[at].drop_null()[:5].to_pylist()))]
-    if len(dated) != 1 or looks_like_date(table.header[dated[0]]):
+    if (dated and looks_like_date(table.header[dated[0]])) or (
+        not dated and not table.options.columns and table.find(_LONG)
+    ):
+        raise table.missing("date", _LONG)
+    if len(dated) != 1:
         raise table.error(
             -1, 'prices need a header with one column "date", then "factor" and "value", or a column for each factor.'
         )
@@ -120,7 +148,7 @@ def _series(table: Table, keys: list[str], places: list[int], notes: list[str]) 
     factor, column, header, owners = table.options.factor, table.options.column, table.header, table.owners
     listed = ", ".join(header[at] for at in places[:12])
     closes = [at for at in places if keys[at] in CLOSES] or [at for at in places if keys[at] in ADJUSTED_CLOSES]
-    closes = [at for at in closes if keys[at] == "close"] or closes
+    closes = [at for at in closes if keys[at] == "close"] or preferred(closes, keys)
     if column:
         chosen = (
             [at for at in places if header[at] == column]
@@ -140,11 +168,15 @@ def _series(table: Table, keys: list[str], places: list[int], notes: list[str]) 
             raise table.error(-1, f"--factor names one series, and there are: {listed}. Pick with --column.")
         if not factor and not owners:
             raise table.error(
-                -1, 'nothing names the factor. Add a column "factor", or give --factor NAME and maybe --column NAME.'
+                -1,
+                'nothing names the factor. Add a column "factor", or give --factor NAME and maybe --column NAME.',
+                ("--factor", without_day(table.name) or "NAME"),
             )
         table.say(f'the values from "{header[chosen[0]]}"' if chosen else "")
         return chosen, [factor or (owners or header)[at] for at in chosen]
     chosen = _without_text(table, places, notes)
+    for at in (at for at in chosen if keys[at] in SPLIT_TITLES):
+        raise table.error(-1, f'nothing says which series the column "{header[at]}" splits. Load it as a splits file.')
     if any(not header[at] for at in chosen):
         raise table.error(-1, "a column has no name. Name it, or remove it.")
     # The Bank of England puts a series' code after its description and a run of spaces.

@@ -3,6 +3,7 @@
 from functools import partial
 
 from riskdb.ingest.kinds.kind import Kind
+from riskdb.ingest.kinds.money import check_totals
 from riskdb.ingest.kinds.reported import FIGURES, Reported, enter_series, read_series, store_series
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.layout import Shape
@@ -15,7 +16,8 @@ def _read(table: Table, notes: list[str]) -> list[Reported]:
     columns = table.select(_SHAPE, notes)
     if not table.find(Shape(_SHAPE.optional)):
         raise table.error(-1, 'P&L needs a column "actual" or "hypothetical". Add one.')
+    check_totals(table, _SHAPE, FIGURES["pnl"])
     return [read_series(table, columns, {"portfolio": cells.parse_name}, FIGURES["pnl"])]
 
 
-PNL = Kind("pnl", _SHAPE, _read, enter_series, store=partial(store_series, "pnl"))
+PNL = Kind("pnl", _SHAPE, _read, enter_series, store=partial(store_series, "pnl"), money=FIGURES["pnl"])

@@ -1,169 +1,114 @@
-"""Positions: reading files, and storing their snapshots."""
+"""Positions: checking a load's holdings against the book, and storing their snapshots. ingest/holdings reads them."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
-from riskdb.arrays import Days, Flags, Floats, Ints, offsets, run_offsets
-from riskdb.book import ALWAYS, Book, Terms
-from riskdb.errors import suggestion
+from riskdb.ingest.holdings.checks import check_snapshots
+from riskdb.ingest.holdings.doubts import first_of_snapshots, snapshot_of
+from riskdb.ingest.holdings.names import Names
+from riskdb.ingest.holdings.prices import RoughPrices
+from riskdb.ingest.holdings.reconcile import reconcile
+from riskdb.ingest.holdings.resolve import Resolved, resolve
+from riskdb.ingest.holdings.rows import PositionRows, read_holdings
+from riskdb.ingest.holdings.snapshots import Holdings, store_holdings, values_in
+from riskdb.ingest.holdings.words import SHAPE
 from riskdb.ingest.kinds.kind import Kind, Loading
-from riskdb.ingest.reading import cells
-from riskdb.ingest.reading.cells import Coded
-from riskdb.ingest.reading.layout import Shape
-from riskdb.ingest.reading.table import Table, filled
 from riskdb.ingest.reading.words import key_of
-from riskdb.pricing.families import FAMILIES
-from riskdb.store import loads
-from riskdb.store.database import Connection
-from riskdb.store.loads import OpenLoad
-from riskdb.store.positions import Snapshots, snapshot_sizes, write_snapshots
-
-SHAPE = Shape(["date", "portfolio", "instrument"], ["quantity", "amount"])
+from riskdb.store.prices import observed_days
 
 
-@dataclass(frozen=True)
-class PositionRows:
-    """The rows of a table that are `used`; the others are empty."""
-
-    table: Table
-    used: Flags
-    dates: Days
-    portfolios: Coded
-    instruments: Coded
-    sizes: Floats
-    is_amount: Flags
-
-
-def read_sizes(table: Table, columns: Mapping[str, Any], used: Flags) -> tuple[Floats, Flags]:
-    """Each row's quantity or amount, and whether it is an amount."""
-    if not table.find(Shape(["quantity", "amount"])):
-        raise table.error(-1, 'positions need a column "quantity" or "amount". Add one.')
-    if not used.any():
-        raise table.error(-1, "no position follows the header. Check that the export finished.")
-    quantities, amounts = cells.numbers(table, [(key, columns[key]) for key in ("quantity", "amount")], counts=True)
-    if "amount" not in map(key_of, table.header) and (both := ~np.isnan(quantities + amounts)).any():
-        # A report of holdings often shows each one's value beside its quantity.
-        amounts = np.where(both, np.nan, amounts)
-        table.say("the quantity where a row has a value too")
-    is_amount = ~np.isnan(amounts)
-    for row in np.flatnonzero(used & (is_amount != np.isnan(quantities)))[:1].tolist():
-        cause = "both a quantity and an amount" if is_amount[row] else "neither a quantity nor an amount"
-        raise table.error(row, f"there is {cause}. Give exactly one.")
-    return np.where(is_amount, amounts, quantities), is_amount
-
-
-def read_positions(table: Table, notes: list[str]) -> PositionRows:
-    columns = table.select(SHAPE, notes)
-    used = filled(table)
-    sizes, is_amount = read_sizes(table, columns, used)
-    dates = cells.days(table, columns["date"], used)
-    portfolios = cells.coded(table, columns["portfolio"], "portfolio", cells.parse_name, used)
-    instruments = cells.coded(table, columns["instrument"], "instrument", cells.parse_name, used & (sizes != 0))
-    return PositionRows(table, used, dates, portfolios, instruments, sizes, is_amount)
-
-
-def names_in(columns: Sequence[Coded]) -> list[str]:
-    return sorted({name for column in columns for name in column.values if name is not None})
-
-
-def check_instruments(part: PositionRows, book: Book, factors: Collection[str]) -> None:
-    declared = book.of("instrument")
-    by_amount = set(part.instruments.codes[part.is_amount & (part.sizes != 0)].tolist())
-    for index, name in enumerate(part.instruments.values):
-        if (
-            name in declared
-            and index in by_amount
-            and not FAMILIES[kind := book.terms("instrument", name)["type"]].amounts
-        ):
-            row = int(np.argmax((part.instruments.codes == index) & part.is_amount))
-            raise part.table.error(row, f'"{name}" is of the type {kind}, which takes no amount. Give a quantity.')
-        if name is None or name in declared:
-            continue
-        if name not in factors:
-            remedy = suggestion(name, [*declared, *factors], "Load its prices, or declare it in an instruments file.")
-            raise part.table.error(part.instruments.first_row(index), f'no instrument or factor "{name}". {remedy}')
-        if (kind := book.factor(name).kind) != "price":
-            raise part.table.error(
-                part.instruments.first_row(index),
-                f'"{name}" is a factor of kind {kind}, and only a price can be held as it is. Declare an instrument: '
-                f"{'cash for a currency, or ' * (kind == 'fx')}linear on this factor.",
-            )
-
-
-def store_positions(
-    connection: Connection, load: OpenLoad, parts: Sequence[PositionRows], book: Book, symbols: dict[str, int]
-) -> str:
-    """Store the snapshots that are new or changed. Returns a summary."""
-    portfolios, instruments = names_in([p.portfolios for p in parts]), names_in([p.instruments for p in parts])
-    holders = np.concatenate([_places(part.portfolios, portfolios)[part.used] for part in parts])
-    held = np.concatenate([_places(part.instruments, instruments)[part.used] for part in parts])
-    dates = np.concatenate([part.dates[part.used] for part in parts])
-    sizes = np.concatenate([part.sizes[part.used] for part in parts])
-    is_amount = np.concatenate([part.is_amount[part.used] for part in parts])
-
-    earliest, span, width = dates.min(), int((dates.max() - dates.min()).astype(int)) + 1, 2 * len(instruments) + 2
-    keys = (holders * span + (dates - earliest).astype(np.int64)) * width + held * 2 + is_amount
-    order = np.argsort(keys, kind="stable")
-    starts = run_offsets(keys[order])[:-1]
-    keys, sizes = keys[order[starts]], np.add.reduceat(sizes[order], starts)
-    bounds = run_offsets(keys // width)
-    holder_of, day_of = np.divmod(keys[bounds[:-1]] // width, span)
-    kept = sizes != 0
-    numbers = np.array([symbols[name] for name in instruments], np.int64)[keys[kept] % width // 2]
-    snapshots = Snapshots(
-        holder_of, earliest + day_of, offsets(kept.astype(np.int64))[bounds], numbers, sizes[kept], keys[kept] % 2 == 1
-    )
-
-    differs = write_snapshots(connection, load.id, portfolios, snapshots)
-    if differs.any():
-        load.changes(snapshots.dates[differs].min().item())
-        # Reversed, so that each portfolio is left with its earliest date.
-        changed = zip(holder_of[differs][::-1].tolist(), snapshots.dates[differs][::-1].tolist(), strict=True)
-        _store_holders(connection, load, book, {portfolios[holder]: day for holder, day in changed})
-    return (
-        f"{differs.sum():,} snapshots stored, {(~differs).sum():,} unchanged; "
-        f"{len(portfolios):,} portfolios, {earliest} to {dates.max()}"
-    )
-
-
-def _places(column: Coded, names: list[str]) -> Ints:
-    place = {name: i for i, name in enumerate(names)}
-    return np.array([place.get(name, 0) for name in column.values], np.int64)[column.codes]
-
-
-def _store_holders(connection: Connection, load: OpenLoad, book: Book, since: dict[str, date]) -> None:
-    """Keep what planning needs to know of each portfolio's snapshots: the days on which it opens and closes in turn,
-    and a bound on its number of holdings."""
-    changed: dict[str, dict[date, Terms]] = {}
-    for name, snapshots in snapshot_sizes(connection, since).items():
-        before = book.terms("holder", name)
-        turns = [day for day in before.get("turns", ()) if day < since[name].isoformat()]
-        size = before.get("size", 0)
-        for day, count in snapshots:
-            if bool(count) != len(turns) % 2:
-                turns.append(day.isoformat())
-            # With room to grow, so that the terms seldom change.
-            size = size if count <= size else count + count // 8
-        if (terms := {"turns": turns, "size": size}) != before:
-            changed[name] = {ALWAYS: terms}
-    loads.write_definitions(connection, load.id, {"holder": changed})
-
-
-def _enter(parts: Sequence[PositionRows], loading: Loading) -> None:
-    loading.name_portfolios(names_in([part.portfolios for part in parts]))
-
-
-def _check(parts: Sequence[PositionRows], loading: Loading) -> None:
+def _enter(parts: list[PositionRows], loading: Loading) -> None:
+    known = set(loading.book.portfolios())
+    parts[:] = [_by_known_column(part, known) for part in parts]
     for part in parts:
-        check_instruments(part, loading.book, loading.factors)
+        _check_portfolios(part, known)
+    loading.name_portfolios(values_in([part.portfolios for part in parts]))
+
+
+def _by_known_column(part: PositionRows, known: set[str]) -> PositionRows:
+    """An account goes by its name, unless the book knows it by its number."""
+    other = part.other_portfolios
+    if other is None or len(known.intersection(other.values)) <= len(known.intersection(part.portfolios.values)):
+        return part
+    rows = [part.portfolios.first_row(code) for code in range(len(part.portfolios.values))]
+    numbers = {name: other.values[other.codes[row]] for name, row in zip(part.portfolios.values, rows, strict=True)}
+    part.table.say("the portfolio by its other column, whose names are known")
+    return replace(
+        part, portfolios=other, warnings={(numbers[name], day): own for (name, day), own in part.warnings.items()}
+    )
+
+
+def _check_portfolios(part: PositionRows, known: set[str]) -> None:
+    """A name in other letters would open a new portfolio, and leave the true one on its old positions."""
+    if part.replaced in known and part.replaced not in part.portfolios.values:
+        raise part.table.error(
+            -1, f'the file is of the portfolio "{part.replaced}", and --portfolio names another. Check the file.'
+        )
+    if new := [name for name in part.portfolios.values if name not in known]:
+        spellings = {_spelling(name): name for name in known}
+        for name in new:
+            if (usual := spellings.setdefault(_spelling(name), name)) != name and (
+                usual in known or name.casefold() == usual.casefold()
+            ):
+                raise part.error_for(
+                    part.portfolios.codes == part.portfolios.values.index(name),
+                    f'there is no portfolio "{name}". '
+                    f'Did you mean "{usual}"? If it is another, declare it in a portfolios file.',
+                )
+
+
+def _spelling(name: str) -> str:
+    """Without letter case and punctuation, unless the name is little else, or has numbers that it separates."""
+    return key_of(name) if sum(map(str.isalpha, name)) > 1 and sum(map(str.isdigit, name)) < 3 else name.casefold()
+
+
+def _refuse_overlap(parts: Sequence[Resolved]) -> None:
+    """Several files may each have a part of a snapshot, but not the same instruments again."""
+    holders: dict[object, list[tuple[Resolved, int]]] = {}
+    for part in parts if len(parts) > 1 else ():
+        rows = part.rows
+        for row in first_of_snapshots(part.sizes != 0, rows.portfolios, rows.dates):
+            holders.setdefault(snapshot_of(row, rows.portfolios, rows.dates), []).append((part, row))
+
+    def instruments(part: Resolved, row: int) -> set[str]:
+        rows = part.rows
+        own = (
+            (rows.portfolios.codes == rows.portfolios.codes[row]) & (rows.dates == rows.dates[row]) & (part.sizes != 0)
+        )
+        return {part.held.values[code].instrument for code in np.unique(part.held.codes[own]).tolist()}
+
+    for sharing in (own for own in holders.values() if len(own) > 1):
+        for (first, held), (second, again) in combinations([(own, instruments(*own)) for own in sharing], 2):
+            if len(held & again) > 0.6 * max(len(held), len(again)):
+                raise second[0].rows.table.error(
+                    second[1],
+                    f"this file repeats the holdings of {first[0].rows.table.place(first[1])}, for the same portfolio "
+                    "and date, so they would count twice. Load one of the two.",
+                )
 
 
 def _store(parts: Sequence[PositionRows], loading: Loading) -> str:
-    return store_positions(loading.connection, loading.load, parts, loading.book, loading.symbols) if parts else ""
+    if not parts:
+        return ""
+    names, observed = Names(loading.book, loading.factors), observed_days(loading.connection, loading.load.id)
+    resolved = [resolve(part, names, loading.notes) for part in parts]
+    _refuse_overlap(resolved)
+    holdings = [Holdings(own.rows.portfolios, own.rows.dates, own.held, own.sizes, own.is_amount) for own in resolved]
+    stored = store_holdings(loading, holdings, names)
+    for own in resolved:
+        if own.rows.numbers:
+            held = {held.instrument for held in own.held.values if held}
+            reconcile(own, RoughPrices(loading, names, held, observed, own.rows.dates.max().item()))
+    if not any(part.is_proposed for part in parts):
+        check_snapshots(loading, resolved, stored, names, observed)
+    dates = stored.snapshots.dates
+    return (
+        f"{stored.new.sum():,} snapshots stored, {(~stored.new).sum():,} unchanged; "
+        f"{len(stored.portfolios):,} portfolios, {dates.min()} to {dates.max()}"
+    )
 
 
-POSITIONS = Kind("positions", SHAPE, lambda table, notes: [read_positions(table, notes)], _enter, _check, _store)
+POSITIONS = Kind("positions", SHAPE, lambda table, notes: [read_holdings(table)], _enter, store=_store)

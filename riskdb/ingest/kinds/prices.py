@@ -1,21 +1,29 @@
 """Prices: storing what is new in a load, and checking it. observations.py reads the files."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
+import pyarrow.compute as pc
 
 from riskdb.arrays import Days, Flags, Floats, Ints, run_offsets
-from riskdb.book import ALWAYS
+from riskdb.book import ALWAYS, Book
 from riskdb.errors import RiskdbError
 from riskdb.ingest.kinds.kind import Kind, Loading
 from riskdb.ingest.kinds.observations import SHAPE, Observations, read_prices
+from riskdb.ingest.kinds.price_columns import enter_currencies, enter_splits
 from riskdb.ingest.price_checks import COMPARED_AT_ONCE, Changes, check_prices
+from riskdb.ingest.reading.dates import looks_like_date
+from riskdb.ingest.reading.layout import is_number
+from riskdb.ingest.reading.table import Table
+from riskdb.market.units import are_returns
 from riskdb.store import prices as stored
 from riskdb.store.database import Connection
 from riskdb.store.loads import OpenLoad
 
 LONGEST_FUTURE_GAP = np.timedelta64(14, "D")
+LONGEST_PAST_GAP = np.timedelta64(20 * 365, "D")
 
 
 def merged(parts: Sequence[Observations], symbols: dict[str, int]) -> tuple[Ints, Days, Floats]:
@@ -41,7 +49,7 @@ def _store_values(
     factors, dates, levels = merged(parts, symbols)
     known_days = stored.observed_days(connection, load.id)
     days = dates[run_offsets(dates)[:-1]]
-    _refuse_stray_future(parts, days, known_days)
+    _refuse_stray_dates(parts, days, known_days)
     before = _stored_values(connection, load.id, factors, dates, known_days)
     new, changed = np.isnan(before), before != levels
     pick: Flags | slice = slice(None) if changed.all() else changed
@@ -70,7 +78,7 @@ def _stored_values(connection: Connection, load_id: int, factors: Ints, dates: D
     return before
 
 
-def _refuse_stray_future(parts: Sequence[Observations], days: Days, known_days: Days) -> None:
+def _refuse_stray_dates(parts: Sequence[Observations], days: Days, known_days: Days) -> None:
     """A mistyped year would stretch every calendar for good. A simulated history may run on into the future."""
     every = np.union1d(days, known_days)
     strays = every[1:][(np.diff(every) > LONGEST_FUTURE_GAP) & (every[1:] > np.datetime64(date.today() + timedelta(1)))]
@@ -78,6 +86,13 @@ def _refuse_stray_future(parts: Sequence[Observations], days: Days, known_days: 
         for at in np.flatnonzero(np.isin(part.dates, strays))[:1] if len(strays) else ():
             message = f"{part.dates[at]} is in the future, and long after any other price. Correct the date."
             raise part.table.error(int(part.rows[at]), message)
+        if len(every) > 20 and every[1] - every[0] > LONGEST_PAST_GAP:
+            for at in np.flatnonzero(part.dates == every[0])[:1]:
+                message = (
+                    f"{every[0]} is alone, decades before any other price, of which the first is of {every[1]}. "
+                    "Correct the date."
+                )
+                raise part.table.error(int(part.rows[at]), message)
 
 
 def _calendar_notes(days: Days, known_days: Days) -> list[str]:
@@ -89,6 +104,8 @@ def _calendar_notes(days: Days, known_days: Days) -> list[str]:
                 f"This load adds {len(past):,} past day(s) to the default calendar, from {past[0]}, which moves the "
                 "windows of the portfolios that use it. Name a calendar in the portfolios file to keep them still."
             )
+        if len(known_days) > 20 and days[0] < known_days[0] - 366 and np.count_nonzero(days < known_days[0]) < 3:
+            notes.append(f"A price is dated {days[0]}, over a year before any other. Check the date.")
     if days[-1] > np.datetime64(date.today() + timedelta(1)):
         notes.append(f"Some prices are dated in the future, up to {days[-1]}.")
     return notes
@@ -103,15 +120,46 @@ def _conflict(parts: Sequence[Observations], first: int, second: int) -> RiskdbE
         return parts[-1], at
 
     (one, i), (other, j) = find(first), find(second)
+    apart = _telling_apart(one.table, int(one.rows[i]), int(other.rows[j])) if one is other else []
+    remedy = f', or the rows of one kind with --where "{apart[0][1]}"' if apart else ""
     return other.table.error(
         int(other.rows[j]),
         f'"{other.names[other.factors[j]]}" is {other.levels[j]} on {other.dates[j]}, but '
-        f"{one.table.place(int(one.rows[i]))} has {one.levels[i]}. Keep the right one.",
+        f"{one.table.place(int(one.rows[i]))} has {one.levels[i]}. Keep the right one{remedy}.",
+        *apart,
     )
+
+
+def _telling_apart(table: Table, first: int, second: int) -> list[tuple[str, str]]:
+    """A condition that keeps the commonest code of a column in which two rows differ, such as SERIES."""
+    for title, column, one, other in zip(
+        table.header, table.columns, table.cells(first), table.cells(second), strict=True
+    ):
+        if one != other and title and not any(is_number(cell) or looks_like_date(cell) for cell in (one, other)):
+            counts = {own["values"]: own["counts"] for own in pc.value_counts(column.drop_null()).to_pylist()}
+            return [("--where", f"{title}={max(counts, key=counts.__getitem__)}")]
+    return []
+
+
+def _refuse_returns(part: Observations, book: Book) -> None:
+    for number in np.flatnonzero(np.bincount(part.factors[part.levels < 0]) > 1).tolist():
+        own, name = np.flatnonzero(part.factors == number), part.names[number]
+        own = own[np.argsort(part.dates[own])]
+        if book.factor(name).shock != "absolute" and are_returns(part.levels[own]):
+            raise part.table.error(
+                int(part.rows[own[np.argmax(part.levels[own] < 0)]]),
+                f'"{name}" holds returns, and not prices: it keeps crossing zero. '
+                "Compound them into an index, and load "
+                'that. If it is a level after all, declare its shock "absolute" in a factors file first.',
+            )
 
 
 def _enter(parts: Sequence[Observations], loading: Loading) -> None:
     for part in parts:
+        if part.is_from_file:
+            enter_currencies(part, loading)
+            enter_splits(part, loading)
+        _refuse_returns(part, loading.book)
         for name in part.names:
             loading.define("priced", name, ALWAYS, {})
 
@@ -124,9 +172,13 @@ def _store(parts: Sequence[Observations], loading: Loading) -> str:
         changes, summary = _store_values(connection, load, parts, symbols, loading.notes)
     redefined = loading.changed.get("factor", {}).keys() & loading.earlier_symbols
     redefined |= loading.changed.get("split", {}).keys()
+    for versions in loading.changed.get("instrument", {}).values():
+        redefined.update(name for key, name in versions[ALWAYS].items() if key in ("vol", "spread", "dividend_yield"))
     if changes or redefined:
-        loading.notes += check_prices(connection, load, loading.book, symbols, changes, redefined)
+        loading.findings += check_prices(connection, load, loading.book, symbols, changes, redefined)
     return summary
 
 
-PRICES = Kind("prices", SHAPE, lambda table, notes: [read_prices(table, notes)], _enter, store=_store)
+PRICES = Kind(
+    "prices", SHAPE, lambda table, notes: [replace(read_prices(table, notes), is_from_file=True)], _enter, store=_store
+)

@@ -12,14 +12,14 @@ from riskdb.ingest.kinds.kind import Loading, definitions
 from riskdb.ingest.reading.numbers import PLAIN
 
 
-def _ratio(text: str) -> float:
+def parse_ratio(text: str) -> float:
     parts = re.split(r" ?(?::|/|-?for-?) ?", text.lower())
     if len(parts) > 2 or not all(re.fullmatch(PLAIN, part) and 1e-9 < float(part) < 1e9 for part in parts):
         raise ValueError("is not a split. Give the new shares for each old one: 4 or 4:1, and 0.1 or 1:10.")
     return float(parts[0]) / float([*parts, "1"][1])
 
 
-_FORM = Form("split", ["factor", "date", "ratio"], numbers={"ratio": _ratio}, days=["date"])
+_FORM = Form("split", ["factor", "date", "ratio"], numbers={"ratio": parse_ratio}, days=["date"])
 
 
 def _check(entries: Sequence[Entry], loading: Loading) -> None:

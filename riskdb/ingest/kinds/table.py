@@ -1,6 +1,7 @@
 """The table of the kinds of input."""
 
 from riskdb.ingest.kinds import (
+    aliases,
     charges,
     factors,
     holidays,
@@ -25,6 +26,7 @@ KINDS = {
         prices.PRICES,
         splits.SPLITS,
         instruments.INSTRUMENTS,
+        aliases.ALIASES,
         holidays.HOLIDAYS,
         models.MODELS,
         portfolios.PORTFOLIOS,

@@ -47,4 +47,4 @@ def _check_names(loading: Loading) -> None:
                 )
 
 
-VAR = Kind("var", _SHAPE, _read, enter_series, store=_store)
+VAR = Kind("var", _SHAPE, _read, enter_series, store=_store, money=FIGURES["var"])

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -16,9 +16,10 @@ from riskdb.errors import RiskdbError
 from riskdb.ingest.reading import numbers as spellings
 from riskdb.ingest.reading.dates import DateError, parse_days
 from riskdb.ingest.reading.table import Table
-from riskdb.ingest.reading.words import MISSING_MARKS
+from riskdb.ingest.reading.words import MISSING_MARKS, UNCALCULATED
 
 LONGEST_NAME = 200
+_NO_RESULT = "is a formula that was never calculated. Open the workbook in a spreadsheet program, and save it again."
 # Columns with their titles, which may repeat.
 Titled = list[tuple[str, pa.ChunkedArray]]
 
@@ -47,10 +48,10 @@ def coded(
     table: Table, column: pa.ChunkedArray, title: str, parse: Callable[[str], Any], required: Flags | None = None
 ) -> Coded:
     """Parses each distinct text once. The rows marked in `required` must not be empty."""
-    return _parsed(table, _distinct(column), title, parse, required)
+    return _parsed(table, distinct(column), title, parse, required)
 
 
-def _distinct(column: pa.ChunkedArray) -> Coded:
+def distinct(column: pa.ChunkedArray) -> Coded:
     encoded = pc.dictionary_encode(column, null_encoding="encode").combine_chunks()
     return Coded(np.asarray(encoded.indices).astype(np.int64), encoded.dictionary.to_pylist())
 
@@ -60,6 +61,8 @@ def _parsed(table: Table, texts: Coded, title: str, parse: Callable[[str], Any],
     merged = []
     for index, text in enumerate(texts.values):
         try:
+            if text == UNCALCULATED:
+                raise ValueError(_NO_RESULT)
             merged.append(places.setdefault(parse(text) if text else None, len(places)))
         except ValueError as error:
             raise table.error(texts.first_row(index), f"{title} {_quoted(text)} {error}") from None
@@ -82,14 +85,14 @@ def without_marks(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def days(table: Table, column: pa.ChunkedArray, required: Flags) -> Days:
-    texts = _distinct(column)
+    texts = distinct(column)
     parsed = _parsed(table, texts, "date", _days_of(table, {"date": texts}, False).__getitem__, required)
     return np.array(parsed.values, "datetime64[D]")[parsed.codes]
 
 
 def day_parser(table: Table, columns: Mapping[str, pa.ChunkedArray], ahead: bool) -> Callable[[str], date]:
     """For the cells of these columns, which share their order of day and month."""
-    return _days_of(table, {title: _distinct(column) for title, column in columns.items()}, ahead).__getitem__
+    return _days_of(table, {title: distinct(column) for title, column in columns.items()}, ahead).__getitem__
 
 
 def _days_of(table: Table, columns: Mapping[str, Coded], ahead: bool) -> dict[str, date]:
@@ -99,7 +102,8 @@ def _days_of(table: Table, columns: Mapping[str, Coded], ahead: bool) -> dict[st
     except DateError as error:
         title, own = next((title, own) for title, own in columns.items() if error.text in own.values)
         row = own.first_row(own.values.index(error.text))
-        raise table.error(row, f"{title} {_quoted(error.text)} {error}") from None
+        cause = _NO_RESULT if error.text == UNCALCULATED else error
+        raise table.error(row, f"{title} {_quoted(error.text)} {cause}", *error.options) from None
     table.say(how)
     return found
 
@@ -114,9 +118,9 @@ def _cell(table: Table, columns: Titled, at: int) -> tuple[int, str]:
     return row, f"{title} {_quoted(column[row].as_py())}"
 
 
-def _fault(table: Table, columns: Titled, at: int, message: str) -> RiskdbError:
+def _fault(table: Table, columns: Titled, at: int, message: str, *options: Sequence[str]) -> RiskdbError:
     row, cell = _cell(table, columns, at)
-    return table.error(row, f"{cell} {message}")
+    return table.error(row, f"{cell} {_NO_RESULT if UNCALCULATED in cell else message}", *options)
 
 
 def plain_numbers(table: Table, columns: Titled, counts: bool = False) -> pa.ChunkedArray:
@@ -128,7 +132,7 @@ def plain_numbers(table: Table, columns: Titled, counts: bool = False) -> pa.Chu
         if error.other is not None:
             row, cell = _cell(table, columns, error.other)
             message += f" {cell} at {table.place(row)}. Write all numbers one way."
-        raise _fault(table, columns, error.at, message) from None
+        raise _fault(table, columns, error.at, message, *error.options) from None
     table.say("decimal commas" * (mark == ","))
     return cells
 

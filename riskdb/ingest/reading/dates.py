@@ -42,9 +42,10 @@ NOT_A_DATE = "is not a date. Write it as YYYY-MM-DD."
 
 
 class DateError(ValueError):
-    def __init__(self, text: str, message: str) -> None:
+    def __init__(self, text: str, message: str, likely: str = "") -> None:
         super().__init__(message)
         self.text = text
+        self.options = [("--date-format", likely)] if likely else []
 
 
 def _bare(text: str) -> str:
@@ -103,6 +104,8 @@ def parse_days(texts: Collection[str], order: str | None, ahead: bool = False) -
     """Each text's day, and how they were read. `ahead` is for dates that may be decades away."""
     readings = {text: _readings(text, ahead) for text in texts}
     for text, own in readings.items():
+        if not own and re.match(r"(?!18|19|2[012])\d{4}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.](?!18|19|2[012])\d{4}", text):
+            raise DateError(text, "is not a date in the years 1800 to 2299, which are the limit. Give one within them.")
         if not own:
             raise DateError(text, NOT_A_DATE)
     serials = {text: own["serial"] for text, own in readings.items() if "serial" in own}
@@ -119,7 +122,8 @@ def parse_days(texts: Collection[str], order: str | None, ahead: bool = False) -
     for text, own in unsettled.items():
         if len({own[one] for one in orders}) > 1:
             choices = " or ".join(f"--date-format {one} for {own[one].day} {own[one]:%B %Y}" for one in orders)
-            raise DateError(text, f"could be more than one day, and no other date settles it. Give {choices}.")
+            message = f"could be more than one day, and no other date settles it. Give {choices}."
+            raise DateError(text, message, orders[0])
     return days | {text: own[orders[0]] for text, own in unsettled.items()}, f"dates with the {ORDERS[orders[0]]}"
 
 

@@ -1,4 +1,4 @@
-"""JSON and XML: the replies of the data services, and any list of records."""
+"""JSON: the replies of the data services, and any list of records."""
 
 import json
 import re
@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
-from xml.parsers import expat
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -48,15 +47,15 @@ def read_json(name: str, text: bytes, options: Options) -> Table:
         try:
             return _yahoo(name, document["chart"], options)
         except (LookupError, TypeError, ValueError, AttributeError, OverflowError, OSError):
-            raise _no_table(name, text) from None
+            raise no_table(name, text) from None
     lists = [document] if isinstance(document, list) else list(document.values())
     lists = [own for own in lists if isinstance(own, list) and own and all(isinstance(one, dict) for one in own)]
     if len(lists) != 1:
-        raise _no_table(name, text)
-    return _of_records(name, lists[0], "JSON", options)
+        raise no_table(name, text)
+    return of_records(name, lists[0], "JSON", options)
 
 
-def _no_table(name: str, text: bytes) -> RiskdbError:
+def no_table(name: str, text: bytes) -> RiskdbError:
     return RiskdbError(f'{name}: there is no list of records, but: "{excerpt(text)}". Get the data again.')
 
 
@@ -71,40 +70,11 @@ def _yahoo(name: str, chart: Any, options: Options) -> Table:
         # The last bar may repeat a day, with a later price.
         if bar["close"] is not None or day not in bars:
             bars[day] = {"date": day, **bar}
-    table = _of_records(name, list(bars.values()), f"Yahoo's JSON, dated in {zone.key}", options)
+    table = of_records(name, list(bars.values()), f"Yahoo's JSON, dated in {zone.key}", options)
     return replace(table, owners=[str(result["meta"]["symbol"])] * len(table.header))
 
 
-def read_xml(name: str, text: bytes, options: Options) -> Table:
-    """The ECB's rates, and FRED's observations."""
-    limits.check(name, len(text), limits.DOCUMENT_BYTES, "bytes of XML")
-    records: list[dict[str, str]] = []
-    days: list[str] = []
-
-    def enter(tag: str, attributes: dict[str, str]) -> None:
-        days.append(attributes.get("time") or "".join(days[-1:]))
-        limits.check(name, len(days), limits.DOCUMENT_DEPTH, "levels deep")
-        if {"currency", "rate"} <= attributes.keys():
-            records.append({"date": days[-1], "factor": attributes["currency"], "value": attributes["rate"]})
-        elif tag == "observation":
-            records.append(attributes)
-
-    def refuse_entities(*_: Any) -> None:
-        raise RiskdbError(f"{name}: XML with a document type is not read. Save it without one, or as CSV.")
-
-    parser = expat.ParserCreate("utf-8")
-    parser.StartElementHandler, parser.EndElementHandler = enter, lambda _: days.pop()
-    parser.StartDoctypeDeclHandler = refuse_entities
-    try:
-        parser.Parse(text.lstrip(), True)
-    except expat.ExpatError as error:
-        raise RiskdbError(f"{name} line {error.lineno}: the XML is damaged or cut off. Get it again.") from None
-    if not records:
-        raise _no_table(name, text.replace(b"<error", b"error"))
-    return _of_records(name, records, "XML", options)
-
-
-def _of_records(name: str, records: Records, how: str, options: Options) -> Table:
+def of_records(name: str, records: Records, how: str, options: Options) -> Table:
     if all("realtime_start" in record for record in records):
         # FRED repeats a date for each of its vintages.
         by_vintage = sorted(records, key=lambda record: str(record["realtime_start"]))

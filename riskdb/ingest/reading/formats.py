@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from riskdb.errors import RiskdbError
-from riskdb.ingest.reading import documents
+from riskdb.ingest.reading import documents, selection, xml_records
 from riskdb.ingest.reading.archives import is_workbook, unpack
 from riskdb.ingest.reading.delimited import read_delimited
 from riskdb.ingest.reading.layout import Shape
@@ -18,7 +18,16 @@ from riskdb.ingest.reading.workbooks import read_workbook
 
 def read_tables(source: Source, shape: Shape, options: Options) -> list[Table]:
     """An archive has a table for each of its files."""
-    return [_read(member, replace(shape, rename=options.rename), options) for member in unpack(source)]
+    sought = replace(shape, rename=options.rename, columns=options.columns)
+    if options.date and "date" in shape.required:
+        others = [name for name in shape.required if name != "date"] or shape.optional
+        sought = replace(sought, required=others, optional=[*shape.optional, "date"], wide=False)
+    tables = [_read(member, sought, options) for member in unpack(source)]
+    return (
+        tables
+        if shape.is_statement
+        else [selection.as_asked(table, replace(shape, rename=options.rename)) for table in tables]
+    )
 
 
 def read_table(source: Source, shape: Shape, options: Options | None = None) -> Table:
@@ -40,5 +49,5 @@ def _read(source: Source, shape: Shape, options: Options) -> Table:
     if re.match(rb"(<\?xml[^>]*>\s*)?<(!doctype html|html|head|body|title|h1|div|p>|meta|script|table)", start):
         raise RiskdbError(f'{source.name}: this is a web page, which says: "{documents.excerpt(text)}". Get the data.')
     if start.startswith(b"<") and not re.match(rb"<\w+>[,;\t]<", start):
-        return documents.read_xml(source.name, text, options)
+        return xml_records.read_xml(replace(source, data=text), shape, options)
     return read_delimited(source.name, text, encoding, shape, options)

@@ -12,8 +12,10 @@ WORKBOOK_CELLS = 20_000_000
 ARCHIVE_DEPTH = 2
 ARCHIVE_FILES = 1_000
 DOCUMENT_DEPTH = 32
+DOCUMENT_ELEMENTS = 3_000_000
 # The header must begin within so many rows.
 TITLE_ROWS = 200
+HEADERS = 50
 
 
 def check(name: str, found: int, limit: int, unit: str) -> None:

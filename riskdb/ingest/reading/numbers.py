@@ -29,9 +29,10 @@ MARK_NAMES = {".": "point", ",": "comma"}
 class NumberError(ValueError):
     """`other` is a cell that conflicts with the one `at`."""
 
-    def __init__(self, at: int, message: str, other: int | None = None) -> None:
+    def __init__(self, at: int, message: str, other: int | None = None, likely: str = "") -> None:
         super().__init__(message)
         self.at, self.other = at, other
+        self.options = [("--decimal", likely)] if likely else []
 
 
 def parse_number(text: str) -> float:
@@ -91,4 +92,5 @@ def _by_habit(numbers: pa.ChunkedArray, usual: str, counts: bool) -> str:
         at,
         f"may have a decimal {MARK_NAMES[',' if ',' in numbers[at].as_py() else '.']} or a thousands mark, and no "
         "other number settles it. Give --decimal point or --decimal comma.",
+        likely=MARK_NAMES[usual or "."],
     )

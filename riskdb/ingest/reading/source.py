@@ -10,12 +10,14 @@ from riskdb.ingest.reading import limits
 
 @dataclass(frozen=True)
 class Source:
-    """`name` is how messages speak of it, and `address` is what the load records."""
+    """`name` is how messages speak of it, and `address` is what the load records. `part` tells apart the loads of
+    the same bytes for other dates or portfolios."""
 
     kind: str
     name: str
     address: str
     data: bytes = field(repr=False)
+    part: str = ""
 
     @classmethod
     def of_file(cls, kind: str, path: Path) -> "Source":
@@ -28,7 +30,8 @@ class Source:
         return cls(kind, name, address, data)
 
     def record(self) -> dict[str, str]:
-        return {"kind": self.kind, "name": self.name, "source": self.address, "sha256": sha256(self.data).hexdigest()}
+        record = {"kind": self.kind, "name": self.name, "source": self.address, "sha256": sha256(self.data).hexdigest()}
+        return record | ({"part": self.part} if self.part else {})
 
 
 def _read_stream(name: str, path: Path) -> bytes:

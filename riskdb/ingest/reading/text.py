@@ -4,7 +4,7 @@ import codecs
 import re
 from contextlib import suppress
 
-from riskdb.errors import RiskdbError
+from riskdb.errors import Refusal, RiskdbError
 from riskdb.ingest.reading.source import Source
 from riskdb.ingest.reading.words import FOREIGN_TITLES
 
@@ -68,7 +68,9 @@ def _undecodable(source: Source, at: int, named: str | None) -> RiskdbError:
 
     line = source.data.count(b"\n", 0, at) + 1
     likely = from_bytes(source.data[max(at - 2**15, 0) : at + 2**15], cp_isolation=[*_CODE_PAGES, "cp1250"]).best()
-    return RiskdbError(
+    guess = likely.encoding if likely else "cp1250"
+    return Refusal(
         f"{source.name} line {line}: this is not {named or 'UTF-8'} text, and the file does not show what it is. "
-        f"Name its encoding, as in --encoding {likely.encoding if likely else 'cp1250'}, or save it in UTF-8."
+        f"Name its encoding, as in --encoding {guess}, or save it in UTF-8.",
+        ("--encoding", guess),
     )

@@ -3,52 +3,72 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from riskdb.errors import RiskdbError, suggestion
+from riskdb.errors import Refusal, RiskdbError, suggestion
 from riskdb.ingest.reading import limits
 from riskdb.ingest.reading.archives import damage_named, is_zip, read_member
 from riskdb.ingest.reading.layout import Shape, find_layout
 from riskdb.ingest.reading.options import Options
 from riskdb.ingest.reading.source import Source
-from riskdb.ingest.reading.table import Table, finished, table_of_grid
-from riskdb.ingest.reading.words import key_of
+from riskdb.ingest.reading.table import Table, finished, table_of_grid, whole_grid
+from riskdb.ingest.reading.words import UNCALCULATED, key_of
 
 _CELL = rb"<(?:\w+:)?c\s"
 _PERCENT_FORMATS = {b"9": "%", b"10": "%"}
 
 
 def read_workbook(source: Source, shape: Shape, options: Options) -> Table:
-    """The sheet that is asked for, or is named for the kind of file, or is the only one with such a table."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     with damage_named(source.name):
         looks = _Looks(source)
     with _damage_named(source.name):
         book = CalamineWorkbook.from_filelike(io.BytesIO(source.data))
-        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-        names = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible or options.sheet]
-        named = [name for name in names if key_of(name) == key_of(options.sheet or source.kind)]
-        if options.sheet and not named:
-            remedy = suggestion(options.sheet, names, f"Its sheets are {', '.join(names)}.")
-            raise RiskdbError(f'{source.name}: there is no sheet "{options.sheet}". {remedy}')
-        grids = {}
-        for name in named or names:
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+
+    def rows_of(name: str) -> list[list[str]]:
+        with _damage_named(source.name):
             rows = [list(map(_text, row)) for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False)]
             looks.apply(book.sheet_names.index(name), rows)
-            if any(map(any, rows[: limits.TITLE_ROWS])):
-                grids[name] = rows
-    fitting = [name for name, rows in grids.items() if find_layout(rows[: limits.TITLE_ROWS], shape).score] or [*grids]
+        return rows
+
+    names = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible or options.sheet]
+    return read_sheet(source, names, rows_of, shape, options)
+
+
+def read_sheet(
+    source: Source, names: list[str], rows_of: Callable[[str], list[list[str]]], shape: Shape, options: Options
+) -> Table:
+    """The sheet that is asked for, or is named for the kind of file, or is the only one with such a table."""
+    named = [name for name in names if key_of(name) == key_of(options.sheet or source.kind)]
+    if options.sheet and not named:
+        remedy = suggestion(options.sheet, names, f"Its sheets are {', '.join(names)}.")
+        raise RiskdbError(f'{source.name}: there is no sheet "{options.sheet}". {remedy}')
+    grids = {name: rows for name in named or names if any(map(any, (rows := rows_of(name))[: limits.TITLE_ROWS]))}
+    fitting = [name for name, rows in grids.items() if _fits(rows[: limits.TITLE_ROWS], shape)] or [*grids]
     if not fitting:
         raise RiskdbError(f"{source.name}: the workbook is empty. It needs a header, and rows.")
     if len(fitting) > 1:
-        raise RiskdbError(f"{source.name}: the sheets {', '.join(fitting)} each have a table. Pick one with --sheet.")
+        message = f"{source.name}: the sheets {', '.join(fitting)} each have a table. Pick one with --sheet."
+        raise Refusal(message, ("--sheet", fitting[0]))
     (name,) = fitting
-    table = table_of_grid(f'{source.name} sheet "{name}"', grids[name], shape, f'the sheet "{name}" of a workbook')
-    return finished(replace(table, name=source.name), options, trim=True)
+    place, how = f'{source.name} sheet "{name}"', f'the sheet "{name}" of a workbook'
+    if shape.is_statement:
+        return replace(whole_grid(place, grids[name], how), name=source.name, options=options)
+    return finished(replace(table_of_grid(place, grids[name], shape, how), name=source.name), options, trim=True)
+
+
+def _fits(rows: list[list[str]], shape: Shape) -> bool:
+    """The cover sheet of a statement may name a date and an account, so there a table needs its essential columns."""
+    layout = find_layout(rows, shape)
+    named = {shape.meanings.get(key_of(title)) for title in layout.header}
+    return layout.score > 0 and (
+        not shape.is_statement or ("instrument" in named and bool(named & {"quantity", "amount"}))
+    )
 
 
 def _text(cell: Any) -> str:
@@ -69,11 +89,13 @@ def _damage_named(name: str) -> Iterator[None]:
 
 
 class _Looks:
-    """What an .xlsx shows that its values do not: percent signs, leading zeros and errors. Checks the limits too."""
+    """What an .xlsx shows that its values do not: percent signs, leading zeros, errors, and formulas that were never
+    calculated. Checks the limits too."""
 
     def __init__(self, source: Source) -> None:
         self._sheets: list[bytes] = []
         self._formats: dict[bytes, str] = {}
+        self._is_uncalculated = False
         if not is_zip(source):
             return
         archive = zipfile.ZipFile(io.BytesIO(source.data))
@@ -86,6 +108,7 @@ class _Looks:
             target = targets.get(_attribute(sheet, b"id"), "")
             self._sheets.append(parts.get(target[1:] if target.startswith("/") else f"xl/{target}", b""))
         limits.check(source.name, sum(map(_area, self._sheets)), limits.WORKBOOK_CELLS, "cells")
+        self._is_uncalculated = bool(re.search(rb'fullCalcOnLoad="(1|true)"', parts.get("xl/workbook.xml", b"")))
         styles = parts.get("xl/styles.xml", b"")
         codes = _PERCENT_FORMATS | {
             _attribute(own, b"numFmtId"): re.sub(r"&quot;.*?&quot;|\\.|_.", "", _attribute(own, b"formatCode").decode())
@@ -110,6 +133,19 @@ class _Looks:
             elif _attribute(tag, b"t") in (b"", b"n") and value:
                 code = self._formats[_attribute(tag, b"s")]
                 rows[row][column] = f"{float(value) * 100:.15g}%" if "%" in code else value.zfill(len(code))
+        for row, column in self._without_results(text):
+            rows += [[""] * len(rows[0] if rows else "") for _ in range(row + 1 - len(rows))]
+            for own in rows if column >= len(rows[0]) else ():
+                own += [""] * (column + 1 - len(own))
+            rows[row][column] = UNCALCULATED
+
+    def _without_results(self, sheet: bytes) -> Iterator[tuple[int, int]]:
+        """A program that writes a formula stores no result, or stores 0 and asks Excel to calculate on opening."""
+        formula = _CELL + rb'[^>]*?\br="([A-Z]{1,3})(\d{1,7})"([^>]*)(?<!/)><(?:\w+:)?f\b[^>]*?(?:/>|>[^<]*<[^>]*>)'
+        found = re.findall(formula + rb"(?:<(?:\w+:)?v>([^<]*))?", sheet) if re.search(rb"[<:]f[ >]", sheet) else []
+        for letters, row, attributes, result in found:
+            if (not result and b't="str"' not in attributes) or (result == b"0" and self._is_uncalculated):
+                yield int(row) - 1, _column(letters) - 1
 
 
 def _attribute(tag: bytes, name: bytes) -> bytes:

@@ -1,4 +1,4 @@
-"""Runs, loads, findings, failures and restatements."""
+"""Runs, loads, findings, failures and restatements; and the aliases and holidays that are loaded."""
 
 from datetime import date
 
@@ -10,6 +10,9 @@ RESTATEMENTS = """SELECT as_of, portfolio, model, confidence, old_var_1d, new_va
 FINDINGS = (
     "SELECT date, severity, finding, coalesce(factor, portfolio) AS name, message FROM findings WHERE date <= %(day)s"
 )
+LOAD_NOTES = "SELECT load_id, loaded_at, note FROM load_notes"
+ALIASES = "SELECT alias, instrument, effective_from, effective_to, load_id FROM aliases"
+HOLIDAYS = "SELECT calendar, date, status, name, load_id FROM holidays"
 SIGNOFFS = "SELECT through, signed_at AS recorded_at, signed_by AS who, last_run_id AS run_id FROM signoffs"
 
 
@@ -32,5 +35,8 @@ def page(subject: Subject) -> Page:
         ),
         Table(subject, "signoffs", "Sign-offs", SIGNOFFS, "through DESC", "No day is signed off."),
         Table(subject, "loads", "Loads", LOADS, "load_id DESC, kind, source", "Nothing is loaded."),
+        Table(subject, "notes", "Load notes", LOAD_NOTES, "load_id DESC, note", "There are none."),
+        Table(subject, "aliases", "Aliases", ALIASES, "alias, effective_from", "There are none."),
+        Table(subject, "holidays", "Loaded holidays", HOLIDAYS, "date DESC, calendar", "There are none."),
     ]
     return Page("Data and runs", "" if subject.day == date.max else f"Through {subject.day}", blocks)

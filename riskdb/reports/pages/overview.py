@@ -8,6 +8,7 @@ import numpy as np
 from riskdb.reports.blocks import Block, Fact, Facts, Notice, Page, Subject, Table
 from riskdb.reports.columns import counted, moment
 from riskdb.reports.pages.subjects import in_words, last_day
+from riskdb.reports.pages.warnings import ABSENT, NOTES, WARNINGS
 
 # Figures are late once so many weekdays have ended since their day.
 LATE_WEEKDAYS = 1
@@ -72,14 +73,13 @@ def tree(subject: Subject) -> Table:
 
 
 def status(subject: Subject) -> Iterator[Notice]:
-    day = subject.row("""
+    day = subject.row(f"""
         SELECT count(DISTINCT portfolio) AS failed,
                coalesce((SELECT max(run_id) FROM capital WHERE as_of = %(day)s), max(run_id),
                         (SELECT max(run_id) FROM traffic_light WHERE as_of = %(day)s)) AS run_id,
                (SELECT date FROM prices ORDER BY date DESC LIMIT 1) AS prices,
                (SELECT max(loaded_at) FROM loads) AS loaded,
-               (SELECT count(*) FROM findings
-                WHERE date = %(day)s AND finding IN ('stale', 'missing', 'positions')) AS gaps,
+               (SELECT count(*) FROM findings WHERE date = %(day)s AND finding IN {ABSENT}) AS gaps,
                (SELECT max(through) >= %(day)s FROM signoffs) AS is_signed, now()
         FROM failures WHERE as_of = %(day)s""")
     run = subject.row("SELECT finished_at FROM runs WHERE run_id = %(run)s", run=day["run_id"])
@@ -128,6 +128,8 @@ def attention(subject: Subject) -> tuple[Facts, list[Table], Table]:
         Table(subject, "breaches", "Limit breaches", breaches, "utilisation DESC, portfolio", size=5),
         Table(subject, "blocked", "Blocked prices", blocked, "date DESC, factor", size=5),
         Table(subject, "new", "New exceptions", f"{exceptions} date = %(day)s", "loss DESC, portfolio, basis", size=5),
+        Table(subject, "warnings", "Data warnings", WARNINGS, "date DESC, name, finding", size=5),
+        Table(subject, "notes", "Load notes", NOTES, "load_id DESC, note", size=5),
     ]
     unexplained = Table(
         subject,
@@ -139,7 +141,9 @@ def attention(subject: Subject) -> tuple[Facts, list[Table], Table]:
     )
     facts = [
         Fact(table.title, f"{table.total:,}", "", tone if table.total else "plain", table.key if table.total else "")
-        for table, tone in zip([*urgent, unexplained], ("bad", "bad", "bad", "bad", "warn"), strict=True)
+        for table, tone in zip(
+            [*urgent, unexplained], ("bad", "bad", "bad", "bad", "warn", "warn", "warn"), strict=True
+        )
     ]
     return Facts(facts), urgent, unexplained
 

@@ -1,0 +1,1 @@
+"""Reading holdings as custodians, brokers and fund providers export them, and checking them."""

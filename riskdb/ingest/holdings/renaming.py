@@ -1,0 +1,70 @@
+"""Bringing stored snapshots up to date when an alias changes, or a name that they use gets a meaning."""
+
+from datetime import date
+
+import numpy as np
+
+from riskdb.book import ALWAYS
+from riskdb.ingest.holdings.identities import Identity
+from riskdb.ingest.holdings.names import CASH_SUFFIX, SEPARATOR, Held, Names
+from riskdb.ingest.holdings.snapshots import Holdings, store_holdings
+from riskdb.ingest.kinds.kind import Loading
+from riskdb.ingest.reading.cells import Coded
+from riskdb.store import loads
+from riskdb.store.positions import snapshots_with
+
+
+def follow_names(loading: Loading) -> int:
+    """Returns how many snapshots are stored anew. Their earlier versions stay, so earlier runs still replay."""
+    book, names, aliases = loading.book, Names(loading.book, loading.factors), set(loading.changed.get("alias", ()))
+    unknown, cash = ({name for name in book.of(kind) if book.terms(kind, name)} for kind in ("unknown", "cash"))
+    new = {name for kind in ("priced", "factor", "instrument") for name in loading.changed.get(kind, ())}
+    taken = {name for name in cash & new if book.terms("instrument", name).get("type") != "cash"}
+    for name in sorted(taken):
+        loading.notes.append(
+            f'"{name}" no longer means cash in a positions file. '
+            f'Cash is "{name}{CASH_SUFFIX}", in the stored positions too.'
+        )
+    for kind, name in [
+        *(("cash", name) for name in cash & new),
+        *(("unknown", name) for name in unknown if names.can_be_held(name)),
+    ]:
+        loading.define(kind, name, ALWAYS, {})
+        loading.load.changes(date.max)
+    if not (aliases or taken or (unknown and new)):
+        return 0
+    symbols = loads.read_symbols(loading.connection)
+    sought = [
+        number
+        for number, symbol in enumerate(symbols)
+        if symbol in taken
+        or not aliases.isdisjoint(own := symbol.split(SEPARATOR))
+        or (len(own) > 1 and not new.isdisjoint(own))
+    ]
+    portfolios, stored = snapshots_with(loading.connection, sought)
+    if not portfolios:
+        return 0
+
+    def renamed(held: Held, day: date) -> Held:
+        if held.instrument in taken:
+            return Held(names.find(Identity((held.instrument + CASH_SUFFIX,), ""), day, "") or "", "", held.currency)
+        given = tuple((held.given or held.instrument).split(SEPARATOR))
+        if aliases.isdisjoint(given) and held.instrument not in unknown:
+            return held
+        found = names.find(Identity(given, given[0], is_security=True), day, "")
+        name = found or (held.instrument if held.instrument in given else given[0])
+        return Held(name, "" if given == (name,) else SEPARATOR.join(given), held.currency)
+
+    lengths = np.diff(stored.bounds)
+    dates, absent = np.repeat(stored.dates, lengths), np.full(len(stored.sizes), -1)
+    eras = np.searchsorted(np.array(names.alias_days, "datetime64[D]"), dates, "right")
+    parts = stored.instruments, *(absent if own is None else own for own in (stored.given, stored.currencies)), eras
+    cases, firsts, codes = np.unique(np.stack(parts, axis=1), axis=0, return_index=True, return_inverse=True)
+    symbols.append("")
+    held = [
+        renamed(Held(*(symbols[number] for number in case[:3])), dates[row].item())
+        for case, row in zip(cases.tolist(), firsts, strict=True)
+    ]
+    holders = Coded(np.repeat(stored.holders, lengths), list(portfolios))
+    holdings = Holdings(holders, dates, Coded(codes.ravel(), held), stored.sizes, stored.is_amount)
+    return int(store_holdings(loading, [holdings], names).new.sum())
