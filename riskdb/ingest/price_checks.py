@@ -10,19 +10,17 @@ The results are definitions named for a factor and effective from the day in que
   acceptance  a person's word that a blocked value is right
 """
 
-import shlex
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
-from riskdb.arrays import Days, Flags, Floats, Ints
-from riskdb.book import ALWAYS, Book, Definitions, Terms
+from riskdb.arrays import Days, Floats, Ints, run_offsets
+from riskdb.book import Book, Definitions, Terms
 from riskdb.ingest.cross_checks import cross_warnings
+from riskdb.ingest.series_checks import SeriesCheck, uses_of_factors
 from riskdb.market import anomalies, units
-from riskdb.market.splits import Ratios, shares
 from riskdb.store import loads
 from riskdb.store.database import Connection
 from riskdb.store.loads import OpenLoad
@@ -34,8 +32,6 @@ CONTEXT_DAYS = 15
 LARGE_REVISION = 0.05
 LARGE_REVISION_POINTS = 0.25
 FINDINGS_SAID = 3
-
-Found = dict[str, dict[date, Terms]]
 
 
 class Changes(NamedTuple):
@@ -54,29 +50,28 @@ def check_prices(
     symbols: Mapping[str, int],
     changes: Changes | None,
     redefined: Collection[str],
+    is_first: bool = False,
 ) -> list[str]:
-    """Brings up to date the findings of the factors with `changes`, and of the `redefined` ones. Returns notes."""
-    names, days = list(symbols), observed_days(connection, load.id)
-    suspects = {symbols[name] for name in redefined if name in book.of("priced")}
+    """Brings up to date the findings of the factors with `changes`, and of the `redefined` ones. Returns notes.
+
+    `is_first` says that no price was stored before."""
+    changes = changes or Changes(np.empty(0, np.int64), np.empty(0, "datetime64[D]"), np.empty(0), np.empty(0))
+    names, stored, uses = list(symbols), _Stored(connection, load.id, changes, is_first), uses_of_factors(book)
+    days, suspects = stored.days, {symbols[name] for name in redefined if name in book.of("priced")}
     results: Definitions = {}
-    uses = _uses(book)
-    if changes is not None and len(changes.dates):
-        results["revision"] = dict(_revisions(book, names, changes))
-        suspects.update(_screened(connection, load.id, book, names, changes, days, uses))
-    else:
-        changes = Changes(np.empty(0, np.int64), days[:0], np.empty(0), np.empty(0))
+    if len(changes.dates):
+        results["revision"] = {} if is_first else dict(_revisions(book, names, changes))
+        suspects.update(_screened(stored, book, names, changes, uses))
     first_changes = np.full(len(names), np.datetime64(date.max))
     first_changes[changes.factors[::-1]] = changes.dates[::-1]
-    rescaled = _rescaled(names, changes)
-    for numbers, table in _in_pieces(connection, load.id, np.array(sorted(suspects), np.int64), days):
+    rescaled = {} if is_first else _rescaled(names, changes)
+    for numbers, table in stored.in_pieces(np.array(sorted(suspects), np.int64)):
         for number, column in zip(numbers.tolist(), np.ascontiguousarray(table.T), strict=True):
             name, present = names[number], ~np.isnan(column)
-            found = _of_factor(
-                book, name, days[present], column[present], first_changes[number], uses, rescaled.get(name, [])
-            )
-            for kind, own in found.items():
-                stored = book.of(kind).get(name, {})
-                if new := {day: own.get(day, {}) for day in {*own, *stored} if own.get(day, {}) != stored.get(day, {})}:
+            check = SeriesCheck(book, name, days[present], column[present], uses.get(name))
+            for kind, own in check.findings(first_changes[number], rescaled.get(name, [])).items():
+                before = book.of(kind).get(name, {})
+                if new := {day: own.get(day, {}) for day in {*own, *before} if own.get(day, {}) != before.get(day, {})}:
                     results.setdefault(kind, {})[name] = new
                     load.changes(date.max if kind == "warning" else min(new))
     for name, own in results.get("block", {}).items():
@@ -93,16 +88,6 @@ def check_prices(
     return list(_notes(results))
 
 
-def _uses(book: Book) -> dict[str, str]:
-    """What the instruments take a factor for, whatever its kind. The normal pricer's volatility has no fixed range."""
-    uses: dict[str, str] = {}
-    for terms in (versions[ALWAYS] for versions in book.of("instrument").values()):
-        uses |= {terms[key]: "spread" for key in ("spread", "dividend_yield") if isinstance(terms.get(key), str)}
-        if "vol" in terms and uses.get(terms["vol"]) != "vol":
-            uses[terms["vol"]] = "normal vol" if terms.get("pricer") == "normal" else "vol"
-    return uses
-
-
 def _rescaled(names: list[str], changes: Changes) -> dict[str, list[np.datetime64]]:
     """The days whose values this load corrects to about a hundredth of what they were."""
     found: dict[str, list[np.datetime64]] = {}
@@ -112,35 +97,44 @@ def _rescaled(names: list[str], changes: Changes) -> dict[str, list[np.datetime6
     return found
 
 
-def _in_pieces(connection: Connection, load_id: int, numbers: Ints, days: Days) -> Iterator[tuple[Ints, Floats]]:
-    step = max(COMPARED_AT_ONCE // 4 // max(len(days), 1), 1)
-    for start in range(0, len(numbers), step):
-        yield (
-            numbers[start : start + step],
-            read_loaded_prices(connection, load_id, numbers[start : start + step], days),
-        )
+class _Stored:
+    """The prices that the load leaves. Those of a first load are all among its `changes`, and need not be read back."""
+
+    def __init__(self, connection: Connection, load_id: int, changes: Changes, is_first: bool) -> None:
+        self._connection, self._load_id = connection, load_id
+        self.days, self._table = observed_days(connection, load_id), None
+        if is_first and len(self.days) * (width := int(changes.factors.max()) + 1) <= 4 * COMPARED_AT_ONCE:
+            self._table = np.full((len(self.days), width), np.nan)
+            self._table[np.repeat(np.arange(len(self.days)), np.diff(run_offsets(changes.dates))), changes.factors] = (
+                changes.levels
+            )
+
+    def in_pieces(self, numbers: Ints, start: int = 0) -> Iterator[tuple[Ints, Floats]]:
+        """Some of the numbered factors at a time, with their values from the day at `start`: (days, factors)."""
+        days = self.days[start:]
+        step = max(COMPARED_AT_ONCE // 4 // max(len(days), 1), 1)
+        for own in (numbers[at : at + step] for at in range(0, len(numbers), step)):
+            if self._table is None:
+                yield own, read_loaded_prices(self._connection, self._load_id, own, days)
+            else:
+                yield own, self._table[start:].take(own, axis=1)
 
 
-def _screened(
-    connection: Connection,
-    load_id: int,
-    book: Book,
-    names: list[str],
-    changes: Changes,
-    days: Days,
-    uses: dict[str, str],
-) -> Iterator[int]:
+def _screened(stored: _Stored, book: Book, names: list[str], changes: Changes, uses: dict[str, str]) -> Iterator[int]:
     """The changed factors whose whole history needs a look: most have only small steps near what changed."""
-    start = max(int(np.searchsorted(days, changes.dates[0])) - CONTEXT_DAYS, 0)
+    start = max(int(np.searchsorted(stored.days, changes.dates[0])) - CONTEXT_DAYS, 0)
     marked = {name for kind in ("block", "warning", "split", "doubt") for name in book.of(kind)}
-    for numbers, table in _in_pieces(connection, load_id, np.flatnonzero(np.bincount(changes.factors)), days[start:]):
+    days = stored.days[start:]
+    is_friday, is_sunday = (np.is_busday(days, weekmask=weekday) for weekday in ("Fri", "Sun"))
+    for numbers, table in stored.in_pieces(np.flatnonzero(np.bincount(changes.factors)), start):
         factors = [book.factor(names[number]) for number in numbers.tolist()]
         gaps = np.isnan(table)
         # One with no value just before may have an older one.
-        is_suspect = gaps[:CONTEXT_DAYS].all(axis=0) & (start > 0)
-        is_suspect |= ~gaps[(days[start:].view(np.int64) + 3) % 7 == 6].all(axis=0) & gaps[
-            (days[start:].view(np.int64) + 3) % 7 == 4
-        ].all(axis=0)
+        is_suspect = np.asarray(gaps[:CONTEXT_DAYS].all(axis=0) & (start > 0))
+        is_suspect |= ~gaps[is_sunday].all(axis=0) & gaps[is_friday].all(axis=0)
+        for at, factor in enumerate(factors):
+            if (kind := uses.get(factor.name, factor.kind)) != "price" and (present := ~gaps[:, at]).any():
+                is_suspect[at] |= units.doubt(days[present], table[present, at], factor, kind) is not None
         if gaps.any():
             latest = np.maximum.accumulate(np.where(gaps, 0, np.arange(len(table))[:, None]), axis=0)
             table = np.take_along_axis(table, latest, axis=0)
@@ -149,117 +143,7 @@ def _screened(
         is_suspect |= (moves > [anomalies.large_step(factor) for factor in factors]).any(axis=0)
         is_suspect |= (table <= 0).any(axis=0) & ~is_absolute
         is_suspect |= np.count_nonzero((moves == 0) & ~gaps[1:], axis=0) >= anomalies.FLAT_VALUES - 1
-        for at, factor in enumerate(factors):
-            if (kind := uses.get(factor.name, factor.kind)) != "price" and not gaps[:, at].all():
-                is_suspect[at] |= (
-                    units.doubt(days[start:][~gaps[:, at]], table[~gaps[:, at], at], factor, kind) is not None
-                )
         yield from numbers[is_suspect | [factor.name in marked for factor in factors]].tolist()
-
-
-def _of_factor(
-    book: Book,
-    name: str,
-    dates: Days,
-    values: Floats,
-    first_change: np.datetime64,
-    uses: dict[str, str],
-    rescaled: list[np.datetime64],
-) -> Found:
-    factor, found = book.factor(name), Found(block={}, warning={}, unadjusted={}, doubt={})
-    kind, doubt = uses.get(name, factor.kind), None
-    if not book.terms("factor", name).keys() & {"kind", "shock"} and factor.kind == "price" and units.is_yield(values):
-        factor = replace(factor, kind="rate", shock="absolute")
-        text = (
-            "is taken for a price, but it is below zero or passes close to it, as a yield does. "
-            "Declare it with kind = rate in a factors file."
-        )
-        doubt = anomalies.Anomaly(0, "kind", text)
-    splits: Ratios = []
-    for day, terms in sorted(book.of("split").get(name, {}).items()):
-        at, ratio = int(np.searchsorted(dates, np.datetime64(day))), terms["ratio"]
-        if ratio == 1 or factor.shock == "absolute":
-            continue
-        # Medians, so that a slip beside the split does not decide it.
-        sides = [
-            np.sort(side)[len(side) // 2] for side in (values[max(at - 3, 0) : at], values[at : at + 3]) if len(side)
-        ]
-        if len(sides) == 2 and anomalies.is_adjusted(sides[0], sides[1], ratio):
-            message = f'"{name}" shows no split of {ratio:g} on {day}: its prices are adjusted, so it is not applied.'
-            found["warning"][day] = {"check": "adjusted", "message": message}
-        else:
-            splits.append((np.datetime64(day), ratio))
-            found["unadjusted"][day] = {"ratio": ratio}
-    held = values * shares(splits, dates) / shares(splits, dates[-1:]) if splits else values
-
-    def marked(kind: str, term: str, said: str | None = None) -> Flags:
-        flags = np.zeros(len(dates), bool)
-        for day, terms in book.of(kind).get(name, {}).items():
-            at = min(int(np.searchsorted(dates, np.datetime64(day))), len(dates) - 1)
-            flags[at] |= (
-                dates[at] == day
-                and terms.get("value") == values[at]
-                and bool(terms.get(term))
-                and said in (None, terms[term])
-            )
-        return flags
-
-    def enter(kind: str, at: int, anomaly: anomalies.Anomaly) -> None:
-        message = f'"{name}" at {values[at]:.7g} on {dates[at]} {anomaly.text}'
-        found[kind].setdefault(
-            dates[at].item(), {"check": anomaly.check, "value": values[at].item(), "message": message}
-        )
-
-    accepted, sound = marked("acceptance", "reason"), np.ones(len(dates), bool)
-    trusted = (dates < first_change) & ~marked("block", "check")
-    errors, onward, held = list[anomalies.Anomaly](), marked("acceptance", "onward"), held.copy()
-    if kind in ("rate", "spread", "vol"):
-        # A correction to a hundredth is right only where it mends a blocked value, or a series in basis points.
-        was_sound = ~np.isin(
-            dates, np.array([day for day, own in book.of("block").get(name, {}).items() if own], "datetime64[D]")
-        )
-        is_slip = (np.isin(dates, rescaled) & was_sound) | marked("block", "check", "decimals")
-        if (
-            is_slip.any()
-            and (slip := units.doubt(dates[is_slip], values[is_slip], factor, kind))
-            and slip.check == "decimals"
-        ):
-            text = "is a hundredth of the value that it corrects: it seems to be in decimals. Load it in percent."
-            errors += [anomalies.Anomaly(at, "decimals", text) for at in np.flatnonzero(is_slip).tolist()]
-            held[is_slip] *= 100
-    elif factor.kind == "fx":
-        is_inverted = units.inverted(held, trusted, onward)
-        for at in np.flatnonzero(is_inverted).tolist():
-            errors.append(
-                anomalies.Anomaly(
-                    at, "inverted", f"is upside down: its reciprocal, {1 / held[at]:.6g}, fits the values beside it."
-                )
-            )
-        held[is_inverted] **= -1
-    elif factor.shock != "absolute":
-        text = (
-            "fits the prices beside it but for its minus sign, which some vendors put on a bid-ask midpoint. "
-            "Load it without."
-        )
-        errors += [anomalies.Anomaly(at, "sign", text) for at in np.flatnonzero(units.negated(held)).tolist()]
-    for anomaly in [*errors, *anomalies.errors(held, factor, trusted, onward, kind in ("rate", "spread", "vol"))]:
-        sound[anomaly.at] = False
-        if not accepted[anomaly.at]:
-            enter("block", anomaly.at, anomaly)
-    places = np.flatnonzero(sound)
-    for anomaly in anomalies.doubts(held[sound], factor):
-        enter("warning", places[anomaly.at], anomaly)
-    doubt = doubt or (units.doubt(dates[sound], values[sound], factor, kind) if sound.any() else None)
-    if doubt and all(terms.get("doubt") != doubt.check for terms in book.of("acceptance").get(name, {}).values()):
-        # The text quotes a recent value, so the first one stays, lest the finding be new each day.
-        stored = book.of("doubt").get(name, {}).get(dates[0].item(), {})
-        terms = {
-            "check": doubt.check,
-            "message": f'"{name}" {doubt.text} If it is right as it is, clear this with `riskdb accept {dates[0]} '
-            f"{shlex.quote(name)}`.",
-        }
-        found["doubt"][dates[0].item()] = stored if stored.get("check") == doubt.check else terms
-    return found
 
 
 def _revisions(book: Book, names: list[str], changes: Changes) -> Iterator[tuple[str, dict[date, Terms]]]:

@@ -27,6 +27,12 @@ _PER_DOLLAR = {
 # The markets of these currencies trade, or long traded, from Sunday to Thursday.
 _SUNDAY_CURRENCIES = ("AED", "BDT", "BHD", "EGP", "ILS", "IQD", "JOD", "KWD", "NPR", "OMR", "QAR", "SAR")
 DOUBTS = ("decimals", "basis_points", "kind", "upside_down", "evening_stamps")
+UNDECLARED_YIELD = Anomaly(
+    0,
+    "kind",
+    "is taken for a price, but it is below zero or passes close to it, as a yield does. Declare it with kind = rate in "
+    "a factors file.",
+)
 
 
 def are_returns(values: Floats) -> bool:

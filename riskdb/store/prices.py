@@ -36,6 +36,10 @@ def observed_days(connection: Connection, through_load: int, factor: str | None 
     return bulk.days_from(np.unique(np.frombuffer(found or b"", ">i4")))
 
 
+def has_prices(connection: Connection) -> bool:
+    return bool(one(connection, "SELECT EXISTS (SELECT FROM store.price)"))
+
+
 def last_days(connection: Connection, names: Sequence[str]) -> dict[str, date]:
     """The last day with a value of each of these factors that has one."""
     query = """

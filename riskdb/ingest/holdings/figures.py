@@ -146,6 +146,15 @@ def read_figures(lines: Lines, is_cash: Flags) -> Figures:
                 raise table.error(
                     row, f'"{lines.titles[long]}" is below zero, and "{lines.titles[short]}" is given too. Keep one.'
                 )
+            # Where the other rows fill both cells, an empty one beside a zero has been lost.
+            is_half = np.isnan(longs) != np.isnan(shorts)
+            is_lost = is_half & (np.nan_to_num(longs) == 0) & (np.nan_to_num(shorts) == 0)
+            for row in np.flatnonzero(is_lost)[:1].tolist() if (is_half == is_lost).all() else ():
+                raise table.error(
+                    row,
+                    f'one of "{lines.titles.get(long, long)}" and "{lines.titles[short]}" is empty, and the other is '
+                    "zero. Fill it in.",
+                )
             net = np.nan_to_num(longs) - np.abs(np.nan_to_num(shorts))
             numbers[long] = np.where(np.isnan(longs) & np.isnan(shorts), np.nan, net)
     quantities = numbers.get("quantity", nothing)
@@ -182,6 +191,9 @@ def _turned(lines: Lines, sizes: Floats, is_cash: Flags) -> Flags:
         other = lines.table.place(int(np.argmax(signed)))
         message = f"this short has no minus sign, and the one at {other} has. Write all shorts one way."
         raise lines.table.error(int(np.argmax(turned)), message)
+    if turned.any() and (side == 1).any() and "side" in lines:
+        for row in np.flatnonzero(flags(lines["side"].is_null()) & (sizes > 0) & (side == 0) & ~is_cash)[:1].tolist():
+            raise lines.table.error(row, f'"{title}" is empty, and only it tells a short from a long. Fill it in.')
     lines.table.say(f"{turned.sum():,} short(s) given a minus sign" * bool(turned.any()))
     return turned
 

@@ -12,6 +12,7 @@ from riskdb.ingest.holdings import words
 from riskdb.ingest.holdings.lines import Lines
 from riskdb.ingest.reading import cells, titles
 from riskdb.ingest.reading.cells import Coded
+from riskdb.ingest.reading.layout import is_number
 from riskdb.ingest.reading.words import MISSING_MARKS, UNCALCULATED, key_of
 from riskdb.market.factors import CURRENCIES, CURRENCY_CODE, MINOR_UNITS
 
@@ -20,6 +21,7 @@ _DESCRIBING = (
     "local_currency",
 )  # fmt: skip
 _NAMES_AN_OPTION = re.compile(r"\d ?[CP]( ?\d|$)|\b[CP] ?\d|\b(?i:call|put)\b")
+_MAY_BE_CASH = re.compile("cash|liquidit|pending", re.IGNORECASE)
 _CURRENCY_NAMES = {"usdollar": "USD", "usdollars": "USD", "euro": "EUR", "euros": "EUR", "japaneseyen": "JPY"}
 _CURRENCY_NAMES |= {"poundsterling": "GBP", "britishpound": "GBP", "swissfranc": "CHF"}
 
@@ -51,10 +53,6 @@ class Identity:
 Cells = dict[str, str]
 
 
-def named(name: str) -> Identity:
-    return Identity((name,), name)
-
-
 def read_identities(lines: Lines) -> tuple[Coded, list[Cells]]:
     """Each line's Identity, or None where it has no name; and the cells that each was read from."""
     table, roles = lines.table, [*lines.identifiers, *(role for role in _DESCRIBING if role in lines)]
@@ -72,6 +70,11 @@ def read_identities(lines: Lines) -> tuple[Coded, list[Cells]]:
         {role: text for role, own in columns.items() if (text := own.values[own.codes[row]])} for row in firsts.tolist()
     ]
     for own, row in zip(said, firsts.tolist(), strict=True):
+        for role in ("currency", "local_currency"):
+            if is_number(own.get(role, "")):
+                raise table.error(
+                    row, f'"{own[role][:40]}" is not a currency. Check that the row\'s cells are in their columns.'
+                )
         if own.get("description") == UNCALCULATED and not any(role in own for role in lines.identifiers):
             cells.coded(table.take(np.array([row])), lines["description"][row : row + 1], "instrument", str)
         if (
@@ -119,6 +122,8 @@ def _right(said: Cells) -> str | None:
 
 
 def _identity(said: Cells) -> Identity | None:
+    if len(said) == 1 and (name := said.get("id instrument")) and not _MAY_BE_CASH.search(name):
+        return Identity((name,), name)
     identifiers = _identifiers(said)
     description = " ".join((_real(said.get("description")) or "").split())[: cells.LONGEST_NAME - 20]
     description = "".join(filter(str.isprintable, description))

@@ -11,7 +11,9 @@ from riskdb.ingest.holdings.resolve import Resolved
 from riskdb.market.factors import MINOR_UNITS
 from riskdb.pricing.instrument import Instrument
 
-TOLERANCE = 0.02
+TOLERANCE = 0.002
+# A stated exchange rate may have only two decimals.
+FX_TOLERANCE = 0.02
 # A bond's value may have its accrued interest, and a converted one another hour's exchange rate.
 LOOSE_TOLERANCE = 0.1
 # A file's price this many times the stored one, or this small a part of it, is in other units or before a split.
@@ -94,14 +96,14 @@ class _Reconciler:
         ratios = np.abs(value / (quantity * price))
         is_checked = has_value & np.isfinite(ratios)
         is_known = self._type != ""
-        contrary = has_value & (quantity > 0) & (value < 0) & ~(price < 0) & (is_known | _near(ratios, 1, TOLERANCE))
+        contrary = has_value & (quantity > 0) & (value < 0) & ~(price < 0) & (is_known | _near(ratios, 1, FX_TOLERANCE))
         if contrary.any():
             message = "the quantity is above zero, and the value below. If this is a short, give the quantity its sign."
             raise self._rows.error_for(contrary, message)
         # Prices and values are rounded.
         slack = (
             TOLERANCE
-            + 0.005 / np.abs(price) * (price * 100 % 1 < 1e-6)
+            + 0.005 / np.abs(price) * np.isclose(price, np.round(price, 2), rtol=1e-9, atol=0)
             + np.where(value % 1 == 0, 0.5, 0.005) / np.abs(value)
         )
         is_share = (self._type == "linear") & (self._multiplier <= 1)
@@ -115,13 +117,14 @@ class _Reconciler:
         ]
         agrees = np.zeros(len(quantity), bool)
         for size in sizes:
-            for rate in (1.0, self._fx, 1 / self._fx):
-                agrees |= _near(ratios, size * rate, slack)
+            agrees |= _near(ratios, size, slack)
+            for rate in (self._fx, 1 / self._fx):
+                agrees |= _near(ratios, size * rate, slack + FX_TOLERANCE) & (rate != 1)
             for rate in (*self._conversions, self._usual(ratios / size, is_checked)):
                 agrees |= _near(ratios, size * rate, LOOSE_TOLERANCE) & ~_near(np.asarray(rate), 1, 1e-9)
         agrees |= ~is_share & _near(ratios, 0.01, LOOSE_TOLERANCE)
         is_off: Flags = is_checked & ~agrees
-        if is_checked.any() and _near(ratios[is_checked], 1000, TOLERANCE).all() and is_off.any():
+        if is_checked.any() and _near(ratios[is_checked], 1000, FX_TOLERANCE).all() and is_off.any():
             raise self._rows.error_for(
                 is_off,
                 "each value is 1,000 times its quantity times its price. "

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from riskdb.arrays import Days, Flags, Floats
 from riskdb.ingest.holdings import owners
-from riskdb.ingest.holdings.doubts import Doubts, Warnings, snapshot_keys
+from riskdb.ingest.holdings.doubts import PLACES_SAID, Doubts, Warnings, snapshot_keys
 from riskdb.ingest.holdings.figures import VALUES, Numbers, read_figures, value_currencies, with_count_as_quantity
 from riskdb.ingest.holdings.identities import read_identities, told_apart
 from riskdb.ingest.holdings.lines import Lines, read_lines
@@ -82,6 +82,13 @@ def read_holdings(grid: Table) -> PositionRows:
     identities = told_apart(identities, said, dates, figures.numbers.get("price"), figures.is_amount)
     counts = counted_once(lines, snapshot_keys(portfolios, dates), _by_label(identities), figures.sizes, doubts)
     _doubt_amounts(lines, figures.numbers, doubts)
+    if "quantity" in lines and "price" in figures.numbers and key_of(lines.titles.get("value", "")) != "amount":
+        is_uncounted = figures.is_amount & is_held & (figures.numbers["price"] > 0) & ~is_cash[identities.codes]
+        for row in np.flatnonzero(is_uncounted)[:PLACES_SAID].tolist():
+            text = (
+                "the row has a price and no quantity, so its value is held as a constant amount. Fill in the quantity."
+            )
+            doubts.of_row("amount", int(lines.rows[row]), f"{lines.table.place(row)}: {text}")
     value = next((role for role in ("local_value", *VALUES) if role in figures.numbers), None)
     numbers = {role: own for role, own in figures.numbers.items() if role in ("price", "multiplier", "fx")}
     has_values = value is not None and not figures.is_amount.all()

@@ -105,7 +105,15 @@ class Rows:
                 has_units = any(
                     own.scale or own.currency for title in set(joined) - {*upper} for own in meanings(title)
                 )
-                if is_header(joined) and (gain > 0 or (has_units and gain == 0 and not is_header(lower))):
+                names = Header(row, tuple(upper)).places("identifier")
+                is_holding = any(
+                    lower[at] and not meanings(joined[at] if joined[at] != upper[at] else "") for at in names
+                )
+                if (
+                    is_header(joined)
+                    and not is_holding
+                    and (gain > 0 or (has_units and gain == 0 and not is_header(lower)))
+                ):
                     return joined, row + 2
         return (upper, row + 1) if is_header(upper) else None
 
@@ -214,7 +222,7 @@ class _Reader:
         elif self._is_title(row, said, header, has_size):
             found.headings.add(cells)
             self._block, self._is_between = self._block + 1, True
-        elif self._is_between and not has_size and len(said) > 1 and _known(cells) and not any(map(is_number, said)):
+        elif not has_size and self._begins_other_table(said, names):
             found.other_tables.append(row)
             return True
         else:
@@ -224,8 +232,16 @@ class _Reader:
             self._add(row, row + 1, header)
         return False
 
+    def _begins_other_table(self, said: list[str], names: list[str]) -> bool:
+        """A holding whose figures are spoilt has none either, but it has a ticker, or words such as Long and USD."""
+        is_titled = any(meanings(cell) for cell in said if key_of(cell) not in words.LONG | words.SHORT)
+        is_holding = any(_TICKER.fullmatch(name) and not meanings(name) for name in names) or any(map(is_number, said))
+        return self._is_between and len(said) > 1 and is_titled and not is_holding
+
     def _is_title(self, row: int, said: list[str], header: Header, has_size: bool) -> bool:
         cells, first = self._rows[row], said[0]
+        if re.fullmatch(r"#[A-Z/0]+[!?]?", first):
+            return False
         if len(said) <= 2 and first.endswith(":") if has_size else first.endswith(":") or REMARK.match(first):
             return True
         if len(said) <= 2 and cells[0] and titles.account_stated(cells) and not header.places("portfolio"):

@@ -168,6 +168,7 @@ def _store(parts: Sequence[Observations], loading: Loading) -> str:
     """A factor that is declared anew, or gets a split, has its stored prices checked again."""
     connection, load, symbols, changes, summary = loading.connection, loading.load, loading.symbols, None, ""
     loading.write("priced")
+    is_first = bool(parts) and not stored.has_prices(connection)
     if parts:
         changes, summary = _store_values(connection, load, parts, symbols, loading.notes)
     redefined = loading.changed.get("factor", {}).keys() & loading.earlier_symbols
@@ -175,7 +176,7 @@ def _store(parts: Sequence[Observations], loading: Loading) -> str:
     for versions in loading.changed.get("instrument", {}).values():
         redefined.update(name for key, name in versions[ALWAYS].items() if key in ("vol", "spread", "dividend_yield"))
     if changes or redefined:
-        loading.findings += check_prices(connection, load, loading.book, symbols, changes, redefined)
+        loading.findings += check_prices(connection, load, loading.book, symbols, changes, redefined, is_first)
     return summary
 
 

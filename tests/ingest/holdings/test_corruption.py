@@ -5,6 +5,7 @@ import io
 import os
 import random
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 import pandas as pd
@@ -191,8 +192,6 @@ def test_a_corrupted_file_never_gives_a_silent_wrong_figure(firm):
                 findings = error
             if results[-1] == "silent" or (way == "none" and results[-1] != "right"):
                 silent.append((seed, way, findings, data))
-    for own in silent[:12]:
-        print(*own)
-    print({result: results.count(result) for result in set(results)}, len(silent))
-    assert not silent
+    print(Counter(results))
+    assert not silent, silent[0]
     assert min(map(results.count, ("right", "finding", "refused"))) > ROUNDS / 10

@@ -133,5 +133,4 @@ def test_ordinary_trading_seldom_gets_a_warning(firm):
                 rows += [(when, f"{style} {count}", name, own) for name, own in book.items()]
     firm.load(prices=frame, positions=pd.DataFrame(rows, columns=HEADER.split(",")))
     warned = firm.rows("SELECT DISTINCT portfolio, date, finding FROM findings WHERE portfolio IS NOT NULL")
-    print(sorted((row[0], row[2]) for row in warned))
     assert len({row[:2] for row in warned}) < 12 * 200 / 200, sorted((row[0], row[2]) for row in warned)
