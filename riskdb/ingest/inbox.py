@@ -21,6 +21,7 @@ from riskdb.ingest.kinds.table import KINDS
 from riskdb.ingest.load import Intake, Superseded, store
 from riskdb.ingest.reading.options import Options
 from riskdb.ingest.reading.source import Source
+from riskdb.ingest.reading.titles import day_in_name
 from riskdb.ingest.refused import Refused, waiting_in
 from riskdb.settings import Settings
 from riskdb.store import loads
@@ -82,7 +83,8 @@ class _Inbox:
         for file in self._new:
             if file in self._waiting:
                 self.intake.errors.append(
-                    f"{file.reason} The file is now {file.path}, and is tried again after each load."
+                    f"{file.reason} The file is now {file.path}, and is tried again after each load. "
+                    "Options go in an [[inbox_files]] rule."
                 )
         return self.intake
 
@@ -111,6 +113,8 @@ class _Inbox:
             raise
         except Superseded as error:
             self.intake.notes.append(f"{file.name} is not tried again: {error}")
+            file.reason += f"\nIt is not tried again: {error}"
+            file.save()
             return True
         except RiskdbError as error:
             file.reason = str(error)
@@ -137,6 +141,7 @@ class _Inbox:
                 contents.notes += [f"{file.name} was refused before, and is loaded now."] * (
                     not is_new and file not in self._new
                 )
+                contents.notes += _other_date(file.name, contents)
                 self.intake.reports.append(
                     store(self._settings, contents, "inbox", keeping=None if is_new else file.refused_after)
                 )
@@ -180,6 +185,14 @@ class _Inbox:
         target = self._folder / folder / f"{datetime.now():%Y%m%dT%H%M%S.%f} {label}{file.name[-50:]}"
         target.parent.mkdir(exist_ok=True)
         return file.path.rename(target)
+
+
+def _other_date(name: str, contents: Contents) -> list[str]:
+    """Many systems name a file for the day that they send it, so this is no refusal."""
+    day, parts = day_in_name(name), contents.parts["positions"]
+    if day and parts and (latest := str(max(part.dates.max() for part in parts))) != day:
+        return [f"{name} is named for {day}, and is loaded as the positions of {latest}, as it says within."]
+    return []
 
 
 def _stamp(path: Path) -> tuple[int, int]:

@@ -86,6 +86,11 @@ def from_name(name: str, options: Options, refusal: Refusal, portfolios: Collect
     if "--date" in lacking and day:
         options = replace(options, date=parse_day(day))
     rest = re.sub(r"(?i)(?<![a-z])(positions|holdings|pnl|var)(?![a-z])", "", without_day(name)).strip("-_ .")
+    rest = (
+        re.sub(r"(?i)([-_ ]+(v\d+|final|new|corrected|fixed|\d{6})| ?\(\d+\))+$", "", rest)
+        if rest not in portfolios
+        else rest
+    )
     known = next((own for own in portfolios if own.casefold() == rest.replace("_", " ").casefold()), None)
     if "--portfolio" in lacking and rest and (day or known or rest in portfolios):
         options = replace(options, portfolio=rest if rest in portfolios else known or rest)

@@ -114,7 +114,7 @@ class Status:
         ):
             if count:
                 yield f"{counted(count, noun)}: see {where}."
-        yield from (f"- {printable(text)}" for text in self.examples)
+        yield from (f"- {printable(text)}" for text in dict.fromkeys(self.examples))
         if self.backed_up_at:
             yield f"The last backup is of {moment(self.backed_up_at)}."
 

@@ -71,7 +71,7 @@ def test_a_negative_price_needs_absolute_shocks(firm):
     ("files", "reason"),
     [
         ({"factors": "factor,currency / B,CHF"}, "no exchange rates link CHF to USD"),
-        ({"positions": "date,portfolio,instrument,quantity / 2021-01-04,Q,B,1e305"}, "too large"),
+        ({"instruments": "instrument,type,factor,multiplier / B,linear,B,1e305"}, "too large"),
         (
             {
                 "prices": "date,B / 2021-03-26,0",

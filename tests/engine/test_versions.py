@@ -3,8 +3,9 @@
 import pandas as pd
 import pytest
 
+from riskdb.ingest.accept import accept
 from tests import books
-from tests.firm import KEYS, assert_same
+from tests.firm import KEYS, assert_same, day
 
 HEADER = "date,portfolio,instrument,quantity / "
 
@@ -77,6 +78,8 @@ def test_later_counts_and_capital_follow_one_recomputed_day(new_firm):
     corrected.run()
     for firm in (corrected, new):
         firm.load(positions=correction)
+        # The swing back would otherwise be a note on every later estimate.
+        accept(firm.settings, "P", day("2021-02-11"), day("2021-02-11"), "The short was closed.")
     new.run()
     corrected.run("2021-02-10", "2021-02-10")
     assert_same(corrected.views(), new.views())

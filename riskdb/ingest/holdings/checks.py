@@ -65,6 +65,22 @@ def check_snapshots(loading: Loading, parts: Sequence[Resolved], stored: Stored,
     for key, own in [*others, *(item for part in parts for item in part.rows.warnings.items())]:
         found.setdefault(key, {}).update(own)
     _store(loading, found, before)
+    _note_replacements(loading, stored, {name: spans[name][0] for name, own in around.items() if own.is_correction})
+
+
+def _note_replacements(loading: Loading, stored: Stored, corrected: dict[str, date]) -> None:
+    """A second custodian's file for one portfolio and date replaces the first one's, and is not added to it."""
+    new = stored.snapshots
+    for name, day in list(corrected.items())[:NAMES_COMPARED]:
+        when = np.datetime64(day)
+        old = read_snapshots(loading.connection, loading.load.id - 1, [name], when, when).instruments
+        at = int(np.argmax((new.holders == stored.portfolios.index(name)) & (new.dates == when)))
+        own = new.instruments[new.bounds[at] : new.bounds[at + 1]]
+        if len(old) and np.isin(own, old).sum() < 0.25 * min(len(own), len(old)):
+            loading.notes.append(
+                f'The positions of "{name}" on {day} replace {len(old):,} holding(s) of other instruments. If both '
+                "files are parts of one portfolio, load them together, or give each a child portfolio."
+            )
 
 
 def _only(messages: dict[str, str], checks: Collection[str]) -> dict[str, str]:
@@ -220,4 +236,4 @@ def _similar_names(
 
 
 def _without_number(name: str) -> str:
-    return re.sub(r"\d+|[ _-]([A-Z]|[IVX]+)$", "", name).strip()
+    return re.sub(r"\d+|[ _-]([A-Z]|[IVX]+)$|(?<=[a-z])[A-Z]$", "", name).strip()

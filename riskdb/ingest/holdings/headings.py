@@ -36,7 +36,7 @@ class Headings:
     def __init__(self, grid: Table) -> None:
         self._grid, self._context = grid, Context()
         self._waiting: list[list[str]] = []
-        self._is_first, self._is_side_of_class = True, False
+        self._is_first, self._is_side_open, self._has_classes = True, False, False
         # Accounts that a table of balances lists above the holdings.
         self.accounts: list[str] = []
         # Those that could each be an account's name, with or without holdings.
@@ -66,6 +66,7 @@ class Headings:
     def context(self) -> Context:
         if self._waiting:
             self._context = self._read(self._context, nearest_only=False)
+        self._is_side_open &= self._has_classes
         return self._context
 
     def finish(self) -> None:
@@ -108,18 +109,19 @@ class Headings:
         if re.search(r"(?i)\bwritten\b", text) and words.ASSET_CLASS.search(text):
             sides, rest = {"short"}, ""
         if len(sides) == 1 and not re.search(r"\w", re.sub(r"(?i)as (of|at).*", "", rest)):
-            self._is_side_of_class = bool(
-                words.ASSET_CLASS.search(re.sub("(?i)positions|holdings|securities", "", text))
-            )
-            return replace(context, side=sides.pop(), asset_class=text if self._is_side_of_class else None)
+            is_of_class = bool(words.ASSET_CLASS.search(re.sub("(?i)positions|holdings|securities", "", text)))
+            self._is_side_open, self._has_classes = not is_of_class, False
+            return replace(context, side=sides.pop(), asset_class=text if is_of_class else None)
         if not is_near or titles.dates_in(text) or titles.scale_of_title(text) != 1 or titles.currency_of_title(text):
             return context
         if text in MAJOR_CURRENCIES:
             return replace(context, currency=text)
         if text not in self.accounts and not words.ACCOUNT.search(text):
             if words.ASSET_CLASS.search(text):
-                # "Short Equities" ends at the next class of assets, and "Short Positions" goes on through them.
-                return replace(context, asset_class=text, side=None if self._is_side_of_class else context.side)
+                # A side goes on through classes of assets only if the first of them stood right below it.
+                goes_on = self._is_side_open and not re.search("(?i)cash|short.term|money market", text)
+                self._has_classes |= goes_on
+                return replace(context, asset_class=text, side=context.side if goes_on else None)
             if words.CATEGORY.fullmatch(text):
                 return context
         self.names.append(text)

@@ -21,9 +21,15 @@ _DESCRIBING = (
     "local_currency",
 )  # fmt: skip
 _NAMES_AN_OPTION = re.compile(r"\d ?[CP]( ?\d|$)|\b[CP] ?\d|\b(?i:call|put)\b")
-_MAY_BE_CASH = re.compile("cash|liquidit|pending", re.IGNORECASE)
+_MAY_BE_CASH = re.compile("cash|liquidit|pending|espèces", re.IGNORECASE)
 _CURRENCY_NAMES = {"usdollar": "USD", "usdollars": "USD", "euro": "EUR", "euros": "EUR", "japaneseyen": "JPY"}
-_CURRENCY_NAMES |= {"poundsterling": "GBP", "britishpound": "GBP", "swissfranc": "CHF"}
+_CURRENCY_NAMES |= {"poundsterling": "GBP", "britishpound": "GBP", "swissfranc": "CHF", "yen": "JPY", "sterling": "GBP"}
+_CURRENCY_NAMES |= {
+    "canadiandollar": "CAD",
+    "australiandollar": "AUD",
+    "hongkongdollar": "HKD",
+    "eurocurrencyunit": "EUR",
+}
 
 
 @dataclass(frozen=True)
@@ -170,12 +176,16 @@ def _cash(said: Cells, label: str, description: str, is_coded: bool) -> str | No
     if label in CURRENCIES:
         says_cash = words.is_cash(description.replace(label, " ")) or _CURRENCY_NAMES.get(key_of(description)) == label
         return label if says_cash or (is_cash_class and "price" not in said and not is_coded) else None
-    if is_cash_class and key_of(label) in _CURRENCY_NAMES:
+    if (is_cash_class or (label == description and "price" not in said)) and key_of(label) in _CURRENCY_NAMES:
         return _CURRENCY_NAMES[key_of(label)]
     code, rest = titles.currency_stated(label)
     # CASH is also a share's ticker.
     if words.is_cash(rest) and not (label == "CASH" and ("price" in said or is_coded)):
-        return code if code != "$" and code else titles.currency_stated(description)[0] or ""
+        return (
+            code
+            if code != "$" and code
+            else titles.currency_stated(description)[0] or _CURRENCY_NAMES.get(key_of(description), "")
+        )
     return None
 
 
@@ -219,6 +229,8 @@ def _difference(one: Cells, other: Cells, are_priced_apart: bool, has_amount: bo
         known = (role for role in roles if _real(one.get(role)) and _real(other.get(role)))
         return next((role for role in known if key_of(one[role]) != key_of(other[role])), None)
 
+    if len({bool(re.search("(?i)bond|note|future|swap|warrant", own.get("class", ""))) for own in (one, other)}) > 1:
+        return "class"
     codes = [f"id {key}" for key in sorted(words.CODES) if key in _identifiers(one) and key in _identifiers(other)]
     if codes:
         # One security has a SEDOL for each market.

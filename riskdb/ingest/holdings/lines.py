@@ -21,6 +21,7 @@ from riskdb.ingest.reading.layout import Shape, check_width, find_layout, is_num
 from riskdb.ingest.reading.table import Table, flags, guessed_columns
 from riskdb.ingest.reading.words import key_of
 
+_ROLE_NAMES = {"short_among": "side", "is_short": "side", "right_among": "put or call", "loose_date": "a date"}
 _PLAIN = Shape(["date", "portfolio", "instrument"], ["quantity"])
 
 
@@ -98,6 +99,7 @@ def read_lines(grid: Table) -> Lines:
     if not sections.runs:
         roles.assign(_section(grid, header, np.empty(0, np.int64)))
         raise grid.error(header.row, "no position follows the header. Check that the export finished.")
+    grid.say("a cash row without a description moved one column to the right" * bool(sections.mended))
     grid, runs = _mended(grid, sections.mended), sections.runs
     starts, lengths = np.array([(run.start, run.end - run.start) for run in runs]).T
     at, run_of = ranges(starts, lengths), np.repeat(np.arange(len(runs)), lengths)
@@ -142,6 +144,11 @@ def _first_header(grid: Table) -> tuple[Table, Rows, Header, int]:
         layout = find_layout(head, shape)
         body = top[layout.body]
         check_width(grid.name, layout, [rows[body][: grid.width(body) if grid.width else None]], shape)
+        last = int(rows.filled[-1])
+        if rows[last][0] == "T" and rows[top[0]][0] == "H":
+            rows[last][0] = "TRAILER"
+            grid = _mended(grid, {last: rows[last]})
+            rows = Rows(grid)
         padded = (*given, *[""] * (len(grid.columns) - len(given)))
         if roles.is_header(padded) or not any(map(looks_like_date, rows[body][:1])):
             return grid, rows, Header(body, padded), body
@@ -195,7 +202,6 @@ def _mended(grid: Table, mended: dict[int, list[str]]) -> Table:
         pa.chunked_array([pc.replace_with_mask(old.combine_chunks(), mask, own)])
         for old, own in zip(grid.columns, new, strict=True)
     ]
-    grid.say("a cash row without a description moved one column to the right")
     return replace(grid, columns=columns)
 
 
@@ -308,7 +314,7 @@ def _describe(grid: Table, sections: Sections, titles: dict[str, str]) -> None:
                 f'from "{text}"'
             )
     for role, title in titles.items():
-        name = "instrument" if role.startswith("id ") else role.replace("_", " ")
+        name = "instrument" if role.startswith("id ") else _ROLE_NAMES.get(role, role.replace("_", " "))
         grid.say(
             f'"{title}" as {name}' * (key_of(title) not in (key_of(name), "amount") and not role.startswith("other"))
         )

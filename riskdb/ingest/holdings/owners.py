@@ -93,6 +93,13 @@ def read_dates(lines: Lines, portfolios: cells.Coded, instruments: Ints, doubts:
         )
         for row in np.flatnonzero(dates != np.datetime64(given))[:1].tolist() if given else ():
             raise contradiction(table, row, "date", lines.titles["date"], str(dates[row]))
+        if "title day" in lines and not _is_lasting(portfolios, instruments, dates) and portfolios.codes.max() == 0:
+            title = lines.titles["date"]
+            message = (
+                f'a title dates the holdings, and each date of "{title}" lists other instruments. '
+                f'If those are dates of prices or purchases, give --rename "{title}=unused".'
+            )
+            raise table.error(-1, message, ("--rename", f"{title}=unused"))
         if "title day" in lines and (dates == dates[0]).all():
             _compare_title(lines, dates[0], f'the column "{lines.titles["date"]}"', doubts, is_labelled_only=True)
     elif given:
@@ -139,17 +146,15 @@ def _from_other_dates(lines: Lines, portfolios: cells.Coded, instruments: Ints, 
     """A trade date or a price date stands in for a snapshot's only where each date lists most of the one before."""
     table, role = lines.table, "trade_date" if "trade_date" in lines else "loose_date"
     dates, title = cells.days(table, lines[role], np.ones(len(lines), bool)), lines.titles[role]
-    days, day_of = np.unique(dates, return_inverse=True)
-    keys = np.unique((portfolios.codes * (instruments.max() + 1) + instruments) * (len(days) + 1) + day_of)
-    earlier = keys[keys % (len(days) + 1) < len(days) - 1]
-    is_lasting = not len(earlier) or np.isin(earlier + 1, keys).mean() >= 0.5
-    if not is_lasting and (role == "trade_date" or "price" in title.lower() or "value" in title.lower()):
+    if not _is_lasting(portfolios, instruments, dates) and (
+        role == "trade_date" or "price" in title.lower() or "value" in title.lower()
+    ):
         raise table.error(
             -1,
             f'"{title}" is not the date of a snapshot: each date lists other instruments, and would replace the '
             f"holdings before it. To add the rows up as the holdings of one day, give --date. If each date does list "
             f'all the holdings, give --rename "{title}=date".',
-            ("--date", str(days[-1])),
+            ("--date", str(dates.max()) if role == "trade_date" else titles.stated_day([], table.name)),
         )
     if role == "trade_date":
         doubts.of_file(
@@ -158,3 +163,11 @@ def _from_other_dates(lines: Lines, portfolios: cells.Coded, instruments: Ints, 
             f'the rows are trades, this is wrong. If it is right, give --rename "{title}=date".',
         )
     return dates
+
+
+def _is_lasting(portfolios: cells.Coded, instruments: Ints, dates: Days) -> bool:
+    """Whether most holdings of each date are there again on the next, as in a series of snapshots."""
+    days, day_of = np.unique(dates, return_inverse=True)
+    keys = np.unique((portfolios.codes * (instruments.max() + 1) + instruments) * (len(days) + 1) + day_of)
+    earlier = keys[keys % (len(days) + 1) < len(days) - 1]
+    return not len(earlier) or bool(np.isin(earlier + 1, keys).mean() >= 0.5)

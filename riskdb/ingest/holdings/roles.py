@@ -21,6 +21,12 @@ from riskdb.market.factors import CURRENCIES, MINOR_UNITS
 
 # So many of a column's first cells show what kind of thing it holds.
 SAMPLE = 200
+_ACCOUNT_TITLE = re.compile(r"(?<![a-z])(account|acct|fund|portfolio|desk|book)(?![a-z])", re.IGNORECASE)
+# With one of these words, a title is of something else than whose holdings these are, or when.
+_DESCRIBES = re.compile(
+    "type|class|categ|curr|ccy|value|cost|price|weight|percent|family|manager|matur|accru|coupon|divid|pay|issue|exp|call",
+    re.IGNORECASE,
+)
 _OWN_NAMES = ("date", "portfolio", "instrument", "quantity", "amount")
 
 
@@ -81,7 +87,7 @@ def is_header(row: Row) -> bool:
     """Whether a row names an instrument and a size, and has no figure."""
     roles = roles_in(row)
     has_titles = not roles.isdisjoint(("identifier", "description")) and not roles.isdisjoint(SIZES)
-    return has_titles and sum(map(bool, row)) > 1 and not any(map(is_number, row))
+    return has_titles and sum(map(bool, row)) > 1 and not any(is_number(cell) or cell.endswith(":") for cell in row)
 
 
 def _sample(cells: pa.ChunkedArray) -> list[str]:
@@ -148,9 +154,11 @@ def assign(table: Table) -> dict[str, Column]:
             unused.remove(at)
     if "class" in found and (shown := _role_by_content(table, header.index(found["class"].title), "type")):
         found.setdefault(shown, found["class"])
+    for at in unused:
+        _refuse_hidden_key(table, found, header[at], columns[at])
     _refuse_gaps(table, found, [header[at] for at in unused])
     table.refuse_meanings(unused)
-    if unused := [at for at in unused if header[at] or columns[at].null_count < len(table)]:
+    if unused := [at for at in unused if columns[at].null_count < len(table) or header[at] not in ("", "side")]:
         listed = ", ".join(header[at] or "one with no name" for at in unused[:40])
         table.remarks.append(f"{table.name}: these columns are not used: {listed}.")
     return found
@@ -173,7 +181,9 @@ def _settled(table: Table, role: str, rivals: list[Column], is_essential: bool) 
             first = first._replace(cells=pc.coalesce(its, mine))
         elif is_essential and role != "base_value" and pc.any(pc.not_equal(mine, its)).as_py():
             name = "amount" if role in SIZES and role != "quantity" else role
-            raise table.rivals(name, first.title, other.title)
+            # Two accounts may share a name, so the column that tells more of them apart is suggested.
+            is_finer = role == "portfolio" and pc.count_distinct(its).as_py() > pc.count_distinct(mine).as_py()
+            raise table.rivals(name, *((other.title, first.title) if is_finer else (first.title, other.title)))
     return {role: first} | ({"other_portfolio": others[0]} if role == "portfolio" and others else {})
 
 
@@ -197,6 +207,8 @@ def _role_by_content(table: Table, at: int, title: str) -> str | None:
         if is_short and "%" not in title and any(re.search("[1-9]", text) for text in sample):
             raise _unclear(table, title, "short positions", "short quantity")
         return None
+    if set(sample) == {"+"}:
+        return "side"
     values = _values(cells)
     if values and values <= words.LONG | words.SHORT and values & words.SHORT and not words.NOT_A_SIDE.search(title):
         if any(len(value) > 3 for value in values):
@@ -214,6 +226,28 @@ def _role_by_content(table: Table, at: int, title: str) -> str | None:
     if any(titles.scale_stated(text)[0] != 1 for text in sample) and meanings(title):
         return "scale"
     return None
+
+
+def _refuse_hidden_key(table: Table, found: dict[str, Column], title: str, cells: pa.ChunkedArray) -> None:
+    """Rows of several accounts, dates or views of one book must not be added up because their column is unknown."""
+    sample = _sample(cells)
+    if meanings(title) or pc.count_distinct(cells).as_py() < 2 or not sample:
+        return
+    views = {text[:5].lower(): text for text in pc.unique(cells.drop_null())[:SAMPLE].to_pylist()}
+    if views.keys() == {"trade", "settl"}:
+        condition = f"{title}={views['trade']}"
+        if not any(key_of(own.column) == key_of(title) for own in table.options.where):
+            message = (
+                f'the column "{title}" has both trade-date and settled views. Keep one with --where "{condition}".'
+            )
+            raise table.error(-1, message, ("--where", condition))
+    is_account = _ACCOUNT_TITLE.search(title) and not any(re.search(r"[.,]\d|%", text) for text in sample)
+    if "portfolio" not in found and is_account and not _DESCRIBES.search(title):
+        raise _unclear(table, title, "several accounts", "portfolio")
+    has_groups = not cells.null_count and 2 * pc.count_distinct(cells).as_py() <= len(cells)
+    is_dated = all(looks_like_date(text) and not re.fullmatch(r"\d{5}(\.0+)?", text) for text in sample)
+    if "date" not in found and has_groups and is_dated and not _DESCRIBES.search(title):
+        raise _unclear(table, title, "the dates of several snapshots", "date")
 
 
 def _unclear(table: Table, title: str, what: str, role: str) -> Exception:

@@ -4,6 +4,7 @@ Most rows are plainly holdings, and are recognised in bulk. Only the others are 
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -92,7 +93,7 @@ class Rows:
     def titled(self, row: int) -> list[str]:
         """The row as a header, with --rename applied."""
         renamed = {key_of(old): new for old, new in self._grid.options.rename.items()}
-        return [renamed.get(key_of(cell), cell) for cell in self[row]] if renamed else self[row]
+        return [_renamed(cell, renamed.get(key_of(cell))) for cell in self[row]] if renamed else self[row]
 
     def header_at(self, row: int) -> tuple[list[str], int] | None:
         """The titles, if a header begins here, and the row after it. A header may take two rows."""
@@ -116,6 +117,15 @@ class Rows:
                 ):
                     return joined, row + 2
         return (upper, row + 1) if is_header(upper) else None
+
+
+def _renamed(old: str, new: str | None) -> str:
+    """A size keeps the units and the currency of its old title, unless the new one states its own."""
+    if new is None or not any(own.role in words.SIZES and not own.scale and not own.currency for own in meanings(new)):
+        return old if new is None else new
+    scale, rest = titles.scale_stated(old)
+    said = [titles.currency_stated(rest)[0], {1e3: "thousands", 1e6: "millions", 1e9: "billions"}.get(scale)]
+    return f"{new} ({' '.join(filter(None, said))})" if any(said) else new
 
 
 def _known(row: list[str]) -> int:
@@ -148,10 +158,13 @@ class _Reader:
 
     def read(self, header: Header, row: int) -> Sections:
         headings, rows = self._found.headings, self._rows
+        # A sheet's name counts as a heading where it says that the rows are short.
+        for name in (own for own in self._grid.titles if re.search(r"(?i)\bshorts?\b", own)):
+            headings.add([name, *[""] * (len(self._grid.columns) - 1)])
         for above in rows.filled[rows.filled < header.row].tolist():
             headings.add(rows[above])
         headings.header()
-        is_skipping = False
+        is_skipping, first = False, header
         while row < len(self._grid):
             odd = self._odd_rows(header)
             end = row if is_skipping else int(odd[odd.searchsorted(row)])
@@ -161,7 +174,7 @@ class _Reader:
             elif not any(rows[row]):
                 self._is_between, row = True, row + 1
             elif found := rows.header_at(row):
-                is_skipping = headings.announce_other_table()
+                is_skipping = headings.announce_other_table() or _lists_trades(found[0], first)
                 if is_skipping:
                     self._found.other_tables.append(row)
                 else:
@@ -278,9 +291,20 @@ class _Reader:
 
 # Text that may make a row something other than a holding.
 _MARKED = (
-    r"total|^sum|gesamt|zwischen|totaal|^net asset|cash|^[-\x{2013}\x{2014}.]+$|^n/?a$|:$"
+    r"total|^sum|gesamt|zwischen|totaal|depotwert|^net asset|cash|^[-\x{2013}\x{2014}.]+$|^n/?a$|:$"
     r"|^(account|portfolio|fund)|count|^(rows|records|trailer|trl|eof)"
 )
+
+
+def _lists_trades(row: list[str], first: Header) -> bool:
+    """A later table with trade dates or kinds of transaction, below holdings that have none, is of trades."""
+
+    def has_trades(own: Sequence[str]) -> bool:
+        return "trade_date" in roles_in(own) or any(
+            re.match("(?i)transaction|action$|activity", title) for title in own
+        )
+
+    return has_trades(row) and not has_trades(first.titles)
 
 
 def _has_number(column: pa.ChunkedArray) -> Flags:
@@ -305,6 +329,8 @@ def _total_label(cells: list[str], header: Header) -> str | None:
     others = [cells[at] for at in header.places("identifier") if cells[at].lower() not in MISSING_MARKS]
     has_price = any(is_number(cells[at]) and re.search("[1-9]", cells[at]) for at in header.places("price"))
     is_named = any(cells[at] == label for at in header.names)
+    if any(cells[at] == label for at in header.sizes):
+        return label
     return None if any(other != label for other in others) or (has_price and is_named) else label
 
 

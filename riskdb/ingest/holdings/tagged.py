@@ -41,7 +41,9 @@ def without_tags(grid: Table) -> Table:
         pc.if_else(is_header, "side", pc.if_else(is_short, "short", nothing)),
     ]
     if others := [name for name in names if name not in held + details]:
-        grid.remarks.append(f"{grid.name}: these tables list no holdings, and are not used: {', '.join(others[:40])}.")
+        grid.remarks.append(
+            f"{grid.name}: these tables, and any cash that they list, are not used: {', '.join(others[:40])}."
+        )
     if not flags(is_held).any():
         raise grid.error(-1, f"none of its tables is of open positions: {', '.join(names[:40])}. Export those.")
     columns = [pc.if_else(is_kept, column, nothing) for column in (*added, *columns)]

@@ -9,7 +9,8 @@ _LOOSE_DATES = keys_of("price_date value_date ex_date time timestamp datetime da
 # These identify one security, where a ticker may stand for several.
 CODES = keys_of(
     "isin isin_code cusip sedol figi conid security_id sec_id identifier wkn valor cins permno asset_id symbol/isin "
-    "isin/cusip cusip/isin cusip/sedol cusip_number security_number security_identifier"
+    "isin/cusip cusip/isin cusip/sedol cusip_number security_number security_identifier code_isin "
+    "symbool/isin"
 )
 TICKERS = keys_of(
     "instrument ticker symbol security asset instrument_id instrument_name instrument_code ric symbol/cusip stock "
@@ -26,7 +27,7 @@ ROLES: dict[str, list[frozenset[str]]] = {
             "rep_pd_date period_of_report holdings_date holding_date as_at as_at_date statement_date nav_date "
             "reporting_date snapshot_date stichtag accounting_date pos_date val_date bus_date eod_date asof_dt"
         ),
-        keys_of("to_date period_end effective_date"),
+        keys_of("to_date period_end effective_date effective_dt"),
     ],
     "loose_date": [_LOOSE_DATES],
     "trade_date": [keys_of("trade_date trade_dt transaction_date deal_date execution_date booking_date trade_time")],
@@ -43,12 +44,15 @@ ROLES: dict[str, list[frozenset[str]]] = {
             "account_name acct_name fund_name desk_name series_name portfolio_code account_number "
             "account_no account_id "
             "client_account_id acct acct_no acct_id acct_number fund_id fund_code book_id depot konto account_code "
-            "portfolio_number account_name/number"
+            "portfolio_number account_name/number reporting_account_number reporting_account_name fund_ticker"
         ),
     ],
     "identifier": [TICKERS | CODES],
     "description": [
-        keys_of("description security_description security_name investment_name holding_name asset_name bezeichnung"),
+        keys_of(
+            "description security_description security_name investment_name holding_name asset_name bezeichnung "
+            "libellé security_description_1"
+        ),
         keys_of(
             "product name name_of_issuer company company_name issuer issuer_name investment title holdings wertpapier"
         ),
@@ -61,7 +65,7 @@ ROLES: dict[str, list[frozenset[str]]] = {
             "ssh_prnamt shares/par_value shares/units units/shares quantity/par shares/face shares/contracts "
             "net_quantity net_qty net_position total_quantity closing_quantity ending_quantity end_quantity "
             "current_quantity position_quantity trade_date_quantity traded_quantity td_quantity stückzahl aantal "
-            "cantidad quantità bestand nominale shares_or_principal_amount"
+            "cantidad quantità bestand nominale shares_or_principal_amount qté stück/nom"
         ),
         keys_of("position holding holdings pos nominal face face_value par par_value current_face"),
         keys_of(
@@ -80,7 +84,7 @@ ROLES: dict[str, list[frozenset[str]]] = {
         keys_of(
             "market_value mv value mkt_val mkt_value market_val position_value current_value ending_value total_value "
             "fair_value val valuation marktwert kurswert wert waarde valeur closing_value net_market_value "
-            "traded_market_value holding_value"
+            "traded_market_value holding_value valorisation"
         ),
         keys_of("exposure net_exposure notional notional_value"),
         keys_of(
@@ -95,26 +99,30 @@ ROLES: dict[str, list[frozenset[str]]] = {
     ],
     "price": [
         keys_of("price mark_price market_price close_price closing_price closing close last_price current_price kurs"),
-        keys_of("last mark share_price unit_price px px_last slotkoers"),
+        keys_of("last mark share_price unit_price px px_last px_close slotkoers cours akt_kurs"),
     ],
     "multiplier": [keys_of("multiplier mult contract_size point_value contract_multiplier price_multiplier")],
     "fx": [keys_of("fx_rate fx exchange_rate fx_rate_to_base exchange_rt")],
-    "currency": [SYNONYMS["currency"] | keys_of("currency cur_cd currency_primary valuta")],
+    "currency": [SYNONYMS["currency"] | keys_of("currency cur_cd currency_primary valuta crncy")],
     "local_currency": [
         keys_of(
             "local_currency local_ccy market_currency trading_currency trade_currency price_currency security_currency "
-            "instrument_currency issue_currency currency_local ccy_local asset_currency quote_currency marktwährung"
+            "instrument_currency issue_currency currency_local ccy_local asset_currency quote_currency marktwährung "
+            "local_currency_code"
         )
     ],
     "base_currency": [
-        keys_of("base_currency base_ccy reporting_currency portfolio_currency account_currency fund_currency")
+        keys_of(
+            "base_currency base_ccy reporting_currency portfolio_currency account_currency fund_currency "
+            "base_currency_code"
+        )
     ],
     "value_currency": [keys_of("value_currency amount_currency market_value_currency mv_currency mv_ccy amount_ccy")],
     "side": [
         keys_of(
             "side long/short l/s buy/sell b/s direction payoff_profile pay_off_prof written_or_pur "
             "long_short_indicator "
-            "long_short_flag long_short_ind position_side long_or_short sign dr/cr debit/credit"
+            "long_short_flag long_short_ind position_side long_or_short sign"
         )
     ],
     "is_short": [keys_of("is_short short_flag short_indicator short_sale sold_short")],
@@ -153,10 +161,9 @@ SHAPE = Shape(
     },
 )
 
-LONG = keys_of("long l buy b bought bot purchased purchase buy_to_open lng receive cr credit longs kauf")
+LONG = keys_of("long l buy b bought bot purchased purchase buy_to_open lng receive longs kauf")
 SHORT = keys_of(
-    "short s sell sold sld ss sell_short short_sell short_sale sold_short written sell_to_open sht shrt dr debit "
-    "shorts verkauf"
+    "short s sell sold sld ss sell_short short_sell short_sale sold_short written sell_to_open sht shrt shorts verkauf"
 )
 RIGHTS = {"put": "put", "p": "put", "call": "call", "c": "call"}
 SUMMARIES = keys_of("summary position aggregate sum")
@@ -166,7 +173,7 @@ NOT_A_SIDE = re.compile("term|period|tax|gain|duration|matur|tenor|strateg|style
 
 TOTAL = re.compile(
     r"(grand|sub|account|portfolio|fund|net)?[ -]?totals?\b(?! return)|.*\b(sub-?)?totals?\W*$"
-    r"|(sum|summe|gesamt|gesamtsumme|zwischensumme|totaal|net assets?( value)?)\W*$",
+    r"|(sum|summe|gesamt|gesamtsumme|zwischensumme|depotwert|totaal|net assets?( value)?)\W*$",
     re.IGNORECASE,
 )
 ASSET_CLASS = re.compile(
@@ -200,4 +207,9 @@ _CASH_WORDS = keys_of(
 def is_cash(text: str) -> bool:
     """Whether a name, without its currency, says only that this is cash: "Cash & Cash Investments"."""
     words = [key_of(word) for word in re.findall(r"[^\W_]+", text)]
-    return ("cash" in words and _CASH_WORDS.issuperset(words)) or words in (["liquidität"], ["pending", "activity"])
+    return ("cash" in words and _CASH_WORDS.issuperset(words)) or words in (
+        ["liquidität"],
+        ["espèces"],
+        ["liquidités"],
+        ["pending", "activity"],
+    )

@@ -101,6 +101,11 @@ def _given_layout(rows: Sequence[Row], filled: list[int], shape: Shape) -> Layou
     """The body begins with the first row that has several cells and a number. A header above it is replaced."""
     several = min(len(shape.columns), 2)
     full = [at for at in filled if sum(map(bool, rows[at])) >= several]
+    full = (
+        full[1:]
+        if len(full) > 1 and rows[full[0]][0] in ("H", "HDR", "HEADER") and rows[full[0]][0] != rows[full[1]][0]
+        else full
+    )
     numbered = [at for at in full if any(looks_like_date(cell) or is_number(cell) for cell in rows[at])]
     body = (numbered or full or filled)[0]
     return Layout(1 + (len(rows[body]) == len(shape.columns)), max(body - 1, 0), body, list(shape.columns))

@@ -61,7 +61,7 @@ def matching(table: Table, column: pa.ChunkedArray | None, condition: Condition,
     if len(absent) == len(values) and condition.keeps:
         remedy = suggestion(absent[0], present, f"It has {', '.join(filter(None, [*present][:VALUES_LISTED]))}.")
         raise table.error(-1, f'--where keeps no row, since the column "{condition.column}" has no "{whole}". {remedy}')
-    if absent and condition.keeps:
+    if absent:
         table.remarks.append(f'{table.name}: no row has {", ".join(absent)} in the column "{condition.column}".')
     wanted = {value.casefold() for value in values}
     chosen = pa.array([text for text, key in present.items() if key in wanted], pa.string())

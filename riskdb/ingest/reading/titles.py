@@ -31,9 +31,9 @@ _OTHER_DAY = re.compile(
 _AS_OF = re.compile(
     r"\bas[ _-]?(of|at)|valuation|\bcob\b|business|close|period|stichtag|\bper\b|position|holding", re.IGNORECASE
 )
-_ACCOUNT_WORDS = "account|acct|a/c|portfolio|fund|book|desk|depot|konto"
+_ACCOUNT_WORDS = "account|acct|a/c|portfolio|fund|book|desk|depot|konto|compte"
 _ACCOUNT = re.compile(
-    rf"(?:^|\bfor |[,;|] *| - )(?:{_ACCOUNT_WORDS})(?: ?(?:name|number|no\.?"
+    rf"(?:^|\bfor |[,;|] *| - )(?:{_ACCOUNT_WORDS})(?: ?(?:name|number|nummer|no\.?"
     r"|id|code|#))?(?: ?[:=\t] *|(?<=\w) +(?=\S*\d))"
     rf"(.+?)(?:\t|[,;|]? +as (?:of|at)\b| +- +(?=\w+:)|[,;|] |$)|\bfor (?:{_ACCOUNT_WORDS}) (.+?),? as (?:of|at)\b",
     re.IGNORECASE,
@@ -115,6 +115,7 @@ def without_day(file_name: str) -> str:
 def scale_stated(text: str) -> tuple[float, str]:
     """The multiple that "in thousands", "(000s)" or "$m" stands for, and the text without those words."""
     text = text[:LONGEST_TITLE].replace("_000", " 000")
+    text = re.sub(rf"\b[kKT]({'|'.join(sorted(MAJOR_CURRENCIES))})\b", r"\1 000", text)
     for scale, pattern in _SCALES.items():
         if found := re.search(rf"(?:\bin )?(?:{pattern})", text, re.IGNORECASE):
             return scale, text[: found.start()] + text[found.end() :]

@@ -45,6 +45,8 @@ def read_sheet(
 ) -> Table:
     """The sheet that is asked for, or is named for the kind of file, or is the only one with such a table."""
     named = [name for name in names if key_of(name) == key_of(options.sheet or source.kind)]
+    if shape.is_statement and named and not options.sheet:
+        named = [name for name in names if re.search("(?i)position|holding|short", name)]
     if options.sheet and not named:
         remedy = suggestion(options.sheet, names, f"Its sheets are {', '.join(names)}.")
         raise RiskdbError(f'{source.name}: there is no sheet "{options.sheet}". {remedy}')
@@ -58,7 +60,7 @@ def read_sheet(
     (name,) = fitting
     place, how = f'{source.name} sheet "{name}"', f'the sheet "{name}" of a workbook'
     if shape.is_statement:
-        return replace(whole_grid(place, grids[name], how), name=source.name, options=options)
+        return replace(whole_grid(place, grids[name], how), name=source.name, options=options, above=[[name]])
     return finished(replace(table_of_grid(place, grids[name], shape, how), name=source.name), options, trim=True)
 
 
@@ -89,8 +91,8 @@ def _damage_named(name: str) -> Iterator[None]:
 
 
 class _Looks:
-    """What an .xlsx shows that its values do not: percent signs, leading zeros, errors, and formulas that were never
-    calculated. Checks the limits too."""
+    """What an .xlsx shows that its values do not: percent and currency signs, leading zeros, errors, and formulas that
+    were never calculated. Checks the limits too."""
 
     def __init__(self, source: Source) -> None:
         self._sheets: list[bytes] = []
@@ -114,8 +116,11 @@ class _Looks:
             _attribute(own, b"numFmtId"): re.sub(r"&quot;.*?&quot;|\\.|_.", "", _attribute(own, b"formatCode").decode())
             for own in re.findall(rb"<(?:\w+:)?numFmt\s[^>]*", styles)
         }
+        for own in re.findall(rb"<(?:\w+:)?numFmt\s[^>]*", styles):
+            if sign := re.search("[€£¥₹₩]", _attribute(own, b"formatCode").decode()):
+                codes[_attribute(own, b"numFmtId")] = sign[0]
         for number, own in enumerate(re.findall(rb"<(?:\w+:)?xf\b[^>]*", styles.partition(b"cellXfs")[2])):
-            if re.search("%|^00+$", code := codes.get(_attribute(own, b"numFmtId"), "")):
+            if re.search("%|^00+$|^[€£¥₹₩]$", code := codes.get(_attribute(own, b"numFmtId"), "")):
                 self._formats[b"%d" % number] = code
 
     def apply(self, sheet: int, rows: list[list[str]]) -> None:
@@ -132,7 +137,13 @@ class _Looks:
                 rows[row][column] = (cell[1] or b"#ERROR").decode()
             elif _attribute(tag, b"t") in (b"", b"n") and value:
                 code = self._formats[_attribute(tag, b"s")]
-                rows[row][column] = f"{float(value) * 100:.15g}%" if "%" in code else value.zfill(len(code))
+                rows[row][column] = (
+                    f"{float(value) * 100:.15g}%"
+                    if "%" in code
+                    else value.zfill(len(code))
+                    if code.isdigit()
+                    else code + value
+                )
         for row, column in self._without_results(text):
             rows += [[""] * len(rows[0] if rows else "") for _ in range(row + 1 - len(rows))]
             for own in rows if column >= len(rows[0]) else ():

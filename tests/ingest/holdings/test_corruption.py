@@ -9,6 +9,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 import pandas as pd
+import pytest
 
 from riskdb.errors import RiskdbError
 from riskdb.ingest.contents import Contents
@@ -171,6 +172,7 @@ def outcome(connection, data, options):
         return held, connection.execute("SELECT message FROM reporting.findings").fetchall()
 
 
+@pytest.mark.long
 def test_a_corrupted_file_never_gives_a_silent_wrong_figure(firm):
     earlier = [("2024-03-13", portfolio, *own) for portfolio, book in YESTERDAY.items() for own in book.items()]
     firm.load(

@@ -8,6 +8,7 @@ SHARES = {"AAPL": 1_320_899, "MSFT": 661_115, "JPM": 260_400, "XOM": 366_000}
 TITLES = 'Large Cap Fund\nFund Holdings as of,"Oct 02, 2023"\nInception Date,"May 15, 2000"\nStock,"-"\n\xa0\n'
 
 
+@pytest.mark.long
 def test_a_hand_calculation_confirms_the_var_the_backtest_and_the_report(firm, reference):
     prices = pd.read_csv(reference / "data/stocks.csv", index_col="date")[list(SHARES)].tail(700)
     rows = [

@@ -11,6 +11,7 @@ from riskdb.ingest.contents import Contents
 from riskdb.ingest.reading.options import read_options
 from riskdb.ingest.reading.source import Source
 from riskdb.measures.keys import Keys
+from tests.ingest.dialects import workbook
 
 DAY = date(2024, 3, 14)
 GIVEN = {"date": "2024-03-14", "portfolio": "P"}
@@ -54,6 +55,11 @@ A_LONG_B_SHORT = {"P A": 10, "P B": -20}
         "Ticker,Stance,Shares / A,long,10 / B,short,20",
         "Ticker,Type,Shares / A,Margin,10 / B,Short,20",
         "Ticker,Short,Shares / A,N,10 / B,Y,20",
+        "Ticker,Qty,Quantity Sign / A,10,+ / B,20,-",
+        "Ticker,Qty / Securities Sold Short / B,20 / Short-Term Investments / A,10",
+        "Ticker,Qty / Long Positions / A,10 / Short Positions / Stocks / B,15 / Bonds / B,5",
+        "Ticker,Qty / A,10 / B,-20 /  / Trade Date,Transaction Type,Ticker,Qty / 2024-01-10,Buy,A,5",
+        "Ticker Symbol:,SPY / Holdings:,As of 14-Mar-2024 /  / Ticker,Shares Held / A,10 / B,-20",
         "Ticker,Long,Short / A,10, / B,5,25",
         "Ticker,Qty,Shares Sold Short / A,10,0 / B,0,20",
         "Ticker,Quantity, / ,Long,Short / A,10,0 / B,0,20",
@@ -142,6 +148,9 @@ def test_cash_and_currencies():
     }
     assert held("Ticker,Value (EUR m) / A,1.5", **GIVEN) == {"P A EUR": 1_500_000}
     assert held("Amounts in thousands of CHF / Ticker,Market Value / A,2", **GIVEN) == {"P A CHF": 2000}
+    assert held("Ticker,Risk in TEUR / A,2", rename={"Risk in TEUR": "amount"}, **GIVEN) == {"P A EUR": 2000}
+    assert held("Ticker,Name,Qty / CASH,Japanese Yen,5", **GIVEN) == {"P cash JPY": 5}
+    assert held(workbook([["Ticker", "Value"], ["A", 5]], {(1, 1): "[$€-2] #,##0"}), **GIVEN) == {"P A EUR": 5}
     assert held("Ticker,amount / A,£5 / B,EUR 6", **GIVEN) == {"P A GBP": 5, "P B EUR": 6}
 
 
@@ -163,6 +172,8 @@ def test_options_say_what_the_file_does_not():
     text = "Ticker,Class,Qty / A,Equity,10 / B,equity,-20 / F,Future,n.m. / Total,,-10"
     assert held(text, where="Class=Equity", **GIVEN) == held(text, where="Class!=Future", **GIVEN) == A_LONG_B_SHORT
     assert held("A,x,10 / B,y,-20", columns="instrument,unused,quantity", **GIVEN) == A_LONG_B_SHORT
+    records = "H,20240314 / D,A,10 / D,B,-20 / T,2"
+    assert held(records, columns="unused,instrument,quantity", **GIVEN) == A_LONG_B_SHORT
     assert held("date,A,B / 2024-03-14,10,-20", values="quantity", portfolio="P") == A_LONG_B_SHORT
     assert held("Ticker,2024-03-14 / A,10 / B,-20", values="quantity", portfolio="P") == A_LONG_B_SHORT
     days = "".join(f" / 2024-03-{day},{day}0.25,{day}.75" for day in range(11, 15))
@@ -229,6 +240,10 @@ def test_a_long_statement_is_read_like_a_short_one():
         ("Ticker,Qty / A,1 / B,2 / C,3 / D,4 / B,2 / C,3 / D,4 / E,5", "line 6: the file repeats itself"),
         ("Ticker,Qty / A,10 / B,5 / Ticker,Qty / A,11 / B,6", "line 5: .*a second table lists the same instruments"),
         ("Ticker,Qty / A,10 / B / C,5", "line 3: there is neither a quantity nor an amount"),
+        ("Sub Fund,Ticker,Qty / X,A,1 / Y,A,2", '--rename "Sub Fund=portfolio"'),
+        ("Stand,Ticker,Qty" + " / 2024-03-13,A,1 / 2024-03-14,A,2" * 2, '--rename "Stand=date"'),
+        ("Ticker,Qty,View / A,1,Trade Date / A,2,Settlement Date", '--where "View=Trade Date"'),
+        ("Ticker,Qty,Dr/Cr / A,1,CR / B,2,DR", '"Dr/Cr" says "DR"'),
         ("Ticker,Qty / A,1,000", "line 2: there are 3 cells"),
         ("Ticker,Qty / A,1e308", "past the limit"),
         ("Ticker,Weight (%) / A,60 / B,40", "Weights alone"),

@@ -21,6 +21,7 @@ def prices(firm):
     return frame
 
 
+@pytest.mark.long
 def test_the_first_known_identifier_counts_and_a_corrected_alias_corrects_the_positions(firm, prices):
     last = prices.iloc[-1]
     firm.load(
@@ -107,6 +108,7 @@ def test_a_row_must_agree_with_the_book(firm, prices):
     assert not firm.run().failures
 
 
+@pytest.mark.long
 def test_two_files_may_share_a_snapshot_but_not_repeat_it(firm, prices):
     folder = firm.folder()
     for name, rows in {"one": "A,1", "two": "B,2", "copy": "A,1"}.items():
@@ -118,6 +120,7 @@ def test_two_files_may_share_a_snapshot_but_not_repeat_it(firm, prices):
     assert firm.rows(HELD) == [("P", "A", 1), ("P", "B", 2)]
 
 
+@pytest.mark.long
 def test_a_refusal_suggests_a_whole_command_that_works(firm, prices):
     path = firm.folder() / "my fund's 20210211.csv"
     path.write_text("A,10\nZZZ,5\n")

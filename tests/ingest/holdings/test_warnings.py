@@ -54,11 +54,14 @@ def test_each_check(firm):
     with pytest.raises(RiskdbError, match=r'line 2: there is no portfolio "EQUITIES". Did you mean "Equities"'):
         firm.load(positions=HEADER + lines("2021-02-08", "EQUITIES", BOOK))
 
+    assert "replace 8 holding(s) of other" in firm.load(positions=HEADER + " / 2021-02-08,Traded,USD,1").notes[0]
+
     # A file that stops within its last number.
     firm.load(positions=HEADER + lines("2021-02-09", "Same", BOOK | {"S7": 13}))
     assert ("cut_off",) in firm.rows("SELECT finding FROM findings WHERE portfolio = 'Same'")
 
 
+@pytest.mark.long
 def test_a_warning_is_a_note_on_the_estimate_and_reaches_a_person_until_it_is_dealt_with(firm):
     firm.load(prices=prices(), models=books.ONE_MODEL, portfolios="portfolio,parent / Firm, / P,Firm / Q,")
     firm.load(positions=HEADER + "".join(lines("2021-02-08", name, BOOK) for name in "PQ"))
@@ -123,6 +126,7 @@ def size(random):
     return round(random.lognormal(7.3, 0.7), -2) * random.choice([1, 1, 1, -1]) or 100
 
 
+@pytest.mark.long
 def test_ordinary_trading_seldom_gets_a_warning(firm):
     random, frame, rows = np.random.default_rng(1), prices(count=400, days=200), []
     for style in ("replace", "resize", "lots"):
@@ -133,4 +137,5 @@ def test_ordinary_trading_seldom_gets_a_warning(firm):
                 rows += [(when, f"{style} {count}", name, own) for name, own in book.items()]
     firm.load(prices=frame, positions=pd.DataFrame(rows, columns=HEADER.split(",")))
     warned = firm.rows("SELECT DISTINCT portfolio, date, finding FROM findings WHERE portfolio IS NOT NULL")
+    print(len({row[:2] for row in warned}), "snapshots have a warning")
     assert len({row[:2] for row in warned}) < 12 * 200 / 200, sorted((row[0], row[2]) for row in warned)
