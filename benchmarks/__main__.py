@@ -8,7 +8,7 @@ import click
 
 from benchmarks import backfill, daily, garch, loading, pages, pricing, queries, studies
 from benchmarks.harness import Bench
-from riskdb.store import server
+from riskdb.store.server import embedded
 
 BENCHMARKS = {
     "day": daily.day,
@@ -34,11 +34,11 @@ def main(names: tuple[str, ...], repeats: int) -> None:
     with tempfile.TemporaryDirectory(prefix="riskdb-bench-") as folder:
         scratch = Path(folder)
         try:
-            bench = Bench(server.ensure_running(scratch), scratch, repeats)
+            bench = Bench(embedded.ensure_running(scratch), scratch, repeats)
             for name in names or BENCHMARKS:
                 BENCHMARKS[name](bench)
         finally:
-            server.stop(scratch)
+            embedded.stop(scratch)
     sys.exit(f"Missed: {', '.join(bench.misses)}" if bench.misses else 0)
 
 

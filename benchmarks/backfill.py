@@ -58,13 +58,13 @@ def _stage_seconds(bench: Bench, workers: int, stage: str) -> float:
 if __name__ == "__main__":
     # Times the workers, from the first batch sent to the last one done. "computing" has them read their inputs and
     # compute, but store nothing: while a worker stores, PostgreSQL takes another core, even if there is one worker.
-    from riskdb.engine.plan import Request
+    from riskdb.engine.planning.planner import Request
     from riskdb.engine.run import run
     from riskdb.settings import read_settings
-    from riskdb.store import results
+    from riskdb.store.figures import write
 
     if stores_nothing := sys.argv[1] == "computing":
-        results.write_batch = lambda *_: None
+        write.write_batch = lambda *_: None
     marks: list[tuple[str, float]] = []
     run(read_settings(), Request(), lambda stage, *_: marks.append((stage, time.perf_counter())))
     moments = [moment for stage, moment in marks if stage == "Estimates" or not stores_nothing]

@@ -9,8 +9,8 @@ import pandas as pd
 from arch import arch_model
 
 from benchmarks.harness import DATA, Bench, has_data, seconds
-from riskdb.measures.garch import fit
 from riskdb.measures.model import Garch
+from riskdb.measures.volatility.garch import fit
 
 
 def _series() -> Iterator[np.ndarray]:

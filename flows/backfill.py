@@ -4,7 +4,7 @@ from datetime import date
 
 from prefect import flow
 
-from riskdb.engine.plan import Request
+from riskdb.engine.planning.planner import Request
 from riskdb.engine.run import RunReport
 from riskdb.flows.tasks import compute
 

@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime
 from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
-from riskdb.engine.plan import Request
+from riskdb.engine.planning.planner import Request
 from riskdb.engine.run import RunReport
 from riskdb.errors import RiskdbError, Unavailable
 from riskdb.flows import tasks

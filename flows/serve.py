@@ -33,8 +33,8 @@ from riskdb.operations import alerts
 from riskdb.operations.schedule import due_night
 from riskdb.operations.status import Status, read_status
 from riskdb.settings import Settings
-from riskdb.store.database import database_url
-from riskdb.store.reader import open_views, reading_url
+from riskdb.store.server.database import database_url
+from riskdb.store.server.reader import open_views, reading_url
 
 log = logging.getLogger(__name__)
 

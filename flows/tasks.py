@@ -11,7 +11,7 @@ from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas import State
 
-from riskdb.engine.plan import Request
+from riskdb.engine.planning.planner import Request
 from riskdb.engine.run import RunReport, run
 from riskdb.errors import RiskdbError, Unavailable
 from riskdb.flows import orchestration
@@ -24,10 +24,10 @@ from riskdb.operations.backups import back_up_nightly
 from riskdb.operations.digest import queue_digest
 from riskdb.reports.packs import write_packs
 from riskdb.settings import read_settings
-from riskdb.store import loads
-from riskdb.store.arrivals import LATE_DAYS, absent_factors, absent_positions, first_day_to_redo
-from riskdb.store.database import database_url
-from riskdb.store.schema import open_store
+from riskdb.store.inputs import loads
+from riskdb.store.inputs.arrivals import LATE_DAYS, absent_factors, absent_positions, first_day_to_redo
+from riskdb.store.server.database import database_url
+from riskdb.store.server.schema import open_store
 
 Result = TypeVar("Result")
 

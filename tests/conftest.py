@@ -11,7 +11,7 @@ import pytest
 from hypothesis import settings as hypothesis_settings
 
 from riskdb.settings import Settings, is_root
-from riskdb.store import server
+from riskdb.store.server import embedded
 from tests.firm import Firm
 from tests.services import dask_cluster, free_port, process, wait_until
 
@@ -30,8 +30,8 @@ def reference():
 @pytest.fixture(scope="session")
 def postgres(tmp_path_factory):
     home = tmp_path_factory.mktemp("a home")
-    yield server.ensure_running(home)
-    server.stop(home)
+    yield embedded.ensure_running(home)
+    embedded.stop(home)
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ from itertools import count
 import pandas as pd
 import psycopg
 
-from riskdb.engine.plan import Request
+from riskdb.engine.planning.planner import Request
 from riskdb.engine.run import run
 from riskdb.ingest.contents import Contents, read_folder
 from riskdb.ingest.load import store

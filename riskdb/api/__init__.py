@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskdb import comparison
 from riskdb.api import inputs
 from riskdb.api.inputs import Missing
 from riskdb.backtest.exceptions import is_exception
 from riskdb.backtest.statistics import OWN_TESTS, REASONS, statistics
 from riskdb.errors import RiskdbError
-from riskdb.linear import Rolled
-from riskdb.measures import garch
-from riskdb.measures.garch import Fit as GarchFit
+from riskdb.evaluation.rolling import Rolled
+from riskdb.evaluation.scores import score
 from riskdb.measures.grids import expand
 from riskdb.measures.keys import SettingError
-from riskdb.measures.methods import METHODS, parse_model
+from riskdb.measures.methods.table import METHODS, parse_model
 from riskdb.measures.notes import note_text
+from riskdb.measures.volatility import garch
+from riskdb.measures.volatility.garch import Fit as GarchFit
 
 __all__ = ["GarchFit", "RiskdbError", "backtest", "compare", "estimate", "fit_garch", "roll"]
 
@@ -146,7 +146,7 @@ def compare(
             raise RiskdbError(f'model "{name}": {error}') from None
     start = max(model.needs for model in parsed.values())
     rolled = [book.roll(model, start - 1, len(index) - 1, ten_days=False) for model in parsed.values()]
-    scores = comparison.score([""], np.ascontiguousarray(book.pnl[:, start:]), parsed, rolled)
+    scores = score([""], np.ascontiguousarray(book.pnl[:, start:]), parsed, rolled)
     scores["left_out"] = len(index) - start - scores["observations"]
     return scores.drop(columns=["confidence", "portfolio"]).set_index("model").sort_values("pinball", kind="stable")
 

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from riskdb.errors import RiskdbError, suggestion
-from riskdb.linear import LinearBook
+from riskdb.evaluation.rolling import LinearBook
 from riskdb.market.factors import Factor
 from riskdb.market.series import Series
 from riskdb.measures.keys import Keys, is_share
-from riskdb.measures.methods import parse_model, warnings_for
+from riskdb.measures.methods.table import parse_model, warnings_for
 from riskdb.measures.model import Garch, Model
-from riskdb.measures.volatility_keys import read_garch
+from riskdb.measures.volatility.table import read_garch
 
 Missing = Literal["error", "count"]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from riskdb.arrays import Floats, kernel
 from riskdb.backtest.record import Record, Result, Test, dot
-from riskdb.measures.parametric import unit_tail
+from riskdb.measures.methods.parametric import unit_tail
 from riskdb.measures.tails import equal_tail
 
 REALISED_DAYS = 5

@@ -32,7 +32,7 @@ def run(
         raise click.UsageError("Give --date, or --from and --to, but not both.")
     if first and last and first > last:
         raise click.UsageError("--from is after --to.")
-    from riskdb.engine.plan import Request
+    from riskdb.engine.planning.planner import Request
     from riskdb.engine.run import run
 
     with progress_display() as on_progress:
@@ -45,7 +45,7 @@ def run(
 @day_option("--date", "day", help="A day that is published. By default, the portfolio's latest.")
 def detail(portfolio: str, day: date | None) -> None:
     """Store the backtest statistics and the contributions of one more portfolio or day."""
-    from riskdb.engine.detail import store_detail
+    from riskdb.on_demand.detail import store_detail
 
     run_id, day = store_detail(read_settings(), portfolio, day)
     click.echo(f"Run {run_id} published the statistics and contributions of {portfolio} as of {day}.")

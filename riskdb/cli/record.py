@@ -18,10 +18,10 @@ _DAY = click.argument("day", metavar="DATE", type=click.DateTime(["%Y-%m-%d"]))
 @click.option("--text", required=True, metavar="T", help="The cause, in words.")
 def explain(day: datetime, portfolio: str, category: str, text: str) -> None:
     """Record why a portfolio had an exception on DATE, the day of the loss."""
-    from riskdb.store import record
-    from riskdb.store.database import database_url
+    from riskdb.store.figures import compliance
+    from riskdb.store.server.database import database_url
 
-    count = record.explain(database_url(read_settings()), day.date(), portfolio, category, text)
+    count = compliance.explain(database_url(read_settings()), day.date(), portfolio, category, text)
     click.echo(f"Explained {count} exception(s) of {portfolio} on {day.date()}.")
 
 
@@ -29,10 +29,10 @@ def explain(day: datetime, portfolio: str, category: str, text: str) -> None:
 @_DAY
 def signoff(day: datetime) -> None:
     """Close every day through DATE. Computing one again then needs a reason."""
-    from riskdb.store import record
-    from riskdb.store.database import database_url
+    from riskdb.store.figures import compliance
+    from riskdb.store.server.database import database_url
 
-    closed, warnings = record.sign_off(database_url(read_settings()), day.date())
+    closed, warnings = compliance.sign_off(database_url(read_settings()), day.date())
     click.echo(f"The days through {closed} are signed off.")
     for warning in warnings:
         click.echo(f"Warning: {warning}", err=True)
@@ -42,9 +42,9 @@ def signoff(day: datetime) -> None:
 @click.argument("run_id", type=click.IntRange(1))
 def replay(run_id: int) -> None:
     """Compute a run again from its pinned inputs, storing nothing. The exit status is 1 if a figure differs."""
-    from riskdb.engine.replay import replay
-    from riskdb.engine.version import code_version
-    from riskdb.store.record import DIFFERENCES_SHOWN, TOLERANCE
+    from riskdb.engine.code_version import code_version
+    from riskdb.on_demand.replay import replay
+    from riskdb.store.figures.compliance import DIFFERENCES_SHOWN, TOLERANCE
 
     found = replay(read_settings(), run_id)
     if found.code_version != code_version():
@@ -70,7 +70,7 @@ def replay(run_id: int) -> None:
 @click.option("--format", "form", type=click.Choice(["table", "csv", "json"]), default="table", show_default=True)
 def stress_period(portfolio: str, day: date | None, since: date | None, top: int, form: str) -> None:
     """Search history for the twelve months that would be worst for a portfolio's positions."""
-    from riskdb.engine.stress_search import Candidate, worst_periods
+    from riskdb.on_demand.stress_period import Candidate, worst_periods
     from riskdb.reports.tables import WRITERS
 
     found, searched = worst_periods(read_settings(), portfolio, day, since, top)

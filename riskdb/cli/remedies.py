@@ -7,10 +7,10 @@ from datetime import date
 from riskdb.errors import Refusal, RiskdbError, Unavailable, printable
 from riskdb.ingest.reading.titles import UNKNOWN_DAY
 from riskdb.settings import Settings
-from riskdb.store import loads
-from riskdb.store.database import database_url
-from riskdb.store.prices import observed_days
-from riskdb.store.schema import open_store
+from riskdb.store.inputs import loads
+from riskdb.store.inputs.prices import observed_days
+from riskdb.store.server.database import database_url
+from riskdb.store.server.schema import open_store
 
 MOST_TRIES = 6
 

@@ -22,16 +22,16 @@ def serve(no_dashboard: bool) -> None:
         signal.signal(number, lambda *_: stopping.set())
     from riskdb.dashboard.server import Dashboard
     from riskdb.flows.serve import serve
-    from riskdb.store import server
-    from riskdb.store.database import database_url
-    from riskdb.store.schema import open_store
+    from riskdb.store.server import embedded
+    from riskdb.store.server.database import database_url
+    from riskdb.store.server.schema import open_store
 
     settings = read_settings()
     logging.getLogger("riskdb").setLevel(logging.INFO)
     with ExitStack() as stack:
         dashboard = None if no_dashboard else Dashboard(settings)
-        if not settings.database_url and not server.is_running(settings.home):
-            stack.callback(server.stop, settings.home)
+        if not settings.database_url and not embedded.is_running(settings.home):
+            stack.callback(embedded.stop, settings.home)
         with open_store(database_url(settings)):
             pass
         if dashboard:
@@ -52,8 +52,8 @@ def status(form: str) -> None:
     import json
 
     from riskdb.operations.status import read_status
-    from riskdb.store.database import database_url
-    from riskdb.store.reader import open_views, reading_url
+    from riskdb.store.server.database import database_url
+    from riskdb.store.server.reader import open_views, reading_url
 
     settings = read_settings()
     try:

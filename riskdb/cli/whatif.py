@@ -21,8 +21,8 @@ def whatif(file: Path, portfolio: str, day: date | None, instruments: Path | Non
 
     FILE has the columns instrument, and quantity or amount. The trades are added to what is held.
     """
+    from riskdb.on_demand.whatif import Line, what_if
     from riskdb.reports.tables import WRITERS
-    from riskdb.whatif import Line, what_if
 
     lines, notes = what_if(read_settings(), file, portfolio, day, instruments)
     names, rows = list(Line._fields), [list(line) for line in lines]

@@ -21,8 +21,8 @@ from riskdb.reports.pages.subjects import Absent, NothingPublished, check_portfo
 from riskdb.reports.rendering import STATIC, Address, as_screen
 from riskdb.reports.tables import write_csv
 from riskdb.settings import Settings
-from riskdb.store.database import database_url
-from riskdb.store.reader import Views, open_views, reading_url
+from riskdb.store.server.database import database_url
+from riskdb.store.server.reader import Views, open_views, reading_url
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Gauge, gen
 from riskdb.errors import RiskdbError
 from riskdb.operations.status import read_status
 from riskdb.settings import Settings
-from riskdb.store.reader import Views
+from riskdb.store.server.reader import Views
 
 
 def routes(settings: Settings, open_views: Callable[[], AbstractContextManager[Views]]) -> APIRouter:

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 from riskdb.demo.summary import CURRENCIES, MULTI_ASSET, summarise
 from riskdb.errors import RiskdbError
 from riskdb.settings import default_home, read_settings
-from riskdb.store import loads
-from riskdb.store.database import database_url
-from riskdb.store.schema import open_store
+from riskdb.store.inputs import loads
+from riskdb.store.server.database import database_url
+from riskdb.store.server.schema import open_store
 
 if TYPE_CHECKING:
     from riskdb.engine.run import RunReport

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, TextIO
 
 from riskdb.reports.tables import write_table
-from riskdb.store import reader
+from riskdb.store.server import reader
 
 
 class Tour(NamedTuple):

@@ -16,11 +16,11 @@ from uuid import uuid4
 import numpy as np
 
 from riskdb.arrays import start_numba
-from riskdb.engine.version import code_version
+from riskdb.engine.code_version import code_version
 from riskdb.errors import RiskdbError, Unavailable
 from riskdb.settings import Settings
-from riskdb.store.database import Connection, connect
-from riskdb.store.runs import Run
+from riskdb.store.figures.runs import Run
+from riskdb.store.server.database import Connection, connect
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

@@ -11,27 +11,28 @@ import numpy as np
 
 from riskdb.arrays import Flags
 from riskdb.backtest.statistics import REASONS
-from riskdb.book import Book
-from riskdb.engine.analysis import store_analyses
-from riskdb.engine.axis import Axis, first, last
-from riskdb.engine.batches import Batch, cut, read_limits
+from riskdb.book.definitions import Book
+from riskdb.engine.backtesting.batches import Outcome, cut_gradings
+from riskdb.engine.backtesting.update import store_grades
 from riskdb.engine.cluster import Cluster, open_cluster
-from riskdb.engine.estimates import store_estimates
-from riskdb.engine.grades import store_grades
-from riskdb.engine.gradings import Outcome, cut_gradings
-from riskdb.engine.plan import Request, Work, plan, union, works_for
-from riskdb.engine.timeline import Calendars
-from riskdb.engine.version import code_version
+from riskdb.engine.code_version import code_version
+from riskdb.engine.daily.batch import store_estimates
+from riskdb.engine.daily.exception_causes import store_analyses
+from riskdb.engine.planning.batches import Batch, cut, read_limits
+from riskdb.engine.planning.day_sets import Axis, first, last
+from riskdb.engine.planning.planner import Request, Work, plan, union, works_for
+from riskdb.engine.planning.timeline import Calendars
 from riskdb.errors import RiskdbError, suggestion
 from riskdb.market.calendars import WARNING_DAYS, exchange_codes
 from riskdb.settings import Settings
-from riskdb.store import arrivals, controls, loads, reported, results, runs
-from riskdb.store.bulk import Text
-from riskdb.store.database import Connection, database_url
-from riskdb.store.prices import observed_days
-from riskdb.store.results import Figures
-from riskdb.store.runs import PNL, Failure, Inputs, Run
-from riskdb.store.schema import open_store
+from riskdb.store.figures import published, runs, write
+from riskdb.store.figures.runs import PNL, Failure, Inputs, Run
+from riskdb.store.figures.write import Figures
+from riskdb.store.inputs import arrivals, loads, pnl_var
+from riskdb.store.inputs.prices import observed_days
+from riskdb.store.server.bulk import Text
+from riskdb.store.server.database import Connection, database_url
+from riskdb.store.server.schema import open_store
 
 # Called with a stage's name, how much of it is done, and its total.
 OnProgress = Callable[[str, int, int], None]
@@ -112,7 +113,7 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
                 limits = read_limits(connection, inputs, cluster.workers, settings.batch_memory)
                 batches = cut(book, calendars, active, limits, detailed)
                 failed = _estimate(cluster, started, batches, active, axis, on_progress)
-                runs.refresh_statistics(connection, results.TABLES)
+                runs.refresh_statistics(connection, write.TABLES)
                 outcomes = list(_outcomes(works, failed))
                 gradings = list(cut_gradings(book, outcomes, regraded, axis, today, detailed, limits))
                 unanalysed: dict[str, dict[str, int]] = {}
@@ -121,7 +122,7 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
                     on_progress("Backtests and capital", done, len(gradings))
                 analyses = works_for({name: work.timeline for work in works for name in work.portfolios}, unanalysed)
                 list(cluster.each(store_analyses, started, cut(book, calendars, analyses, limits)))
-            runs.refresh_statistics(connection, results.TABLES)
+            runs.refresh_statistics(connection, write.TABLES)
             arrivals.note_absent_positions(connection, started, days[1], _computed_on(active, axis, days[1]))
             arrivals.write_notices(connection, started, days[1], "calendar", endings)
             progress = [(work.after(failed_days), names) for work, names, failed_days in outcomes]
@@ -129,7 +130,7 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
         failures = _standing(connection, axis, works, request, failed)
         failures += runs.capital_failures(connection, days[1], request.portfolios)
         warnings += endings.values()
-        warnings += controls.for_attention(connection, days[1])
+        warnings += published.for_attention(connection, days[1])
         return RunReport(
             started.id,
             *days,
@@ -192,7 +193,7 @@ def _regraded(
 
 
 def _regraded_days(connection: Connection, regraded: dict[str, date]) -> tuple[date, date]:
-    last_day = max(runs.last_published_day(connection) or date.min, reported.last_day(connection) or date.min)
+    last_day = max(runs.last_published_day(connection) or date.min, pnl_var.last_day(connection) or date.min)
     return min(*regraded.values(), last_day), last_day
 
 
@@ -299,10 +300,10 @@ def _withdraw(connection: Connection, started: Run, works: Sequence[Work], calen
         scope: dict[str, Any] = {"portfolio": Text(owners, work.portfolios), "first_day": days, "last_day": days}
         by_model = {**scope, "model": Text(np.zeros_like(owners), [model])}
         figures = {"pnl": Figures(None, scope, "as_of")} if model == PNL else {"estimate": Figures(None, by_model)}
-        figures |= {table: Figures(None, by_model) for table in results.OF_OFFICIAL if model != PNL}
+        figures |= {table: Figures(None, by_model) for table in write.OF_OFFICIAL if model != PNL}
         figures |= {"analysis": Figures(None, scope, "as_of")} if model == PNL else {}
         figures["probability"] = Figures(None, scope if model == PNL else by_model)
-        results.write_batch(connection, started, -number, {**figures, "failure": Figures(None, by_model, "held_on")})
+        write.write_batch(connection, started, -number, {**figures, "failure": Figures(None, by_model, "held_on")})
 
 
 def _estimate(

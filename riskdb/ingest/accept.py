@@ -2,16 +2,16 @@
 
 from datetime import date
 
-from riskdb.book import Book, Terms
+from riskdb.book.definitions import Book, Terms
 from riskdb.errors import RiskdbError, suggestion
 from riskdb.ingest.load import LoadReport, report_of
-from riskdb.ingest.price_checks import check_prices
+from riskdb.ingest.prices.checks import check_prices
 from riskdb.settings import Settings
-from riskdb.store import loads
-from riskdb.store.database import Connection, database_url
-from riskdb.store.loads import OpenLoad
-from riskdb.store.prices import observed_days
-from riskdb.store.schema import open_store
+from riskdb.store.inputs import loads
+from riskdb.store.inputs.loads import OpenLoad
+from riskdb.store.inputs.prices import observed_days
+from riskdb.store.server.database import Connection, database_url
+from riskdb.store.server.schema import open_store
 
 _KINDS = ("block", "doubt", "position_warning")
 Found = dict[date, Terms]

@@ -7,11 +7,11 @@ from typing import Any
 
 import pyarrow.compute as pc
 
-from riskdb.book import Book
+from riskdb.book.definitions import Book
 from riskdb.errors import RiskdbError
-from riskdb.ingest.kinds.forms import Entry
+from riskdb.ingest.forms import Entry
 from riskdb.ingest.kinds.table import KINDS
-from riskdb.ingest.reading.formats import read_tables
+from riskdb.ingest.reading.formats.detect import read_tables
 from riskdb.ingest.reading.options import Options
 from riskdb.ingest.reading.source import Source
 from riskdb.ingest.reading.table import Table

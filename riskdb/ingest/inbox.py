@@ -24,9 +24,9 @@ from riskdb.ingest.reading.source import Source
 from riskdb.ingest.reading.titles import day_in_name
 from riskdb.ingest.refused import Refused, waiting_in
 from riskdb.settings import Settings
-from riskdb.store import loads
-from riskdb.store.database import database_url
-from riskdb.store.schema import open_store
+from riskdb.store.inputs import loads
+from riskdb.store.server.database import database_url
+from riskdb.store.server.schema import open_store
 
 _UNFINISHED = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".lock")
 # A file with more faults than this, each in other portfolios, is refused whole.

@@ -2,17 +2,18 @@
 
 from dataclasses import dataclass, field, replace
 
-from riskdb.book import ALWAYS, Book
+from riskdb.book.definitions import ALWAYS, Book
 from riskdb.errors import Refusal, printable
 from riskdb.ingest.contents import Contents
-from riskdb.ingest.kinds.kind import Loading
-from riskdb.ingest.kinds.money import check_money
+from riskdb.ingest.kind import Loading
 from riskdb.ingest.kinds.table import KINDS
+from riskdb.ingest.money import check_money
 from riskdb.settings import Settings
-from riskdb.store import loads, runs
-from riskdb.store.database import Connection, database_url
-from riskdb.store.loads import OpenLoad
-from riskdb.store.schema import open_store
+from riskdb.store.figures import runs
+from riskdb.store.inputs import loads
+from riskdb.store.inputs.loads import OpenLoad
+from riskdb.store.server.database import Connection, database_url
+from riskdb.store.server.schema import open_store
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskdb.arrays import Flags, Floats, Ints, kernel, offsets
-from riskdb.market.dates import add_months, coupons, years
+from riskdb.market.conventions import add_months, coupons, years
 from riskdb.market.factors import Factor
 
 

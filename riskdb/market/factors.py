@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from riskdb.market.dates import parse_tenor
+from riskdb.market.conventions import parse_tenor
 
 SHOCKS = ("relative", "log", "absolute")
 DEFAULT_SHOCKS = {"price": "relative", "fx": "log", "rate": "absolute", "spread": "absolute", "vol": "log"}

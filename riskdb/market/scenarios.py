@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from riskdb.arrays import Flags, Floats, Ints, kernel
 from riskdb.market.series import Forecasts, Series
-from riskdb.measures import density, extremes, simulation
 from riskdb.measures.covariance import CORRECTIONS, repaired_root
-from riskdb.measures.horizons import reversion_multiples
+from riskdb.measures.methods import extremes, simulation
+from riskdb.measures.methods.horizons import reversion_multiples
 from riskdb.measures.model import SEED_CHANGES, ScenarioSet, Volatility
 from riskdb.measures.notes import Note
 from riskdb.measures.tails import age_weights
-from riskdb.measures.volatility import weighted_squares
+from riskdb.measures.volatility import density
+from riskdb.measures.volatility.weighted import weighted_squares
 
 
 class Drawn(NamedTuple):

@@ -8,10 +8,11 @@ import numpy as np
 
 from riskdb.arrays import Flags, Floats
 from riskdb.market.factors import Factor
-from riskdb.measures import blended, density, garch
+from riskdb.measures.methods import blended
 from riskdb.measures.model import SEED_CHANGES, Volatility
 from riskdb.measures.notes import Note
-from riskdb.measures.volatility import forecasts
+from riskdb.measures.volatility import density, garch
+from riskdb.measures.volatility.weighted import forecasts
 
 TRADING_DAYS = 252
 

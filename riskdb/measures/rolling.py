@@ -3,8 +3,8 @@
 import numpy as np
 
 from riskdb.arrays import Floats, kernel
+from riskdb.measures.methods.parametric import unit_tail
 from riskdb.measures.model import Model, ScenarioSet
-from riskdb.measures.parametric import unit_tail
 from riskdb.measures.tails import RANKS, age_weights, ranks
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from riskdb.settings import Settings
-from riskdb.store.backups import back_up
-from riskdb.store.database import database_url
+from riskdb.store.server.backups import back_up
+from riskdb.store.server.database import database_url
 
 
 def back_up_nightly(settings: Settings) -> Path | None:

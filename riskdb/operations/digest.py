@@ -10,8 +10,8 @@ from riskdb.reports.pages.overview import EXCEPTIONS
 from riskdb.reports.pages.subjects import last_day
 from riskdb.reports.pages.warnings import OPEN_NOTES
 from riskdb.settings import Settings
-from riskdb.store.database import database_url
-from riskdb.store.reader import Row, Views, open_views, reading_url
+from riskdb.store.server.database import database_url
+from riskdb.store.server.reader import Row, Views, open_views, reading_url
 
 EXAMPLES = 5
 # Of a backfill, only so many days are news.

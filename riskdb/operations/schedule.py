@@ -12,8 +12,8 @@ from cronsim import CronSim
 from riskdb.errors import RiskdbError, suggestion
 from riskdb.market.calendars import calendar_of, exchange_codes
 from riskdb.settings import Settings
-from riskdb.store.database import database_url
-from riskdb.store.reader import Views, open_views, reading_url
+from riskdb.store.server.database import database_url
+from riskdb.store.server.reader import Views, open_views, reading_url
 
 # The days that holidays files list for the schedule's exchange, each with whether it is open.
 Loaded = tuple[tuple[date, bool], ...]

@@ -14,8 +14,8 @@ from riskdb.reports.pages.overview import EXCEPTIONS
 from riskdb.reports.pages.subjects import last_day
 from riskdb.reports.pages.warnings import ABSENT, NOTES, WARNINGS
 from riskdb.settings import Settings
-from riskdb.store.database import Lock
-from riskdb.store.reader import Views
+from riskdb.store.server.database import Lock
+from riskdb.store.server.reader import Views
 
 EXAMPLES = 3
 _COUNTS = f"""SELECT

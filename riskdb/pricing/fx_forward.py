@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from riskdb.pricing.flows import discounting
+from riskdb.pricing.cash_flows import discounting
 from riskdb.pricing.instrument import Family, Instrument, Pricer, Today, maturities, numbers
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from riskdb.arrays import Days, Flags, Floats, Ints, kernel, part
-from riskdb.market.dates import years
+from riskdb.market.conventions import years
 from riskdb.pricing import simulated
 from riskdb.pricing.instrument import Family, Instrument, Pricer, Quotes, Today, maturities, numbers
 

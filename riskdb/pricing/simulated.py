@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from riskdb.arrays import Floats
-from riskdb.measures import extremes
+from riskdb.measures.methods import extremes
 
 LOOKBACK = 1500
 LEAST_CHANGES = extremes.LEAST_WINDOW

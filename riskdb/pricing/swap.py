@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from riskdb.market.dates import coupons
-from riskdb.pricing.flows import discounting
+from riskdb.market.conventions import coupons
+from riskdb.pricing.cash_flows import discounting
 from riskdb.pricing.instrument import Family, Instrument, Pricer, Today, maturities, numbers
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from riskdb.reports.columns import COLUMNS, SEARCHED, Column
-from riskdb.store.reader import Row, Views
+from riskdb.store.server.reader import Row, Views
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from riskdb.reports.pages.subjects import check_portfolio, published_day
 from riskdb.reports.rendering import as_document
 from riskdb.reports.workbook import write_workbook
 from riskdb.settings import Settings
-from riskdb.store.database import database_url
-from riskdb.store.reader import open_views, reading_url
+from riskdb.store.server.database import database_url
+from riskdb.store.server.reader import open_views, reading_url
 
 PACKS = {"daily": daily.page, "quarterly": quarterly.page}
 CHARTED = 6

@@ -12,7 +12,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from riskdb.reports import charts
 from riskdb.reports.blocks import Listing, Page, Table
 from riskdb.reports.columns import Column, texts, tone
-from riskdb.store.reader import Row
+from riskdb.store.server.reader import Row
 
 STATIC = Path(__file__).parent / "static"
 PRINTED_ROWS = 200

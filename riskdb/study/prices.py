@@ -9,18 +9,18 @@ import pandas as pd
 
 from riskdb.errors import RiskdbError
 from riskdb.ingest.kinds import prices
-from riskdb.ingest.kinds.observations import SHAPE as PRICES
-from riskdb.ingest.kinds.observations import read_prices as read_observations
-from riskdb.ingest.reading.formats import read_table
+from riskdb.ingest.prices.observations import SHAPE as PRICES
+from riskdb.ingest.prices.observations import read_prices as read_observations
+from riskdb.ingest.reading.formats.detect import read_table
 from riskdb.ingest.reading.source import Source
 from riskdb.market.calendars import first_number
 from riskdb.market.factors import Factor
 from riskdb.market.history import History
 from riskdb.market.series import Series
 from riskdb.market.splits import shares
-from riskdb.store import loads
-from riskdb.store.database import Connection
-from riskdb.store.prices import observed_days, read_prices, read_splits
+from riskdb.store.inputs import loads
+from riskdb.store.inputs.prices import observed_days, read_prices, read_splits
+from riskdb.store.server.database import Connection
 
 
 def file_prices(path: Path) -> pd.DataFrame:

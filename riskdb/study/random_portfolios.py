@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from riskdb.book import Book, matches, model_of
+from riskdb.book.definitions import Book, matches, model_of
 from riskdb.engine.cluster import open_cluster
-from riskdb.engine.plan import Request
+from riskdb.engine.planning.planner import Request
 from riskdb.engine.run import OnProgress
 from riskdb.errors import RiskdbError, suggestion
 from riskdb.measures.model import Model
 from riskdb.settings import Settings
-from riskdb.store import loads
-from riskdb.store.database import database_url
-from riskdb.store.schema import open_store
+from riskdb.store.inputs import loads
+from riskdb.store.server.database import database_url
+from riskdb.store.server.schema import open_store
 from riskdb.study.models import study_models
 from riskdb.study.prices import file_prices, series_of, stored_prices
 from riskdb.study.report import Findings

@@ -7,8 +7,8 @@ from typing import Any, TextIO
 import pandas as pd
 import pyarrow.csv
 
-from riskdb.comparison import pool, rank
 from riskdb.errors import RiskdbError
+from riskdb.evaluation.scores import pool, rank
 from riskdb.reports.tables import inert, write_table
 from riskdb.study.charts import write_charts
 

@@ -11,23 +11,23 @@ from pathlib import Path
 import numpy as np
 
 from riskdb.arrays import Days, Floats
-from riskdb.book import ALWAYS, model_of
-from riskdb.comparison import score, together
-from riskdb.engine.batches import Batch, cut, read_limits
+from riskdb.book.definitions import ALWAYS, model_of
 from riskdb.engine.cluster import open_cluster
-from riskdb.engine.estimates import compute, read_inputs
-from riskdb.engine.plan import Request, Work, plan, union
+from riskdb.engine.code_version import code_version
+from riskdb.engine.daily.batch import compute, read_inputs
+from riskdb.engine.daily.results import Sheet
+from riskdb.engine.planning.batches import Batch, cut, read_limits
+from riskdb.engine.planning.planner import Request, Work, plan, union
 from riskdb.engine.run import OnProgress, read_book
-from riskdb.engine.sheet import Sheet
-from riskdb.engine.version import code_version
 from riskdb.errors import RiskdbError
-from riskdb.linear import Rolled
+from riskdb.evaluation.rolling import Rolled
+from riskdb.evaluation.scores import score, together
 from riskdb.measures.model import Model
 from riskdb.settings import Settings
-from riskdb.store import loads
-from riskdb.store.database import connect, database_url
-from riskdb.store.runs import PNL, Inputs
-from riskdb.store.schema import open_store
+from riskdb.store.figures.runs import PNL, Inputs
+from riskdb.store.inputs import loads
+from riskdb.store.server.database import connect, database_url
+from riskdb.store.server.schema import open_store
 from riskdb.study.models import study_models
 from riskdb.study.report import Findings
 from riskdb.study.trials import BYTES_PER_FIGURE

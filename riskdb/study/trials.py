@@ -9,11 +9,11 @@ import pandas as pd
 
 from riskdb.arrays import Floats
 from riskdb.backtest.statistics import TESTS
-from riskdb.comparison import score, together
 from riskdb.engine.cluster import Cluster
 from riskdb.engine.run import OnProgress
 from riskdb.errors import RiskdbError
-from riskdb.linear import LinearBook
+from riskdb.evaluation.rolling import LinearBook
+from riskdb.evaluation.scores import score, together
 from riskdb.market.series import Series
 from riskdb.measures.model import Model
 from riskdb.measures.rolling import can_roll

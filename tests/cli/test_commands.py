@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from riskdb.cli import output
-from riskdb.engine.plan import Request
+from riskdb.engine.planning.planner import Request
 from riskdb.engine.run import run
 from riskdb.errors import RiskdbError
 from riskdb.settings import read_settings

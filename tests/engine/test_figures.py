@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from riskdb.engine.detail import store_detail
+from riskdb.on_demand.detail import store_detail
 from tests import books, oracle
 from tests.firm import KEYS, assert_close, assert_same, day
 

@@ -9,9 +9,9 @@ import psycopg
 import pytest
 
 from riskdb.errors import RiskdbError
-from riskdb.store import results, runs
-from riskdb.store.bulk import Text
-from riskdb.store.database import connect
+from riskdb.store.figures import runs, write
+from riskdb.store.server.bulk import Text
+from riskdb.store.server.database import connect
 from tests import books
 from tests.firm import KEYS, assert_same, day
 from tests.services import BIN, kill_tree, process, wait_until
@@ -116,5 +116,5 @@ def test_a_repeated_batch_adds_no_row(firm):
     with connect(firm.settings.database_url) as connection:
         run = runs.start_run(connection, "", runs.Inputs(1, "", "USD", 5), [], (day(days[0]), day(days[0])), None, {})
         for _ in range(2):
-            results.write_batch(connection, run, 1, {"pnl": results.Figures(rows)})
+            write.write_batch(connection, run, 1, {"pnl": write.Figures(rows)})
     assert firm.row_counts()["pnl"] == 1

@@ -9,7 +9,7 @@ import httpx
 import pytest
 
 from tests import books
-from tests.ingest.dialects import zipped
+from tests.ingest.reading.dialects import zipped
 from tests.services import feed_server, prefect_server, wait_until
 
 

@@ -7,8 +7,8 @@ from scipy import stats
 
 from riskdb.api import estimate
 from riskdb.measures.covariance import mix, repaired_root
+from riskdb.measures.methods.simulation import draw_from_tails
 from riskdb.measures.model import Simulation, Tail
-from riskdb.measures.simulation import draw_from_tails
 from tests import oracle
 
 Z99 = stats.norm.ppf(0.99)

@@ -6,8 +6,8 @@ import pytest
 from riskdb.errors import RiskdbError
 from riskdb.operations.backups import back_up_nightly
 from riskdb.settings import Settings
-from riskdb.store import backups, schema, server
-from riskdb.store.roles import login_url
+from riskdb.store.server import backups, embedded, schema
+from riskdb.store.server.roles import login_url
 from tests import books
 from tests.engine.test_interruptions import run_held_midway
 from tests.firm import Firm, assert_same
@@ -43,8 +43,8 @@ def test_a_backup_taken_during_a_run_restores_whole_into_a_new_home(firm, tmp_pa
         assert "0" in new.command("sql", "SELECT count(*) FROM runs").stdout
         new.command("db", "restore", file)
         assert "holds data" in new.command("db", "restore", file, status=1).stderr
-        embedded, url = new.settings, server.ensure_running(new.settings.home)
-        new = Firm(replace(firm.settings, home=embedded.home, database_url=url))
+        own, url = new.settings, embedded.ensure_running(new.settings.home)
+        new = Firm(replace(firm.settings, home=own.home, database_url=url))
         assert answers(new, moments) == then and then["restatements"]
         for role, statement in [
             (None, "DELETE FROM store.estimate"),
@@ -60,17 +60,17 @@ def test_a_backup_taken_during_a_run_restores_whole_into_a_new_home(firm, tmp_pa
         new.run()
         assert_same(new.views(), firm.views())
 
-        (embedded.home / "backups").mkdir()
+        (own.home / "backups").mkdir()
         for name in ("nightly-2020-01-01.dump", "nightly-2020-01-02.dump", "mine.dump"):
-            (embedded.home / "backups" / name).touch()
-        tonight = back_up_nightly(replace(embedded, backups_kept=2))
+            (own.home / "backups" / name).touch()
+        tonight = back_up_nightly(replace(own, backups_kept=2))
         assert {path.name for path in tonight.parent.iterdir()} == {
             "nightly-2020-01-02.dump",
             "mine.dump",
             tonight.name,
         }
     finally:
-        server.stop(tmp_path / "new home")
+        embedded.stop(tmp_path / "new home")
 
 
 def test_a_bad_file_changes_nothing_and_a_good_one_goes_to_postgres_15(new_firm, postgres_15, tmp_path):

@@ -13,7 +13,7 @@ import psutil
 import psycopg
 
 from riskdb.settings import Settings
-from riskdb.store import server
+from riskdb.store.server import embedded
 from tests import books
 from tests.firm import KEYS, Firm
 from tests.services import BIN, DASK_ON_LOOPBACK, free_port, kill_tree, process, wait_until
@@ -42,14 +42,14 @@ class Site:
         self.is_mounted = os.geteuid() == 0 and not subprocess.run(mount, capture_output=True).returncode
         if self.is_mounted:
             stack.callback(subprocess.run, ["umount", "--lazy", home])
-        stack.callback(server.stop, home)
+        stack.callback(embedded.stop, home)
         self.scheduler = self.workers = None
         self.heal()
         self.admin("ALTER SYSTEM SET max_wal_size = '64MB'", "SELECT pg_reload_conf()")
 
     def heal(self):
         (self.home / "filler").unlink(missing_ok=True)
-        self.url = server.ensure_running(self.home)
+        self.url = embedded.ensure_running(self.home)
         if not self.scheduler or self.scheduler.poll() is not None:
             listen = [*DASK_ON_LOOPBACK, "--port", str(self.port)]
             self.scheduler = self.stack.enter_context(process(BIN / "dask", "scheduler", *listen))
@@ -67,7 +67,7 @@ class Site:
 
         def connected():
             with suppress(psycopg.OperationalError):
-                return psycopg.connect(server.ensure_running(self.home), autocommit=True)
+                return psycopg.connect(embedded.ensure_running(self.home), autocommit=True)
 
         with wait_until(connected) as connection:
             for statement in statements:

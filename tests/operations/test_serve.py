@@ -12,7 +12,7 @@ import pytest
 
 from riskdb.operations.schedule import last_night
 from riskdb.settings import Settings
-from riskdb.store import server
+from riskdb.store.server import embedded
 from tests import books
 from tests.firm import Firm
 from tests.services import BIN, answers, free_port, kill_tree, prefect_server, process, wait_until
@@ -51,16 +51,16 @@ def completed(prefect):
 
 
 @pytest.fixture
-def embedded(tmp_path, scheduler):
+def own_server(tmp_path, scheduler):
     """A firm on its own PostgreSQL, and the variables with which a command finds that by itself."""
     home = tmp_path / "home"
-    firm = Firm(Settings(home, server.ensure_running(home), scheduler, timezone=evening_zone(), schedule="* * * * *"))
+    firm = Firm(Settings(home, embedded.ensure_running(home), scheduler, timezone=evening_zone(), schedule="* * * * *"))
     yield firm, {"RISKDB_DATABASE_URL": "", "RISKDB_DASK_SCHEDULER": scheduler, "RISKDB_TIMEZONE": evening_zone()}
-    server.stop(home)
+    embedded.stop(home)
 
 
-def test_missed_days_are_caught_up_and_the_schedule_publishes(embedded, webhook, tmp_path):
-    (firm, variables), log = embedded, tmp_path / "log"
+def test_missed_days_are_caught_up_and_the_schedule_publishes(own_server, webhook, tmp_path):
+    (firm, variables), log = own_server, tmp_path / "log"
     today = last_night(firm.settings).day
     book, inbox = books.until(today), firm.settings.home / "inbox"
     prices = book["prices"]
@@ -104,8 +104,8 @@ def test_missed_days_are_caught_up_and_the_schedule_publishes(embedded, webhook,
 
 
 @pytest.mark.long
-def test_a_run_that_dies_and_a_late_day_are_alerted(embedded, webhook, tmp_path):
-    (firm, variables), log = embedded, tmp_path / "log"
+def test_a_run_that_dies_and_a_late_day_are_alerted(own_server, webhook, tmp_path):
+    (firm, variables), log = own_server, tmp_path / "log"
     firm.load(**books.until(last_night(firm.settings).day - pd.offsets.BDay(3)))
     firm.run()
     start = datetime.now(last_night(firm.settings).start.tzinfo) - timedelta(hours=1)

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import QuantLib as ql
 
-from riskdb.market.dates import parse_tenor
+from riskdb.market.conventions import parse_tenor
 from riskdb.market.factors import Factor
 from riskdb.pricing.families import pricer
 from riskdb.pricing.instrument import Quotes, Today

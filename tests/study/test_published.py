@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from riskdb.comparison import mean_capital
+from riskdb.evaluation.scores import mean_capital
 from riskdb.settings import Settings
 from riskdb.study.blended import study_blended
 from riskdb.study.published import study_published

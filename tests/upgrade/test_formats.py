@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from riskdb.engine.replay import replay
-from riskdb.store import schema, server
-from riskdb.store.roles import login_url
+from riskdb.on_demand.replay import replay
+from riskdb.store.server import embedded, schema
+from riskdb.store.server.roles import login_url
 from tests.upgrade.make_format import answers
 
 FORMATS = sorted(Path(__file__).parent.glob("format_*"))
@@ -18,7 +18,7 @@ FILES = "prices positions factors instruments portfolios models splits pnl var s
 
 def migrated(firm, backup):
     """The database is put in place as the old release left it, without any of riskdb's code."""
-    restore = server.installed_programs() / "pg_restore"
+    restore = embedded.installed_programs() / "pg_restore"
     subprocess.run([restore, "--no-owner", "--no-privileges", "-d", firm.settings.database_url, backup], check=True)
     if firm.value("TABLE store.alembic_version") != schema.revisions()[-1]:
         assert "riskdb db migrate" in firm.command("run", status=1).stderr

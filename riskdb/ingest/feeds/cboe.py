@@ -4,7 +4,7 @@ from datetime import date
 from urllib.parse import quote
 
 from riskdb.ingest.feeds.feed import Feed, prices_of
-from riskdb.ingest.kinds.observations import Observations
+from riskdb.ingest.prices.observations import Observations
 from riskdb.ingest.reading.options import Options
 from riskdb.ingest.reading.source import Source
 

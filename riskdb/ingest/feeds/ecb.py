@@ -4,7 +4,7 @@ from functools import partial
 
 from riskdb.errors import RiskdbError, suggestion
 from riskdb.ingest.feeds.feed import Feed, prices_of
-from riskdb.ingest.kinds.observations import Observations
+from riskdb.ingest.prices.observations import Observations
 from riskdb.ingest.reading.options import Options
 from riskdb.ingest.reading.source import Source
 

@@ -6,21 +6,21 @@ from datetime import date, timedelta
 from functools import partial
 from typing import Any
 
-from riskdb.book import ALWAYS, Terms
+from riskdb.book.definitions import ALWAYS, Terms
 from riskdb.errors import RiskdbError
 from riskdb.ingest.contents import Contents
 from riskdb.ingest.feeds.fetch import BadReply, Outage, Web
-from riskdb.ingest.kinds.forms import Entry
-from riskdb.ingest.kinds.observations import SHAPE as PRICES
-from riskdb.ingest.kinds.observations import Observations, read_prices
-from riskdb.ingest.reading.formats import read_table
+from riskdb.ingest.forms import Entry
+from riskdb.ingest.prices.observations import SHAPE as PRICES
+from riskdb.ingest.prices.observations import Observations, read_prices
+from riskdb.ingest.reading.formats.detect import read_table
 from riskdb.ingest.reading.options import Options
 from riskdb.ingest.reading.source import Source
 from riskdb.measures.keys import Keys, SettingError
 from riskdb.settings import Settings
-from riskdb.store.database import database_url
-from riskdb.store.prices import last_days, last_delivered_day
-from riskdb.store.schema import open_store
+from riskdb.store.inputs.prices import last_days, last_delivered_day
+from riskdb.store.server.database import database_url
+from riskdb.store.server.schema import open_store
 
 # A newest value older than this is worth a word. The Federal Reserve's exchange rates come weekly.
 OLD_DAYS = 12

@@ -16,7 +16,7 @@ from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_aft
 import riskdb
 from riskdb.errors import RiskdbError
 from riskdb.ingest.reading import limits
-from riskdb.ingest.reading.documents import excerpt
+from riskdb.ingest.reading.formats.documents import excerpt
 from riskdb.ingest.reading.source import Source
 
 T = TypeVar("T")

@@ -5,10 +5,10 @@ from functools import partial
 
 from riskdb.errors import RiskdbError
 from riskdb.ingest.feeds.feed import Feed, prices_of
-from riskdb.ingest.kinds.observations import SHAPE as PRICES
-from riskdb.ingest.kinds.observations import Observations, read_prices
-from riskdb.ingest.reading.documents import parse_json
-from riskdb.ingest.reading.formats import read_table
+from riskdb.ingest.prices.observations import SHAPE as PRICES
+from riskdb.ingest.prices.observations import Observations, read_prices
+from riskdb.ingest.reading.formats.detect import read_table
+from riskdb.ingest.reading.formats.documents import parse_json
 from riskdb.ingest.reading.options import Options
 from riskdb.ingest.reading.source import Source
 

@@ -14,7 +14,7 @@ from riskdb.ingest.kinds.table import KINDS
 from riskdb.ingest.reading import limits
 from riskdb.ingest.reading.options import read_options
 from riskdb.ingest.reading.source import Source
-from riskdb.store import foreign
+from riskdb.store.server import other_databases
 
 
 def pull_url(feed: Feed) -> None:
@@ -46,17 +46,17 @@ def pull_query(feed: Feed) -> None:
     if not url:
         raise keys.refuse("url", "or url_env must give the database's SQLAlchemy URL.")
     feed.configure()
-    address, secrets = foreign.described(feed.name, url)
+    address, secrets = other_databases.described(feed.name, url)
     feed.web.secrets = {url, *secrets} - {address}
     since = feed.since_last()
 
     def read() -> bytes:
         text = io.StringIO()
         try:
-            for rows in foreign.rows(url, query, since, feed.web.timeout):
+            for rows in other_databases.rows(url, query, since, feed.web.timeout):
                 csv.writer(text).writerows(rows)
                 limits.check(feed.name, text.tell(), limits.FILE_BYTES, "bytes")
-        except foreign.QueryFailed as error:
+        except other_databases.QueryFailed as error:
             kind_of_error = Outage if error.may_pass else RiskdbError
             raise kind_of_error(f"{feed.name}: {address} failed: {error}. Check the database and the query.") from None
         return text.getvalue().encode(errors="replace")

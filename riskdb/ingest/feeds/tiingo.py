@@ -6,8 +6,8 @@ from urllib.parse import quote
 
 from riskdb.errors import RiskdbError
 from riskdb.ingest.feeds.feed import Feed, prices_of
-from riskdb.ingest.kinds.forms import Entry
-from riskdb.ingest.kinds.observations import Observations
+from riskdb.ingest.forms import Entry
+from riskdb.ingest.prices.observations import Observations
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.options import Options
 from riskdb.ingest.reading.source import Source

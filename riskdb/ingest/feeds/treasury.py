@@ -5,7 +5,7 @@ from datetime import date
 
 from riskdb.errors import RiskdbError
 from riskdb.ingest.feeds.feed import Feed, prices_of
-from riskdb.ingest.kinds.observations import Observations
+from riskdb.ingest.prices.observations import Observations
 from riskdb.ingest.reading.options import Options
 from riskdb.ingest.reading.source import Source
 

@@ -10,12 +10,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from riskdb.book import Terms
+from riskdb.book.definitions import Terms
 from riskdb.errors import RiskdbError
 from riskdb.ingest.feeds.feed import Feed, prices_of
-from riskdb.ingest.kinds.forms import Entry, quoting_currency
-from riskdb.ingest.kinds.observations import Observations
-from riskdb.ingest.reading.documents import parse_json
+from riskdb.ingest.forms import Entry, quoting_currency
+from riskdb.ingest.prices.observations import Observations
+from riskdb.ingest.reading.formats.documents import parse_json
 from riskdb.ingest.reading.options import Options
 from riskdb.ingest.reading.source import Source
 from riskdb.market.factors import describe_factor

@@ -1,1 +1,1 @@
-"""Reading holdings as custodians, brokers and fund providers export them, and checking them."""
+"""Matching a statement's holdings to the book, checking them, and storing them as snapshots."""

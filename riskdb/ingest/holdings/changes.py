@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from riskdb.arrays import Flags, Floats, Ints, run_offsets
-from riskdb.store.positions import Snapshots
+from riskdb.valuation.snapshots import Snapshots
 
 CHECKS = ("gross_value", "lines", "power_of_ten", "signs")
 # The gross value may grow by this multiple, or shrink to this part, without a warning.

@@ -14,14 +14,15 @@ import numpy as np
 
 from riskdb.arrays import Days, Floats
 from riskdb.ingest.holdings import changes
-from riskdb.ingest.holdings.doubts import Snapshot, Warnings, snapshot_of
 from riskdb.ingest.holdings.names import Names
 from riskdb.ingest.holdings.prices import RoughPrices
 from riskdb.ingest.holdings.resolve import Resolved
 from riskdb.ingest.holdings.snapshots import Stored
-from riskdb.ingest.kinds.kind import Loading
+from riskdb.ingest.kind import Loading
 from riskdb.ingest.reading.words import key_of
-from riskdb.store.positions import Neighbours, Snapshots, neighbours, read_snapshots
+from riskdb.ingest.statements.doubts import Snapshot, Warnings, snapshot_of
+from riskdb.store.inputs.positions import Neighbours, neighbours, read_snapshots
+from riskdb.valuation.snapshots import Snapshots
 
 WARNINGS_SAID = 3
 LONG_GAP = timedelta(180)

@@ -6,8 +6,8 @@ from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
-from riskdb.book import Book
-from riskdb.ingest.holdings.identities import Identity
+from riskdb.book.definitions import Book
+from riskdb.ingest.statements.identities import Identity
 from riskdb.market.factors import CURRENCIES, MAJOR_CURRENCIES, MINOR_UNITS, STABLECOINS, Factor, pair_of
 from riskdb.market.fx import Crosses
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from riskdb.arrays import Days
 from riskdb.ingest.holdings.names import Names
-from riskdb.ingest.kinds.kind import Loading
+from riskdb.ingest.kind import Loading
 from riskdb.pricing.instrument import Instrument
-from riskdb.store.prices import read_prices
+from riskdb.store.inputs.prices import read_prices
 
 # A price counts if it is among the values of so many days with prices.
 RECENT_DAYS = 10

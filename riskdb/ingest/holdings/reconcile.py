@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from riskdb.arrays import Flags, Floats
-from riskdb.ingest.holdings.doubts import warn
 from riskdb.ingest.holdings.prices import RoughPrices
 from riskdb.ingest.holdings.resolve import Resolved
+from riskdb.ingest.statements.doubts import warn
 from riskdb.market.factors import MINOR_UNITS
 from riskdb.pricing.instrument import Instrument
 

@@ -4,14 +4,14 @@ from datetime import date
 
 import numpy as np
 
-from riskdb.book import ALWAYS
-from riskdb.ingest.holdings.identities import Identity
+from riskdb.book.definitions import ALWAYS
 from riskdb.ingest.holdings.names import CASH_SUFFIX, SEPARATOR, Held, Names
 from riskdb.ingest.holdings.snapshots import Holdings, store_holdings
-from riskdb.ingest.kinds.kind import Loading
+from riskdb.ingest.kind import Loading
 from riskdb.ingest.reading.cells import Coded
-from riskdb.store import loads
-from riskdb.store.positions import snapshots_with
+from riskdb.ingest.statements.identities import Identity
+from riskdb.store.inputs import loads
+from riskdb.store.inputs.positions import snapshots_with
 
 
 def follow_names(loading: Loading) -> int:

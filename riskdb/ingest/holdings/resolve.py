@@ -6,13 +6,13 @@ import numpy as np
 
 from riskdb.arrays import Flags, Floats, Ints
 from riskdb.errors import suggestion
-from riskdb.ingest.holdings import words
-from riskdb.ingest.holdings.doubts import warn
-from riskdb.ingest.holdings.identities import Identity
 from riskdb.ingest.holdings.names import Held, Names, given_of
-from riskdb.ingest.holdings.rows import PositionRows
 from riskdb.ingest.reading.cells import Coded
 from riskdb.ingest.reading.titles import fits
+from riskdb.ingest.statements import words
+from riskdb.ingest.statements.doubts import warn
+from riskdb.ingest.statements.identities import Identity
+from riskdb.ingest.statements.rows import PositionRows
 from riskdb.market.factors import MINOR_UNITS
 from riskdb.pricing.families import FAMILIES
 

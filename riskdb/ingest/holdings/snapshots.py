@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from riskdb.arrays import Days, Flags, Floats, Ints, offsets, run_offsets
-from riskdb.book import ALWAYS, Terms
+from riskdb.book.definitions import ALWAYS, Terms
 from riskdb.ingest.holdings.names import Held, Names
-from riskdb.ingest.kinds.kind import Loading
+from riskdb.ingest.kind import Loading
 from riskdb.ingest.reading.cells import Coded
-from riskdb.store import loads
-from riskdb.store.positions import Snapshots, snapshot_sizes, write_snapshots
+from riskdb.store.inputs import loads
+from riskdb.store.inputs.positions import snapshot_sizes, write_snapshots
+from riskdb.valuation.snapshots import Snapshots
 
 
 class Holdings(NamedTuple):

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from riskdb.errors import suggestion
+from riskdb.ingest.forms import Entry, Form
 from riskdb.ingest.holdings.names import Names
 from riskdb.ingest.holdings.renaming import follow_names
-from riskdb.ingest.kinds.forms import Entry, Form
-from riskdb.ingest.kinds.kind import Loading, definitions, no_estimate, store_definitions
+from riskdb.ingest.kind import Loading, definitions, no_estimate, store_definitions
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.table import Table
 from riskdb.market.factors import CURRENCIES

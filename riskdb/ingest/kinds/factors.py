@@ -3,9 +3,9 @@
 import re
 from collections.abc import Collection, Iterator, Sequence
 
-from riskdb.book import Book
+from riskdb.book.definitions import Book
 from riskdb.errors import suggestion
-from riskdb.ingest.kinds.forms import (
+from riskdb.ingest.forms import (
     Entry,
     Form,
     one_of,
@@ -13,11 +13,11 @@ from riskdb.ingest.kinds.forms import (
     parse_frequency,
     quoting_currency,
 )
-from riskdb.ingest.kinds.kind import Loading, definitions
+from riskdb.ingest.kind import Loading, definitions
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.numbers import parse_number
 from riskdb.ingest.reading.table import Table
-from riskdb.market.dates import parse_tenor
+from riskdb.market.conventions import parse_tenor
 from riskdb.market.factors import DEFAULT_SHOCKS, SHOCKS, describe_factor, pair_of
 from riskdb.regulation.frtb import HORIZONS
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from datetime import date
 
 from riskdb.errors import suggestion
-from riskdb.ingest.kinds.forms import Entry, Form, one_of
-from riskdb.ingest.kinds.kind import Loading, definitions
+from riskdb.ingest.forms import Entry, Form, one_of
+from riskdb.ingest.kind import Loading, definitions
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.market import calendars
 

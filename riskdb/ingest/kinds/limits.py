@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 
-from riskdb.book import Book
+from riskdb.book.definitions import Book
 from riskdb.errors import suggestion
-from riskdb.ingest.kinds.forms import (
+from riskdb.ingest.forms import (
     Entry,
     Form,
     one_of,
     parse_confidence,
 )
-from riskdb.ingest.kinds.kind import Loading, check_portfolio_exists, definitions, no_estimate
+from riskdb.ingest.kind import Loading, check_portfolio_exists, definitions, no_estimate
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.numbers import parse_number
 from riskdb.ingest.reading.table import Table

@@ -8,19 +8,19 @@ from datetime import date
 from functools import partial
 from typing import Any
 
-from riskdb.book import ALWAYS, matches, model_of
+from riskdb.book.definitions import ALWAYS, matches, model_of
 from riskdb.errors import RiskdbError, suggestion
-from riskdb.ingest.kinds.forms import Entry
-from riskdb.ingest.kinds.kind import Kind, Loading, enter_definitions, store_definitions
+from riskdb.ingest.forms import Entry
+from riskdb.ingest.kind import Kind, Loading, enter_definitions, store_definitions
 from riskdb.ingest.kinds.portfolios import lacking_model
 from riskdb.ingest.reading import cells
-from riskdb.ingest.reading.archives import unpack
 from riskdb.ingest.reading.dates import parse_day
+from riskdb.ingest.reading.formats.archives import unpack
+from riskdb.ingest.reading.formats.text import utf8
 from riskdb.ingest.reading.source import Source
-from riskdb.ingest.reading.text import utf8
 from riskdb.measures.grids import expand
 from riskdb.measures.keys import SettingError
-from riskdb.measures.methods import warnings_for
+from riskdb.measures.methods.table import warnings_for
 
 
 def read_models(source: Source, notes: list[str], grids: bool = False) -> Iterator[Entry]:

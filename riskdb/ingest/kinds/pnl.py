@@ -2,12 +2,12 @@
 
 from functools import partial
 
-from riskdb.ingest.kinds.kind import Kind
-from riskdb.ingest.kinds.money import check_totals
-from riskdb.ingest.kinds.reported import FIGURES, Reported, enter_series, read_series, store_series
+from riskdb.ingest.kind import Kind
+from riskdb.ingest.money import check_totals
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.layout import Shape
 from riskdb.ingest.reading.table import Table
+from riskdb.ingest.reported import FIGURES, Reported, enter_series, read_series, store_series
 
 _SHAPE = Shape(["date", "portfolio"], ["actual", "hypothetical"])
 

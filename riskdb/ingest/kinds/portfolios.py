@@ -3,15 +3,15 @@
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date, timedelta
 
-from riskdb.book import Book, CycleError
+from riskdb.book.definitions import Book, CycleError
 from riskdb.errors import suggestion
-from riskdb.ingest.kinds.forms import (
+from riskdb.ingest.forms import (
     Entry,
     Form,
     one_of,
     whole_currency,
 )
-from riskdb.ingest.kinds.kind import Loading, definitions
+from riskdb.ingest.kind import Loading, definitions
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.table import Table
 from riskdb.market import calendars

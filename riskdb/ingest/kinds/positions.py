@@ -7,17 +7,17 @@ from itertools import combinations
 import numpy as np
 
 from riskdb.ingest.holdings.checks import check_snapshots
-from riskdb.ingest.holdings.doubts import first_of_snapshots, snapshot_of
 from riskdb.ingest.holdings.names import Names
 from riskdb.ingest.holdings.prices import RoughPrices
 from riskdb.ingest.holdings.reconcile import reconcile
 from riskdb.ingest.holdings.resolve import Resolved, resolve
-from riskdb.ingest.holdings.rows import PositionRows, read_holdings
 from riskdb.ingest.holdings.snapshots import Holdings, store_holdings, values_in
-from riskdb.ingest.holdings.words import SHAPE
-from riskdb.ingest.kinds.kind import Kind, Loading
+from riskdb.ingest.kind import Kind, Loading
 from riskdb.ingest.reading.words import key_of
-from riskdb.store.prices import observed_days
+from riskdb.ingest.statements.doubts import first_of_snapshots, snapshot_of
+from riskdb.ingest.statements.rows import PositionRows, read_holdings
+from riskdb.ingest.statements.words import SHAPE
+from riskdb.store.inputs.prices import observed_days
 
 
 def _enter(parts: list[PositionRows], loading: Loading) -> None:

@@ -8,19 +8,19 @@ import numpy as np
 import pyarrow.compute as pc
 
 from riskdb.arrays import Days, Flags, Floats, Ints, run_offsets
-from riskdb.book import ALWAYS, Book
+from riskdb.book.definitions import ALWAYS, Book
 from riskdb.errors import RiskdbError
-from riskdb.ingest.kinds.kind import Kind, Loading
-from riskdb.ingest.kinds.observations import SHAPE, Observations, read_prices
-from riskdb.ingest.kinds.price_columns import enter_currencies, enter_splits
-from riskdb.ingest.price_checks import COMPARED_AT_ONCE, Changes, check_prices
+from riskdb.ingest.kind import Kind, Loading
+from riskdb.ingest.prices.checks import COMPARED_AT_ONCE, Changes, check_prices
+from riskdb.ingest.prices.columns import enter_currencies, enter_splits
+from riskdb.ingest.prices.observations import SHAPE, Observations, read_prices
 from riskdb.ingest.reading.dates import looks_like_date
 from riskdb.ingest.reading.layout import is_number
 from riskdb.ingest.reading.table import Table
 from riskdb.market.units import are_returns
-from riskdb.store import prices as stored
-from riskdb.store.database import Connection
-from riskdb.store.loads import OpenLoad
+from riskdb.store.inputs import prices as stored
+from riskdb.store.inputs.loads import OpenLoad
+from riskdb.store.server.database import Connection
 
 LONGEST_FUTURE_GAP = np.timedelta64(14, "D")
 LONGEST_PAST_GAP = np.timedelta64(20 * 365, "D")

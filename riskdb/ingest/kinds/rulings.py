@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from riskdb.ingest.kinds.forms import (
+from riskdb.ingest.forms import (
     Entry,
     Form,
     one_of,
     parse_not_negative,
 )
-from riskdb.ingest.kinds.kind import check_portfolio_exists, definitions, no_estimate
+from riskdb.ingest.kind import check_portfolio_exists, definitions, no_estimate
 from riskdb.ingest.reading.table import Table
 
 _FORM = Form(

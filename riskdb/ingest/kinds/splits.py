@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 
 from riskdb.errors import suggestion
-from riskdb.ingest.kinds.forms import (
+from riskdb.ingest.forms import (
     Entry,
     Form,
 )
-from riskdb.ingest.kinds.kind import Loading, definitions
+from riskdb.ingest.kind import Loading, definitions
 from riskdb.ingest.reading.numbers import PLAIN
 
 

@@ -4,13 +4,13 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from riskdb.book import Book
+from riskdb.book.definitions import Book
 from riskdb.errors import suggestion
-from riskdb.ingest.kinds.forms import (
+from riskdb.ingest.forms import (
     Entry,
     Form,
 )
-from riskdb.ingest.kinds.kind import Loading, definitions
+from riskdb.ingest.kind import Loading, definitions
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.numbers import parse_number, parse_percent
 from riskdb.ingest.reading.table import Table

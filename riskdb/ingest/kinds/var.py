@@ -6,13 +6,13 @@ from datetime import date
 import numpy as np
 
 from riskdb.errors import RiskdbError
-from riskdb.ingest.kinds.forms import parse_confidence
-from riskdb.ingest.kinds.kind import Kind, Loading
-from riskdb.ingest.kinds.reported import FIGURES, Reported, enter_series, read_series, store_series
+from riskdb.ingest.forms import parse_confidence
+from riskdb.ingest.kind import Kind, Loading
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.layout import Shape
 from riskdb.ingest.reading.table import Table
-from riskdb.store import loads
+from riskdb.ingest.reported import FIGURES, Reported, enter_series, read_series, store_series
+from riskdb.store.inputs import loads
 
 _SHAPE = Shape(["date", "portfolio", "model", "confidence", "var_1d"])
 

@@ -3,7 +3,7 @@
 from datetime import date
 
 from riskdb.errors import RiskdbError, suggestion
-from riskdb.store.reader import Views
+from riskdb.store.server.reader import Views
 
 
 class Absent(RiskdbError):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskdb.measures.extremes import FittedTail, hill, tail_sizes
+from riskdb.measures.methods.extremes import FittedTail, hill, tail_sizes
 from riskdb.study.published.paper import Data, Figure, Paper, changes_of, mean_of, models_of, printed
 from riskdb.study.trials import Trial, numbered, random_amounts
 

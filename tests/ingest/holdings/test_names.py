@@ -5,8 +5,8 @@ import shlex
 import pandas as pd
 import pytest
 
-from riskdb.engine.replay import replay
 from riskdb.errors import RiskdbError
+from riskdb.on_demand.replay import replay
 from tests import books
 
 HELD = "SELECT portfolio, instrument, sum(coalesce(quantity, amount)) FROM positions GROUP BY 1, 2 ORDER BY 1, 2"

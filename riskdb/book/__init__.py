@@ -1,0 +1,1 @@
+"""The firm's factors, instruments, portfolios and models, as they are defined on any day."""

@@ -1,0 +1,59 @@
+"""What the loads found doubtful or unusable in a batch's inputs."""
+
+from collections.abc import Collection, Sequence
+from datetime import date
+
+import numpy as np
+
+from riskdb.book.definitions import Book
+from riskdb.pricing.instrument import Instrument
+from riskdb.valuation.snapshots import Cautions, Snapshots
+
+NAMES_LISTED = 5
+
+
+def find_cautions(
+    book: Book,
+    snapshots: Snapshots,
+    holders: Sequence[str],
+    warned: Collection[tuple[str, date]],
+    instruments: Sequence[Instrument],
+    symbols: Sequence[str],
+) -> Cautions:
+    keys = zip(snapshots.holders.tolist(), snapshots.dates.tolist(), strict=True) if warned else ()
+    is_warned = np.array([(holders[holder], day) in warned for holder, day in keys], bool)
+    reasons = _reasons(book, snapshots, instruments, symbols)
+    is_unusable = np.isin(np.arange(len(snapshots.holders)), list(reasons))
+    doubted = {name for name, versions in book.of("doubt").items() if any(versions.values())}
+    curves = {book.factor(name).curve for name in doubted}
+    marks = [not (doubted.isdisjoint(one.factors) and curves.isdisjoint(one.curves)) for one in instruments if doubted]
+    return Cautions(is_warned, is_unusable, reasons, np.array(marks, bool))
+
+
+def _reasons(
+    book: Book, snapshots: Snapshots, instruments: Sequence[Instrument], symbols: Sequence[str]
+) -> dict[int, str]:
+    reasons: dict[int, str] = {}
+    unknown = {name for name in book.of("unknown") if book.terms("unknown", name)}
+    if snapshots.currencies is not None:
+        currencies = {one.name: one.currency for one in instruments}
+        for at in np.flatnonzero((snapshots.currencies >= 0) & ~snapshots.is_amount).tolist():
+            name, stated = symbols[snapshots.instruments[at]], symbols[snapshots.currencies[at]]
+            if currencies[name] != stated:
+                reasons[int(snapshots.bounds.searchsorted(at, "right")) - 1] = (
+                    f'The positions have "{name}" in {stated}, and its prices are taken to be in {currencies[name]}. '
+                    "Give its currency in a factors file; or, if it is another security, map it in an aliases file."
+                )
+    if unknown:
+        is_unknown = np.array([name in unknown for name in symbols])[snapshots.instruments]
+        for number in np.unique(snapshots.bounds.searchsorted(np.flatnonzero(is_unknown), "right") - 1).tolist():
+            own = slice(*snapshots.bounds[number : number + 2])
+            names = list(dict.fromkeys(f'"{symbols[one]}"' for one in snapshots.instruments[own][is_unknown[own]]))
+            listed = ", ".join(names[:NAMES_LISTED]) + f" and {len(names) - NAMES_LISTED:,} more" * (
+                len(names) > NAMES_LISTED
+            )
+            reasons[number] = (
+                f"The positions have unknown instruments: {listed}. Load their prices, declare them in an instruments "
+                "file, or map them in an aliases file."
+            )
+    return reasons

@@ -1,0 +1,131 @@
+"""What was behind the loss on a day with an exception."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from riskdb.arrays import Floats, Ints, ranges
+from riskdb.engine.daily.batch import read_inputs
+from riskdb.engine.planning.batches import ANALYSED_DAYS, Batch
+from riskdb.measures.model import Volatility
+from riskdb.measures.volatility.weighted import forecasts
+from riskdb.store.figures import write
+from riskdb.store.figures.runs import Run
+from riskdb.store.figures.write import Figures
+from riskdb.store.server.bulk import Text, arrays, text_arrays
+from riskdb.store.server.database import Connection
+from riskdb.valuation.holdings import Holdings
+from riskdb.valuation.revaluation import Market
+
+CAUSES = 5
+IN_SUMMARY = 2
+VOLATILITY = Volatility("ewma", 0.94, ANALYSED_DAYS)
+SCENARIOS_AT_ONCE = 128
+
+# Some instruments or factors by their numbers, and what each lost.
+Losses = tuple[Ints, Floats]
+
+
+def store_analyses(connection: Connection, run: Run, number: int, batch: Batch) -> None:
+    """For the batch's P&L that are due."""
+    positions, market, _ = read_inputs(connection, run.inputs, batch)
+    history, instruments = market.history, market.valuation.instruments
+    sigma = forecasts(history.changes, VOLATILITY, int(batch.as_of[0]) + 1)[:, :-1]
+    # Before its first twenty changes are over, a series' forecast would rest on later ones.
+    sigmas = np.divide(history.changes, sigma, np.full_like(sigma, np.nan), where=(sigma > 0) & (history.unbroken > 20))
+    is_log = np.array([factor.shock == "log" for factor in history.factors], bool)
+    own_factors = _own_factors(market)
+    found: list[tuple[Any, ...]] = []
+    for i, day in enumerate(batch.as_of.tolist()):
+        rows = np.flatnonzero(batch.due[i, :, -1])
+        if not len(rows):
+            continue
+        changes = history.changes[:, day + 1].copy()
+        changes[is_log] = np.expm1(changes[is_log])
+        losses = _losses(market, positions.on(batch.days[day]), rows, day, own_factors)
+        for row, ((held, held_pnl), (moved, moved_pnl)) in zip(rows.tolist(), losses, strict=True):
+            names = (
+                [instruments[one].name for one in held.tolist()],
+                [history.factors[one].name for one in moved.tolist()],
+            )
+            own = changes[moved], sigmas[moved, day + 1]
+            is_absolute = [history.factors[one].shock == "absolute" for one in moved[:IN_SUMMARY].tolist()]
+            summary = _summary(*names, held_pnl, *own, is_absolute, batch.currencies[row])
+            found.append((day, row, summary, *names, held_pnl, moved_pnl, *own))
+    days, owners, summaries, held_names, moved_names, *figures = zip(*found, strict=True)
+    columns = {
+        "date": batch.days[np.array(days) + 1],
+        "as_of": batch.days[np.array(days)],
+        "portfolio": Text(np.array(owners), batch.portfolios),
+        "summary": Text(np.arange(len(found)), summaries),
+        "instruments": text_arrays(held_names),
+        "factors": text_arrays(moved_names),
+        **dict(zip(("instrument_pnl", "factor_pnl", "changes", "sigmas"), map(arrays, figures), strict=True)),
+    }
+    write.write_batch(connection, run, number, {"analysis": Figures(columns)})
+
+
+def _own_factors(market: Market) -> Ints:
+    """Each instrument's price factor, or -1 if it has none or the factor also bears on an instrument in another way.
+    No instrument has two of these, so one scenario moves them all and still tells them apart."""
+    valuation = market.valuation
+    shared = {name for one in valuation.instruments for name in one.factors if name != one.factor}
+    shared.update(factor.name for factor in valuation.factors if factor.kind == "fx" or factor.curve)
+    names = [None if one.factor in shared else one.factor for one in valuation.instruments]
+    return np.array([valuation.rows.get(name or "", -1) for name in names], np.int64)
+
+
+def _losses(market: Market, holdings: Holdings, rows: Ints, day: int, own: Ints) -> Iterator[tuple[Losses, Losses]]:
+    """For each portfolio, the instruments and the factors that lost most. A factor's loss is from its move alone."""
+    pricing, (today, tomorrow) = market.valuation.on(holdings, day), market.history.next_day(day).T
+    is_own = np.zeros(len(today), bool)
+    is_own[own[own >= 0]] = True
+    priced = pricing.price(np.stack([today, tomorrow, np.where(is_own, tomorrow, today)], axis=1))
+    lengths = np.diff(holdings.bounds)[rows]
+    taken, owners = ranges(holdings.bounds[rows], lengths), np.repeat(np.arange(len(rows)), lengths)
+    columns = holdings.columns[taken]
+    instruments, pnl = holdings.column_instruments[columns], priced.moves[columns] * priced.quantities(taken)[:, None]
+    parts = [(owners, own[instruments], pnl[:, 1])]
+    others = np.flatnonzero(~is_own & (np.abs(tomorrow - today) > 0))
+    for start in range(0, len(others), SCENARIOS_AT_ONCE):
+        chosen = others[start : start + SCENARIOS_AT_ONCE]
+        levels = np.repeat(today[:, None], 1 + len(chosen), axis=1)
+        levels[chosen, 1 + np.arange(len(chosen))] = tomorrow[chosen]
+        alone = pricing.price(levels).revalue(rows)[1]
+        parts.append((np.repeat(np.arange(len(rows)), len(chosen)), np.tile(chosen, len(rows)), alone.ravel()))
+    by_factor = _worst(len(rows), *map(np.concatenate, zip(*parts, strict=True)))
+    return zip(_worst(len(rows), owners, instruments, pnl[:, 0]), by_factor, strict=True)
+
+
+def _worst(count: int, owners: Ints, items: Ints, pnl: Floats) -> Iterator[Losses]:
+    keys, places = np.unique(owners[items >= 0] << 32 | items[items >= 0], return_inverse=True)
+    totals = np.bincount(places, pnl[items >= 0], len(keys)).astype(np.float64)
+    keys, totals = keys[totals < 0], totals[totals < 0]
+    order = np.lexsort((totals, keys >> 32))
+    numbers, totals = keys[order] & 2**32 - 1, totals[order]
+    for start, end in pairwise(np.searchsorted(keys >> 32, np.arange(count + 1)).tolist()):
+        yield numbers[start : min(end, start + CAUSES)], totals[start : min(end, start + CAUSES)]
+
+
+def _summary(
+    instruments: list[str],
+    factors: list[str],
+    pnl: Floats,
+    changes: Floats,
+    sigmas: Floats,
+    is_absolute: list[bool],
+    currency: str,
+) -> str:
+    moves = [
+        f"{name} {'fell' if change < 0 else 'rose'} "
+        + (f"{abs(change):.4g} points" if in_points else f"{abs(change):.1%}")
+        + (f", {abs(size):.1f} times its volatility" if size == size else "")
+        for name, change, size, in_points in zip(factors, changes.tolist(), sigmas.tolist(), is_absolute, strict=False)
+    ]
+    losses = [
+        f"{name} lost {currency} {-loss:,.0f}"
+        for name, loss in zip(instruments, pnl[:IN_SUMMARY].tolist(), strict=False)
+    ]
+    return " ".join(f"{'; '.join(own)}." for own in (moves, losses) if own) or "No position lost on the day's moves."

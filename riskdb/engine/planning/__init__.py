@@ -1,0 +1,1 @@
+"""Deciding which figures a run computes, and cutting that work into batches."""

@@ -1,0 +1,1 @@
+"""Comparing models on portfolios that need no pricing, for notebooks and studies."""

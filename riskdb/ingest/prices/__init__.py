@@ -1,0 +1,1 @@
+"""Reading prices, and checking them for errors."""

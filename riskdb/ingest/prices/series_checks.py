@@ -1,0 +1,144 @@
+"""The findings on one factor's whole history. price_checks.py chooses the factors, and stores what is found."""
+
+import shlex
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from riskdb.arrays import Days, Flags, Floats
+from riskdb.book.definitions import ALWAYS, Book, Terms
+from riskdb.market import anomalies, units
+from riskdb.market.anomalies import Anomaly
+from riskdb.market.splits import Ratios, shares
+
+# By the kind of definition, and then by day.
+Found = dict[str, dict[date, Terms]]
+_IN_PERCENT = ("rate", "spread", "vol")
+
+
+def uses_of_factors(book: Book) -> dict[str, str]:
+    """What the instruments take a factor for, whatever its kind. The normal pricer's volatility has no fixed range."""
+    uses: dict[str, str] = {}
+    for terms in (versions[ALWAYS] for versions in book.of("instrument").values()):
+        uses |= {terms[key]: "spread" for key in ("spread", "dividend_yield") if isinstance(terms.get(key), str)}
+        if "vol" in terms and uses.get(terms["vol"]) != "vol":
+            uses[terms["vol"]] = "normal vol" if terms.get("pricer") == "normal" else "vol"
+    return uses
+
+
+class SeriesCheck:
+    """`use` is what the instruments take the factor for, if they say."""
+
+    def __init__(self, book: Book, name: str, dates: Days, values: Floats, use: str | None) -> None:
+        self._book, self._name, self._dates, self._values = book, name, dates, values
+        self._factor = book.factor(name)
+        self._kind = use or self._factor.kind
+        self._found = Found(block={}, warning={}, unadjusted={}, doubt={})
+        is_declared = bool(book.terms("factor", name).keys() & {"kind", "shock"})
+        self._is_undeclared_yield = not is_declared and self._factor.kind == "price" and units.is_yield(values)
+        if self._is_undeclared_yield:
+            # As a price, each of its steps near zero would look like a slip of units.
+            self._factor = replace(self._factor, kind="rate", shock="absolute")
+
+    def findings(self, first_change: np.datetime64, rescaled: Sequence[np.datetime64]) -> Found:
+        """The load changed values from `first_change` on, and corrected those of `rescaled` to a hundredth."""
+        dates, levels = self._dates, self._across_splits()
+        accepted, onward = self._marked("acceptance", "reason"), self._marked("acceptance", "onward")
+        trusted, sound = (dates < first_change) & ~self._marked("block", "check"), np.ones(len(dates), bool)
+        # Each of these puts `levels` right where it finds a fault, so that the next does not find it again.
+        errors = [*self._rescaled(levels, rescaled), *self._inverted(levels, trusted, onward), *self._negated(levels)]
+        for anomaly in [*errors, *anomalies.errors(levels, self._factor, trusted, onward, self._kind in _IN_PERCENT)]:
+            sound[anomaly.at] = False
+            if not accepted[anomaly.at]:
+                self._enter("block", anomaly.at, anomaly)
+        places = np.flatnonzero(sound)
+        for anomaly in anomalies.doubts(levels[sound], self._factor):
+            self._enter("warning", places[anomaly.at], anomaly)
+        self._doubt_series(sound)
+        return self._found
+
+    def _across_splits(self) -> Floats:
+        """The values for a share of the last day. A split that the prices do not show is not applied."""
+        dates, values, splits = self._dates, self._values, Ratios()
+        for day, terms in sorted(self._book.of("split").get(self._name, {}).items()):
+            at, ratio = int(np.searchsorted(dates, np.datetime64(day))), terms["ratio"]
+            if ratio == 1 or self._factor.shock == "absolute":
+                continue
+            # Medians, so that a slip beside the split does not decide it.
+            sides = [
+                np.sort(side)[len(side) // 2]
+                for side in (values[max(at - 3, 0) : at], values[at : at + 3])
+                if len(side)
+            ]
+            if len(sides) == 2 and anomalies.is_adjusted(sides[0], sides[1], ratio):
+                message = (
+                    f'"{self._name}" shows no split of {ratio:g} on {day}: '
+                    "its prices are adjusted, so it is not applied."
+                )
+                self._found["warning"][day] = {"check": "adjusted", "message": message}
+            else:
+                splits.append((np.datetime64(day), ratio))
+                self._found["unadjusted"][day] = {"ratio": ratio}
+        return values * shares(splits, dates) / shares(splits, dates[-1:]) if splits else values.copy()
+
+    def _marked(self, kind: str, term: str, said: str | None = None) -> Flags:
+        """The values that a definition of this kind is about, where it has the term, or has `said` for it."""
+        dates, flags = self._dates, np.zeros(len(self._dates), bool)
+        for day, terms in self._book.of(kind).get(self._name, {}).items():
+            at = min(int(np.searchsorted(dates, np.datetime64(day))), len(dates) - 1)
+            has_term = bool(terms.get(term)) and said in (None, terms[term])
+            flags[at] |= has_term and dates[at] == day and terms.get("value") == self._values[at]
+        return flags
+
+    def _enter(self, kind: str, at: int, anomaly: Anomaly) -> None:
+        day, value = self._dates[at].item(), self._values[at].item()
+        message = f'"{self._name}" at {value:.7g} on {day} {anomaly.text}'
+        self._found[kind].setdefault(day, {"check": anomaly.check, "value": value, "message": message})
+
+    def _rescaled(self, levels: Floats, days: Sequence[np.datetime64]) -> Iterator[Anomaly]:
+        """A correction to a hundredth is right only where it mends a blocked value, or a series in basis points."""
+        if self._kind not in _IN_PERCENT:
+            return
+        blocked = [day for day, terms in self._book.of("block").get(self._name, {}).items() if terms]
+        is_new = np.isin(self._dates, days) & ~np.isin(self._dates, np.array(blocked, "datetime64[D]"))
+        is_slip = is_new | self._marked("block", "check", "decimals")
+        doubt = is_slip.any() and units.doubt(self._dates[is_slip], levels[is_slip], self._factor, self._kind)
+        if doubt and doubt.check == "decimals":
+            levels[is_slip] *= 100
+            text = "is a hundredth of the value that it corrects: it seems to be in decimals. Load it in percent."
+            yield from (Anomaly(at, "decimals", text) for at in np.flatnonzero(is_slip).tolist())
+
+    def _inverted(self, levels: Floats, trusted: Flags, onward: Flags) -> Iterator[Anomaly]:
+        for at in np.flatnonzero(units.inverted(levels, trusted, onward)).tolist() if self._kind == "fx" else ():
+            levels[at] **= -1
+            yield Anomaly(
+                at, "inverted", f"is upside down: its reciprocal, {levels[at]:.6g}, fits the values beside it."
+            )
+
+    def _negated(self, levels: Floats) -> Iterator[Anomaly]:
+        if self._kind == "price" and self._factor.shock != "absolute":
+            text = (
+                "fits the prices beside it but for its minus sign, which some vendors put on a bid-ask midpoint. "
+                "Load it without."
+            )
+            yield from (Anomaly(at, "sign", text) for at in np.flatnonzero(units.negated(levels)).tolist())
+
+    def _doubt_series(self, sound: Flags) -> None:
+        name, first = self._name, self._dates[0].item()
+        if self._is_undeclared_yield:
+            doubt: Anomaly | None = units.UNDECLARED_YIELD
+        else:
+            doubt = (
+                units.doubt(self._dates[sound], self._values[sound], self._factor, self._kind) if sound.any() else None
+            )
+        acceptances = self._book.of("acceptance").get(name, {}).values()
+        if doubt and all(terms.get("doubt") != doubt.check for terms in acceptances):
+            clearing = (
+                f"If it is right as it is, clear this with `riskdb accept {first} {shlex.quote(name)} --reason TEXT`."
+            )
+            terms = {"check": doubt.check, "message": f'"{name}" {doubt.text} {clearing}'}
+            # The message quotes the latest value. The first message stays, so that the finding is not new each day.
+            stored = self._book.of("doubt").get(name, {}).get(first, {})
+            self._found["doubt"][first] = stored if stored.get("check") == doubt.check else terms

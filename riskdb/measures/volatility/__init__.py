@@ -1,0 +1,1 @@
+"""The models that forecast volatility. table.py lists them."""

@@ -1,0 +1,78 @@
+"""Reading published figures and limits for one portfolio or day."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from riskdb.store.figures.runs import Inputs
+from riskdb.store.server.database import Connection, one
+
+# A portfolio, a measure, and its confidence or its stress.
+Subject = tuple[str, str, float | None, str | None]
+
+
+def limits_on(connection: Connection, portfolios: Sequence[str], day: date) -> dict[Subject, float]:
+    found = connection.execute(
+        "SELECT portfolio, measure, confidence, stress, limit_amount FROM reporting.limits"
+        " WHERE portfolio = ANY (%s) AND daterange(effective_from, effective_to, '[]') @> %s",
+        [list(portfolios), day],
+    )
+    return {row[:4]: row[4] for row in found}
+
+
+def last_estimated_day(connection: Connection, portfolio: str) -> date | None:
+    day: date | None = one(connection, "SELECT max(as_of) FROM store.current_capital WHERE portfolio = %s", [portfolio])
+    return day
+
+
+def last_multiplier(connection: Connection, portfolio: str, day: date) -> float | None:
+    query = (
+        "SELECT multiplier FROM store.current_capital WHERE portfolio = %s AND as_of <= %s ORDER BY as_of DESC LIMIT 1"
+    )
+    multiplier: float | None = one(connection, query, [portfolio, day])
+    return multiplier
+
+
+def official_estimate(connection: Connection, portfolio: str, day: date) -> tuple[Inputs, float] | None:
+    """The inputs of the run that published it, and its VaR at the highest level."""
+    found = connection.execute(
+        "SELECT last_load, code_version, settings, var_1d"
+        " FROM store.current_estimate e JOIN store.run r ON r.id = run_id"
+        " WHERE portfolio = %s AND as_of = %s AND is_official ORDER BY confidence DESC LIMIT 1",
+        [portfolio, day],
+    ).fetchone()
+    return (Inputs(found[0], found[1], **found[2]), found[3]) if found else None
+
+
+def for_attention(connection: Connection, day: date) -> list[str]:
+    """What a person should look at among a day's published figures."""
+    noted = "is_official AND confidence = 0.99 AND note IS NOT NULL"
+    subjects = {
+        "ended_positions": ("position(s) are past their end, and count for nothing", "instrument", "true"),
+        "breaches": ("limit(s) are breached", "coalesce(stress, measure)", "as_of = %(day)s"),
+        "limit_use": (
+            "limit(s) have no figure to test",
+            "coalesce(stress, measure)",
+            "as_of = %(day)s AND used IS NULL",
+        ),
+        "stresses": ("stress result(s) could not be computed", "stress", "as_of = %(day)s AND pnl IS NULL"),
+        "capital": (
+            "portfolio(s) have no capital figure",
+            "'it lacks ' || lacks",
+            "as_of = %(day)s AND charge IS NULL",
+        ),
+        "estimates": ("official estimate(s) have a note", "rtrim(note, '.')", f"as_of = %(day)s AND {noted}"),
+    }
+    found = []
+    for view, (text, name, condition) in subjects.items():
+        query = f"SELECT count(*), min(portfolio || ': ' || {name}) FROM reporting.{view} WHERE {condition}"
+        ((count, example),) = connection.execute(query, {"day": day})
+        found += [f"{count:,} {text}, such as {example}. See reporting.{view}."] * bool(count)
+    for count, kind, example in connection.execute(
+        "SELECT count(*), CASE WHEN severity = 'blocking' THEN 'blocked value(s) are kept out of risk' ELSE"
+        " 'data warning(s) on the day' END, max(message) FROM reporting.findings"
+        " WHERE date = %(day)s AND finding <> 'calendar' OR severity = 'blocking' AND date <= %(day)s"
+        " GROUP BY 2 ORDER BY 2",
+        {"day": day},
+    ):
+        found.append(f"{count:,} {kind}, such as: {example} See reporting.findings.")
+    return found

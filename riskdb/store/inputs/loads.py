@@ -1,0 +1,144 @@
+"""Loads, and the names and definitions that they store."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import date
+
+import psycopg
+from psycopg.types.json import Jsonb
+
+from riskdb.book.definitions import Definitions
+from riskdb.store.server.database import Connection, Lock, one, take_turn, user
+
+
+@dataclass
+class OpenLoad:
+    """A load in its transaction. It is kept only if it changes something."""
+
+    id: int
+    affects_from: date | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def changes(self, day: date) -> None:
+        self.affects_from = min(day, self.affects_from or day)
+
+
+@contextmanager
+def open_load(connection: Connection, origin: str, sources: Sequence[Mapping[str, str]]) -> Iterator[OpenLoad]:
+    with connection.transaction():
+        take_turn(connection, Lock.LOAD)
+        load = OpenLoad(last_load(connection) + 1)
+        yield load
+        if load.affects_from is None:
+            raise psycopg.Rollback
+        connection.execute(
+            "INSERT INTO store.load (id, loaded_by, origin, sources, affects_from, notes)"
+            " VALUES (%s, %s, %s, %s, %s, %s)",
+            [load.id, user(), origin, Jsonb(sources), load.affects_from, load.notes],
+        )
+
+
+@contextmanager
+def trial_load(connection: Connection) -> Iterator[OpenLoad]:
+    """A load that only this connection sees, and that is then undone."""
+    with connection.transaction(force_rollback=True):
+        take_turn(connection, Lock.LOAD)
+        yield OpenLoad(last_load(connection) + 1)
+
+
+def any_definition(connection: Connection, through_load: int, kind: str, term: str, value: str | None = None) -> bool:
+    """Whether any version of any definition has the term, or has it with this value."""
+    query = """
+        SELECT EXISTS (SELECT FROM store.definition
+                       WHERE kind = %s AND load_id <= %s AND terms ->> %s = coalesce(%s, terms ->> %s))"""
+    return bool(one(connection, query, [kind, through_load, term, value, term]))
+
+
+def last_load(connection: Connection) -> int:
+    return int(one(connection, "SELECT coalesce(max(id), 0) FROM store.load"))
+
+
+def origins(connection: Connection) -> set[str]:
+    return {origin for (origin,) in connection.execute("SELECT DISTINCT origin FROM store.load")}
+
+
+def was_loaded(connection: Connection, checksum: str, part: str) -> bool:
+    query = """
+        SELECT EXISTS (SELECT FROM store.load
+                       WHERE origin = 'inbox' AND sources @> %s AND coalesce(sources -> 0 ->> 'part', '') = %s)"""
+    return bool(one(connection, query, [Jsonb([{"sha256": checksum}]), part]))
+
+
+def overwritten(connection: Connection, load_id: int, after: int, kinds: Sequence[str]) -> tuple[list[str], bool]:
+    """What this load replaces of what the loads since `after` stored: the portfolios of such snapshots, and whether
+    there is anything else. Of definitions, only those of these `kinds` count."""
+
+    def replaces(table: str, key: str, condition: str = "true") -> str:
+        return f"""FROM store.{table} new JOIN store.{table} old USING ({key})
+                   WHERE new.load_id = %(load)s AND old.load_id > %(after)s AND old.load_id < %(load)s
+                     AND {condition}"""
+
+    others = [
+        replaces("price", "date, block", "new.factors && old.factors"),
+        replaces("definition", "kind, name, effective_from", "kind = ANY (%(kinds)s)"),
+        replaces("loaded_pnl", "portfolio, date"),
+        replaces("loaded_var", "portfolio, date, model, confidence"),
+    ]
+    query = f"""SELECT ARRAY(SELECT DISTINCT portfolio {replaces("snapshot", "portfolio, date")}),
+                       {" OR ".join(f"EXISTS (SELECT {other})" for other in others)}"""
+    ((portfolios, has_others),) = connection.execute(query, {"load": load_id, "after": after, "kinds": list(kinds)})
+    return portfolios, has_others
+
+
+def read_symbols(connection: Connection) -> list[str]:
+    """The names of factors and instruments; a name's place is its number."""
+    names: list[str] = one(connection, "SELECT coalesce(json_agg(name ORDER BY id), '[]') FROM store.symbol")
+    return names
+
+
+def count_symbols(connection: Connection) -> int:
+    return int(one(connection, "SELECT coalesce(max(id) + 1, 0) FROM store.symbol"))
+
+
+def number_symbols(connection: Connection, names: Iterable[str]) -> dict[str, int]:
+    """Every symbol's number, after giving one to each of `names` that has none."""
+    known = read_symbols(connection)
+    new = sorted(set(names).difference(known))
+    connection.execute(
+        "INSERT INTO store.symbol (id, name)"
+        " SELECT %s + place - 1, name FROM unnest(%b::text[]) WITH ORDINALITY AS new (name, place)",
+        [len(known), new],
+    )
+    return {name: number for number, name in enumerate(known + new)}
+
+
+def read_definitions(connection: Connection, through_load: int, kinds: Sequence[str] | None = None) -> Definitions:
+    """The newest version of each definition. Names whose terms are equal share one copy of them."""
+    groups = connection.execute(
+        """
+        SELECT kind, effective_from, terms, json_agg(name)
+        FROM (SELECT DISTINCT ON (kind, name, effective_from) * FROM store.definition
+              WHERE load_id <= %(load)s AND (%(kinds)s::text[] IS NULL OR kind = ANY (%(kinds)s))
+              ORDER BY kind DESC, name DESC, effective_from DESC, load_id DESC) newest
+        GROUP BY kind, effective_from, terms
+        """,
+        {"load": through_load, "kinds": kinds},
+    )
+    definitions: Definitions = {}
+    for kind, start, terms, names in groups:
+        of_kind = definitions.setdefault(kind, {})
+        for name in names:
+            of_kind.setdefault(name, {})[start] = terms
+    return definitions
+
+
+def write_definitions(connection: Connection, load_id: int, definitions: Definitions) -> None:
+    with connection.cursor().copy(
+        "COPY store.definition (kind, name, effective_from, load_id, terms) FROM STDIN"
+    ) as to:
+        for kind, names in definitions.items():
+            for name, versions in names.items():
+                for start, terms in versions.items():
+                    to.write_row((kind, name, date.isoformat(start), load_id, json.dumps(terms)))

@@ -1,0 +1,196 @@
+"""Snapshots of positions in the store."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from hashlib import sha256
+from itertools import repeat
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from riskdb.arrays import Flags, Ints, offsets
+from riskdb.store.server import bulk
+from riskdb.store.server.database import Connection
+from riskdb.valuation.snapshots import Snapshots
+
+
+class Neighbours(NamedTuple):
+    """A portfolio's snapshots from earlier loads, beside those of a span of days that a load has changed."""
+
+    previous: date | None = None
+    next: date | None = None
+    latest: date | None = None
+    is_correction: bool = False
+    has_weekends: bool = False
+    recent: int = 0
+
+
+_FIELDS = """s.date - DATE '2000-01-01', cardinality(instruments), array_send(instruments), array_send(sizes),
+             array_send(is_amount), array_send(currencies)"""
+
+
+def read_snapshots(
+    connection: Connection, through_load: int, portfolios: Sequence[str], first: np.datetime64, last: np.datetime64
+) -> Snapshots:
+    """The snapshots that are in force on some day from `first` to `last`."""
+    found = connection.execute(
+        f"""
+        SELECT p.place - 1, {_FIELDS}, NULL
+        FROM unnest(%(portfolios)b::text[]) WITH ORDINALITY AS p (name, place)
+        CROSS JOIN LATERAL (
+            SELECT DISTINCT ON (date) * FROM store.snapshot
+            WHERE portfolio = p.name AND load_id <= %(load)s AND date <= %(last)s
+              AND date >= coalesce((SELECT date FROM store.snapshot
+                                    WHERE portfolio = p.name AND date <= (SELECT %(first)s) AND load_id <= %(load)s
+                                    ORDER BY date DESC LIMIT 1), %(first)s)
+            ORDER BY date DESC, load_id DESC) s
+        """,
+        {"portfolios": list(portfolios), "load": through_load, "first": first.item(), "last": last.item()},
+        binary=True,
+    ).fetchall()
+    return _snapshots(found)
+
+
+def snapshots_with(connection: Connection, symbols: Sequence[int]) -> tuple[list[str], Snapshots]:
+    """The snapshots in force that hold one of these symbols, or were given it; and the names of their holders."""
+    found = (
+        connection.execute(
+            f"""
+        SELECT portfolio, {_FIELDS}, array_send(given) FROM store.snapshot s
+        WHERE (instruments && %(symbols)s::integer[] OR given && %(symbols)s::integer[]) AND NOT EXISTS (
+            SELECT FROM store.snapshot newer
+            WHERE (newer.portfolio, newer.date) = (s.portfolio, s.date) AND newer.load_id > s.load_id)
+        """,
+            {"symbols": list(symbols)},
+            binary=True,
+        ).fetchall()
+        if symbols
+        else []
+    )
+    places = {name: place for place, name in enumerate(sorted({row[0] for row in found}))}
+    return list(places), _snapshots([(places[row[0]], *row[1:]) for row in found])
+
+
+def _snapshots(found: list[tuple[Any, ...]]) -> Snapshots:
+    found.sort(key=lambda row: row[:2])
+    holders, days, counts, instruments, sizes, is_amount, currencies, given = (
+        zip(*found, strict=True) if found else [()] * 8
+    )
+
+    def optional(fields: Sequence[bytes | None]) -> Ints | None:
+        if not any(fields):
+            return None
+        own = (
+            bulk.array_view(field, "i") if field else np.full(count, -1)
+            for field, count in zip(fields, counts, strict=True)
+        )
+        return np.concatenate(list(own), dtype=np.int64)
+
+    return Snapshots(
+        np.array(holders, np.int64),
+        bulk.days_from(days),
+        offsets(np.array(counts, np.int64)),
+        bulk.array_values(instruments, "i"),
+        bulk.array_values(sizes, "f"),
+        bulk.array_values(is_amount, "b"),
+        optional(currencies),
+        optional(given),
+    )
+
+
+def write_snapshots(connection: Connection, load_id: int, portfolios: Sequence[str], new: Snapshots) -> Flags:
+    """Store the snapshots that differ from the ones in force for their dates. Returns which those were."""
+    stored = {
+        (name, day): digest
+        for name, day, digest in connection.execute(
+            """
+            SELECT p.name, p.date, sha256(array_send(instruments) || array_send(sizes) || array_send(is_amount)
+                                          || coalesce('c' || array_send(currencies), '')
+                                          || coalesce('g' || array_send(given), ''))
+            FROM unnest(%b::text[], %b::date[]) AS p (name, date)
+            CROSS JOIN LATERAL (SELECT * FROM store.snapshot WHERE (portfolio, date) = (p.name, p.date)
+                                ORDER BY load_id DESC LIMIT 1) s
+            """,
+            [[portfolios[holder] for holder in new.holders.tolist()], new.dates.tolist()],
+            binary=True,
+        )
+    }
+    arrays = [bulk.array_fields(values, new.bounds) for values in (new.instruments, new.sizes, new.is_amount)]
+    arrays += [_optional_fields(values, new.bounds) for values in (new.currencies, new.given)]  # type: ignore[misc]
+    differs = np.zeros(len(new.holders), bool)
+    load = bulk.integer_field(load_id)
+
+    def rows() -> Iterator[tuple[bytes | None, ...]]:
+        for i, (holder, day, *fields) in enumerate(zip(new.holders.tolist(), new.dates, *arrays, strict=True)):
+            before = stored.get((portfolios[holder], day.item()))
+            marks = b"", b"", b"", b"c", b"g"
+            whole = (mark + field for mark, field in zip(marks, fields, strict=True) if field)
+            if before is None or before != sha256(b"".join(whole)).digest():
+                differs[i] = True
+                yield portfolios[holder].encode(), bulk.day_field(day), load, *fields
+
+    names = ["portfolio", "date", "load_id", "instruments", "sizes", "is_amount", "currencies", "given"]
+    bulk.copy_rows(connection, "store.snapshot", names, rows())
+    return differs
+
+
+def _optional_fields(values: Ints | None, bounds: Ints) -> Iterator[bytes | None]:
+    """None for a snapshot in which no holding has a value."""
+    if values is None:
+        return repeat(None, len(bounds) - 1)
+    has_any = np.diff(offsets((values >= 0).astype(np.int64))[bounds]) > 0
+    return (field if kept else None for field, kept in zip(bulk.array_fields(values, bounds), has_any, strict=True))
+
+
+def neighbours(connection: Connection, load_id: int, spans: Mapping[str, tuple[date, date]]) -> dict[str, Neighbours]:
+    found = connection.execute(
+        """
+        SELECT p.name,
+               (SELECT max(date) FROM store.snapshot WHERE portfolio = p.name AND date < p.first),
+               (SELECT min(date) FROM store.snapshot WHERE portfolio = p.name AND date > p.last),
+               r.latest,
+               EXISTS (SELECT FROM store.snapshot WHERE (portfolio, date) = (p.name, p.first) AND load_id < %(load)s),
+               coalesce(r.has_weekends, false), r.count
+        FROM unnest(%(names)b::text[], %(firsts)b::date[], %(lasts)b::date[]) AS p (name, first, last)
+        CROSS JOIN LATERAL (
+            SELECT max(date) AS latest, bool_or(extract(isodow FROM date) > 5) AS has_weekends, count(*)
+            FROM (SELECT date FROM store.snapshot WHERE portfolio = p.name AND load_id < %(load)s
+                  ORDER BY date DESC LIMIT 10) recent) r
+        """,
+        {
+            "names": list(spans),
+            "firsts": [first for first, _ in spans.values()],
+            "lasts": [last for _, last in spans.values()],
+            "load": load_id,
+        },
+        binary=True,
+    )
+    return {name: Neighbours(*own) for name, *own in found}
+
+
+def read_warned(connection: Connection, through_load: int, portfolios: Sequence[str]) -> set[tuple[str, date]]:
+    """The portfolio and the date of each snapshot that has a warning."""
+    query = """
+        SELECT name, effective_from FROM (
+            SELECT DISTINCT ON (name, effective_from) * FROM store.definition
+            WHERE kind = 'position_warning' AND name = ANY (%b) AND load_id <= %s
+            ORDER BY name, effective_from, load_id DESC) d
+        WHERE terms ? 'messages'"""
+    return set(connection.execute(query, [list(portfolios), through_load]))
+
+
+def snapshot_sizes(connection: Connection, since: dict[str, date]) -> dict[str, list[tuple[date, int]]]:
+    """For each portfolio, the date and the number of holdings of each snapshot in force, from its date in `since`."""
+    sizes: dict[str, list[tuple[date, int]]] = {}
+    for name, day, count in connection.execute(
+        """
+        SELECT p.name, s.date, s.count FROM unnest(%b::text[], %b::date[]) AS p (name, since)
+        CROSS JOIN LATERAL (SELECT DISTINCT ON (date) date, cardinality(instruments) AS count FROM store.snapshot
+                            WHERE portfolio = p.name AND date >= p.since ORDER BY date DESC, load_id DESC) s
+        ORDER BY s.date
+        """,
+        [list(since), list(since.values())],
+        binary=True,
+    ):
+        sizes.setdefault(name, []).append((day, count))
+    return sizes

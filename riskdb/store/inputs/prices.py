@@ -1,0 +1,151 @@
+"""Market data in the store."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+from psycopg.types.json import Jsonb
+
+from riskdb.arrays import Days, Floats, Ints, run_offsets
+from riskdb.market.splits import Splits
+from riskdb.store.server import bulk
+from riskdb.store.server.database import Connection, one
+
+# As in the definition of store.symbol.block.
+BLOCK = 128
+# Replies of a megabyte or two reuse their memory, which is quicker than one large reply.
+ROWS_AT_ONCE = 1024
+
+
+def observed_days(connection: Connection, through_load: int, factor: str | None = None) -> Days:
+    """The days on which the factor, or by default any factor, has a value."""
+    if factor is None:
+        # One step of the index for each day, however many factors there are.
+        query = """
+            WITH RECURSIVE days AS (
+                SELECT min(date) AS date FROM store.price WHERE load_id <= %(load)s
+                UNION ALL
+                SELECT (SELECT min(date) FROM store.price WHERE date > days.date AND load_id <= %(load)s)
+                FROM days WHERE date IS NOT NULL)
+            SELECT string_agg(date_send(date), '') FROM days"""
+    else:
+        query = """
+            SELECT string_agg(date_send(date), '') FROM store.symbol s JOIN store.price p USING (block)
+            WHERE s.name = %(factor)s AND s.id = ANY (p.factors) AND p.load_id <= %(load)s"""
+    found = one(connection, query, {"load": through_load, "factor": factor})
+    return bulk.days_from(np.unique(np.frombuffer(found or b"", ">i4")))
+
+
+def has_prices(connection: Connection) -> bool:
+    return bool(one(connection, "SELECT EXISTS (SELECT FROM store.price)"))
+
+
+def last_days(connection: Connection, names: Sequence[str]) -> dict[str, date]:
+    """The last day with a value of each of these factors that has one."""
+    query = """
+        SELECT s.name, p.date FROM store.symbol s
+        CROSS JOIN LATERAL (SELECT date FROM store.price WHERE block = s.block AND s.id = ANY (factors)
+                            ORDER BY date DESC LIMIT 1) p
+        WHERE s.name = ANY (%s)"""
+    return dict(connection.execute(query, [list(names)]).fetchall())
+
+
+def last_delivered_day(connection: Connection, name: str) -> date | None:
+    """The last day of the prices or positions that were stored from the source of this name."""
+    day: date | None = one(
+        connection,
+        """
+        WITH own AS (SELECT ARRAY(SELECT id FROM store.load WHERE sources @> %s) AS loads)
+        SELECT greatest((SELECT max(date) FROM store.price WHERE load_id = ANY (loads)),
+                        (SELECT max(date) FROM store.snapshot WHERE load_id = ANY (loads)))
+        FROM own WHERE cardinality(loads) > 0
+        """,
+        [Jsonb([{"name": name}])],
+    )
+    return day
+
+
+def _marks(connection: Connection, through_load: int, kind: str, term: str, factors: Ints) -> Splits:
+    """The day and the term of each definition in force of a kind that marks a factor's day."""
+    found = connection.execute(
+        """
+        SELECT s.id, effective_from, (terms ->> %(term)s)::double precision
+        FROM (SELECT DISTINCT ON (name, effective_from) * FROM store.definition
+              WHERE kind = %(kind)s AND load_id <= %(load)s ORDER BY name, effective_from, load_id DESC) d
+        JOIN store.symbol s USING (name) WHERE terms ? %(term)s ORDER BY effective_from
+        """,
+        {"kind": kind, "load": through_load, "term": term},
+    ).fetchall()
+    places = {number: place for place, number in enumerate(factors.tolist())} if found else {}
+    marks: Splits = {}
+    for number, day, value in found:
+        if number in places:
+            marks.setdefault(places[number], []).append((np.datetime64(day), value))
+    return marks
+
+
+def read_splits(connection: Connection, through_load: int, factors: Ints) -> Splits:
+    """Those for which the prices are not adjusted, by the factor's place in `factors`."""
+    return _marks(connection, through_load, "unadjusted", "ratio", factors)
+
+
+def read_blocked(connection: Connection, through_load: int, factors: Ints) -> dict[int, list[np.datetime64]]:
+    """The days of the blocked values, by the factor's place in `factors`."""
+    found = _marks(connection, through_load, "block", "value", factors)
+    return {place: [day for day, _ in own] for place, own in found.items()}
+
+
+def read_prices(connection: Connection, through_load: int, factors: Ints, dates: Days) -> Floats:
+    """As `read_loaded_prices`, without the values that a finding blocks."""
+    table = read_loaded_prices(connection, through_load, factors, dates)
+    for column, days in read_blocked(connection, through_load, factors).items():
+        table[np.isin(dates, days), column] = np.nan
+    return table
+
+
+def read_loaded_prices(connection: Connection, through_load: int, factors: Ints, dates: Days) -> Floats:
+    """The newest values of the numbered factors: (dates, factors), NaN where there is none."""
+    table = np.empty((len(dates), len(factors)))
+    if not len(factors):
+        return table
+    blocks, places = np.unique(factors // BLOCK, return_inverse=True)
+    columns = places * BLOCK + factors % BLOCK
+    shifts = dict(zip(blocks.tolist(), ((np.arange(len(blocks)) - blocks) * BLOCK).tolist(), strict=True))
+    step = max(ROWS_AT_ONCE // len(blocks), 1)
+    for start in range(0, len(dates), step):
+        days = dates[start : start + step]
+        rows = {day: row for row, day in enumerate(days.tolist())}
+        whole_blocks = np.full((len(days), len(blocks) * BLOCK), np.nan)
+        # A run of consecutive factors, which is the usual row, needs only its first number.
+        for day, first, numbers, levels in connection.execute(
+            """
+            SELECT date, factors[1],
+                   CASE WHEN factors[cardinality(factors)] - factors[1] >= cardinality(factors)
+                        THEN array_send(factors) END,
+                   array_send(levels)
+            FROM store.price WHERE date = ANY (%b) AND block = ANY (%b::integer[]) AND load_id <= %s
+            ORDER BY date, block, load_id
+            """,
+            [list(rows), list(shifts), through_load],
+            binary=True,
+        ):
+            values, shift = bulk.array_view(levels, "f"), shifts[first // BLOCK]
+            if numbers is None:
+                whole_blocks[rows[day], first + shift : first + shift + len(values)] = values
+            else:
+                whole_blocks[rows[day], bulk.array_view(numbers, "i") + shift] = values
+        whole_blocks.take(columns, axis=1, out=table[start : start + step], mode="clip")
+    return table
+
+
+def write_prices(connection: Connection, load_id: int, dates: Days, factors: Ints, levels: Floats) -> None:
+    """The values are sorted by date and then by factor."""
+    bounds = run_offsets(dates.astype(np.int64) * 2**32 + factors // BLOCK)
+    keys = np.stack([(dates[bounds[:-1]] - bulk.EPOCH).astype(np.int64), factors[bounds[:-1]] // BLOCK], axis=1)
+    load = bulk.integer_field(load_id)
+    arrays = bulk.array_fields(factors, bounds), bulk.array_fields(levels, bounds)
+    rows = (
+        (bulk.integer_field(day), bulk.integer_field(block), load, *fields)
+        for (day, block), *fields in zip(keys.tolist(), *arrays, strict=True)
+    )
+    bulk.copy_rows(connection, "store.price", ["date", "block", "load_id", "factors", "levels"], rows)

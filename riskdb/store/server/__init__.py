@@ -1,0 +1,1 @@
+"""The database server: connecting, the schema, roles, backups and bulk transfer."""

@@ -1,0 +1,104 @@
+"""Reaching the database that the settings name."""
+
+import getpass
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import IntEnum
+from typing import Any
+
+import psycopg
+
+from riskdb.errors import RiskdbError, Unavailable
+from riskdb.settings import Settings
+
+Connection = psycopg.Connection[tuple[Any, ...]]
+# With the keepalives, a server that has vanished is an error within two minutes.
+_OPTIONS: dict[str, Any] = {
+    "application_name": "riskdb",
+    "connect_timeout": 20,
+    "keepalives_idle": 60,
+    "keepalives_interval": 10,
+    "keepalives_count": 6,
+}
+
+
+class Lock(IntEnum):
+    """Keys of advisory locks."""
+
+    SCHEMA = 0x7269736B_01
+    LOAD = 0x7269736B_02
+    RUN = 0x7269736B_03
+
+
+def database_url(settings: Settings) -> str:
+    """A plain postgresql:// URL. This starts the embedded server, if that is the one in use."""
+    if settings.database_url is None:
+        from riskdb.store.server import embedded
+
+        return embedded.ensure_running(settings.home)
+    url, found = re.subn(r"^postgres(ql)?(\+\w+)?://", "postgresql://", settings.database_url.strip())
+    if not found:
+        raise RiskdbError(
+            "RISKDB_DATABASE_URL is not a PostgreSQL URL. Write postgresql://USER:PASSWORD@HOST/DATABASE."
+        )
+    return url
+
+
+@contextmanager
+def connect(url: str, **overrides: Any) -> Iterator[Connection]:
+    """A connection in autocommit mode. The database's errors leave it as RiskdbError."""
+    try:
+        options = {**_OPTIONS, **psycopg.conninfo.conninfo_to_dict(url)}
+        connection = psycopg.connect(
+            psycopg.conninfo.make_conninfo(**{**options, "client_encoding": "UTF8", **overrides}),
+            autocommit=True,
+            prepare_threshold=None,
+        )
+    except psycopg.ProgrammingError:
+        # The parser's message may quote the password.
+        raise RiskdbError("RISKDB_DATABASE_URL cannot be read. Percent-encode its special characters.") from None
+    except psycopg.OperationalError as error:
+        cause = str(error).splitlines()[0]
+        raise Unavailable(f"Cannot reach PostgreSQL: {cause}. Check the server and RISKDB_DATABASE_URL.") from None
+    try:
+        # The views' rare subplans look costly to the planner, which would compile queries that take milliseconds.
+        connection.execute("SET jit = off; SET DateStyle = ISO; SET extra_float_digits = 1")
+        yield connection
+    except psycopg.Error as error:
+        if connection.broken:
+            raise Unavailable(f"The connection to PostgreSQL was lost: {error}. Run the command again.") from error
+        if isinstance(error, psycopg.errors.DiskFull):
+            raise RiskdbError(f"PostgreSQL's disk is full: {error}. Make room, and run the command again.") from error
+        raise RiskdbError(f"PostgreSQL: {error}") from error
+    finally:
+        connection.close()
+
+
+def one(connection: Connection, query: Any, parameters: Any = None) -> Any:
+    """The first column of the first row, or None."""
+    row = connection.execute(query, parameters, binary=True).fetchone()
+    return None if row is None else row[0]
+
+
+@contextmanager
+def by_index(connection: Connection) -> Iterator[None]:
+    """For probes of a table that other workers are filling: if it looks empty, the planner would scan it for each.
+
+    After an error the setting is left to the rollback, or to the end of the connection.
+    """
+    connection.execute("SET enable_seqscan = off")
+    yield
+    connection.execute("RESET enable_seqscan")
+
+
+def take_turn(connection: Connection, lock: Lock) -> None:
+    """Wait for the lock, and hold it until the transaction ends."""
+    connection.execute("SELECT pg_advisory_xact_lock(%s)", [int(lock)])
+
+
+def user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return "unknown"

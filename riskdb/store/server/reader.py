@@ -1,0 +1,80 @@
+"""Queries made as the login that can read the reporting views and nothing else."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from riskdb.errors import RiskdbError, Unavailable
+from riskdb.store.server.database import Connection, connect, one
+from riskdb.store.server.roles import NoLogin, login_url
+
+log = logging.getLogger(__name__)
+
+Row = dict[str, Any]
+
+
+@contextmanager
+def query(url: str, statement: str, parameters: Any = None) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
+    """The column names and the rows of one statement, in a read-only transaction that is never committed."""
+    with connect(reading_url(url)) as connection:
+        connection.execute("SET search_path = reporting; BEGIN READ ONLY")
+        # After a first query, the transaction cannot be made writable.
+        connection.execute("SELECT 1")
+        if statement.strip()[:4].lower() == "copy":
+            raise RiskdbError("`riskdb sql` does not run COPY. Use a SELECT with --format csv.")
+        # A prepared statement is a single one, so nothing can follow a COMMIT.
+        connection.prepare_threshold = 0
+        cursor = connection.execute(statement.encode(), parameters, prepare=True)
+        if cursor.description is None:
+            raise RiskdbError("The statement returns no rows, and had no effect. `riskdb sql` runs one SELECT.")
+        yield [column.name for column in cursor.description], iter(cursor)
+
+
+class Views:
+    """The reporting views at one moment, so that all of a page is of the same runs."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    def table(self, statement: str, parameters: Mapping[str, Any]) -> tuple[list[str], list[Row]]:
+        cursor = self._connection.execute(statement, parameters)
+        names = [column.name for column in cursor.description or ()]
+        return names, [dict(zip(names, row, strict=True)) for row in cursor]
+
+    def rows(self, statement: str, **parameters: Any) -> list[Row]:
+        return self.table(statement, parameters)[1]
+
+    def row(self, statement: str, **parameters: Any) -> Row:
+        """The first, or an empty one."""
+        return next(iter(self.rows(statement, **parameters)), {})
+
+    def value(self, statement: str, **parameters: Any) -> Any:
+        return one(self._connection, statement, parameters)
+
+
+@contextmanager
+def open_views(url: str, zone: str = "UTC") -> Iterator[Views]:
+    """`url` is from `reading_url`. Times come in the named zone."""
+    with connect(url, connect_timeout=5) as connection:
+        connection.execute("SET search_path = reporting; BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+        connection.execute("SELECT set_config('TimeZone', %s, true)", [zone])
+        yield Views(connection)
+
+
+def reading_url(url: str) -> str:
+    with connect(url) as connection:
+        is_superuser = connection.info.parameter_status("is_superuser") == "on"
+        if one(connection, "SELECT NOT has_schema_privilege(oid, 'USAGE') FROM pg_namespace WHERE nspname = 'store'"):
+            return url  # This login is itself only a reader.
+    try:
+        candidate = login_url(url, "reader")
+        with connect(candidate):
+            return candidate
+    except (NoLogin, Unavailable) as error:
+        # A superuser can write files and run programs even in a read-only transaction.
+        if is_superuser:
+            remedy = "Admit it in pg_hba.conf, or restore it with `riskdb db migrate`."
+            raise Unavailable(f"The read-only login was refused. {remedy} ({error})") from None
+        log.warning("Querying as the owner, in a read-only transaction. %s", error)
+        return url

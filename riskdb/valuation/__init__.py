@@ -1,0 +1,1 @@
+"""Valuing portfolios under scenarios. Nothing here reads the database."""

@@ -1,0 +1,65 @@
+"""From unit values to portfolios' P&L: the sparse product."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskdb.arrays import Floats, Ints, kernel
+from riskdb.valuation.holdings import Holdings
+
+
+@dataclass(frozen=True)
+class Priced:
+    """For each column of `holdings`: its unit value today, what an amount is divided by to give a quantity, and the
+    change in its value in each scenario: (columns, scenarios)."""
+
+    holdings: Holdings
+    levels: Floats
+    today: Floats
+    units: Floats
+    moves: Floats
+
+    def revalue(self, rows: Ints) -> tuple[Floats, Floats]:
+        """The portfolios' market values, NaN where one cannot be valued, and their P&L: (rows, scenarios)."""
+        held = self.holdings
+        return _product(held.bounds, held.columns, held.sizes, held.basis, self.today, self.units, self.moves, rows)
+
+    def quantities(self, holdings: Ints | slice = slice(None)) -> Floats:
+        sizes, basis = self.holdings.sizes[holdings], self.holdings.basis[holdings]
+        return np.divide(sizes, self.units[basis], sizes.copy(), where=basis >= 0)
+
+
+@kernel
+def _product(
+    bounds: Ints, columns: Ints, sizes: Floats, basis: Ints, today: Floats, units: Floats, moves: Floats, rows: Ints
+) -> tuple[Floats, Floats]:
+    market_values = np.empty(len(rows))
+    pnl = np.zeros((len(rows), moves.shape[1]))
+    quantities = np.empty(4)
+    for place in range(len(rows)):
+        total, value = pnl[place], 0.0
+        end = bounds[rows[place] + 1]
+        # Four holdings to a pass save three trips through `total`, and are still added in their order.
+        for start in range(bounds[rows[place]], end, 4):
+            count = min(4, end - start)
+            for i in range(count):
+                size, column = sizes[start + i], basis[start + i]
+                quantities[i] = size if column < 0 else size / units[column]
+                value += quantities[i] * today[columns[start + i]]
+            if count == 4:
+                p, q, r, s = quantities[0], quantities[1], quantities[2], quantities[3]
+                a, b = moves[columns[start]], moves[columns[start + 1]]
+                c, d = moves[columns[start + 2]], moves[columns[start + 3]]
+                for k in range(len(total)):
+                    total[k] = total[k] + p * a[k] + q * b[k] + r * c[k] + s * d[k]
+            else:
+                for i in range(count):
+                    p, a = quantities[i], moves[columns[start + i]]
+                    for k in range(len(total)):
+                        total[k] += p * a[k]
+        # Below this bound, no measure can overflow.
+        wild = 0
+        for k in range(len(total)):
+            wild += not abs(total[k]) < 1e150
+        market_values[place] = value if wild == 0 and abs(value) < 1e150 else np.nan
+    return market_values, pnl

@@ -1,0 +1,201 @@
+"""Pricing what is held in full under scenarios, and saying why a portfolio cannot be."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from riskdb.arrays import Flags, Floats, Ints, kernel, offsets
+from riskdb.market.fx import Crosses
+from riskdb.market.history import History
+from riskdb.measures.forecast import TOO_LARGE
+from riskdb.measures.notes import Note
+from riskdb.pricing import simulated
+from riskdb.pricing.families import FAMILIES, pricer
+from riskdb.pricing.instrument import Instrument, Quotes, Today
+from riskdb.valuation.holdings import Holdings
+from riskdb.valuation.priced import Priced
+
+
+class Valuation:
+    """Instruments on a history. Its factors are the history's, or only the `chosen` rows of it."""
+
+    def __init__(
+        self,
+        history: History,
+        instruments: Sequence[Instrument],
+        currencies: Sequence[str],
+        chosen: Sequence[int] | None = None,
+    ) -> None:
+        self.history = history
+        self.instruments = instruments
+        self.currencies = currencies
+        self.chosen = range(len(history.factors)) if chosen is None else chosen
+        self.factors = [history.factors[row] for row in self.chosen]
+        self.rows = {factor.name: row for row, factor in enumerate(self.factors)}
+        self.crosses = Crosses(self.factors)
+        self.tenors: dict[str, list[int]] = {}
+        for row, factor in enumerate(self.factors):
+            if factor.curve is not None:
+                self.tenors.setdefault(factor.curve, []).append(row)
+        self._latest: Pricing | None = None
+
+    def on(self, holdings: Holdings, day: int) -> "Pricing":
+        latest = self._latest
+        if latest is None or latest.holdings is not holdings or (latest.is_dated and latest.day != day):
+            latest = self._latest = Pricing(self, holdings, day)
+        return latest
+
+
+class Pricing:
+    """Holdings, ready to be priced as of one day. An instrument that has ended needs no data, and is worth nothing."""
+
+    def __init__(self, valuation: Valuation, holdings: Holdings, day: int) -> None:
+        # It keeps no reference to the valuation, which keeps one to it: a cycle would hold a batch's memory.
+        self.holdings, self.day = holdings, day
+        self.instruments, self.factors = valuation.instruments, valuation.factors
+        history, chosen, rows = valuation.history, valuation.chosen, valuation.rows
+        self._history, self._chosen, self._rows = history, chosen, rows
+        self._currencies, self._crosses, self._tenors = valuation.currencies, valuation.crosses, valuation.tenors
+        date = history.days[day].item()
+        held = np.flatnonzero(np.bincount(holdings.column_instruments)).tolist()
+        numbers = [number for number in held if not self.instruments[number].has_ended(date)]
+        self._has_ended = len(numbers) < len(held)
+        self._live = live = [self.instruments[number] for number in numbers]
+        self.is_dated = any(self.instruments[number].maturity for number in held)
+        places = np.full(len(self.instruments), -1)
+        places[numbers] = np.arange(len(numbers))
+        # Each column's place among the live instruments, or -1.
+        self._places = places[holdings.column_instruments]
+        tenors = {curve: [(row, self.factors[row]) for row in own] for curve, own in self._tenors.items()}
+        # An exchange rate that an instrument is on may be a cross, so each gets a derived row after the factors.
+        self._underlying_pairs = sorted({one.pair for one in live if one.pair})
+        rows = rows | {"".join(pair): len(self.factors) + i for i, pair in enumerate(self._underlying_pairs)}
+        stored = self._rows
+
+        def past(name: str) -> Floats:
+            return history.log_changes(chosen[stored[name]], day, simulated.LOOKBACK) if name in stored else np.empty(0)
+
+        self._today = Today(history.days[day], rows, tenors, past)
+        self._pricer = pricer(live, self._today)
+        amounts = [FAMILIES[one.type].amounts for one in live]
+        self._refused = [place for place, kind in enumerate(amounts) if kind is None]
+        self._notional = [place for place, kind in enumerate(amounts) if kind == "notional"]
+        self._notionals = [(rows[str(live[place].factor)], live[place].multiplier) for place in self._notional]
+        sources, source_of = np.unique([*(one.currency for one in live), ""], return_inverse=True)
+        keys = source_of[self._places] * len(self._currencies) + holdings.column_currencies
+        distinct, self._pair_of = np.unique(keys, return_inverse=True)
+        pairs = (divmod(key, len(self._currencies)) for key in distinct.tolist())
+        self._pairs = [(str(sources[i]) or self._currencies[j], self._currencies[j]) for i, j in pairs]
+
+    def notes(self, usable: Flags) -> Ints | None:
+        """Each portfolio's bits of Note for what it holds; None if there are none."""
+        short = {curve for curve, rows in self._tenors.items() if not usable[rows].all()}
+        if not short and not self._has_ended:
+            return None
+        lacks_tenor = np.array([*(not short.isdisjoint(one.curves) for one in self._live), False])[self._places]
+        found = np.zeros(len(self.holdings.bounds) - 1, np.int64)
+        for note, marks in {Note.ENDED: self._places < 0, Note.NO_TENOR: lacks_tenor}.items():
+            found[np.diff(offsets(marks[self.holdings.columns].astype(np.int64))[self.holdings.bounds]) > 0] |= (
+                note.value
+            )
+        return found
+
+    @cached_property
+    def risk_classes(self) -> set[str]:
+        return {factor.risk_class for factor in self.factors}
+
+    def price(self, levels: Floats) -> Priced:
+        """levels: (factors, 1 + scenarios), with today's first."""
+        quoted = levels
+        if self._underlying_pairs:
+            quoted = np.concatenate([levels, self._crosses.rates(self._underlying_pairs, levels)])
+        values = self._pricer(Quotes(self._today, quoted))
+        units = values[:, 0].copy()
+        if self._notional or self._refused:
+            units[self._notional] = [abs(quoted[row, 0] * multiplier) for row, multiplier in self._notionals]
+            units[self._refused] = np.nan
+        rates = self._crosses.rates(self._pairs, levels)
+        return Priced(self.holdings, levels, *_convert(values, units, self._places, rates, self._pair_of))
+
+    def factors_of(self, row: int, usable: Flags) -> tuple[int, ...]:
+        """The factors that a portfolio's value depends on, in the order of their names."""
+        pairs, rows = self._crosses.among(usable), set[int]()
+        for column in self.holdings.columns_of(np.array([row])).tolist():
+            if self._places[column] >= 0:
+                instrument = self.instruments[self.holdings.column_instruments[column]]
+                for source, target in filter(None, [self._pairs[self._pair_of[column]], instrument.pair]):
+                    rows.update(factor for factor, _ in self._crosses.route(source, target, pairs) or ())
+                rows.update(map(self._rows.__getitem__, instrument.factors))
+                rows.update(tenor for curve in instrument.curves for tenor in self._tenors[curve] if usable[tenor])
+        return tuple(sorted(rows, key=lambda factor: self.factors[factor].name))
+
+    def narrowed(self, rows: Ints, factors: Sequence[int]) -> "Pricing":
+        """For these portfolios and their factors alone."""
+        own, chosen = self.holdings.narrowed(rows), [self._chosen[factor] for factor in factors]
+        return Pricing(Valuation(self._history, self.instruments, self._currencies, chosen), own, self.day)
+
+    def fault(self, priced: Priced, row: int, of_factor: Callable[[int], str]) -> str:
+        """Why a portfolio cannot be valued. `of_factor` says why a factor is not usable."""
+        held = self.holdings
+        columns, basis = (part[held.bounds[row] : held.bounds[row + 1]] for part in (held.columns, held.basis))
+        for column in columns[np.isnan(held.sizes[held.bounds[row] : held.bounds[row + 1]])]:
+            option = self.instruments[held.column_instruments[column]]
+            return (
+                f'"{option.name}" is held from before a split of "{option.factor}", which changes its terms. '
+                "Load the new contract, and positions from the day of the split."
+            )
+        unpriced = np.isnan(priced.today[columns])
+        unsized = (basis >= 0) & ~(np.abs(priced.units[basis]) > 0)
+        if not (unpriced | unsized).any():
+            if not (broken := columns[np.isnan(priced.moves[columns]).any(axis=1)]).size:
+                return TOO_LARGE
+            column = broken[0]
+        else:
+            place = np.argmax(unpriced | unsized)
+            column = columns[place] if unpriced[place] else basis[place]
+        instrument = self.instruments[held.column_instruments[column]]
+        return f'"{instrument.name}" cannot be valued: {self._cause(priced, instrument, column, of_factor)}'
+
+    def _cause(self, priced: Priced, instrument: Instrument, column: int, of_factor: Callable[[int], str]) -> str:
+        if not np.isnan(priced.today[column]) and not abs(priced.units[column]) > 0:
+            what = "its price is zero" if priced.units[column] == 0 else f"it is of the type {instrument.type}"
+            return f"it is held as an amount, and {what}. Give a quantity."
+        lacking = np.isnan(priced.levels[:, 0])
+        for factor in map(self._rows.__getitem__, instrument.factors):
+            if lacking[factor]:
+                return of_factor(factor)
+        for curve in instrument.curves:
+            if lacking[self._tenors[curve]].all():
+                return f'no tenor of the curve "{curve}" is usable; {of_factor(self._tenors[curve][0])}'
+        for source, target in filter(None, [instrument.pair, self._pairs[self._pair_of[column]]]):
+            if self._crosses.route(source, target, self._crosses.among(~lacking)) is None:
+                for factor, _ in self._crosses.route(source, target) or ():
+                    if lacking[factor]:
+                        return of_factor(factor)
+                return f"no exchange rates link {source} to {target}. Load a factor such as {source}{target}."
+        is_lognormal = instrument.type == "option" and instrument.pricer != "normal" and not instrument.pair
+        if is_lognormal and priced.levels[self._rows[str(instrument.factor)], 0] <= 0:
+            return f'"{instrument.factor}" is not above zero, as the pricer {instrument.pricer} needs. Use "normal".'
+        if instrument.pricer == "simulated" and len(self._today.past(str(instrument.factor))) < simulated.LEAST_CHANGES:
+            needed = f'{simulated.LEAST_CHANGES + 1} days in a row of positive prices of "{instrument.factor}"'
+            return f"its simulation needs {needed}. Load them, or give it a vol."
+        if instrument.curves:
+            return "no zero rates fit the par yields of its curve. Look for a wrong yield; they are in percent."
+        return TOO_LARGE
+
+
+@kernel
+def _convert(values: Floats, units: Floats, places: Ints, rates: Floats, pairs: Ints) -> tuple[Floats, Floats, Floats]:
+    today, divisors = np.zeros(len(places)), np.full(len(places), np.inf)
+    moves = np.empty((len(places), values.shape[1] - 1))
+    for column, place in enumerate(places):
+        if place < 0:
+            moves[column] = 0.0
+            continue
+        base = today[column] = values[place, 0] * rates[pairs[column], 0]
+        divisors[column] = units[place] * rates[pairs[column], 0]
+        value, rate, move = values[place, 1:], rates[pairs[column], 1:], moves[column]
+        for scenario in range(len(move)):
+            move[scenario] = value[scenario] * rate[scenario] - base
+    return today, divisors, moves

@@ -1,0 +1,148 @@
+"""One day's holdings under any set of scenarios."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from riskdb.arrays import Flags, Floats, Ints
+from riskdb.book.definitions import Period
+from riskdb.market.history import History
+from riskdb.market.scenarios import Drawn, Scenarios
+from riskdb.measures.forecast import Sample, Source
+from riskdb.measures.model import ScenarioSet
+from riskdb.measures.notes import Note
+from riskdb.regulation.frtb import Treatment
+from riskdb.valuation.holdings import Holdings
+from riskdb.valuation.priced import Priced
+from riskdb.valuation.pricing import Pricing, Valuation
+
+
+class Market(NamedTuple):
+    history: History
+    scenarios: Scenarios
+    valuation: Valuation
+    # The same factors in each stress period, with how many of the last days are in it.
+    periods: Mapping[Period, tuple[History, int]] = {}
+    treatment: Treatment | None = None
+
+
+class Revaluation:
+    """Each instrument is priced once for each set, however many groups of portfolios ask."""
+
+    def __init__(self, market: Market, holdings: Holdings, day: int) -> None:
+        self.market = market
+        self.holdings = holdings
+        self.day = day
+        self.pricing = market.valuation.on(holdings, day)
+        self._priced: dict[ScenarioSet, tuple[Priced, list[tuple[int, Priced]], Floats | None]] = {}
+        self._short: dict[ScenarioSet, list[tuple[int, Priced]]] = {}
+        self._notes: dict[int, Ints | None] = {}
+        self._trials: dict[int, Priced] = {}
+        self._joint: dict[ScenarioSet, tuple[tuple[int, ...], Drawn, Floats]] = {}
+
+    def of(self, rows: Ints, main: ScenarioSet, needs: int) -> tuple[Ints, Floats, Source]:
+        """The portfolios that can be valued over the last `needs` changes, their market values, and their P&L."""
+        if main.is_joint or needs > main.needs:
+            rows = rows[~np.isnan(self.trial(needs).revalue(rows)[0])]
+        values, sample = self._sample(rows, main)
+        if np.isnan(values).any():
+            valued = ~np.isnan(values)
+            rows, values, sample = (
+                rows[valued],
+                values[valued],
+                Sample(sample.pnl[valued], sample.notes[valued], sample.weights),
+            )
+        if main.needs not in self._notes:
+            self._notes[main.needs] = self.pricing.notes(self.market.scenarios.usable(self.day, main.needs))
+        if (notes := self._notes[main.needs]) is not None:
+            sample = sample._replace(notes=sample.notes | notes[rows])
+        samples = {main: sample}
+
+        def source(of: ScenarioSet) -> Sample:
+            if of is main:
+                return sample
+            if of not in samples:
+                found, samples[of] = self._sample(rows, of)
+                samples[of].pnl[np.isnan(found)] = np.nan
+            return samples[of]
+
+        return rows, values, source
+
+    def priced(self, row: int, of: ScenarioSet) -> tuple[Pricing, Priced, int]:
+        """What a portfolio's P&L under the set comes from, and its row there."""
+        if not of.is_joint:
+            return self.pricing, self._priced[of][0], row
+        factors = self.pricing.factors_of(row, self.market.scenarios.usable(self.day, of.needs))
+        own = self.pricing.narrowed(np.array([row]), factors)
+        return own, own.price(self._joint_levels(of, factors)[1]), 0
+
+    def fault(self, row: int, main: ScenarioSet, needs: int) -> str:
+        priced = self.trial(needs)
+        if main in self._priced and not np.isnan(priced.revalue(np.array([row]))[0].item()):
+            priced = self._priced[main][0]
+        return self.pricing.fault(priced, row, lambda factor: self.market.history.fault(factor, self.day, needs))
+
+    def trial(self, needs: int) -> Priced:
+        """Today's values, with the factors that have `needs` changes."""
+        if needs not in self._trials:
+            self._trials[needs] = self._marked(self.market.scenarios.usable(self.day, needs), False)
+        return self._trials[needs]
+
+    def _marked(self, usable: Flags, marks: Flags | bool) -> Priced:
+        """One scenario, in which a portfolio has no value if it depends on a marked factor."""
+        today = np.where(usable, self.market.history.levels[:, self.day], np.nan)
+        return self.pricing.price(np.stack([today, np.where(marks, np.nan, today)], axis=1))
+
+    def _sample(self, rows: Ints, of: ScenarioSet) -> tuple[Floats, Sample]:
+        if of.is_joint:
+            return self._joint_sample(rows, of)
+        if (known := self._priced.get(of)) is None:
+            changes, usable, notes, weights = self.market.scenarios.draw(self.day, of)
+            if of.least:
+                changes = self._with_short_histories(of, changes, usable)
+            priced = self.pricing.price(self.market.history.shocked(self.day, changes, usable))
+            bits = [] if notes is None else [note.value for note in Note(int(np.bitwise_or.reduce(notes)))]
+            marked = [(bit, self._marked(usable, notes & bit > 0)) for bit in bits if notes is not None]
+            known = self._priced[of] = priced, marked, weights
+        priced, marked, weights = known
+        values, pnl = priced.revalue(rows)
+        noted = np.zeros(len(rows), np.int64)
+        for bit, trial in marked:
+            noted[np.isnan(trial.revalue(rows)[0])] |= bit
+        for absent, trial in self._short.get(of, ()):
+            pnl[np.isnan(trial.revalue(rows)[0]), :absent] = np.nan
+        return values, Sample(pnl, noted, weights)
+
+    def _with_short_histories(self, of: ScenarioSet, changes: Floats, usable: Flags) -> Floats:
+        """A factor stands still in the scenarios before its history, and its portfolios then go without those."""
+        if not np.isnan(changes[usable, 0]).any():
+            return changes
+        absent = np.isnan(changes)
+        counts = absent.sum(axis=1) * usable
+        self._short[of] = [(count, self._marked(usable, counts == count)) for count in set(counts.tolist()) - {0}]
+        return np.where(absent, 0.0, changes)
+
+    def _joint_sample(self, rows: Ints, of: ScenarioSet) -> tuple[Floats, Sample]:
+        """Portfolios that have the same factors share their scenarios. Without a simulation, a portfolio with few
+        factors has few scenarios, and the rest of its row is zero."""
+        usable = self.market.scenarios.usable(self.day, of.needs)
+        groups: dict[tuple[int, ...], list[int]] = {}
+        for place, row in enumerate(rows.tolist()):
+            groups.setdefault(self.pricing.factors_of(row, usable), []).append(place)
+        width = of.count if of.simulation else 2 * max([1, *map(len, groups)])
+        values, pnl, notes = np.empty(len(rows)), np.zeros((len(rows), width)), np.zeros(len(rows), np.int64)
+        for factors, places in groups.items():
+            drawn, levels = self._joint_levels(of, factors)
+            priced = self.pricing.narrowed(rows[places], factors).price(levels)
+            values[places], pnl[places, : levels.shape[1] - 1] = priced.revalue(np.arange(len(places)))
+            notes[places] = 0 if drawn.notes is None else np.bitwise_or.reduce(drawn.notes)
+        return values, Sample(pnl, notes, None if of.simulation else np.full(width, 0.5))
+
+    def _joint_levels(self, of: ScenarioSet, factors: tuple[int, ...]) -> tuple[Drawn, Floats]:
+        if of not in self._joint or self._joint[of][0] != factors:
+            history, scenarios, *_ = self.market
+            drawn = scenarios.draw(self.day, of, factors) if factors else Drawn(np.empty((0, 1)), np.empty(0, bool))
+            levels = history.shocked(self.day, drawn.changes, drawn.usable, np.array(factors, np.int64))
+            self._joint[of] = factors, drawn, levels
+        return self._joint[of][1:]
