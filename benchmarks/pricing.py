@@ -8,10 +8,12 @@ import numpy as np
 import QuantLib as ql
 
 from benchmarks.harness import Bench, seconds
-from riskdb.pricing.instrument import Instrument
+from riskdb.pricing.bond import Bond
+from riskdb.pricing.option import Option
 from tests.pricing import quantlib
 
 DAY, COUNT, SAMPLE, SCENARIOS = date(2024, 3, 4), 10_000, 100, 500
+USD = {"name": "", "currency": "USD", "curve": "USD"}
 TENORS = ["1M", "3M", "6M", "1Y", "2Y", "3Y", "5Y", "7Y", "10Y", "20Y", "30Y"]
 
 
@@ -25,12 +27,8 @@ def pricing(bench: Bench) -> None:
     for i in range(COUNT):
         expiry, maturity = (DAY + timedelta(int(random.integers(1, days))) for days in (730, 30 * 365))
         terms = {"right": ("call", "put")[i % 2], "strike": random.uniform(70, 130), "vol": f"V{i % 200}"}
-        options.append(
-            Instrument("", "option", "USD", 1, f"X{i % 200}", expiry, curve="USD", dividend_yield=2.0, **terms)
-        )
-        bonds.append(
-            Instrument("", "bond", "USD", 1, None, maturity, None, random.uniform(0, 8), 2, "USD", spread=f"S{i % 20}")
-        )
+        options.append(Option(**USD, factor=f"X{i % 200}", maturity=expiry, dividend_yield=2.0, **terms))
+        bonds.append(Bond(**USD, maturity=maturity, coupon=random.uniform(0, 8), frequency=2, spread=f"S{i % 20}"))
     sample = options[:SAMPLE], bonds[:SAMPLE]
     np.testing.assert_allclose(
         quantlib.ours([*sample[0], *sample[1]], DAY, levels), _by_quantlib(*sample, levels)[1], atol=1e-9
@@ -42,10 +40,10 @@ def pricing(bench: Bench) -> None:
     bench.report("10,000 options and 10,000 bonds", *map(median, zip(*times, strict=True)), "QuantLib", 1 / 100)
 
 
-def _by_quantlib(options: list[Instrument], bonds: list[Instrument], levels: dict) -> tuple[float, np.ndarray]:
+def _by_quantlib(options: list[Option], bonds: list[Bond], levels: dict) -> tuple[float, np.ndarray]:
     """The instruments are built once, and only their NPV calls are timed."""
     curve, income = ql.RelinkableYieldTermStructureHandle(), quantlib.zero_curve(DAY, {"1Y": 2})
-    quotes = {name: ql.SimpleQuote(0) for one in options + bonds for name in one.factors}
+    quotes = {name: ql.SimpleQuote(0) for one in options + bonds for name in one.requirements.factors}
     priced = [quantlib.option(one, DAY, quotes[one.factor], quotes[one.vol], curve, income) for one in options]
     curve.linkTo(income.currentLink())
     for bond in bonds:

@@ -1,15 +1,20 @@
 """A unit of a currency. Its risk comes from the conversion into the portfolio's."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from riskdb.pricing.instrument import Family, Instrument, Pricer, Today, numbers
+from riskdb.pricing.instrument import Instrument, numbers
+from riskdb.pricing.quotes import Pricer, Today
 
 
-def _prepare(instruments: Sequence[Instrument], today: Today) -> Pricer:
-    units = numbers(instruments, "multiplier")[:, None]
-    return lambda quotes: np.repeat(units, quotes.levels.shape[1], axis=1)
+@dataclass(frozen=True, kw_only=True)
+class Cash(Instrument):
+    type = "cash"
 
-
-CASH = Family(_prepare, required=("currency",), optional=("multiplier",))
+    @classmethod
+    def prepare(cls, instruments: Sequence[Self], today: Today) -> Pricer:
+        units = numbers(instruments, "multiplier")[:, None]
+        return lambda quotes: np.repeat(units, quotes.levels.shape[1], axis=1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from riskdb.arrays import Days, Floats, Ints, kernel, part, run_offsets
 from riskdb.market.conventions import years
-from riskdb.pricing.instrument import Pricer, Quotes, Today
+from riskdb.pricing.quotes import Pricer, Quotes, Today
 
 
 def discounting(
@@ -29,7 +29,7 @@ def discounting(
     def price(quotes: Quotes) -> Floats:
         values = np.zeros((len(curves), quotes.levels.shape[1]))
         for name, times, *payments in parts:
-            nodes = quotes.nodes(name)
+            nodes = quotes.curve(name)
             _discount(values, quotes.levels, nodes.rates, *nodes.between(times), times, *payments)
         return values
 

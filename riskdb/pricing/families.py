@@ -8,46 +8,44 @@ import numpy as np
 
 from riskdb.arrays import Floats
 from riskdb.market.factors import MINOR_UNITS, Factor
-from riskdb.pricing.bond import BOND
-from riskdb.pricing.cash import CASH
-from riskdb.pricing.future import FUTURE
-from riskdb.pricing.fx_forward import FX_FORWARD
-from riskdb.pricing.instrument import Instrument, Pricer, Quotes, Today
-from riskdb.pricing.linear import LINEAR
-from riskdb.pricing.option import OPTION
-from riskdb.pricing.swap import SWAP
+from riskdb.pricing import bond, cash, future, fx_forward, linear, option, swap
+from riskdb.pricing.instrument import Instrument
+from riskdb.pricing.quotes import Pricer, Quotes, Today
+from riskdb.pricing.terms import terms_of
 
-FAMILIES = {
-    "linear": LINEAR,
-    "cash": CASH,
-    "future": FUTURE,
-    "fx_forward": FX_FORWARD,
-    "bond": BOND,
-    "swap": SWAP,
-    "option": OPTION,
-}
+_FAMILIES: list[type[Instrument]] = [
+    linear.Linear,
+    cash.Cash,
+    future.Future,
+    fx_forward.FxForward,
+    bond.Bond,
+    swap.Swap,
+    option.Option,
+]
+FAMILIES = {family.type: family for family in _FAMILIES}
+# The columns of an instruments file. Families that share a term write it in the same way.
+TERMS = {name: term for family in _FAMILIES for name, term in terms_of(family).items()}
 
 
 def describe_instrument(
     name: str, terms: Mapping[str, Any] | None, factor: Callable[[str], Factor], tenors: Callable[[str], list[Factor]]
 ) -> Instrument:
-    """The instrument with its declared terms. One that has none is a unit of the factor of that name."""
+    """The instrument that stored terms describe. A name that has no terms is a unit of the factor of that name."""
     if not terms:
         own = factor(name)
-        return Instrument(name, "linear", own.currency, factor=name, multiplier=own.unit)
-    currency = (
-        terms.get("currency") or (factor(terms["factor"]) if "factor" in terms else tenors(terms["curve"])[0]).currency
-    )
-    is_pair = "factor" in terms and factor(terms["factor"]).kind == "fx"
-    pair = factor(terms["factor"]).pair if is_pair else None
-    dates = {key: date.fromisoformat(terms[key]) for key in ("start", "maturity") if key in terms}
-    unit = 0.01 if currency in MINOR_UNITS else factor(terms["factor"]).unit if "factor" in terms else 1.0
-    whole = {"currency": MINOR_UNITS.get(currency, currency), "multiplier": terms.get("multiplier", 1.0) * unit}
-    return Instrument(name, **{**terms, **dates, **whole}, pair=pair)
+        return linear.Linear(name=name, currency=own.currency, factor=name, multiplier=own.unit)
+    underlying = factor(terms["factor"]) if "factor" in terms else None
+    currency = terms.get("currency") or (underlying or tenors(terms["curve"])[0]).currency
+    unit = 0.01 if currency in MINOR_UNITS else underlying.unit if underlying else 1.0
+    given = {key: value for key, value in terms.items() if key != "type"}
+    given |= {key: date.fromisoformat(value) for key, value in given.items() if TERMS[key].form == "day"}
+    given |= {"currency": MINOR_UNITS.get(currency, currency), "multiplier": terms.get("multiplier", 1.0) * unit}
+    pair = underlying.pair if underlying and underlying.kind == "fx" else None
+    return FAMILIES[terms["type"]](name=name, pair=pair, **given)
 
 
 def pricer(instruments: Sequence[Instrument], today: Today) -> Pricer:
-    """Prices instruments of any families, in the order given."""
+    """One pricer for instruments of any families. Its rows are in the order given."""
     places: dict[str, list[int]] = {}
     for place, instrument in enumerate(instruments):
         places.setdefault(instrument.type, []).append(place)

@@ -1,21 +1,34 @@
 """A future is settled every day, so it is worth nothing, and its P&L is the change in its price."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 from riskdb.arrays import Floats
-from riskdb.pricing.instrument import Family, Instrument, Pricer, Quotes, Today
-from riskdb.pricing.linear import LINEAR
+from riskdb.pricing.instrument import Instrument
+from riskdb.pricing.linear import notionals
+from riskdb.pricing.quotes import Pricer, Quotes, Today
+from riskdb.pricing.terms import (
+    Day,
+    Underlying,
+)
 
 
-def _prepare(instruments: Sequence[Instrument], today: Today) -> Pricer:
-    notionals = LINEAR.prepare(instruments, today)
+@dataclass(frozen=True, kw_only=True)
+class Future(Instrument):
+    type = "future"
+    amounts = "notional"
 
-    def price(quotes: Quotes) -> Floats:
-        values = notionals(quotes)
-        values -= values[:, :1].copy()
-        return values
+    factor: Underlying
+    maturity: Day | None = None
 
-    return price
+    @classmethod
+    def prepare(cls, instruments: Sequence[Self], today: Today) -> Pricer:
+        price_notionals = notionals(instruments, today)
 
+        def price(quotes: Quotes) -> Floats:
+            values = price_notionals(quotes)
+            values -= values[:, :1].copy()
+            return values
 
-FUTURE = Family(_prepare, required=("factor",), optional=("currency", "multiplier", "maturity"), amounts="notional")
+        return price

@@ -1,29 +1,45 @@
 """Buying one unit of a pair's first currency at the strike, on the maturity. It is valued in the second."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from riskdb.pricing.cash_flows import discounting
-from riskdb.pricing.instrument import Family, Instrument, Pricer, Today, maturities, numbers
-
-
-def _prepare(forwards: Sequence[Instrument], today: Today) -> Pricer:
-    units, rows = numbers(forwards, "multiplier"), today.rows_of([one.factor for one in forwards])
-    schedule = np.full(len(forwards), -1), np.arange(len(forwards)), maturities(forwards)
-    received = discounting(today, [one.foreign_curve for one in forwards], *schedule, units)
-    paid = discounting(today, [one.curve for one in forwards], *schedule, units * numbers(forwards, "strike"))
-    return lambda quotes: quotes.levels[rows] * received(quotes) - paid(quotes)
-
-
-def _faults(terms: Mapping[str, Any]) -> Iterator[str]:
-    if terms["strike"] <= 0:
-        yield "has a strike that is not above zero. Give the agreed exchange rate."
-    if terms["curve"] == terms["foreign_curve"]:
-        yield "has one curve as both curve and foreign_curve. Give each currency's own."
-
-
-FX_FORWARD = Family(
-    _prepare, ("factor", "strike", "maturity", "curve", "foreign_curve"), ("currency", "multiplier"), _faults, None
+from riskdb.pricing.instrument import Instrument, maturities, numbers
+from riskdb.pricing.quotes import Pricer, Today
+from riskdb.pricing.terms import (
+    CurrencyPair,
+    CurveName,
+    Day,
+    ForeignCurveName,
+    Number,
 )
+
+
+@dataclass(frozen=True, kw_only=True)
+class FxForward(Instrument):
+    type = "fx_forward"
+    amounts = None
+
+    factor: CurrencyPair
+    maturity: Day
+    strike: Number
+    curve: CurveName
+    foreign_curve: ForeignCurveName
+
+    @classmethod
+    def prepare(cls, forwards: Sequence[Self], today: Today) -> Pricer:
+        units, rows = numbers(forwards, "multiplier"), today.rows_of([one.factor for one in forwards])
+        schedule = np.full(len(forwards), -1), np.arange(len(forwards)), maturities(forwards)
+        received = discounting(today, [one.foreign_curve for one in forwards], *schedule, units)
+        paid = discounting(today, [one.curve for one in forwards], *schedule, units * numbers(forwards, "strike"))
+        return lambda quotes: quotes.levels[rows] * received(quotes) - paid(quotes)
+
+    @classmethod
+    def contradictions(cls, terms: Mapping[str, Any]) -> Iterator[str]:
+        if terms["strike"] <= 0:
+            yield "has a strike that is not above zero. Give the agreed exchange rate."
+        if terms["curve"] == terms["foreign_curve"]:
+            yield "has one curve as both curve and foreign_curve. Give each currency's own."

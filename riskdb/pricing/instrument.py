@@ -1,109 +1,93 @@
-"""What an instrument is, and what a family of instruments must provide."""
+"""What every instrument has, and what a family of instruments must provide."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from functools import cached_property
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
-from riskdb.arrays import Days, Floats, Ints
-from riskdb.market.curves import Curve, Nodes
-from riskdb.market.factors import Factor
+from riskdb.arrays import Days, Floats
+from riskdb.pricing.quotes import Pricer, Quotes, Today
+from riskdb.pricing.terms import Currency, Multiplier, terms_of
 
 
-@dataclass(frozen=True)
-class Instrument:
-    """Coupons are in percent, as are a spread and a dividend yield, each of which is a number or a factor's name."""
+class Requirements(NamedTuple):
+    """The market data that an instrument's value depends on, beside exchange rates."""
+
+    factors: list[str]
+    curves: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Instrument(ABC):
+    """One unit of something that can be held. Each family is a subclass, and its annotated fields are its terms.
+
+    A family that has an underlying declares `factor` as a term, and one that ends declares `maturity`.
+    """
+
+    # The family's name in the column `type` of an instruments file.
+    type: ClassVar[str]
+    # What turns a position's amount into a quantity: the unit's value or its notional. None refuses amounts.
+    amounts: ClassVar[Literal["value", "notional"] | None] = "value"
 
     name: str
-    type: str
-    currency: str
-    multiplier: float = 1.0
+    currency: Currency
+    multiplier: Multiplier = 1.0
     factor: str | None = None
     maturity: date | None = None
-    start: date | None = None
-    coupon: float = 0.0
-    frequency: int = 0
-    curve: str | None = None
-    foreign_curve: str | None = None
-    spread: str | float = 0.0
-    dividend_yield: str | float = 0.0
-    right: str | None = None
-    strike: float = 0.0
-    vol: str | None = None
-    pricer: str = "black_scholes"
     # The two currencies, where `factor` is an exchange rate.
     pair: tuple[str, str] | None = None
 
-    @property
-    def factors(self) -> list[str]:
-        """The factors that its value depends on, beside exchange rates and the tenors of its curves."""
-        underlying = None if self.pair else self.factor
-        return [name for name in (underlying, self.vol, self.spread, self.dividend_yield) if isinstance(name, str)]
+    @classmethod
+    @abstractmethod
+    def prepare(cls, instruments: Sequence[Self], today: Today) -> Pricer:
+        """Do the work that no scenario changes, for instruments that have not ended, and return their pricer."""
 
-    @property
-    def curves(self) -> list[str]:
-        return [name for name in (self.curve, self.foreign_curve) if name is not None]
+    @classmethod
+    def contradictions(cls, terms: Mapping[str, Any]) -> Iterator[str]:
+        """What is wrong with a file's terms taken together. Each continues a sentence about the instrument."""
+        return iter(())
+
+    @classmethod
+    def history_days(cls, choices: Mapping[str, str]) -> int:
+        """How many past changes the pricer reads, given those of an instrument's terms that are choices."""
+        return 0
+
+    @classmethod
+    def factor_uses(cls, terms: Mapping[str, Any]) -> dict[str, str]:
+        """What a file's terms take each factor for, such as a vol or a spread. The checks of units rely on it."""
+        kinds = {key: term.factor_kinds[0] for key, term in terms_of(cls).items() if term.factor_kinds}
+        return {terms[key]: kind for key, kind in kinds.items() if isinstance(terms.get(key), str)}
+
+    @cached_property
+    def requirements(self) -> Requirements:
+        found = Requirements([], [])
+        for key, term in terms_of(self.__class__).items():
+            if isinstance(name := getattr(self, key), str):
+                if term.form == "curve":
+                    found.curves.append(name)
+                elif term.names_factor and not (key == "factor" and self.pair):
+                    found.factors.append(name)
+        return found
 
     def has_ended(self, day: date) -> bool:
-        """From the close of its last day, it has been paid out."""
+        """Whether it has been paid out, which it is at the close of its last day."""
         return self.maturity is not None and self.maturity <= day
 
+    def on_split(self, day: date, ratio: float) -> float:
+        """What each unit becomes when its underlying splits, or NaN if the old units can no longer be valued."""
+        return ratio
 
-@dataclass
-class Today:
-    """The valuation day, which no scenario moves. `rows` has each factor's row in the levels, and `past` gives a
-    factor's latest daily log changes through this day, back to its last gap."""
-
-    day: np.datetime64
-    rows: Mapping[str, int]
-    tenors: Mapping[str, Sequence[tuple[int, Factor]]]
-    past: Callable[[str], Floats]
-    _curves: dict[str, Curve] = field(default_factory=dict, init=False)
-
-    def curve(self, name: str) -> Curve:
-        if name not in self._curves:
-            self._curves[name] = Curve(self.tenors.get(name, ()), self.day)
-        return self._curves[name]
-
-    def rows_of(self, names: Sequence[Any]) -> Ints:
-        """-1 for what is no factor's name."""
-        return np.array([self.rows[name] if isinstance(name, str) else -1 for name in names], np.int64)
-
-
-@dataclass
-class Quotes:
-    """levels: (factors, scenarios), with today's first. Each curve is built from them once."""
-
-    today: Today
-    levels: Floats
-    _nodes: dict[str, Nodes] = field(default_factory=dict, init=False)
-
-    def nodes(self, curve: str) -> Nodes:
-        if curve not in self._nodes:
-            self._nodes[curve] = self.today.curve(curve).nodes(self.levels)
-        return self._nodes[curve]
-
-
-# Gives a new array of unit values: (instruments, scenarios).
-Pricer = Callable[[Quotes], Floats]
-
-
-@dataclass(frozen=True)
-class Family:
-    """`prepare` takes instruments that have not ended. The terms are columns of the file, and `faults` says which
-    contradict one another. `amounts` is what an amount is divided by: "value", "notional", or None to refuse it."""
-
-    prepare: Callable[[Sequence[Instrument], Today], Pricer]
-    required: tuple[str, ...]
-    optional: tuple[str, ...]
-    faults: Callable[[Mapping[str, Any]], Iterator[str]] = lambda terms: iter(())
-    amounts: str | None = "value"
+    def fault(self, quotes: Quotes) -> str | None:
+        """Why it has no value although all its market data is there, if the family knows."""
+        return None
 
 
 def numbers(instruments: Sequence[Instrument], term: str) -> Floats:
-    """Zero where the term names a factor."""
+    """The value of a term for each instrument, and zero where the term names a factor."""
     values = (getattr(instrument, term) for instrument in instruments)
     return np.array([0.0 if isinstance(value, str) else value for value in values], np.float64)
 

@@ -1,14 +1,32 @@
 """A multiple of one factor: a share, an index tracker, a commodity."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from riskdb.arrays import Floats, Ints, kernel
-from riskdb.pricing.instrument import Family, Instrument, Pricer, Today, numbers
+from riskdb.pricing.instrument import Instrument, numbers
+from riskdb.pricing.quotes import Pricer, Today
+from riskdb.pricing.terms import (
+    Underlying,
+)
 
 
-def _prepare(instruments: Sequence[Instrument], today: Today) -> Pricer:
+@dataclass(frozen=True, kw_only=True)
+class Linear(Instrument):
+    type = "linear"
+
+    factor: Underlying
+
+    @classmethod
+    def prepare(cls, instruments: Sequence[Self], today: Today) -> Pricer:
+        return notionals(instruments, today)
+
+
+def notionals(instruments: Sequence[Instrument], today: Today) -> Pricer:
+    """Prices each instrument as its factor's level times its multiplier."""
     factors, multipliers = today.rows_of([one.factor for one in instruments]), numbers(instruments, "multiplier")
     return lambda quotes: _value(quotes.levels, factors, multipliers)
 
@@ -21,6 +39,3 @@ def _value(levels: Floats, factors: Ints, multipliers: Floats) -> Floats:
         for scenario in range(len(target)):
             target[scenario] = multiplier * source[scenario]
     return values
-
-
-LINEAR = Family(_prepare, required=("factor",), optional=("currency", "multiplier"))

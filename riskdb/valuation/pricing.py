@@ -10,9 +10,9 @@ from riskdb.market.fx import Crosses
 from riskdb.market.history import History
 from riskdb.measures.forecast import TOO_LARGE
 from riskdb.measures.notes import Note
-from riskdb.pricing import simulated
-from riskdb.pricing.families import FAMILIES, pricer
-from riskdb.pricing.instrument import Instrument, Quotes, Today
+from riskdb.pricing.families import pricer
+from riskdb.pricing.instrument import Instrument
+from riskdb.pricing.quotes import Quotes, Today
 from riskdb.valuation.holdings import Holdings
 from riskdb.valuation.priced import Priced
 
@@ -73,12 +73,12 @@ class Pricing:
         rows = rows | {"".join(pair): len(self.factors) + i for i, pair in enumerate(self._underlying_pairs)}
         stored = self._rows
 
-        def past(name: str) -> Floats:
-            return history.log_changes(chosen[stored[name]], day, simulated.LOOKBACK) if name in stored else np.empty(0)
+        def past(name: str, count: int) -> Floats:
+            return history.log_changes(chosen[stored[name]], day, count) if name in stored else np.empty(0)
 
         self._today = Today(history.days[day], rows, tenors, past)
         self._pricer = pricer(live, self._today)
-        amounts = [FAMILIES[one.type].amounts for one in live]
+        amounts = [one.amounts for one in live]
         self._refused = [place for place, kind in enumerate(amounts) if kind is None]
         self._notional = [place for place, kind in enumerate(amounts) if kind == "notional"]
         self._notionals = [(rows[str(live[place].factor)], live[place].multiplier) for place in self._notional]
@@ -93,7 +93,9 @@ class Pricing:
         short = {curve for curve, rows in self._tenors.items() if not usable[rows].all()}
         if not short and not self._has_ended:
             return None
-        lacks_tenor = np.array([*(not short.isdisjoint(one.curves) for one in self._live), False])[self._places]
+        lacks_tenor = np.array([*(not short.isdisjoint(one.requirements.curves) for one in self._live), False])[
+            self._places
+        ]
         found = np.zeros(len(self.holdings.bounds) - 1, np.int64)
         for note, marks in {Note.ENDED: self._places < 0, Note.NO_TENOR: lacks_tenor}.items():
             found[np.diff(offsets(marks[self.holdings.columns].astype(np.int64))[self.holdings.bounds]) > 0] |= (
@@ -106,17 +108,20 @@ class Pricing:
         return {factor.risk_class for factor in self.factors}
 
     def price(self, levels: Floats) -> Priced:
-        """levels: (factors, 1 + scenarios), with today's first."""
-        quoted = levels
-        if self._underlying_pairs:
-            quoted = np.concatenate([levels, self._crosses.rates(self._underlying_pairs, levels)])
-        values = self._pricer(Quotes(self._today, quoted))
+        """Value every instrument under `levels`: (factors, 1 + scenarios), with today's first."""
+        quotes = self._quotes(levels)
+        values = self._pricer(quotes)
         units = values[:, 0].copy()
         if self._notional or self._refused:
-            units[self._notional] = [abs(quoted[row, 0] * multiplier) for row, multiplier in self._notionals]
+            units[self._notional] = [abs(quotes.levels[row, 0] * multiplier) for row, multiplier in self._notionals]
             units[self._refused] = np.nan
         rates = self._crosses.rates(self._pairs, levels)
         return Priced(self.holdings, levels, *_convert(values, units, self._places, rates, self._pair_of))
+
+    def _quotes(self, levels: Floats) -> Quotes:
+        if self._underlying_pairs:
+            levels = np.concatenate([levels, self._crosses.rates(self._underlying_pairs, levels)])
+        return Quotes(self._today, levels)
 
     def factors_of(self, row: int, usable: Flags) -> tuple[int, ...]:
         """The factors that a portfolio's value depends on, in the order of their names."""
@@ -126,8 +131,10 @@ class Pricing:
                 instrument = self.instruments[self.holdings.column_instruments[column]]
                 for source, target in filter(None, [self._pairs[self._pair_of[column]], instrument.pair]):
                     rows.update(factor for factor, _ in self._crosses.route(source, target, pairs) or ())
-                rows.update(map(self._rows.__getitem__, instrument.factors))
-                rows.update(tenor for curve in instrument.curves for tenor in self._tenors[curve] if usable[tenor])
+                rows.update(map(self._rows.__getitem__, instrument.requirements.factors))
+                rows.update(
+                    tenor for curve in instrument.requirements.curves for tenor in self._tenors[curve] if usable[tenor]
+                )
         return tuple(sorted(rows, key=lambda factor: self.factors[factor].name))
 
     def narrowed(self, rows: Ints, factors: Sequence[int]) -> "Pricing":
@@ -162,10 +169,10 @@ class Pricing:
             what = "its price is zero" if priced.units[column] == 0 else f"it is of the type {instrument.type}"
             return f"it is held as an amount, and {what}. Give a quantity."
         lacking = np.isnan(priced.levels[:, 0])
-        for factor in map(self._rows.__getitem__, instrument.factors):
+        for factor in map(self._rows.__getitem__, instrument.requirements.factors):
             if lacking[factor]:
                 return of_factor(factor)
-        for curve in instrument.curves:
+        for curve in instrument.requirements.curves:
             if lacking[self._tenors[curve]].all():
                 return f'no tenor of the curve "{curve}" is usable; {of_factor(self._tenors[curve][0])}'
         for source, target in filter(None, [instrument.pair, self._pairs[self._pair_of[column]]]):
@@ -174,13 +181,9 @@ class Pricing:
                     if lacking[factor]:
                         return of_factor(factor)
                 return f"no exchange rates link {source} to {target}. Load a factor such as {source}{target}."
-        is_lognormal = instrument.type == "option" and instrument.pricer != "normal" and not instrument.pair
-        if is_lognormal and priced.levels[self._rows[str(instrument.factor)], 0] <= 0:
-            return f'"{instrument.factor}" is not above zero, as the pricer {instrument.pricer} needs. Use "normal".'
-        if instrument.pricer == "simulated" and len(self._today.past(str(instrument.factor))) < simulated.LEAST_CHANGES:
-            needed = f'{simulated.LEAST_CHANGES + 1} days in a row of positive prices of "{instrument.factor}"'
-            return f"its simulation needs {needed}. Load them, or give it a vol."
-        if instrument.curves:
+        if reason := instrument.fault(self._quotes(priced.levels)):
+            return reason
+        if instrument.requirements.curves:
             return "no zero rates fit the par yields of its curve. Look for a wrong yield; they are in percent."
         return TOO_LARGE
 

@@ -8,7 +8,7 @@ import QuantLib as ql
 from riskdb.market.conventions import parse_tenor
 from riskdb.market.factors import Factor
 from riskdb.pricing.families import pricer
-from riskdb.pricing.instrument import Quotes, Today
+from riskdb.pricing.quotes import Quotes, Today
 
 YEAR, ANY_DAY = ql.Actual365Fixed(), ql.NullCalendar()
 
@@ -21,7 +21,7 @@ def ours(instruments, day, levels, par=0, past=None):
             curve, tenor = name.split()
             factor = Factor(name, "rate", curve, "absolute", curve=curve, tenor=parse_tenor(tenor), par_frequency=par)
             tenors.setdefault(curve, []).append((row, factor))
-    today = Today(np.datetime64(day), {name: row for row, name in enumerate(levels)}, tenors, lambda name: past)
+    today = Today(np.datetime64(day), {name: row for row, name in enumerate(levels)}, tenors, lambda name, count: past)
     table = np.array(np.broadcast_arrays(*map(np.atleast_1d, levels.values())), float)
     return pricer(instruments, today)(Quotes(today, table))
 

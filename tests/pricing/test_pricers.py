@@ -9,11 +9,14 @@ import QuantLib as ql
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from riskdb.pricing.instrument import Instrument
-from riskdb.pricing.option import PRICERS
+from riskdb.pricing.bond import Bond
+from riskdb.pricing.fx_forward import FxForward
+from riskdb.pricing.option import PRICERS, Option
+from riskdb.pricing.swap import Swap
 from tests.pricing import quantlib
 from tests.pricing.quantlib import YEAR, on, ours
 
+USD = {"name": "any", "currency": "USD", "curve": "USD"}
 TENORS = ["1W", "1M", "3M", "6M", "1Y", "18M", "2Y", "5Y", "10Y", "30Y"]
 days = st.dates(date(1995, 1, 1), date(2030, 1, 1)) | st.sampled_from([date(2024, 2, 29), date(2021, 8, 31)])
 lives = (st.just(1) | st.integers(1, 400) | st.integers(1, 15_000)).map(timedelta)
@@ -36,7 +39,7 @@ def named(curve, rates):
 @settings(max_examples=200)
 @given(days, lives, curves(), frequencies, st.floats(0, 15), st.floats(-0.5, 6))
 def test_bonds_equal_quantlibs(day, life, rates, frequency, coupon, spread):
-    bond = Instrument("b", "bond", "USD", maturity=day + life, coupon=coupon, frequency=frequency, curve="USD")
+    bond = Bond(**USD, maturity=day + life, coupon=coupon, frequency=frequency)
     curve = ql.ZeroSpreadedTermStructure(quantlib.zero_curve(day, rates), ql.QuoteHandle(ql.SimpleQuote(spread / 100)))
     expected = quantlib.bond(bond, day, ql.YieldTermStructureHandle(curve)).NPV()
     found = ours([replace(bond, spread=spread), replace(bond, spread="S")], day, {**named("USD", rates), "S": spread})
@@ -47,7 +50,7 @@ def test_bonds_equal_quantlibs(day, life, rates, frequency, coupon, spread):
 @given(days, st.integers(-900, 900).map(timedelta), lives, curves(), frequencies, st.floats(-1, 9))
 def test_swaps_equal_quantlibs(day, wait, life, rates, frequency, coupon):
     first, curve = max(day, day + wait), quantlib.zero_curve(day, rates)
-    swap = Instrument("s", "swap", "USD", 1, None, first + life, day + wait, coupon, frequency, "USD")
+    swap = Swap(**USD, start=day + wait, maturity=first + life, coupon=coupon, frequency=frequency)
     index = ql.IborIndex(
         "any", ql.Period("3M"), 0, ql.USDCurrency(), quantlib.ANY_DAY, ql.Unadjusted, False, YEAR, curve
     )
@@ -61,7 +64,7 @@ def test_swaps_equal_quantlibs(day, wait, life, rates, frequency, coupon):
 @given(days, lives, curves(), curves(), st.sampled_from(["call", "put"]), st.floats(-4, 4), st.floats(0.5, 150))
 def test_options_and_forwards_equal_quantlibs(day, life, home, abroad, right, log_strike, vol):
     strike, time, kind = 100 * np.exp(log_strike), life.days / 365, ql.Option.Call if right == "call" else ql.Option.Put
-    option = Instrument("o", "option", "USD", 1, "X", day + life, curve="USD", right=right, strike=strike, vol="V")
+    option = Option(**USD, factor="X", maturity=day + life, right=right, strike=strike, vol="V")
     curve, foreign = quantlib.zero_curve(day, home), quantlib.zero_curve(day, abroad)
     discount, quotes = curve.discount(on(day + life)), (ql.SimpleQuote(100), ql.SimpleQuote(vol / 100))
     paying = quantlib.option(option, day, *quotes, curve, quantlib.zero_curve(day, {"1Y": 3})).NPV()
@@ -73,7 +76,8 @@ def test_options_and_forwards_equal_quantlibs(day, life, home, abroad, right, lo
         replace(option, pricer="normal", factor="N", strike=40 * log_strike): ql.bachelierBlackFormula(
             kind, 40 * log_strike, -37, vol * time**0.5, discount
         ),
-        replace(option, type="fx_forward", foreign_curve="EUR"): 100 * foreign.discount(on(day + life))
+        FxForward(**USD, factor="X", maturity=day + life, strike=strike, foreign_curve="EUR"): 100
+        * foreign.discount(on(day + life))
         - strike * discount,
     }
     levels = {**named("USD", home), **named("EUR", abroad), "X": 100, "V": vol, "Q": 3, "N": -37}
@@ -94,14 +98,14 @@ def test_the_bootstrap_equals_quantlibs_and_prices_its_bonds_at_par(day, yields,
     ]
     curve, levels = ql.PiecewiseLinearZero(today, helpers, YEAR), named("USD", yields)
     dates = [day + timedelta(int(count)) for count in np.linspace(1, ends[-1] - today, 25)]
-    zeros = [Instrument("z", "bond", "USD", maturity=one, curve="USD") for one in dates]
+    zeros = [Bond(**USD, coupon=0, maturity=one) for one in dates]
     assert ours(zeros, day, levels, frequency)[:, 0] == pytest.approx(
         [curve.discount(on(one)) for one in dates], abs=1e-9
     )
     for (tenor, rate), end in zip(yields.items(), ends, strict=True):
-        terms = {"maturity": end.to_date(), "coupon": rate, "frequency": frequency, "curve": "USD"}
+        terms = {"maturity": end.to_date(), "coupon": rate, "frequency": frequency}
         swap, bond = ours(
-            [Instrument("s", "swap", "USD", start=day, **terms), Instrument("b", "bond", "USD", **terms)],
+            [Swap(**USD, start=day, **terms), Bond(**USD, **terms)],
             day,
             levels,
             frequency,
@@ -113,9 +117,9 @@ def test_the_bootstrap_equals_quantlibs_and_prices_its_bonds_at_par(day, yields,
 @given(st.sampled_from(PRICERS), st.integers(1, 700), st.floats(20, 300), curves(), st.integers(0, 99))
 def test_put_call_parity(pricer, life, strike, rates, seed):
     day, spots = date(2020, 1, 3), np.array([100, 0, 1e-3, 55, 400])
-    call = Instrument("c", "option", "USD", 1, "X", day + timedelta(life), curve="USD", right="call", strike=strike)
+    call = Option(**USD, factor="X", maturity=day + timedelta(life), right="call", strike=strike)
     call = replace(call, pricer=pricer, vol=None if pricer == "simulated" else "V")
-    zero = Instrument("z", "bond", "USD", maturity=call.maturity, curve="USD")
+    zero = Bond(**USD, coupon=0, maturity=call.maturity)
     levels, past = (
         {**named("USD", rates), "X": spots, "V": [20, 20, 0, -1, 300]},
         np.random.default_rng(seed).standard_t(3, 300) / 80,
@@ -129,7 +133,7 @@ def test_put_call_parity(pricer, life, strike, rates, seed):
 
 def test_simulation_is_near_black_scholes_for_normal_changes_and_dearer_in_fat_tails():
     day, random = date(2020, 1, 3), np.random.default_rng(0)
-    put = Instrument("p", "option", "USD", 1, "X", day + timedelta(28), curve="USD", right="put", strike=100, vol="V")
+    put = Option(**USD, factor="X", maturity=day + timedelta(28), right="put", strike=100, vol="V")
     for changes, strike, low, high in [
         (random.normal(size=1500), 100, 0.96, 1.04),
         (random.standard_t(3, 1500), 80, 3, 999),
@@ -145,7 +149,7 @@ def test_the_prices_of_other_tools(reference):
     for row in rows.itertuples():
         given = json.loads(row.inputs)
         if row.test == "zero_bond":
-            bond = Instrument("z", "bond", "USD", given["face"], maturity=date.fromisoformat(given["pay"]), curve="USD")
+            bond = Bond(**USD, coupon=0, multiplier=given["face"], maturity=date.fromisoformat(given["pay"]))
             found = ours([bond], given["settle"], {"USD 1Y": 100 * given["rate"] * 365 / 360})
         else:
             # Their times are no whole number of days, so a year stands in, with rates and variance scaled to match.
@@ -154,7 +158,7 @@ def test_the_prices_of_other_tools(reference):
                 "strike": given["K"],
                 "dividend_yield": 100 * given["q"] * given["t"],
             }
-            option = Instrument("o", "option", "USD", 1, "X", date(2022, 1, 1), curve="USD", vol="V", **terms)
+            option = Option(**USD, factor="X", maturity=date(2022, 1, 1), vol="V", **terms)
             levels = {
                 "USD 1Y": 100 * given["r"] * given["t"],
                 "X": given["S"],

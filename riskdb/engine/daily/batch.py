@@ -61,9 +61,11 @@ def read_inputs(connection: Connection, inputs: Inputs, batch: Batch) -> tuple[P
     instruments = [book.instrument(name) for name in positions.instruments]
     warned = read_warned(connection, inputs.last_load, batch.members.holders)
     positions.cautions = find_cautions(book, snapshots, batch.members.holders, warned, instruments, symbols)
-    names = {name for instrument in instruments for name in instrument.factors}
+    names = {name for instrument in instruments for name in instrument.requirements.factors}
     names.update(
-        tenor.name for curve in {name for one in instruments for name in one.curves} for tenor in book.curves[curve]
+        tenor.name
+        for curve in {name for one in instruments for name in one.requirements.curves}
+        for tenor in book.curves[curve]
     )
     names.update(name for slot in batch.slots for name in slot.model.consulted)
     currencies = {name for instrument in instruments for name in instrument.pair or [instrument.currency]}
@@ -82,10 +84,11 @@ def read_inputs(connection: Connection, inputs: Inputs, batch: Batch) -> tuple[P
         held = [(at, one) for at, one in enumerate(instruments) if one.factor == factors[row].name]
         for day, ratio in own:
             if day <= last:
-                positions.split(day, ratio, [at for at, one in held if one.type != "option"])
-                # An option's strike changes too, so the old one has no value until it ends.
-                live = [at for at, one in held if one.type == "option" and not one.has_ended(day.astype(date))]
-                positions.split(day, np.nan, live)
+                becomes: dict[float, list[int]] = {}
+                for at, one in held:
+                    becomes.setdefault(one.on_split(day.astype(date), ratio), []).append(at)
+                for multiple, places in becomes.items():
+                    positions.split(day, multiple, places)
     series = Series(factors, history.levels, history.changes, batch.number, int(batch.as_of[0]))
     scenarios = Scenarios(series, history.unbroken, history.proxied)
     periods = {}

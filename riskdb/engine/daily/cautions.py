@@ -26,7 +26,11 @@ def find_cautions(
     is_unusable = np.isin(np.arange(len(snapshots.holders)), list(reasons))
     doubted = {name for name, versions in book.of("doubt").items() if any(versions.values())}
     curves = {book.factor(name).curve for name in doubted}
-    marks = [not (doubted.isdisjoint(one.factors) and curves.isdisjoint(one.curves)) for one in instruments if doubted]
+    marks = [
+        not (doubted.isdisjoint(one.requirements.factors) and curves.isdisjoint(one.requirements.curves))
+        for one in instruments
+        if doubted
+    ]
     return Cautions(is_warned, is_unusable, reasons, np.array(marks, bool))
 
 

@@ -71,7 +71,7 @@ def _own_factors(market: Market) -> Ints:
     """Each instrument's price factor, or -1 if it has none or the factor also bears on an instrument in another way.
     No instrument has two of these, so one scenario moves them all and still tells them apart."""
     valuation = market.valuation
-    shared = {name for one in valuation.instruments for name in one.factors if name != one.factor}
+    shared = {name for one in valuation.instruments for name in one.requirements.factors if name != one.factor}
     shared.update(factor.name for factor in valuation.factors if factor.kind == "fx" or factor.curve)
     names = [None if one.factor in shared else one.factor for one in valuation.instruments]
     return np.array([valuation.rows.get(name or "", -1) for name in names], np.int64)

@@ -18,7 +18,7 @@ from riskdb.engine.planning.timeline import Calendars
 from riskdb.market.calendars import Calendar, first_number
 from riskdb.market.proxies import FOLLOWED_DAYS
 from riskdb.measures.model import HORIZON, Model
-from riskdb.pricing import simulated
+from riskdb.pricing.families import FAMILIES, TERMS
 from riskdb.regulation import frtb
 from riskdb.regulation.regimes import FRTB, REGIMES
 from riskdb.store.figures.runs import PNL, Inputs
@@ -112,13 +112,15 @@ class Limits:
     symbols: int
     carry_days: int
     has_proxies: bool = False
-    has_simulations: bool = False
+    pricing_history: int = 0
 
 
 def read_limits(connection: Connection, inputs: Inputs, workers: int, memory: int) -> Limits:
-    has_proxies = loads.any_definition(connection, inputs.last_load, "factor", "proxy")
-    has_simulations = loads.any_definition(connection, inputs.last_load, "instrument", "pricer", "simulated")
-    return Limits(workers, memory, loads.count_symbols(connection), inputs.carry_days, has_proxies, has_simulations)
+    has_proxies = any(loads.distinct_terms(connection, inputs.last_load, "factor", ["proxy"]))
+    choices = ["type", *(name for name, term in TERMS.items() if term.choices)]
+    variants = loads.distinct_terms(connection, inputs.last_load, "instrument", choices)
+    history = max((FAMILIES[terms["type"]].history_days(terms) for terms in variants), default=0)
+    return Limits(workers, memory, loads.count_symbols(connection), inputs.carry_days, has_proxies, history)
 
 
 class _Part(NamedTuple):
@@ -240,7 +242,7 @@ class _Footprint:
 
     def __init__(self, slots: Sequence[Slot], limits: Limits, currencies: int, reach: int, stress_days: int) -> None:
         models = [slot.model for slot in slots]
-        self.reach = max([reach, simulated.LOOKBACK * limits.has_simulations, *(model.reach for model in models)])
+        self.reach = max([reach, limits.pricing_history, *(model.reach for model in models)])
         self.reach += FOLLOWED_DAYS * limits.has_proxies
         # Refits and ten-day scalings revalue a second or a third set beside the first.
         sets = [3 if model.reach > model.scenarios.reach or model.scaling != "sqrt" else 1 for model in models]

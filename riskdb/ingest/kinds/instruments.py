@@ -8,6 +8,7 @@ from riskdb.errors import suggestion
 from riskdb.ingest.forms import (
     Entry,
     Form,
+    Parser,
     one_of,
     parse_frequency,
     quoting_currency,
@@ -19,11 +20,8 @@ from riskdb.ingest.reading.numbers import parse_number, parse_percent
 from riskdb.ingest.reading.table import Table
 from riskdb.market.factors import MINOR_UNITS, pair_of
 from riskdb.market.fx import Crosses
-from riskdb.pricing.families import FAMILIES
-from riskdb.pricing.option import PRICERS
-
-# The kinds of factor that a term may name.
-_KINDS = {"vol": ("vol",), "spread": ("spread", "rate"), "dividend_yield": ("spread", "rate")}
+from riskdb.pricing.families import FAMILIES, TERMS
+from riskdb.pricing.terms import terms_of
 
 
 def _multiplier(text: str) -> float:
@@ -39,19 +37,22 @@ def _percent_or_factor(text: str) -> float | str:
         return parse_name(text)
 
 
+_TEXTS: dict[str, Parser] = {"factor": parse_name, "curve": parse_name, "currency": quoting_currency}
+_NUMBERS: dict[str, Parser] = {
+    "multiplier": _multiplier,
+    "frequency": parse_frequency,
+    "number": parse_number,
+    "percent": parse_percent,
+    "rate": _percent_or_factor,
+}
 _FORM = Form(
     "instrument",
     ["instrument", "type"],
-    {
-        "type": one_of(FAMILIES),
-        "currency": quoting_currency,
-        "right": one_of(["call", "put"]),
-        "pricer": one_of(PRICERS),
-    }
-    | dict.fromkeys(["factor", "curve", "foreign_curve", "vol"], parse_name),
-    {"multiplier": _multiplier, "frequency": parse_frequency, "coupon": parse_percent, "strike": parse_number}
-    | dict.fromkeys(["spread", "dividend_yield"], _percent_or_factor),
-    ["start", "maturity"],
+    {"type": one_of(FAMILIES)}
+    | {name: one_of(term.choices) for name, term in TERMS.items() if term.choices}
+    | {name: _TEXTS[term.form] for name, term in TERMS.items() if term.form in _TEXTS},
+    {name: _NUMBERS[term.form] for name, term in TERMS.items() if term.form in _NUMBERS},
+    [name for name, term in TERMS.items() if term.form == "day"],
     ahead=True,
 )
 
@@ -59,14 +60,14 @@ _FORM = Form(
 def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
     for entry in _FORM.entries(table, notes):
         family = FAMILIES[entry.terms["type"]]
-        what = f'the {entry.terms["type"]} instrument "{entry.name}"'
-        for key in family.required:
-            if key not in entry.terms:
+        what = f'the {family.type} instrument "{entry.name}"'
+        for key, term in terms_of(family).items():
+            if term.is_required and key not in entry.terms:
                 raise entry.error(f"{what} has no {key}. Give one.")
-        for key in sorted(entry.terms.keys() - {"type", *family.required, *family.optional}):
+        for key in sorted(entry.terms.keys() - {"type", *terms_of(family)}):
             raise entry.error(f"{what} takes no {key}. Leave it empty, or change the type.")
-        for fault in family.faults(entry.terms):
-            raise entry.error(f"{what} {fault}")
+        for contradiction in family.contradictions(entry.terms):
+            raise entry.error(f"{what} {contradiction}")
         yield entry
 
 
@@ -89,26 +90,26 @@ def _is_cross(name: str, book: Book, factors: Collection[str]) -> bool:
 
 
 def _faults(name: str, book: Book, factors: Collection[str]) -> Iterator[str]:
+    """Where an instrument's terms disagree with the factors and curves. Each continues a sentence about it."""
     terms = book.terms("instrument", name)
-    for term in ("factor", *_KINDS):
-        if isinstance(factor := terms.get(term), str):
-            if factor not in factors and not (term == "factor" and _is_cross(factor, book, factors)):
+    given = {key: term for key, term in terms_of(FAMILIES[terms["type"]]).items() if isinstance(terms.get(key), str)}
+    curves = {key: term for key, term in given.items() if term.form == "curve"}
+    for key, term in given.items():
+        if term.names_factor:
+            factor, kinds = terms[key], term.factor_kinds
+            if factor not in factors and not (key == "factor" and _is_cross(factor, book, factors)):
                 remedy = suggestion(factor, factors, DECLARE)
-                yield f'has the {term} "{factor}", but there is no factor "{factor}". {remedy}'
-            if (
-                term in _KINDS
-                and book.factor(factor).kind not in _KINDS[term]
-                and "kind" in book.terms("factor", factor)
-            ):
-                yield f'has the {term} "{factor}", whose kind is {book.factor(factor).kind}. Name a {_KINDS[term][0]}.'
-    for term in ("curve", "foreign_curve"):
-        if term in terms and terms[term] not in book.curves:
-            remedy = suggestion(terms[term], book.curves, "Give its rates a curve and a tenor in a factors file.")
-            yield f'has the {term} "{terms[term]}", but there is no such curve. {remedy}'
+                yield f'has the {key} "{factor}", but there is no factor "{factor}". {remedy}'
+            if kinds and book.factor(factor).kind not in kinds and "kind" in book.terms("factor", factor):
+                yield f'has the {key} "{factor}", whose kind is {book.factor(factor).kind}. Name a {kinds[0]}.'
+    for key in curves:
+        if terms[key] not in book.curves:
+            remedy = suggestion(terms[key], book.curves, "Give its rates a curve and a tenor in a factors file.")
+            yield f'has the {key} "{terms[key]}", but there is no such curve. {remedy}'
     instrument = book.instrument(name)
     underlying = book.factor(terms["factor"]) if "factor" in terms else None
     is_pair = underlying is not None and underlying.kind == "fx"
-    if instrument.type == "fx_forward" and not is_pair:
+    if underlying and given["factor"].is_pair and not is_pair:
         yield f'has the factor "{instrument.factor}", which is no currency pair. Name one, such as EURUSD.'
     # An instrument in another currency than its factor's could be a conversion or a quanto, so it is neither.
     is_stated = underlying and (is_pair or "currency" in book.terms("factor", underlying.name))
@@ -119,13 +120,11 @@ def _faults(name: str, book: Book, factors: Collection[str]) -> Iterator[str]:
         )
     if underlying and is_stated and terms.get("currency") in MINOR_UNITS and underlying.unit == 1:
         yield f'is in {terms["currency"]}, but its factor "{underlying.name}" is in whole units. Make them agree.'
-    for term, currency in {
-        "curve": instrument.currency,
-        "foreign_curve": instrument.pair and instrument.pair[0],
-    }.items():
-        tenor = book.curves[terms[term]][0] if term in terms else None
-        if tenor and currency and "currency" in book.terms("factor", tenor.name) and tenor.currency != currency:
-            yield f'needs a {term} in {currency}, but "{terms[term]}" is in {tenor.currency}. Name another curve.'
+    for key, term in curves.items():
+        tenor = book.curves[terms[key]][0]
+        currency = (instrument.pair and instrument.pair[0]) if term.is_foreign else instrument.currency
+        if currency and "currency" in book.terms("factor", tenor.name) and tenor.currency != currency:
+            yield f'needs a {key} in {currency}, but "{terms[key]}" is in {tenor.currency}. Name another curve.'
 
 
 def _affects(name: str, since: date, loading: Loading) -> date:

@@ -18,6 +18,7 @@ from riskdb.ingest.reading.dates import looks_like_date
 from riskdb.ingest.reading.layout import is_number
 from riskdb.ingest.reading.table import Table
 from riskdb.market.units import are_returns
+from riskdb.pricing.families import FAMILIES
 from riskdb.store.inputs import prices as stored
 from riskdb.store.inputs.loads import OpenLoad
 from riskdb.store.server.database import Connection
@@ -174,7 +175,7 @@ def _store(parts: Sequence[Observations], loading: Loading) -> str:
     redefined = loading.changed.get("factor", {}).keys() & loading.earlier_symbols
     redefined |= loading.changed.get("split", {}).keys()
     for versions in loading.changed.get("instrument", {}).values():
-        redefined.update(name for key, name in versions[ALWAYS].items() if key in ("vol", "spread", "dividend_yield"))
+        redefined.update(FAMILIES[versions[ALWAYS]["type"]].factor_uses(versions[ALWAYS]))
     if changes or redefined:
         loading.findings += check_prices(connection, load, loading.book, symbols, changes, redefined, is_first)
     return summary

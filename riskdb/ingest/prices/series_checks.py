@@ -12,6 +12,7 @@ from riskdb.book.definitions import ALWAYS, Book, Terms
 from riskdb.market import anomalies, units
 from riskdb.market.anomalies import Anomaly
 from riskdb.market.splits import Ratios, shares
+from riskdb.pricing.families import FAMILIES
 
 # By the kind of definition, and then by day.
 Found = dict[str, dict[date, Terms]]
@@ -19,12 +20,11 @@ _IN_PERCENT = ("rate", "spread", "vol")
 
 
 def uses_of_factors(book: Book) -> dict[str, str]:
-    """What the instruments take a factor for, whatever its kind. The normal pricer's volatility has no fixed range."""
+    """What the instruments take each factor for, whatever its kind. Where any takes it for a vol, that prevails."""
     uses: dict[str, str] = {}
     for terms in (versions[ALWAYS] for versions in book.of("instrument").values()):
-        uses |= {terms[key]: "spread" for key in ("spread", "dividend_yield") if isinstance(terms.get(key), str)}
-        if "vol" in terms and uses.get(terms["vol"]) != "vol":
-            uses[terms["vol"]] = "normal vol" if terms.get("pricer") == "normal" else "vol"
+        own = FAMILIES[terms["type"]].factor_uses(terms)
+        uses |= {name: use for name, use in own.items() if uses.get(name) != "vol"}
     return uses
 
 

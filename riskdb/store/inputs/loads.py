@@ -48,12 +48,11 @@ def trial_load(connection: Connection) -> Iterator[OpenLoad]:
         yield OpenLoad(last_load(connection) + 1)
 
 
-def any_definition(connection: Connection, through_load: int, kind: str, term: str, value: str | None = None) -> bool:
-    """Whether any version of any definition has the term, or has it with this value."""
-    query = """
-        SELECT EXISTS (SELECT FROM store.definition
-                       WHERE kind = %s AND load_id <= %s AND terms ->> %s = coalesce(%s, terms ->> %s))"""
-    return bool(one(connection, query, [kind, through_load, term, value, term]))
+def distinct_terms(connection: Connection, through_load: int, kind: str, terms: Sequence[str]) -> list[dict[str, str]]:
+    """Each combination of values that these terms have in some version of a definition, without reading them all."""
+    query = "SELECT DISTINCT {} FROM store.definition WHERE kind = %s AND load_id <= %s"
+    found = connection.execute(query.format(", ".join(["terms ->> %s"] * len(terms))), [*terms, kind, through_load])
+    return [{term: value for term, value in zip(terms, row, strict=True) if value is not None} for row in found]
 
 
 def last_load(connection: Connection) -> int:
