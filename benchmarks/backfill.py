@@ -58,7 +58,7 @@ def _stage_seconds(bench: Bench, workers: int, stage: str) -> float:
 if __name__ == "__main__":
     # Times the workers, from the first batch sent to the last one done. "computing" has them read their inputs and
     # compute, but store nothing: while a worker stores, PostgreSQL takes another core, even if there is one worker.
-    from riskdb.engine.planning.planner import Request
+    from riskdb.engine.request import Request
     from riskdb.engine.run import run
     from riskdb.settings import read_settings
     from riskdb.store.figures import write

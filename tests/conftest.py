@@ -3,17 +3,18 @@ import secrets
 import shutil
 import subprocess
 import tempfile
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import psycopg
 import pytest
 from hypothesis import settings as hypothesis_settings
 
+from riskdb.engine.cluster import SYNCHRONOUS
 from riskdb.settings import Settings, is_root
-from riskdb.store.server import embedded
-from tests.firm import Firm
-from tests.services import dask_cluster, free_port, process, wait_until
+from riskdb.store.server import embedded, roles, schema
+from tests.firm import LOCAL_DASK, Firm
+from tests.services import dask_cluster, free_port, prefect_server, process, wait_until
 
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 hypothesis_settings.load_profile("seeded")
@@ -29,8 +30,22 @@ def reference():
 
 @pytest.fixture(scope="session")
 def postgres(tmp_path_factory):
+    """A server that need not withstand a power cut or a guessed password. New databases are copies of `migrated`."""
     home = tmp_path_factory.mktemp("a home")
-    yield embedded.ensure_running(home)
+    url = embedded.ensure_running(home)
+    with psycopg.connect(url, autocommit=True) as connection:
+        for setting in ("fsync = off", "full_page_writes = off", "jit = off", "scram_iterations = 1"):
+            connection.execute(f"ALTER SYSTEM SET {setting}")
+        connection.execute("SELECT pg_reload_conf()")
+        connection.execute(f"SET scram_iterations = 1; ALTER ROLE CURRENT_USER PASSWORD '{connection.info.password}'")
+        connection.execute("CREATE DATABASE migrated")
+    template = database_on(url, "migrated")
+    schema.migrate(template)
+    # Roles belong to the whole server, so each copy must make its own.
+    with psycopg.connect(template, autocommit=True) as connection:
+        for (role,) in connection.execute("DELETE FROM store.login RETURNING role").fetchall():
+            connection.execute(f"DROP OWNED BY {role}; DROP ROLE {role}")
+    yield url
     embedded.stop(home)
 
 
@@ -40,25 +55,34 @@ def scheduler(tmp_path_factory):
         yield address
 
 
+def database_on(server_url, name):
+    return f"{server_url.rpartition('/')[0]}/{name}"
+
+
 @contextmanager
-def firms(postgres, scheduler, folder):
-    """Makes firms, each with an empty database."""
+def firms(postgres, folder):
+    """Makes firms, each with an empty database, which has no schema yet if it `is_blank`. They compute without Dask."""
     names = []
 
-    def make():
-        names.append(f"firm_{secrets.token_hex(4)}")
-        connection.execute(f"CREATE DATABASE {names[-1]}")
-        return Firm(Settings(folder / names[-1], f"{postgres.rpartition('/')[0]}/{names[-1]}", scheduler))
+    def make(is_blank=False):
+        names.append(name := f"firm_{secrets.token_hex(4)}")
+        connection.execute(f"CREATE DATABASE {name} TEMPLATE {'template1' if is_blank else 'migrated'}")
+        firm = Firm(Settings(folder / name, database_on(postgres, name), SYNCHRONOUS))
+        firm.shared = connections.enter_context(firm.connect())
+        if not is_blank:
+            roles.provide(firm.shared)
+        return firm
 
     with psycopg.connect(postgres, autocommit=True) as connection:
-        yield make
+        with ExitStack() as connections:
+            yield make
         for name in names:
             connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
 @pytest.fixture
-def new_firm(postgres, scheduler, tmp_path):
-    with firms(postgres, scheduler, tmp_path) as make:
+def new_firm(postgres, tmp_path):
+    with firms(postgres, tmp_path) as make:
         yield make
 
 
@@ -68,11 +92,18 @@ def firm(new_firm):
 
 
 @pytest.fixture(scope="session")
-def demo(postgres, scheduler, tmp_path_factory):
+def prefect(tmp_path_factory):
+    """The variables that point a command at a Prefect server. The tests that use it are in the group "demo"."""
+    with prefect_server(tmp_path_factory.mktemp("prefect")) as (variables, _):
+        yield variables
+
+
+@pytest.fixture(scope="session")
+def demo(postgres, prefect, tmp_path_factory):
     """The firm of `riskdb demo`, and what the command printed."""
-    with firms(postgres, scheduler, tmp_path_factory.mktemp("demo")) as make:
-        firm = make()
-        yield firm, firm.command("demo").stdout
+    with firms(postgres, tmp_path_factory.mktemp("demo")) as make:
+        firm = make(is_blank=True)
+        yield firm, firm.command("demo", **prefect, **LOCAL_DASK).stdout
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
 """One firm's riskdb, as a test drives it."""
 
 import subprocess
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import count
@@ -8,7 +9,8 @@ from itertools import count
 import pandas as pd
 import psycopg
 
-from riskdb.engine.planning.planner import Request
+from riskdb.engine.cluster import SYNCHRONOUS
+from riskdb.engine.request import Request
 from riskdb.engine.run import run
 from riskdb.ingest.contents import Contents, read_folder
 from riskdb.ingest.load import store
@@ -16,6 +18,7 @@ from riskdb.ingest.reading.options import read_options
 from riskdb.ingest.reading.source import Source
 from riskdb.measures.keys import Keys
 from riskdb.settings import Settings
+from tests.forked import run_forked
 from tests.services import BIN, clean_environment
 
 KEYS = {
@@ -30,6 +33,8 @@ KEYS = {
     "contributions": ["as_of", "portfolio", "confidence", "instrument"],
     "failures": ["as_of", "portfolio", "model"],
 }
+# The variable that makes a command start a Dask cluster of its own, as it does by default.
+LOCAL_DASK = {"RISKDB_DASK_SCHEDULER": ""}
 _folders = count()
 
 
@@ -40,6 +45,8 @@ def day(value):
 @dataclass
 class Firm:
     settings: Settings
+    # A connection that its queries share. Without one, each query makes its own.
+    shared: psycopg.Connection | None = None
 
     def folder(self, **files):
         """Each file is text, with " / " or a line end between its lines; or bytes; or a data frame."""
@@ -67,21 +74,29 @@ class Firm:
 
     def environment(self, **variables):
         own = {"RISKDB_HOME": self.settings.home, "RISKDB_DATABASE_URL": self.settings.database_url or ""}
+        own["RISKDB_DASK_SCHEDULER"] = self.settings.dask_scheduler or ""
         return clean_environment(**own | variables)
 
     def command(self, *arguments, status=0, **variables):
-        done = subprocess.run(
-            [BIN / "riskdb", *map(str, arguments)], env=self.environment(**variables), capture_output=True, text=True
-        )
+        """A command that uses Dask or Prefect is started afresh, as a user starts it. Any other is forked."""
+        arguments, environment = list(map(str, arguments)), self.environment(**variables)
+        if environment["RISKDB_DASK_SCHEDULER"] == SYNCHRONOUS and arguments[0] not in ("demo", "eod"):
+            done = run_forked(arguments, environment)
+        else:
+            done = subprocess.run([BIN / "riskdb", *arguments], env=environment, capture_output=True, text=True)
         assert done.returncode == status, done.stdout + done.stderr
         assert status or "Traceback" not in done.stderr, done.stderr
         return done
 
     def connect(self):
-        return psycopg.connect(self.settings.database_url, autocommit=True, options="-c search_path=reporting")
+        options = "-c search_path=reporting"
+        return psycopg.connect(self.settings.database_url, autocommit=True, options=options, prepare_threshold=None)
+
+    def reading(self):
+        return self.connect() if self.shared is None else nullcontext(self.shared)
 
     def rows(self, query, *parameters):
-        with self.connect() as connection:
+        with self.reading() as connection:
             return connection.execute(query, parameters or None).fetchall()
 
     def value(self, query, *parameters):
@@ -90,7 +105,7 @@ class Firm:
 
     def view(self, name, where="true"):
         """Sorted by its keys, with days as text, and without run_id."""
-        with self.connect() as connection:
+        with self.reading() as connection:
             cursor = connection.execute(f"SELECT * FROM {name} WHERE {where} ORDER BY {', '.join(KEYS[name])}")
             frame = pd.DataFrame(cursor.fetchall(), columns=[column.name for column in cursor.description])
         frame = frame.astype({column: str for column in ("as_of", "date") if column in frame})

@@ -1,35 +1,38 @@
-CREATE VIEW reporting.holidays AS
-SELECT name AS calendar, effective_from AS date, coalesce(terms ->> 'status', 'closed') AS status,
-       terms ->> 'name' AS name, load_id
-FROM store.current_definition WHERE kind = 'holiday' AND terms ->> 'status' IS DISTINCT FROM 'usual';
-
-CALL store.describe('holidays', 'The days that holidays files add to a calendar, or remove from it.', '{
-    "calendar": "An exchange code, or weekdays.",
-    "date": "The day.",
-    "status": "closed for a holiday, and open for a day on which the market trades after all.",
-    "name": "What the file calls the day."}');
-
-CREATE VIEW reporting.aliases AS
-SELECT * FROM (
-    SELECT name AS alias, terms ->> 'instrument' COLLATE "C" AS instrument,
-           nullif(effective_from, '0001-01-01') AS effective_from,
-           lead(effective_from) OVER (PARTITION BY name ORDER BY effective_from) - 1 AS effective_to, load_id
-    FROM store.current_definition WHERE kind = 'alias') a
-WHERE instrument IS NOT NULL;
-
-CALL store.describe('aliases', 'The identifiers by which a file of positions may name an instrument.', '{
-    "alias": "An ISIN, a CUSIP, a SEDOL, the ticker of a vendor, or any other name.",
-    "instrument": "The instrument, price factor or currency that it stands for.",
-    "effective_from": "The first date of the snapshots to which it applies. NULL: always.",
-    "effective_to": "The last such date. NULL: it has no end."}');
-
 ALTER TABLE store.load ADD notes text[] NOT NULL DEFAULT '{}';
 
-CREATE VIEW reporting.load_notes AS
-SELECT l.id AS load_id, l.loaded_at, l.origin, n.note FROM store.load l CROSS JOIN unnest(l.notes) AS n (note);
+-- Each array is NULL where no holding of the snapshot has such a value, and has -1 for a holding that has none.
+--   currencies: the symbol of an amount's currency. For a quantity, a currency that the file stated and that no
+--               factors file had confirmed.
+--   given: the symbol of the identifiers that the file gave, with tabs between them. They are looked up again when an
+--          alias changes.
+ALTER TABLE store.snapshot
+    ADD currencies integer[] CHECK (cardinality(currencies) = cardinality(instruments)),
+    ADD given integer[] CHECK (cardinality(given) = cardinality(instruments));
 
-CALL store.describe('load_notes', 'What each load said beside its findings, such as the columns that it left out.', '{
-    "load_id": "The load; see reporting.loads.",
-    "loaded_at": "When it was stored.",
-    "origin": "Where it came from, such as files, inbox or feed.",
-    "note": "What a person should know of it."}');
+-- What each load makes outdated: a stage of the run, from the first of the days on which an input changed. The
+-- portfolio is NULL where any may be affected.
+CREATE TABLE store.effect (
+    load_id integer NOT NULL,
+    stage text NOT NULL CHECK (stage IN ('daily', 'backtests')),
+    portfolio text COLLATE "C",
+    first_day date NOT NULL,
+    days date[] NOT NULL
+);
+CREATE INDEX ON store.effect (load_id);
+CALL store.guard('effect');
+
+INSERT INTO store.effect
+SELECT id, 'daily', NULL, affects_from, ARRAY[affects_from] FROM store.load WHERE affects_from < '9999-12-31'
+UNION ALL
+SELECT load_id, 'backtests', portfolio, min(date), array_agg(date ORDER BY date)
+FROM (SELECT load_id, portfolio, date FROM store.loaded_pnl
+      UNION SELECT load_id, portfolio, date FROM store.loaded_var
+      UNION SELECT load_id, terms ->> 'portfolio', effective_from FROM store.definition
+            WHERE kind IN ('charge', 'ruling')) changed
+GROUP BY load_id, portfolio;
+
+-- The view must let go of the column before that can be dropped. It gets its real text at the end of the migration.
+CREATE OR REPLACE VIEW reporting.outdated_figures AS
+SELECT e.as_of, e.portfolio, e.model, e.currency, e.var_1d, e.run_id, l.id AS load_id, l.loaded_at, false AS is_signed_off
+FROM store.estimate e, store.load l WHERE false;
+ALTER TABLE store.load DROP affects_from;

@@ -1,4 +1,4 @@
-"""Holidays, aliases, the currencies of amounts, findings on positions, and the notes of loads."""
+"""The notes and effects of loads, the currencies and identifiers of holdings, and the parts of the capital charge."""
 
 from riskdb.migrations.scripts import run_sql
 
@@ -7,4 +7,8 @@ down_revision = "0001"
 
 
 def upgrade() -> None:
-    run_sql("0002_inputs.sql", "0002_positions.sql", "0002_findings.sql")
+    run_sql("0002_inputs.sql", "0002_figures.sql")
+
+
+def downgrade() -> None:
+    raise SystemExit("riskdb does not migrate backwards. Restore the backup that was taken before the upgrade.")

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from riskdb.arrays import Ints, offsets
-from riskdb.book.definitions import ALWAYS, Book
+from riskdb.book.book import Book
+from riskdb.book.definitions import ALWAYS
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Tree:
         self.currency: dict[str, str] = {}
         self.holders: dict[str, list[str]] = {}
         self._children: dict[str, list[str]] = {}
-        holder_terms = book.of("holder")
+        holder_terms = book.holders
         self.size = {name: versions[ALWAYS]["size"] for name, versions in holder_terms.items()}
         for names in book.alike():
             self.currency.update(dict.fromkeys(names, book.setup(names[0], day).currency))

@@ -32,7 +32,7 @@ def run(
         raise click.UsageError("Give --date, or --from and --to, but not both.")
     if first and last and first > last:
         raise click.UsageError("--from is after --to.")
-    from riskdb.engine.planning.planner import Request
+    from riskdb.engine.request import Request
     from riskdb.engine.run import run
 
     with progress_display() as on_progress:

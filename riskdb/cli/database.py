@@ -32,7 +32,7 @@ def db() -> None:
 def url(read_only: bool, role: str | None) -> None:
     """Print a postgresql:// URL for psql or a BI tool, starting the embedded server if need be."""
     from riskdb.store.server.database import database_url
-    from riskdb.store.server.roles import login_url
+    from riskdb.store.server.logins import login_url
     from riskdb.store.server.schema import is_blank, migrate
 
     settings = read_settings()

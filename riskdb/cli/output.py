@@ -11,7 +11,8 @@ import click
 from riskdb.errors import printable
 
 if TYPE_CHECKING:
-    from riskdb.engine.run import OnProgress, RunReport
+    from riskdb.engine.cluster import OnProgress
+    from riskdb.engine.report import RunReport
     from riskdb.ingest.load import Intake, LoadReport
 
 FAILURES_SHOWN = 10

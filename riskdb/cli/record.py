@@ -44,12 +44,12 @@ def replay(run_id: int) -> None:
     """Compute a run again from its pinned inputs, storing nothing. The exit status is 1 if a figure differs."""
     from riskdb.engine.code_version import code_version
     from riskdb.on_demand.replay import replay
-    from riskdb.store.figures.compliance import DIFFERENCES_SHOWN, TOLERANCE
+    from riskdb.store.figures.replay import DIFFERENCES_SHOWN, TOLERANCE
 
     found = replay(read_settings(), run_id)
     if found.code_version != code_version():
         click.echo(f"Note: it was computed by riskdb {found.code_version}, and this is {code_version()}.", err=True)
-    unlike = {table: count - found.agreed[table] for table, count in found.published.items()}
+    unlike = {table: count - found.agreed[table] + found.unstored[table] for table, count in found.published.items()}
     total = sum(found.published.values())
     if not any(unlike.values()):
         click.echo(f"Run {run_id} is reproduced: all its {total:,} rows agree within {TOLERANCE:g}.")

@@ -58,7 +58,7 @@ def study(
     allen_boudoukh_saunders_2004 or lin_chang_chien_2002. Likewise, blended scores that model against the published
     methods.
     """
-    from riskdb.engine.planning.planner import Request
+    from riskdb.engine.request import Request
     from riskdb.study.blended import study_blended
     from riskdb.study.published import PAPERS, study_published
     from riskdb.study.random_portfolios import Draw, study_random

@@ -1,1 +1,1 @@
-"""Plans a run, computes its batches, and spreads them over Dask."""
+"""The nightly run. run.py has its steps: planning/, then daily/ and backtesting/, and then publish.py."""

@@ -6,7 +6,7 @@ import pickle
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import partial
 from itertools import count, islice
 from queue import Empty, SimpleQueue
@@ -25,26 +25,42 @@ from riskdb.store.server.database import Connection, connect
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
+# Called with the name of a stage, how much of it is done, and its total.
+OnProgress = Callable[[str, int, int], None]
+
+# As the setting dask_scheduler, this computes in the command's own process. The word is Dask's.
+SYNCHRONOUS = "synchronous"
 WAIT_SECONDS = 60
 _LOST = "The connection to the Dask scheduler was lost. Check it, and run again."
 
 
 class Cluster:
-    def __init__(self, client: Any) -> None:
-        self._client = client
-        self.workers = max(sum(client.nthreads().values()), 1)
+    """Runs tasks one after another in this process. DaskCluster spreads them over workers."""
+
+    def __init__(self, workers: int = 1) -> None:
+        self.workers = workers
         self._numbers = count(1)
 
     def each(
         self, task: Callable[[Connection, Run, int, Job], Result], run: Run, jobs: Iterable[Job]
     ) -> Iterator[tuple[Job, Result]]:
-        """As `map`, for a task that stores a numbered batch of the run."""
+        """As `map`, for a task that is given a connection, the run and the number of its batch."""
         numbered = ((next(self._numbers), job) for job in jobs)
         for (_, job), result in self.map(partial(_store, task, run), numbered, task.__name__):
             yield job, result
 
     def map(self, task: Callable[[Job], Result], jobs: Iterable[Job], name: str) -> Iterator[tuple[Job, Result]]:
-        """Run the task on every job, in any order. Few are in flight at once, so the jobs need not all exist."""
+        """Run the task on every job, in any order, and give each job with its result."""
+        return ((job, task(job)) for job in jobs)
+
+
+class DaskCluster(Cluster):
+    def __init__(self, client: Any) -> None:
+        super().__init__(max(sum(client.nthreads().values()), 1))
+        self._client = client
+
+    def map(self, task: Callable[[Job], Result], jobs: Iterable[Job], name: str) -> Iterator[tuple[Job, Result]]:
+        """Few jobs are in flight at once, so they need not all exist."""
         from distributed import KilledWorker
         from distributed.client import FutureCancelledError
         from distributed.protocol.pickle import dumps
@@ -81,7 +97,7 @@ class Cluster:
 
 
 def _work(version: str, task: bytes, job: bytes) -> Any:
-    """The task and the job come pickled, since a worker of another version might not know their classes."""
+    """Run a task on a worker. It comes pickled, since a worker of another version might not know its classes."""
     if code_version() != version:
         raise RiskdbError(
             f"A Dask worker has riskdb {code_version()}, and this command has {version}. "
@@ -112,8 +128,13 @@ def _security(settings: Settings) -> Any:
     return Security(require_encryption=True, tls_ca_file=ca, tls_client_cert=cert, tls_client_key=key)
 
 
+def open_cluster(settings: Settings) -> AbstractContextManager[Cluster]:
+    """The cluster that the settings name. By default, a local one is started."""
+    return nullcontext(Cluster()) if settings.dask_scheduler == SYNCHRONOUS else _open_dask(settings)
+
+
 @contextmanager
-def open_cluster(settings: Settings) -> Iterator[Cluster]:
+def _open_dask(settings: Settings) -> Iterator[Cluster]:
     import dask
     from distributed import Client, LocalCluster
     from distributed.comm.core import CommClosedError
@@ -160,7 +181,7 @@ def open_cluster(settings: Settings) -> Iterator[Cluster]:
             )
             client = stack.enter_context(Client(stack.enter_context(local), set_as_default=False))
         try:
-            yield Cluster(client)
+            yield DaskCluster(client)
         except Exception as error:
             # A client that has lost its scheduler raises errors of many kinds.
             if isinstance(error, RiskdbError) or (

@@ -10,9 +10,8 @@ from riskdb.backtest.coverage import SIGNIFICANCE
 from riskdb.backtest.statistics import TESTS, statistics
 from riskdb.evaluation.rolling import Rolled
 from riskdb.measures.model import HORIZON, Model
+from riskdb.regulation.basel import BASEL_1996
 from riskdb.regulation.capital import charge
-from riskdb.regulation.regimes import BASEL_1996
-from riskdb.regulation.traffic_light import grade
 
 KEYS = ["confidence", "model"]
 
@@ -33,24 +32,24 @@ def score(
     """
     parts = []
     for level in dict.fromkeys(level for model in models.values() for level in model.confidences):
-        rivals = [
+        compared = [
             (name, model, own, model.confidences.index(level))
             for (name, model), own in zip(models.items(), rolled, strict=True)
             if level in model.confidences
         ]
-        var = np.array([own.var_1d[place] for _, _, own, place in rivals])
-        es = np.array([own.es_1d[place] for _, _, own, place in rivals])
+        var = np.array([own.var_1d[place] for _, _, own, place in compared])
+        es = np.array([own.es_1d[place] for _, _, own, place in compared])
         shared = ~np.isnan(pnl + var.sum(axis=0))
-        baseline = next((i for i, (_, model, _, _) in enumerate(rivals) if model.method == "historical"), 0)
+        baseline = next((i for i, (_, model, _, _) in enumerate(compared) if model.method == "historical"), 0)
         found = statistics(np.where(shared, pnl, np.nan), var, es, level, 0, baseline, tests)
         days = np.count_nonzero(shared, axis=1)
         columns = {
             "confidence": np.full(var.shape[:2], level),
-            "model": np.repeat([name for name, *_ in rivals], len(pnl)).astype(object),
-            "portfolio": np.tile(np.array(portfolios, object), len(rivals)),
-            "observations": np.tile(days, len(rivals)),
-            "left_out": np.tile(np.count_nonzero(~np.isnan(pnl), axis=1) - days, len(rivals)),
-            "noted": np.array([np.count_nonzero((own.notes != 0) & shared, axis=1) for _, _, own, _ in rivals]),
+            "model": np.repeat([name for name, *_ in compared], len(pnl)).astype(object),
+            "portfolio": np.tile(np.array(portfolios, object), len(compared)),
+            "observations": np.tile(days, len(compared)),
+            "left_out": np.tile(np.count_nonzero(~np.isnan(pnl), axis=1) - days, len(compared)),
+            "noted": np.array([np.count_nonzero((own.notes != 0) & shared, axis=1) for _, _, own, _ in compared]),
             "mean_var": (var if shared.all() else np.where(shared, var, 0.0)).sum(axis=2)
             / np.where(days, days, np.nan),
         }
@@ -66,9 +65,10 @@ def score(
 
 def mean_capital(pnl: Floats, var: Floats) -> Floats:
     """Each portfolio's charge under Basel 1996, with ten-day VaR by the square root, averaged over the days."""
-    counts = pd.DataFrame((-pnl > var).T, dtype=float).shift().rolling(BASEL_1996.backtest_days, 0).sum()
+    light = BASEL_1996.traffic_light
+    counts = pd.DataFrame((-pnl > var).T, dtype=float).shift().rolling(light.days, 0).sum()
     averages = pd.DataFrame(var.T).rolling(BASEL_1996.average_days, 1).mean().to_numpy()
-    charges = charge(var.T, averages, grade(counts.to_numpy().astype(np.int64), BASEL_1996)[1])
+    charges = charge(var.T, averages, light.multiplier(counts.to_numpy().astype(np.int64)))
     means: Floats = pd.DataFrame(charges).mean().to_numpy() * HORIZON**0.5
     return means
 

@@ -2,12 +2,14 @@
 
 from datetime import date
 
-from riskdb.book.definitions import Book, Terms
+from riskdb.book.book import Book
+from riskdb.book.definitions import Terms
 from riskdb.errors import RiskdbError, suggestion
 from riskdb.ingest.load import LoadReport, report_of
 from riskdb.ingest.prices.checks import check_prices
 from riskdb.settings import Settings
 from riskdb.store.inputs import loads
+from riskdb.store.inputs.effects import on_daily_figures
 from riskdb.store.inputs.loads import OpenLoad
 from riskdb.store.inputs.prices import observed_days
 from riskdb.store.server.database import Connection, database_url
@@ -21,7 +23,7 @@ def accept(settings: Settings, name: str, first: date, last: date, reason: str) 
     """Clear the findings on a factor, or the warnings on a portfolio's snapshots, from `first` to `last`."""
     with open_store(database_url(settings)) as connection:
         with loads.open_load(connection, "accept", [{"kind": "acceptance", "source": reason}]) as load:
-            book, notes = Book(loads.read_definitions(connection, load.id), settings.base_currency), list[str]()
+            book, notes = loads.open_book(connection, load.id, settings.base_currency), list[str]()
             standing = {
                 kind: {day: terms for day, terms in book.of(kind).get(name, {}).items() if terms} for kind in _KINDS
             }
@@ -55,21 +57,25 @@ def _accept_values(
     accepted: Found = {day: {"value": terms["value"], "reason": reason} for day, terms in blocked.items()}
     if blocked:
         # Where the series has stayed at the new level, the step is real, and later values need no word each.
-        days, first, every = observed_days(connection, load.id, factor).tolist(), min(blocked), book.of("block")[factor]
+        days, first, every = (
+            observed_days(connection, load.id, factor).tolist(),
+            min(blocked),
+            book.blocked_prices[factor],
+        )
         at = days.index(first)
         if at and not every.get(days[at - 1]) and all(every.get(day) for day in days[at:]):
             accepted[first] = {**accepted[first], "onward": True}
     for day, terms in doubts.items():
         accepted[day] = {**accepted.get(day, {}), "reason": reason, "doubt": terms["check"]}
+    book.price_acceptances.setdefault(factor, {}).update(accepted)
     loads.write_definitions(connection, load.id, {"acceptance": {factor: accepted}})
-    book.definitions.setdefault("acceptance", {}).setdefault(factor, {}).update(accepted)
     return check_prices(connection, load, book, loads.number_symbols(connection, ()), None, [factor])
 
 
 def _accept_positions(
     connection: Connection, load: OpenLoad, book: Book, name: str, warned: Found, reason: str
 ) -> None:
-    earlier = book.of("position_acceptance").get(name, {})
+    earlier = book.position_acceptances.get(name, {})
     accepted: Found = {
         day: {"messages": earlier.get(day, {}).get("messages", {}) | terms["messages"], "reason": reason}
         for day, terms in warned.items()
@@ -78,4 +84,4 @@ def _accept_positions(
     loads.write_definitions(
         connection, load.id, {"position_acceptance": {name: accepted}, "position_warning": {name: cleared}}
     )
-    load.changes(min(warned))
+    load.record_change(on_daily_figures(min(warned)))

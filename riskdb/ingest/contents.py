@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow.compute as pc
 
-from riskdb.book.definitions import Book
+from riskdb.book.book import Book
 from riskdb.errors import RiskdbError
 from riskdb.ingest.forms import Entry
 from riskdb.ingest.kinds.table import KINDS
@@ -52,12 +52,12 @@ class Contents:
         names = self._names(book) if waiting else set()
         for kind, table in waiting:
             parts[kind.name] += kind.read(replace(table, names=names), notes)
-        parts["factors"] += [entry for entry in self.defaults if entry.name not in book.of("factor")]
+        parts["factors"] += [entry for entry in self.defaults if entry.name not in book.factors]
         return parts
 
     def _names(self, book: Book) -> set[str]:
         """Those that are stored, and those that this load brings."""
-        names = {name for own in book.definitions.values() for name in own}
+        names = {name for own in book.by_kind.values() for name in own}
         names.update(entry.name for entry in self.parts["models"])
         names.update(name for own in self.parts["prices"] for name in own.names)
         names.update(name for own in self.parts["positions"] for name in own.portfolios.values)

@@ -12,7 +12,7 @@ from riskdb.book.definitions import ALWAYS, Terms
 from riskdb.errors import RiskdbError, suggestion
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.layout import Shape
-from riskdb.ingest.reading.numbers import parse_number, parse_percent
+from riskdb.ingest.reading.numbers import PLAIN, parse_number, parse_percent
 from riskdb.ingest.reading.table import Table, filled
 from riskdb.ingest.reading.words import MISSING_MARKS
 from riskdb.market.factors import CURRENCY_CODE, MINOR_UNITS
@@ -37,6 +37,12 @@ class Entry:
         """The entry of a portfolio that has several of this kind, named for the portfolio and its subject."""
         name = json.dumps([self.name, subject], ensure_ascii=False)
         return replace(self, name=name, terms={"portfolio": self.name, **self.terms})
+
+
+def portfolio_of(name: str) -> str:
+    """The portfolio in a name that `Entry.about` made."""
+    portfolio: str = json.loads(name)[0]
+    return portfolio
 
 
 def one_of(choices: Collection[str]) -> Parser:
@@ -65,6 +71,13 @@ def parse_frequency(text: str) -> int:
     if (count := parse_number(text)) not in (0, 1, 2, 3, 4, 6, 12):
         raise ValueError("is not a number of payments a year. Use 1, 2, 3, 4, 6 or 12.")
     return int(count)
+
+
+def parse_ratio(text: str) -> float:
+    parts = re.split(r" ?(?::|/|-?for-?) ?", text.lower())
+    if len(parts) > 2 or not all(re.fullmatch(PLAIN, part) and 1e-9 < float(part) < 1e9 for part in parts):
+        raise ValueError("is not a split. Give the new shares for each old one: 4 or 4:1, and 0.1 or 1:10.")
+    return float(parts[0]) / float([*parts, "1"][1])
 
 
 def parse_flag(text: str) -> bool:

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
-from riskdb.book.definitions import ALWAYS, Book
+from riskdb.book.book import Book
+from riskdb.book.definitions import ALWAYS
 from riskdb.errors import Refusal, printable
 from riskdb.ingest.contents import Contents
 from riskdb.ingest.kind import Loading
@@ -11,6 +12,7 @@ from riskdb.ingest.money import check_money
 from riskdb.settings import Settings
 from riskdb.store.figures import runs
 from riskdb.store.inputs import loads
+from riskdb.store.inputs.effects import Stage
 from riskdb.store.inputs.loads import OpenLoad
 from riskdb.store.server.database import Connection, database_url
 from riskdb.store.server.schema import open_store
@@ -71,14 +73,15 @@ def _keep_later(connection: Connection, load: OpenLoad, contents: Contents, afte
 
 
 def report_of(connection: Connection, load: OpenLoad, summaries: dict[str, str], notes: list[str]) -> LoadReport:
-    return LoadReport(load.id if load.affects_from else None, summaries, [*notes, *_late_note(connection, load)])
+    return LoadReport(load.id if load.has_changes else None, summaries, [*notes, *_late_note(connection, load)])
 
 
 def _late_note(connection: Connection, load: OpenLoad) -> list[str]:
+    first = min((min(effect.days) for effect in load.effects if effect.stage is Stage.DAILY), default=None)
     published = runs.last_published_day(connection)
-    if load.affects_from is None or published is None or load.affects_from > published:
+    if first is None or published is None or first > published:
         return []
-    since = "DATE" if load.affects_from == ALWAYS else load.affects_from
+    since = "DATE" if first == ALWAYS else first
     return [f"Published figures stay as they are. `riskdb run --from {since}` computes them again with this load."]
 
 
@@ -95,8 +98,12 @@ def store_contents(
     for kind, table in ((KINDS[name], table) for name, table in contents.tables):
         if kind.money and kind.shape:
             check_money(table, kind.shape, kind.money, loading.book)
-    summaries = {kind.name: kind.store(parts[kind.name], loading) for kind in KINDS.values()}
-    loading.write(*loading.changed)
+    summaries = {}
+    for kind in KINDS.values():
+        summaries[kind.name], changed = kind.store(parts[kind.name], loading)
+        for name, days in changed.items():
+            load.record_change(kind.affects(name, days, loading))
+    loading.write(*loading.changed.by_kind)
     load.notes = [printable(contents.redacted(note)) for note in (*notes, *_late_note(connection, load))]
     notes += loading.findings
     return {name: summary for name, summary in summaries.items() if summary}

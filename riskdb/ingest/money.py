@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from riskdb.book.definitions import Book
+from riskdb.book.book import Book
 from riskdb.ingest.reading import cells, titles
 from riskdb.ingest.reading.layout import Shape
 from riskdb.ingest.reading.meanings import OF_DAILY_FIGURES

@@ -9,9 +9,10 @@ import numpy as np
 
 from riskdb.arrays import Days, Floats, Ints
 from riskdb.book.definitions import ALWAYS
-from riskdb.ingest.kind import Loading
+from riskdb.ingest.kind import Loading, Written
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.table import Table, filled
+from riskdb.store.inputs.effects import Effect, on_backtests
 from riskdb.store.inputs.pnl_var import write_reported
 from riskdb.store.server.bulk import Column, Text, optional
 
@@ -53,10 +54,9 @@ def enter_series(parts: Sequence[Reported], loading: Loading) -> None:
     loading.name_portfolios(name for part in parts for name in part.portfolios)
 
 
-def store_series(kind: str, parts: Sequence[Reported], loading: Loading) -> str:
-    """Returns a summary."""
+def store_series(kind: str, parts: Sequence[Reported], loading: Loading) -> Written:
     if not parts:
-        return ""
+        return Written()
     series = sorted({own for part in parts for own in part.series})
     places = {own: place for place, own in enumerate(series)}
     codes = np.concatenate([np.array([places[own] for own in part.series])[part.codes] for part in parts])
@@ -77,10 +77,15 @@ def store_series(kind: str, parts: Sequence[Reported], loading: Loading) -> str:
             "confidence": np.array([own[2] for own in series])[codes],
         }
     rows |= {name: optional(column) for name, column in zip(FIGURES[kind], merged.T, strict=True)}
-    if stored := write_reported(loading.connection, loading.load.id, kind, rows):
-        loading.load.changes(date.max)
+    if changed := write_reported(loading.connection, loading.load.id, kind, rows):
         _register(loading, series, codes, dates, dict(zip(FIGURES[kind], merged.T, strict=True)))
-    return f"{stored:,} stored, {len(codes) - stored:,} unchanged; {dates.min()} to {dates.max()}"
+    stored = sum(map(len, changed.values()))
+    return Written(f"{stored:,} stored, {len(codes) - stored:,} unchanged; {dates.min()} to {dates.max()}", changed)
+
+
+def its_backtests(portfolio: str, days: Sequence[date], loading: Loading) -> Effect:
+    """Loaded P&L and VaR change no estimate, only what their portfolio is tested against."""
+    return on_backtests(portfolio, days)
 
 
 def _register(
@@ -91,11 +96,11 @@ def _register(
         numbers, firsts = np.unique(codes[~np.isnan(column)], return_index=True)
         for number, day in zip(numbers.tolist(), map(str, dates[~np.isnan(column)][firsts]), strict=True):
             portfolio, *model = series[number]
-            before = loading.book.terms("reported", portfolio)
+            before = loading.book.reported.terms(portfolio)
             if model:
                 known = {(own, level): first for own, level, first in before.get("var", ())}
                 known[*model] = min(known.get((model[0], model[1]), day), day)
                 terms = {**before, "var": [[*key, first] for key, first in sorted(known.items())]}
             else:
                 terms = {**before, name: min(before.get(name, day), day)}
-            loading.define("reported", portfolio, ALWAYS, terms)
+            loading.define(loading.book.reported, portfolio, ALWAYS, terms)

@@ -5,23 +5,26 @@ from datetime import date
 
 import numpy as np
 
+from riskdb.arrays import Days
 from riskdb.backtest.statistics import REASONS
-from riskdb.engine.backtesting.batches import graded_models
-from riskdb.engine.backtesting.observations import read_pairs
-from riskdb.engine.backtesting.statistics import baselines, statistic_rows
-from riskdb.engine.backtesting.supervision import Oversight, read_oversight
+from riskdb.engine.backtesting.batches import BacktestBatch, DueBacktest, cut_backtests
+from riskdb.engine.backtesting.figure import Backtests
+from riskdb.engine.backtesting.statistics import STATISTICS
 from riskdb.engine.code_version import code_version
-from riskdb.engine.daily.rows import figures_of
-from riskdb.engine.planning.planner import Request, union
-from riskdb.engine.run import read_book
+from riskdb.engine.daily.attribution import CONTRIBUTIONS, WORST_SCENARIOS
+from riskdb.engine.daily.results import MEASURES
+from riskdb.engine.planning.budget import read_budget
+from riskdb.engine.planning.day_sets import union
+from riskdb.engine.planning.inputs import read_book
+from riskdb.engine.planning.progress import PNL, for_store, from_store
+from riskdb.engine.request import Request
 from riskdb.errors import RiskdbError
 from riskdb.on_demand.one_day import one_day
 from riskdb.settings import Settings
 from riskdb.store.figures import published, runs, write
-from riskdb.store.figures.read import Series
-from riskdb.store.figures.runs import PNL
-from riskdb.store.figures.write import Figures
-from riskdb.store.server.bulk import Columns, Text
+from riskdb.store.figures.read import FigureReader
+from riskdb.store.figures.runs import Run
+from riskdb.store.figures.write import Scope, TableRows
 from riskdb.store.server.database import Connection, database_url
 from riskdb.store.server.schema import open_store
 
@@ -31,43 +34,50 @@ def store_detail(settings: Settings, portfolio: str, day: date | None) -> tuple[
     url = database_url(settings)
     with open_store(url) as connection:
         runs.take_run_turn(connection)
-        if (published := runs.last_inputs(connection)) is None:
+        if (earlier := runs.last_inputs(connection)) is None:
             raise RiskdbError("Nothing is published yet. Run `riskdb run` first.")
         # The figures rest on the last run's inputs, and the next run must still notice every load since.
-        inputs = replace(published, code_version=code_version())
+        inputs = replace(earlier, code_version=code_version())
         book, calendars = read_book(connection, inputs, Request(portfolios=(portfolio,)))
-        progress = list(runs.read_progress(connection, inputs, calendars.axis.origin))
-        tracks = {model: track for state, names in progress if portfolio in names for model, track in state}
-        days = calendars.axis.days(union(track.done & ~track.failed for model, track in tracks.items() if model != PNL))
-        if not len(days) or (day and np.datetime64(day) not in days):
-            span = "It has had no positions in a run, or reporting.failures says why."
-            span = f"Its estimates are for days from {days[0]} to {days[-1]}." if len(days) else span
-            raise RiskdbError(f'Portfolio "{portfolio}" has no estimate{f" as of {day}" if day else ""}. {span}')
-        day = day or days[-1].item()
+        axis, outdated_from = calendars.axis, None if inputs == earlier else date.min
+        progress = [(from_store(row, axis, outdated_from), row.portfolios) for row in runs.read_progress(connection)]
+        tracks = next((own for own, portfolios in progress if portfolio in portfolios), {})
+        estimated = union(track.succeeded for model, track in tracks.items() if model != PNL)
+        day = _chosen_day(portfolio, day, axis.days(estimated))
+
         attribution = _attribution(connection, settings, portfolio, day)
+        budget = read_budget(connection, inputs, 1, settings.batch_memory)
+        (batch,) = cut_backtests(book, [DueBacktest(portfolio, day, statistics_day=day)], tracks, day, budget)
         started = runs.start_run(connection, url, inputs, [], (day, day), f"riskdb detail {portfolio}", REASONS)
         with runs.recording_failure(connection, started):
-            models, own, as_of = graded_models(book, tracks), np.zeros(1, np.int64), np.array([day], days.dtype)
-            oversight = Oversight.of([portfolio], read_oversight(book))
-            series, always = Series(connection, started, [portfolio], models), np.array([date.min], days.dtype)
-            estimates, tests, *_ = read_pairs(series, always, oversight, models, {})
-            wanted = {"portfolio": own, "as_of": as_of}
-            rows = statistic_rows(estimates, tests, wanted, [portfolio], models, baselines(book, day))
-            scope: Columns = {"portfolio": Text(own, [portfolio]), "first_day": as_of, "last_day": as_of}
-            write.write_batch(connection, started, 1, {"statistic": Figures(rows, scope), **attribution})
-            runs.publish(connection, started, calendars.axis.origin, progress)
+            write.write_batch(connection, started, 1, [_statistics(connection, started, batch), *attribution])
+            runs.publish(connection, started, for_store(progress, axis))
         return started.id, day
 
 
-def _attribution(connection: Connection, settings: Settings, portfolio: str, day: date) -> dict[str, Figures]:
-    """From the very inputs of the published estimate, so that the parts add up to it."""
+def _chosen_day(portfolio: str, day: date | None, estimated: Days) -> date:
+    if not len(estimated) or (day and np.datetime64(day) not in estimated):
+        span = "It has had no positions in a run, or reporting.failures says why."
+        span = f"Its estimates are for days from {estimated[0]} to {estimated[-1]}." if len(estimated) else span
+        raise RiskdbError(f'Portfolio "{portfolio}" has no estimate{f" as of {day}" if day else ""}. {span}')
+    return day or estimated[-1].astype(date)
+
+
+def _statistics(connection: Connection, run: Run, batch: BacktestBatch) -> TableRows:
+    backtests = Backtests(FigureReader(connection, run, batch.portfolios, batch.models), batch, [STATISTICS])
+    scope = Scope.of_days(np.zeros(1, np.int64), batch.portfolios, batch.statistics_days)
+    return TableRows(STATISTICS.table, backtests.to_write(STATISTICS), scope)
+
+
+def _attribution(connection: Connection, settings: Settings, portfolio: str, day: date) -> list[TableRows]:
+    """It is computed from the very inputs of the published estimate, so that the parts add up to that."""
     if (found := published.official_estimate(connection, portfolio, day)) is None:
-        return {}
-    inputs, var_1d = found
-    for sheet in one_day(connection, settings, inputs, [portfolio], day, detailed=True):
-        highest = np.argmax(sheet.batch.slots[0].model.confidences)
-        if np.isclose(sheet.of(0)[1, 0, 0, highest], var_1d, rtol=1e-9, atol=0):
-            return {table: rows for table, rows in figures_of(sheet).items() if table in ("attribution", "scenario")}
+        return []
+    (inputs, var_1d), figures = found, [CONTRIBUTIONS, WORST_SCENARIOS]
+    for results in one_day(connection, settings, inputs, [portfolio], day, figures):
+        highest = np.argmax(results.batch.models[0].model.confidences)
+        if np.isclose(results.of(0)[MEASURES.index("var_1d"), 0, 0, highest], var_1d, rtol=1e-9, atol=0):
+            return [figure.to_write(results, replaces_rows=True) for figure in figures]
     raise RiskdbError(
         f"This version of riskdb does not give the VaR that {inputs.code_version} published for that day, so it cannot "
         f"attribute it. Run `riskdb run --date {day}` first."

@@ -1,16 +1,20 @@
 """The official figures of a few portfolios on one day, computed in this process and not stored."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 
-from riskdb.engine.daily.batch import compute, read_inputs
-from riskdb.engine.daily.results import Sheet
-from riskdb.engine.planning.batches import Batch, cut, read_limits
-from riskdb.engine.planning.planner import Request, Work
+from riskdb.engine.daily.batch import compute_batch
+from riskdb.engine.daily.figure import DailyFigure
+from riskdb.engine.daily.inputs import BatchInputs
+from riskdb.engine.daily.results import BatchResults
+from riskdb.engine.planning.batches import Batch, cut_batches
+from riskdb.engine.planning.budget import read_budget
+from riskdb.engine.planning.inputs import read_book
 from riskdb.engine.planning.timeline import timelines
-from riskdb.engine.run import read_book
+from riskdb.engine.planning.work import Work
+from riskdb.engine.request import Request
 from riskdb.settings import Settings
-from riskdb.store.figures.runs import Inputs, Track
+from riskdb.store.figures.runs import Inputs
 from riskdb.store.server.database import Connection
 
 
@@ -20,28 +24,23 @@ def one_day(
     inputs: Inputs,
     portfolios: Collection[str],
     day: date,
-    detailed: bool = False,
-) -> Iterator[Sheet]:
-    for batch in batches_of(connection, settings, inputs, portfolios, day, detailed):
-        yield compute(batch, *read_inputs(connection, inputs, batch))
+    figures: Sequence[DailyFigure],
+) -> Iterator[BatchResults]:
+    """The official estimates, and these figures that belong to them."""
+    for batch in batches_of(connection, settings, inputs, portfolios, day):
+        yield compute_batch(BatchInputs(connection, inputs, batch), figures)
 
 
 def batches_of(
-    connection: Connection,
-    settings: Settings,
-    inputs: Inputs,
-    portfolios: Collection[str],
-    day: date,
-    detailed: bool = False,
+    connection: Connection, settings: Settings, inputs: Inputs, portfolios: Collection[str], day: date
 ) -> Iterator[Batch]:
-    """A portfolio that is not open that day, or whose calendar lacks it, is in no batch."""
+    """The batches of the official estimates. A portfolio that is not open that day, or whose calendar lacks it, is in
+    none."""
     book, calendars = read_book(connection, inputs, Request())
-    bit, works = calendars.axis.through(day) & ~calendars.axis.before(day), []
+    asked, works = calendars.axis.on(day), []
     for timeline, names in timelines(book, calendars.axis).items():
         chosen = [name for name in names if name in portfolios]
         for days, setup in timeline.spans:
-            if chosen and setup.official and bit & days & timeline.open & calendars.bits(setup.calendar):
-                # The day counts as done, so that the sheets' rows take the place of any that are stored.
-                works.append(Work(chosen, timeline, {setup.official: Track(bit)}, {setup.official: bit}, last_day=bit))
-    limits = read_limits(connection, inputs, 1, settings.batch_memory)
-    return cut(book, calendars, works, limits, set(portfolios) if detailed else set())
+            if chosen and setup.official and asked & days & timeline.open & calendars.day_set(setup.calendar):
+                works.append(Work(chosen, timeline, {setup.official: asked}, last_day=asked))
+    return cut_batches(book, calendars, works, read_budget(connection, inputs, 1, settings.batch_memory), portfolios)

@@ -3,19 +3,22 @@
 The trades are loaded in a transaction that is rolled back, so the figures are those that a run would give.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskdb.book.definitions import Book
-from riskdb.engine.backtesting.capital import trial_charge
-from riskdb.engine.code_version import code_version
-from riskdb.engine.planning.planner import Request
-from riskdb.engine.run import read_book
+from riskdb.book.book import Book
+from riskdb.engine.backtesting.capital import capital_rows, earlier_rows
+from riskdb.engine.backtesting.supervision import Supervision, read_supervised
+from riskdb.engine.daily.results import MEASURES
+from riskdb.engine.daily.stress_tests import STRESS_TESTS
+from riskdb.engine.daily.stressed_risk import STRESSED_RISK
+from riskdb.engine.planning.inputs import pin_inputs, read_book
+from riskdb.engine.request import Request
 from riskdb.errors import RiskdbError
 from riskdb.ingest.contents import Contents
 from riskdb.ingest.holdings.trades import read_trades, with_holdings
@@ -25,10 +28,11 @@ from riskdb.ingest.reading.source import Source
 from riskdb.ingest.statements.words import SHAPE
 from riskdb.measures.notes import note_text
 from riskdb.on_demand.one_day import one_day
-from riskdb.regulation.regimes import BASEL_1996
+from riskdb.regulation.regimes import REGIMES
 from riskdb.settings import Settings
 from riskdb.store.figures import published
-from riskdb.store.figures.runs import Inputs
+from riskdb.store.figures.read import FigureReader
+from riskdb.store.figures.runs import Inputs, Run, unpublished
 from riskdb.store.inputs import loads
 from riskdb.store.server.database import Connection, database_url
 from riskdb.store.server.schema import open_store
@@ -58,7 +62,7 @@ def what_if(
     if instruments:
         contents.add(Source.of_file("instruments", instruments))
     with open_store(database_url(settings)) as connection, loads.trial_load(connection) as load:
-        inputs = Inputs(load.id - 1, code_version(), settings.base_currency, settings.carry_days)
+        inputs = pin_inputs(connection, settings)
         book, calendars = read_book(connection, inputs, Request(portfolios=(portfolio,)))
         days = calendars.days(book.setup(portfolio, day or date.max).calendar)
         day = day or published.last_estimated_day(connection, portfolio) or days[-1].item()
@@ -109,32 +113,46 @@ def _figures(
     notes: list[str],
     when: str,
 ) -> dict[published.Subject, float | None]:
+    """The official figures of the named portfolios. What a person should know of them is added to `notes`."""
     found: dict[published.Subject, float | None] = {}
-    for sheet in one_day(connection, settings, inputs, names, day):
-        batch = sheet.batch
-        for _, row, _, reason in sheet.failures:
+    for results in one_day(connection, settings, inputs, names, day, [STRESSED_RISK, STRESS_TESTS]):
+        batch = results.batch
+        for _, row, _, reason in results.failures:
             raise RiskdbError(f"{when} the trades, {batch.portfolios[row]} has no figures as of {day}: {reason}")
-        for row, slot in np.argwhere(batch.due[0]).tolist():
-            name, levels = batch.portfolios[row], batch.slots[slot].model.confidences
-            values, *measures = sheet.of(slot)[:, 0, row].tolist()
+        stressed = STRESSED_RISK.rows(results)
+        for row, place in np.argwhere(batch.due[0]).tolist():
+            name, levels = batch.portfolios[row], batch.models[place].model.confidences
+            values, *measures = results.of(place)[:, 0, row].tolist()
             found[name, "market_value", None, None] = values[0]
-            for measure, figures in zip(("var_1d", "es_1d", "var_10d"), measures, strict=True):
+            for measure, figures in zip(MEASURES[1:], measures, strict=True):
                 found |= {(name, measure, level, None): figure for level, figure in zip(levels, figures, strict=True)}
-            calibrated = [
-                figures[list(own.rows).index(row)]
-                for own in sheet.calibrated
-                for key, figures in own.figures.items()
-                if row in own.rows and key in ("svar_10d", "imcc")
-            ]
-            today = batch.currencies[row], measures[2][levels.index(BASEL_1996.confidence)], [*calibrated, np.nan][0]
-            found[name, "capital", None, None] = trial_charge(connection, inputs, book, name, day, *today)
-            notes += [
-                f"{when} the trades, {name}: {note_text(bits)}" for bits in [sheet.notes[0, row, slot].item()] if bits
-            ]
-        for stressed in sheet.stresses:
-            for row, pnl in zip(stressed.rows.tolist(), stressed.pnl.tolist(), strict=True):
-                found[batch.portfolios[row], "stress_loss", None, stressed.name] = (
-                    None if row in stressed.reasons else 0.0 - pnl
-                )
-            notes += [f'{when} the trades, stress "{stressed.name}": {reason}' for reason in stressed.reasons.values()]
+            regime = REGIMES[book.setup(name, day).regime]
+            var_10d = found[name, "var_10d", regime.traffic_light.confidence, None]
+            own = stressed[regime.stressed_measure.figure][stressed["portfolio"] == row] if stressed else []
+            today = {"currency": batch.currencies[row].encode(), "var_10d": var_10d, "stressed": [*own, np.nan][0]}
+            found[name, "capital", None, None] = _trial_charge(connection, inputs, book, name, day, today)
+            if note := results.notes[0, row, place].item():
+                notes.append(f"{when} the trades, {name}: {note_text(note)}")
+        if tests := STRESS_TESTS.rows(results):
+            columns = (tests[column].tolist() for column in ("portfolio", "stress", "pnl", "reason"))
+            for row, stress, pnl, reason in zip(*columns, strict=True):
+                found[batch.portfolios[row], "stress_loss", None, stress] = None if reason else 0.0 - pnl
+                notes += [f'{when} the trades, stress "{stress}": {reason}'] if reason else []
     return found
+
+
+def _trial_charge(
+    connection: Connection, inputs: Inputs, book: Book, portfolio: str, day: date, figures: Mapping[str, Any]
+) -> float | None:
+    """The capital charge with other figures for one day, and so for one day of each mean.
+
+    The multiplier is the last that was published.
+    """
+    least = REGIMES[book.setup(portfolio, day).regime].traffic_light.multipliers[0]
+    multiplier = published.last_multiplier(connection, portfolio, day) or least
+    row = {"portfolio": 0, "model": 0, "as_of": np.datetime64(day), "multiplier": multiplier, **figures}
+    days = {name: np.array([value]) for name, value in row.items()}
+    reader = FigureReader(connection, Run(0, inputs, unpublished(connection), ""), [portfolio], [])
+    supervision = Supervision.of([portfolio], read_supervised(book))
+    (charge,) = capital_rows(days, earlier_rows(reader, days["as_of"], supervision), supervision)["charge"].tolist()
+    return None if np.isnan(charge) else float(charge)

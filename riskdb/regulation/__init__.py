@@ -1,1 +1,1 @@
-"""The traffic light and capital, on arrays."""
+"""The regimes' rules for backtests, stressed VaR and capital, on arrays. regimes.py lists the regimes."""

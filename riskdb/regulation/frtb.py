@@ -1,86 +1,39 @@
-"""FRTB's liquidity horizons, its expected shortfall and capital, and the P&L attribution test."""
+"""FRTB's internal models approach: expected shortfall on a stress period (IMCC), and the capital that rests on it."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-from riskdb.arrays import Flags, Floats, Ints
-from riskdb.market.factors import Factor
+from riskdb.arrays import Flags, Floats
+from riskdb.measures.model import HORIZON, Model
+from riskdb.measures.tails import equal_tail
+from riskdb.regulation.capital import charge as multiplied_charge
+from riskdb.regulation.liquidity_horizons import HORIZONS, Treatment, treatment
+from riskdb.regulation.regime import STRESSED_FIGURE, Capital, CapitalDays, Regime
+from riskdb.regulation.stress_period import Calibration, FactorFacts, StressedMeasure, Window
+from riskdb.regulation.traffic_light import TrafficLight
 
 CONFIDENCE = 0.975
 CURRENT_DAYS = 250
-HORIZONS = (10, 20, 40, 60, 120)
 # The weight of the whole portfolio's figure, beside the sum over its classes.
 WHOLE_WEIGHT = 0.5
 SURCHARGE = 0.5
 DEFAULT_WEEKS = 12
-PLA_ZONES = ("green", "amber", "red")
-PLA_DAYS = 250
-# Green is above the first Spearman correlation and below the first KS, in hundredths. Red is beyond either second.
-SPEARMAN, KS = (0.80, 0.70), (9, 12)
-
-# For each class, the horizons of a level and of a volatility: those of its most liquid category.
-_HORIZONS = {
-    "interest_rate": (20, 60),
-    "credit_spread": (20, 120),
-    "equity": (10, 20),
-    "fx": (20, 40),
-    "commodity": (20, 60),
-}
-_LIQUID_RATES = {"EUR", "USD", "GBP", "AUD", "JPY", "SEK", "CAD"}
-_LIQUID_PAIRS = _LIQUID_RATES | {
-    "CHF",
-    "MXN",
-    "CNY",
-    "NZD",
-    "RUB",
-    "HKD",
-    "SGD",
-    "TRY",
-    "KRW",
-    "ZAR",
-    "INR",
-    "NOK",
-    "BRL",
-}
-_BY_KIND = {"price": "equity", "fx": "fx", "rate": "interest_rate", "spread": "credit_spread", "vol": "equity"}
-_BY_WORD = {"equit": "equity", "commod": "commodity", "credit": "credit_spread", "spread": "credit_spread"}
-_BY_WORD |= {"interest": "interest_rate", "rate": "interest_rate", "fx": "fx"}
-
-
-class Treatment(NamedTuple):
-    """For each factor: its class, its liquidity horizon, and whether it is in the reduced set."""
-
-    classes: NDArray[np.str_]
-    horizons: Ints
-    reduced: Flags
-
-
-def risk_class(factor: Factor, underlying: Factor | None = None) -> str:
-    """A volatility is in the class of what its options are on, unless it names one."""
-    named = next((own for word, own in _BY_WORD.items() if factor.risk_class.lower().startswith(word)), None)
-    return named or (risk_class(underlying) if underlying else _BY_KIND[factor.kind])
-
-
-def horizon(factor: Factor, own_class: str, domestic: str) -> int:
-    is_liquid = factor.kind == "rate" and factor.currency in {*_LIQUID_RATES, domestic} and own_class == "interest_rate"
-    if is_liquid or (factor.kind == "fx" and set(factor.pair) <= _LIQUID_PAIRS):
-        return HORIZONS[0]
-    return _HORIZONS[own_class][factor.kind == "vol"]
 
 
 def cascade(shortfalls: Floats) -> Floats:
-    """shortfalls: (horizons, ...), each the ten-day ES of the factors with at least that horizon."""
+    """Liquidity-adjusted ES.
+
+    shortfalls: (horizons, ...), each the ten-day ES of the factors with at least that horizon.
+    """
     weights = np.diff(HORIZONS, prepend=0) / HORIZONS[0]
     adjusted: Floats = np.sqrt(sum(w * np.maximum(own, 0) ** 2 for w, own in zip(weights, shortfalls, strict=True)))
     return adjusted
 
 
 def calibrated(stressed: Floats, full: Floats, reduced: Floats) -> Floats:
-    """NaN where there is risk and the reduced set has none of it."""
+    """Stressed ES scaled up to the full set of factors. NaN where there is risk and the reduced set has none of it."""
     ratios = np.divide(full, reduced, np.where(full > 0, np.nan, 1.0), where=reduced > 0)
     return stressed * np.maximum(ratios, 1)
 
@@ -90,7 +43,10 @@ def imcc(whole: Floats, classes: Floats) -> Floats:
 
 
 def total(latest: Floats, average: Floats, multiplier: Floats, loaded: Mapping[str, Floats]) -> Floats:
-    """`loaded` has the charges, NaN where there is none, and the means of the first two."""
+    """The capital charge, from the latest IMCC and its average.
+
+    `loaded` has the other charges, NaN where there is none, with non_modellable_mean and default_mean.
+    """
 
     def given(name: str) -> Floats:
         return np.nan_to_num(loaded[name])
@@ -107,21 +63,104 @@ def total(latest: Floats, average: Floats, multiplier: Floats, loaded: Mapping[s
     return charge
 
 
-def attribution_test(hypothetical: Floats, theoretical: Floats, first: int = 0) -> tuple[Ints, Floats, Floats, Ints]:
-    """The observations, Spearman's correlation, KS and the zone on each day from `first`. Ties share a mean rank."""
-    from scipy.stats import rankdata
+def _shortfall(
+    window: Window, treated: Treatment, moved: Flags, cut: Callable[[Floats], Floats] = lambda pnl: pnl
+) -> Floats:
+    """The liquidity-adjusted ES of the `moved` factors, NaN where a portfolio has no P&L.
 
-    padded = (np.concatenate([np.full(PLA_DAYS - 1, np.nan), own]) for own in (hypothetical, theoretical))
-    one, other = (sliding_window_view(own, PLA_DAYS)[first:] for own in padded)
-    counts = np.count_nonzero(~np.isnan(one), axis=1)
-    a, b = (np.nan_to_num(rankdata(own, axis=1, nan_policy="omit") - (counts[:, None] + 1) / 2) for own in (one, other))
-    with np.errstate(invalid="ignore"):
-        spearman = (a * b).sum(axis=1) / np.sqrt((a * a).sum(axis=1) * (b * b).sum(axis=1))
-    both = np.concatenate([one, other], axis=1)
-    order = np.argsort(both, axis=1)
-    ordered, gaps = np.take_along_axis(both, order, axis=1), np.cumsum(np.where(order < PLA_DAYS, 1, -1), axis=1)
-    # Whole steps, since floats can put 30 of 250 above 0.12.
-    steps = (np.abs(gaps[:, :-1]) * (ordered[:, 1:] > ordered[:, :-1])).max(axis=1)
-    is_red = (spearman < SPEARMAN[1]) | (100 * steps > KS[1] * counts)
-    is_green = (spearman > SPEARMAN[0]) & (100 * steps < KS[0] * counts)
-    return counts, spearman, steps / counts, np.where(is_red, 2, 1 - is_green)
+    Each horizon moves the factors that have at least that horizon, on the instruments that outlive the one before.
+    """
+    shortfalls = []
+    for shorter, days in zip((0, *HORIZONS), HORIZONS, strict=False):
+        own = moved & (treated.horizons >= days)
+        pnl = cut(np.zeros(window.shape) if shorter and not own.any() else window.revalue(own, shorter)[1])
+        _, es = equal_tail(np.nan_to_num(pnl), [CONFIDENCE], "interpolated")
+        shortfalls.append(np.where(np.isfinite(pnl).all(axis=1), es[:, 0], np.nan))
+    return cascade(np.array(shortfalls))
+
+
+class Imcc(StressedMeasure):
+    """The charge for modellable risk factors: half that of the whole portfolio, and half the sum over its classes."""
+
+    figure, searched_figure = "imcc", "es_stressed"
+    recent_days = CURRENT_DAYS + HORIZON
+
+    def span(self, model: Model) -> int:
+        return HORIZON
+
+    def compute(self, calibration: Calibration) -> tuple[dict[str, Floats], list[str]]:
+        treated = treatment(calibration.facts)
+        current, stress = calibration.recent(CURRENT_DAYS, HORIZON), calibration.stressed(HORIZON)
+
+        def shortfalls(moved: Flags) -> tuple[Floats, Floats, Floats]:
+            """ES of the reduced set on the stress period, and of the full and the reduced set on the current one."""
+            reduced = moved & treated.reduced
+            full = _shortfall(current, treated, moved)
+            of_reduced = full if (reduced == moved).all() else _shortfall(current, treated, reduced)
+            return _shortfall(stress, treated, reduced), full, of_reduced
+
+        stressed, full, reduced = shortfalls(np.ones_like(treated.reduced))
+        whole, names = calibrated(stressed, full, reduced), np.unique(treated.classes).tolist()
+        parts = [calibrated(*shortfalls(treated.classes == name)) for name in names] if len(names) > 1 else [whole]
+        classes: Floats = np.sum(parts, axis=0)
+        figures = {"es_stressed": stressed, "es_full": full, "es_reduced": reduced, "imcc_whole": whole}
+        figures |= {"imcc_classes": classes, "imcc": imcc(whole, classes)}
+
+        def reason(place: int) -> str:
+            if np.isnan(full[place] + stressed[place]):
+                return current.fault(place) if np.isnan(full[place]) else stress.fault(place, treated.reduced)
+            lacking = ", ".join(name for name, part in zip(names, parts, strict=False) if np.isnan(part[place]))
+            return f"the reduced set has none of its {lacking} factors. Mark one with reduced_set in the factors file."
+
+        return figures, [reason(place) if lacks else "" for place, lacks in enumerate(np.isnan(figures["imcc"]))]
+
+    def of_periods(self, history: Window, cut: Callable[[Floats], Floats], model: Model, facts: FactorFacts) -> Floats:
+        treated = treatment(facts)
+        return _shortfall(history, treated, treated.reduced, cut)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Frtb(Regime):
+    @property
+    def earlier_days(self) -> int:
+        return max(super().earlier_days, 7 * DEFAULT_WEEKS)
+
+    def assess(self, days: CapitalDays) -> Capital:
+        latest, average = days.latest("stressed"), days.mean("stressed", self.average_days)
+        loaded = {name: days.latest(name) for name in self.charges}
+        loaded["non_modellable_mean"] = days.mean("non_modellable", self.average_days)
+        loaded["default_mean"] = days.mean_of_weeks("default", DEFAULT_WEEKS)
+        lacking = {STRESSED_FIGURE: np.isnan(latest), **{name: np.isnan(loaded[name]) for name in self.expects}}
+        lacking["standardised_modelled"] = np.isnan(loaded["standardised_modelled"]) & ~lacking["standardised"]
+        modelled = multiplied_charge(latest, average, days.multiplier)
+        return Capital(
+            charge=total(latest, average, days.multiplier, loaded),
+            model_charge=modelled,
+            var_10d_avg=days.mean("var_10d", self.average_days),
+            stressed_avg=average,
+            stressed_charge=modelled,
+            lacking=lacking,
+        )
+
+
+_LIGHT = TrafficLight(multipliers=(1.5, 1.5, 1.5, 1.5, 1.5, 1.7, 1.76, 1.83, 1.88, 1.92, 2.0))
+FRTB = Frtb(
+    name="frtb",
+    traffic_light=_LIGHT,
+    # A desk fails with more than 30 exceptions at 97.5%.
+    desk_light=replace(_LIGHT, confidence=0.975, first_yellow=31, first_red=31),
+    tests_pnl_attribution=True,
+    counts_gaps=True,
+    uses_stress_period=True,
+    stressed_measure=Imcc(),
+    charges=(
+        "default",
+        "non_modellable",
+        "standardised",
+        "standardised_modelled",
+        "standardised_other",
+        "standardised_desks",
+        "standardised_amber",
+    ),
+    expects=("default", "non_modellable", "standardised"),
+)

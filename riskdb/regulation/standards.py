@@ -6,20 +6,20 @@ import numpy as np
 
 from riskdb.measures.model import Model
 from riskdb.measures.tails import age_weights
-from riskdb.regulation.regimes import US, Regime
+from riskdb.regulation.regime import Regime
 
 
 def mean_lag(count: int, decay: float) -> float:
-    """In days, the newest change having a lag of 1."""
+    """The weighted mean age of `count` changes, in days, the newest change having a lag of 1."""
     return float(np.average(np.arange(count, 0, -1), weights=age_weights(count, decay)))
 
 
 def breaches(model: Model, regime: Regime) -> Iterator[str]:
-    """A method that rescales its scenarios still weighs them equally."""
+    """Each standard that the model breaks, in words. A method that rescales scenarios still weighs them equally."""
     volatility = model.volatility or (model.scenarios.covariance and model.scenarios.covariance.volatility)
     count = min(model.scenarios.window, volatility.lookback) if volatility else model.scenarios.window
     if count < regime.least_history:
         yield f"has a history of {count} days, and {regime.name} asks for a year"
     elif (lag := mean_lag(count, volatility.decay if volatility else model.decay)) < regime.least_mean_lag:
-        leave = ", unless the regulator has accepted it" * (regime is US)
-        yield f"has weights with a mean lag of {lag:.0f} days, and {regime.name} asks for six months{leave}"
+        waiver = regime.mean_lag_waiver
+        yield f"has weights with a mean lag of {lag:.0f} days, and {regime.name} asks for six months{waiver}"

@@ -1,15 +1,33 @@
 """The zone and the multiplier that a count of exceptions earns."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from riskdb.arrays import Days, Floats, Ints
-from riskdb.regulation.regimes import Regime
+
+ZONES = ("green", "yellow", "red")
 
 
-def grade(exceptions: Ints, regime: Regime) -> tuple[Ints, Floats]:
-    """Returns each count's zone, as an index into ZONES, and its multiplier."""
-    zones = np.searchsorted([regime.first_yellow, regime.first_red], exceptions, side="right")
-    return zones, np.array(regime.multipliers).take(exceptions, mode="clip")
+@dataclass(frozen=True)
+class TrafficLight:
+    """A regulatory backtest, which counts the exceptions at one level over the latest `days`, at most 256.
+
+    `multipliers` has an entry for each count, and the last serves every higher count. The defaults are Basel's.
+    """
+
+    confidence: float = 0.99
+    days: int = 250
+    first_yellow: int = 5
+    first_red: int = 10
+    multipliers: tuple[float, ...] = (3.0, 3.0, 3.0, 3.0, 3.0, 3.4, 3.5, 3.65, 3.75, 3.85, 4.0)
+
+    def zone(self, exceptions: Ints) -> Ints:
+        """Each count's zone, as an index into ZONES."""
+        return np.searchsorted([self.first_yellow, self.first_red], exceptions, side="right")
+
+    def multiplier(self, exceptions: Ints) -> Floats:
+        return np.array(self.multipliers).take(exceptions, mode="clip")
 
 
 def at_quarter_end(starts: Ints, days: Days, counts: Ints, carried: Ints) -> Ints:

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from riskdb.backtest.coverage import SIGNIFICANCE
-from riskdb.engine.cluster import open_cluster
-from riskdb.engine.run import OnProgress
+from riskdb.engine.cluster import OnProgress, open_cluster
 from riskdb.market.factors import Factor
 from riskdb.settings import Settings
 from riskdb.study.prices import series_of

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-from riskdb.book.definitions import ALWAYS, Book, Terms
+from riskdb.book.book import Book
+from riskdb.book.definitions import ALWAYS, Terms
 from riskdb.ingest.forms import Entry
 from riskdb.ingest.kinds.models import check_model, read_models
 from riskdb.ingest.reading.source import Source

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from riskdb.book.definitions import Book, matches, model_of
-from riskdb.engine.cluster import open_cluster
-from riskdb.engine.planning.planner import Request
-from riskdb.engine.run import OnProgress
+from riskdb.book.book import Book
+from riskdb.book.setups import matches, model_of
+from riskdb.engine.cluster import OnProgress, open_cluster
+from riskdb.engine.request import Request
 from riskdb.errors import RiskdbError, suggestion
 from riskdb.measures.model import Model
 from riskdb.settings import Settings
@@ -46,9 +46,8 @@ def study_random(
     else:
         with open_store(database_url(settings)) as connection:
             last_load = loads.last_load(connection)
-            definitions = loads.read_definitions(connection, last_load, ["factor", "priced", "model", "ranking"])
-            book = Book(definitions, settings.base_currency)
-            models, held = _choose(path, book, sorted(book.of("priced")), draw, notes)
+            book = Book(loads.read_definitions(connection, last_load), settings.base_currency)
+            models, held = _choose(path, book, sorted(book.priced), draw, notes)
             table = stored_prices(connection, last_load, set(held).union(*(m.consulted for m in models.values())))
     consulted = sorted(set().union(*(model.consulted for model in models.values())).difference(held))
     table = table.reindex(columns=held + consulted).dropna(how="all", subset=held)

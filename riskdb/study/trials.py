@@ -9,8 +9,7 @@ import pandas as pd
 
 from riskdb.arrays import Floats
 from riskdb.backtest.statistics import TESTS
-from riskdb.engine.cluster import Cluster
-from riskdb.engine.run import OnProgress
+from riskdb.engine.cluster import Cluster, OnProgress
 from riskdb.errors import RiskdbError
 from riskdb.evaluation.rolling import LinearBook
 from riskdb.evaluation.scores import score, together

@@ -1,34 +1,32 @@
 """One day's holdings under any set of scenarios."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from riskdb.arrays import Flags, Floats, Ints
-from riskdb.book.definitions import Period
+from riskdb.arrays import Flags, Floats, Ints, groups
 from riskdb.market.history import History
 from riskdb.market.scenarios import Drawn, Scenarios
-from riskdb.measures.forecast import Sample, Source
+from riskdb.measures.forecast import Sample
 from riskdb.measures.model import ScenarioSet
 from riskdb.measures.notes import Note
-from riskdb.regulation.frtb import Treatment
+from riskdb.measures.scenario_pnl import Valued
 from riskdb.valuation.holdings import Holdings
 from riskdb.valuation.priced import Priced
 from riskdb.valuation.pricing import Pricing, Valuation
 
 
 class Market(NamedTuple):
+    """Some factors' history, the scenarios that are drawn from it, and the instruments that are priced on it."""
+
     history: History
     scenarios: Scenarios
     valuation: Valuation
-    # The same factors in each stress period, with how many of the last days are in it.
-    periods: Mapping[Period, tuple[History, int]] = {}
-    treatment: Treatment | None = None
 
 
 class Revaluation:
-    """Each instrument is priced once for each set, however many groups of portfolios ask."""
+    """Scenario P&L by full revaluation. Each instrument is priced once for each set, however many portfolios ask."""
 
     def __init__(self, market: Market, holdings: Holdings, day: int) -> None:
         self.market = market
@@ -41,7 +39,10 @@ class Revaluation:
         self._trials: dict[int, Priced] = {}
         self._joint: dict[ScenarioSet, tuple[tuple[int, ...], Drawn, Floats]] = {}
 
-    def of(self, rows: Ints, main: ScenarioSet, needs: int) -> tuple[Ints, Floats, Source]:
+    def of(self, rows: Ints, scenarios: ScenarioSet, needs: int) -> Iterator[Valued]:
+        return (self.value(group, scenarios, needs) for group in groups(rows, scenarios.count))
+
+    def value(self, rows: Ints, main: ScenarioSet, needs: int) -> Valued:
         """The portfolios that can be valued over the last `needs` changes, their market values, and their P&L."""
         if main.is_joint or needs > main.needs:
             rows = rows[~np.isnan(self.trial(needs).revalue(rows)[0])]
@@ -67,7 +68,7 @@ class Revaluation:
                 samples[of].pnl[np.isnan(found)] = np.nan
             return samples[of]
 
-        return rows, values, source
+        return Valued(rows, values, source)
 
     def priced(self, row: int, of: ScenarioSet) -> tuple[Pricing, Priced, int]:
         """What a portfolio's P&L under the set comes from, and its row there."""
@@ -77,10 +78,10 @@ class Revaluation:
         own = self.pricing.narrowed(np.array([row]), factors)
         return own, own.price(self._joint_levels(of, factors)[1]), 0
 
-    def fault(self, row: int, main: ScenarioSet, needs: int) -> str:
+    def fault(self, row: int, scenarios: ScenarioSet, needs: int) -> str:
         priced = self.trial(needs)
-        if main in self._priced and not np.isnan(priced.revalue(np.array([row]))[0].item()):
-            priced = self._priced[main][0]
+        if scenarios in self._priced and not np.isnan(priced.revalue(np.array([row]))[0].item()):
+            priced = self._priced[scenarios][0]
         return self.pricing.fault(priced, row, lambda factor: self.market.history.fault(factor, self.day, needs))
 
     def trial(self, needs: int) -> Priced:

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from riskdb.cli import output
-from riskdb.engine.planning.planner import Request
+from riskdb.engine.request import Request
 from riskdb.engine.run import run
 from riskdb.errors import RiskdbError
 from riskdb.settings import read_settings
@@ -72,7 +72,7 @@ def test_settings_come_from_the_file_and_then_the_environment(tmp_path, monkeypa
 def test_commands_other_than_the_flows_import_nothing_slow():
     code = "import sys, riskdb.cli, riskdb.engine.run, riskdb.ingest.load; print(*sys.modules)"
     imported = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"prefect", "alembic", "pandas", "numba", "distributed"}.intersection(imported)
+    assert not {"prefect", "alembic", "sqlalchemy", "pandas", "numba", "distributed"}.intersection(imported)
 
 
 def test_a_slow_run_with_no_estimates_to_compute_logs_its_progress(firm, monkeypatch, capsys):

@@ -20,7 +20,7 @@ def test_dask_over_tls_and_a_worker_with_other_code(firm, tmp_path):
     other = shutil.copytree(
         Path(riskdb.__file__).parent, tmp_path / "other/riskdb", ignore=shutil.ignore_patterns("__p*")
     )
-    (other / "engine/estimates.py").unlink()
+    (other / "engine/daily/var.py").unlink()
     firm.load(**books.simple())
     with dask_cluster(other.parent, 1, options, PYTHONPATH=str(other.parent)) as address:
         with pytest.raises(RiskdbError, match="must each name a file"):

@@ -50,11 +50,11 @@ def test_exceptions_lights_and_capital_follow_from_the_estimates(firm):
     assert_close(firm.view("capital"), expected[columns], KEYS["capital"], rtol=1e-12)
 
 
-def test_figures_are_the_same_to_the_bit_however_the_work_is_cut(new_firm):
+def test_figures_are_the_same_to_the_bit_however_the_work_is_cut(new_firm, scheduler):
     whole, pieces, crumbs = new_firm(), new_firm(), new_firm()
     for firm in (whole, pieces, crumbs):
         firm.load(**books.book())
-    whole.run(dask_scheduler=None, workers=1)
+    whole.run()
     pieces.run("2021-05-03", "2021-05-03", ["Europe"])
     for last in [
         "2021-04-01",
@@ -66,7 +66,7 @@ def test_figures_are_the_same_to_the_bit_however_the_work_is_cut(new_firm):
         "2021-06-21",
         None,
     ]:
-        pieces.run(last=last)
+        pieces.run(last=last, dask_scheduler=scheduler)
     crumbs.run(batch_memory=1000)
     assert crumbs.row_counts()["batch"] > 5 * whole.row_counts()["batch"]
     assert_same(pieces.views(), whole.views())

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from tests.firm import KEYS, assert_close
+from tests.firm import KEYS, LOCAL_DASK, assert_close
 
 
 def assert_expected(firm, reference):
@@ -31,6 +31,7 @@ def assert_expected(firm, reference):
 )
 def test_every_expected_value(firm, reference, pieces, workers):
     firm.command("load", reference / "examples/first_book/input")
-    for options in pieces:
-        firm.command("run", *options, RISKDB_WORKERS=workers)
+    for options in pieces[:-1]:
+        firm.command("run", *options)
+    firm.command("run", *pieces[-1], RISKDB_WORKERS=workers, **LOCAL_DASK)
     assert_expected(firm, reference)

@@ -8,12 +8,13 @@ import psutil
 import psycopg
 import pytest
 
+from riskdb.engine.daily.pnl import HYPOTHETICAL_PNL
 from riskdb.errors import RiskdbError
 from riskdb.store.figures import runs, write
 from riskdb.store.server.bulk import Text
 from riskdb.store.server.database import connect
 from tests import books
-from tests.firm import KEYS, assert_same, day
+from tests.firm import KEYS, LOCAL_DASK, assert_same, day
 from tests.services import BIN, kill_tree, process, wait_until
 
 
@@ -22,7 +23,7 @@ def run_held_midway(firm):
     """A `riskdb run` that has stored its estimates, and waits for a table that the test has locked."""
     with firm.connect() as gate, gate.transaction():
         gate.execute("LOCK store.capital IN SHARE MODE")
-        with process(BIN / "riskdb", "run", env=firm.environment()) as running:
+        with process(BIN / "riskdb", "run", env=firm.environment(**LOCAL_DASK)) as running:
             wait_until(
                 lambda: firm.rows("SELECT FROM pg_locks WHERE NOT granted AND relation = 'store.capital'::regclass")
             )
@@ -95,7 +96,7 @@ def test_a_correction_that_fails_leaves_the_published_figures(firm, monkeypatch)
     before = firm.views()
     firm.load(prices="date,A / 2021-03-01,1")
 
-    def fail(*_):
+    def fail(*_, **__):
         raise RiskdbError("no space")
 
     with monkeypatch.context() as patch, pytest.raises(RiskdbError):
@@ -116,5 +117,5 @@ def test_a_repeated_batch_adds_no_row(firm):
     with connect(firm.settings.database_url) as connection:
         run = runs.start_run(connection, "", runs.Inputs(1, "", "USD", 5), [], (day(days[0]), day(days[0])), None, {})
         for _ in range(2):
-            write.write_batch(connection, run, 1, {"pnl": write.Figures(rows)})
+            write.write_batch(connection, run, 1, [write.TableRows(HYPOTHETICAL_PNL.table, rows)])
     assert firm.row_counts()["pnl"] == 1

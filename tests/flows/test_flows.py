@@ -9,14 +9,9 @@ import httpx
 import pytest
 
 from tests import books
+from tests.firm import LOCAL_DASK
 from tests.ingest.reading.dialects import zipped
-from tests.services import feed_server, prefect_server, wait_until
-
-
-@pytest.fixture(scope="module")
-def prefect(tmp_path_factory):
-    with prefect_server(tmp_path_factory.mktemp("prefect")) as (variables, _):
-        yield variables
+from tests.services import feed_server, wait_until
 
 
 def task_runs(prefect):
@@ -33,7 +28,7 @@ def euro_book(firm, url):
     (firm.settings.home / "riskdb.toml").write_text(f'inbox_quiet_seconds = 0\n[[feeds]]\ntype = "ecb"\nurl = "{url}"')
 
 
-@pytest.mark.xdist_group("prefect")
+@pytest.mark.xdist_group("demo")
 def test_end_of_day_retries_the_feed_and_publishes(firm, prefect):
     rates = books.prices(days=30, holidays=0).EURUSD
     body = "Date,USD,\n" + "".join(f"{day:%F},{rate},\n" for day, rate in rates[::-1].items())
@@ -51,7 +46,7 @@ def test_end_of_day_retries_the_feed_and_publishes(firm, prefect):
     assert firm.value("SELECT sum(hypothetical) FROM pnl") == pytest.approx(1000 * (rates.iloc[-1] - rates.iloc[20]))
 
 
-@pytest.mark.xdist_group("prefect")
+@pytest.mark.xdist_group("demo")
 def test_a_wrong_address_is_not_retried_and_nothing_is_published(firm, prefect):
     with feed_server([(404, b"")]) as (url, asked):
         euro_book(firm, url)
@@ -90,7 +85,7 @@ def test_the_demo_keeps_out_of_a_database_with_other_data(firm):
 
 @pytest.mark.long
 def test_the_multi_asset_demo_finds_february_2018_and_says_what_is_made_up(firm):
-    printed = firm.command("demo", "--book", "multi-asset").stdout
+    printed = firm.command("demo", "--book", "multi-asset", **LOCAL_DASK).stdout
     assert "made up, and so is the interest rate" in printed
     worst = "SELECT date::text FROM exceptions WHERE portfolio = 'Options' ORDER BY pnl LIMIT 1"
     assert firm.value(worst) == "2018-02-05" and firm.value("SELECT count(*) FROM stresses WHERE pnl IS NULL") == 0

@@ -7,7 +7,7 @@ from riskdb.errors import RiskdbError
 from riskdb.operations.backups import back_up_nightly
 from riskdb.settings import Settings
 from riskdb.store.server import backups, embedded, schema
-from riskdb.store.server.roles import login_url
+from riskdb.store.server.logins import login_url
 from tests import books
 from tests.engine.test_interruptions import run_held_midway
 from tests.firm import Firm, assert_same
@@ -56,7 +56,7 @@ def test_a_backup_taken_during_a_run_restores_whole_into_a_new_home(firm, tmp_pa
                 with pytest.raises(psycopg.errors.InsufficientPrivilege):
                     connection.execute(statement)
         for run in (1, 2):
-            new.command("replay", run, RISKDB_DASK_SCHEDULER=firm.settings.dask_scheduler)
+            new.command("replay", run)
         new.run()
         assert_same(new.views(), firm.views())
 
@@ -74,7 +74,7 @@ def test_a_backup_taken_during_a_run_restores_whole_into_a_new_home(firm, tmp_pa
 
 
 def test_a_bad_file_changes_nothing_and_a_good_one_goes_to_postgres_15(new_firm, postgres_15, tmp_path):
-    firm, other, file = new_firm(), new_firm(), tmp_path / "whole.dump"
+    firm, other, file = new_firm(is_blank=True), new_firm(), tmp_path / "whole.dump"
     with pytest.raises(RiskdbError, match="nothing to back up"):
         backups.back_up(firm.settings.database_url, file)
     firm.load(**books.simple())

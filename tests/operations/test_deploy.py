@@ -15,7 +15,7 @@ import yaml
 
 import riskdb.demo
 from riskdb.demo.job import _ecb_history
-from riskdb.store.server.roles import login_url
+from riskdb.store.server.logins import login_url
 from tests.services import BIN, answers, clean_environment, free_port, process, wait_until
 
 DEPLOY = Path(__file__).parents[2] / "deploy"

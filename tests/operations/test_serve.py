@@ -10,6 +10,7 @@ import pandas as pd
 import psutil
 import pytest
 
+from riskdb.engine.cluster import SYNCHRONOUS
 from riskdb.operations.schedule import last_night
 from riskdb.settings import Settings
 from riskdb.store.server import embedded
@@ -51,11 +52,13 @@ def completed(prefect):
 
 
 @pytest.fixture
-def own_server(tmp_path, scheduler):
+def own_server(tmp_path):
     """A firm on its own PostgreSQL, and the variables with which a command finds that by itself."""
     home = tmp_path / "home"
-    firm = Firm(Settings(home, embedded.ensure_running(home), scheduler, timezone=evening_zone(), schedule="* * * * *"))
-    yield firm, {"RISKDB_DATABASE_URL": "", "RISKDB_DASK_SCHEDULER": scheduler, "RISKDB_TIMEZONE": evening_zone()}
+    firm = Firm(
+        Settings(home, embedded.ensure_running(home), SYNCHRONOUS, timezone=evening_zone(), schedule="* * * * *")
+    )
+    yield firm, {"RISKDB_DATABASE_URL": "", "RISKDB_TIMEZONE": evening_zone()}
     embedded.stop(home)
 
 
@@ -122,7 +125,7 @@ def test_a_run_that_dies_and_a_late_day_are_alerted(own_server, webhook, tmp_pat
 def test_eod_goes_on_to_its_end_without_prefect_and_then_fails_cleanly(firm, webhook, tmp_path):
     firm.load(**books.simple())
     with prefect_server(tmp_path) as (prefect, gone), firm.connect() as gate:
-        variables = {**prefect, "RISKDB_ALERTS": webhook.url, "RISKDB_DASK_SCHEDULER": firm.settings.dask_scheduler}
+        variables = {**prefect, "RISKDB_ALERTS": webhook.url}
         gate.execute("BEGIN; LOCK store.estimate IN SHARE MODE")
         with process(BIN / "riskdb", "eod", env=firm.environment(**variables), stdout=subprocess.PIPE) as running:
             wait_until(lambda: firm.rows("SELECT FROM pg_locks WHERE NOT granted"))

@@ -2,15 +2,16 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
+from riskdb.regulation.basel import BASEL_1996
 from riskdb.regulation.capital import charge, trailing_mean
-from riskdb.regulation.regimes import BASEL_1996, ZONES
 from riskdb.regulation.standards import mean_lag
-from riskdb.regulation.traffic_light import grade
+from riskdb.regulation.traffic_light import ZONES
 
 
 def test_zones_follow_the_binomial_rule_and_multipliers_the_plus_factors():
     counts = np.arange(14)
-    zones, multipliers = grade(counts, BASEL_1996)
+    light = BASEL_1996.traffic_light
+    zones, multipliers = light.zone(counts), light.multiplier(counts)
     chances = binom.cdf(counts, 250, 0.01)
     assert [ZONES[zone] for zone in zones] == [
         "green" if f < 0.95 else "yellow" if f < 0.9999 else "red" for f in chances

@@ -8,13 +8,17 @@ from scipy.stats import ks_2samp, spearmanr
 
 from riskdb.market.factors import Factor
 from riskdb.regulation import frtb
-from riskdb.regulation.regimes import DESK, FRTB, ZONES
-from riskdb.regulation.traffic_light import grade
+from riskdb.regulation.frtb import FRTB
+from riskdb.regulation.liquidity_horizons import horizon, risk_class
+from riskdb.regulation.pnl_attribution import PLA_ZONES, attribution_test
+from riskdb.regulation.traffic_light import ZONES
 
 
 def test_the_multipliers_and_the_desk_test():
-    assert grade(np.arange(12), FRTB)[1] - 1.5 == pytest.approx([0] * 5 + [0.2, 0.26, 0.33, 0.38, 0.42, 0.5, 0.5])
-    assert [ZONES[zone] for zone in grade(np.array([30, 31]), DESK)[0]] == ["green", "red"]
+    assert FRTB.traffic_light.multiplier(np.arange(12)) - 1.5 == pytest.approx(
+        [0] * 5 + [0.2, 0.26, 0.33, 0.38, 0.42, 0.5, 0.5]
+    )
+    assert [ZONES[zone] for zone in FRTB.desk_light.zone(np.array([30, 31]))] == ["green", "red"]
 
 
 def test_the_cascade_and_imcc():
@@ -34,14 +38,14 @@ def test_the_total_with_six_exceptions():
 
 @pytest.mark.parametrize("shift, zone", [(22, "green"), (23, "amber"), (30, "amber"), (31, "red")])
 def test_attribution_counts_ks_in_whole_steps(shift, zone):
-    count, spearman, ks, found = (own[-1] for own in frtb.attribution_test(np.arange(250.0), np.arange(250.0) + shift))
-    assert (count, spearman, ks, frtb.PLA_ZONES[found]) == (250, 1, shift / 250, zone)
+    count, spearman, ks, found = (own[-1] for own in attribution_test(np.arange(250.0), np.arange(250.0) + shift))
+    assert (count, spearman, ks, PLA_ZONES[found]) == (250, 1, shift / 250, zone)
 
 
 @given(st.integers(0, 10**6), st.integers(30, 300))
 def test_attribution_agrees_with_scipy_with_ties(seed, days):
     one, noise = np.random.default_rng(seed).normal(size=(2, days)).round(1)
-    _, spearman, ks, _ = frtb.attribution_test(one, (one + noise).round(1), days - 1)
+    _, spearman, ks, _ = attribution_test(one, (one + noise).round(1), days - 1)
     last = one[-250:], (one + noise).round(1)[-250:]
     assert [*spearman, *ks] == pytest.approx([spearmanr(*last).statistic, ks_2samp(*last, method="asymp").statistic])
 
@@ -65,4 +69,4 @@ def test_attribution_agrees_with_scipy_with_ties(seed, days):
 )
 def test_default_liquidity_horizons(name, kind, currency, named, days):
     factor = Factor(name=name, kind=kind, currency=currency, shock="absolute", risk_class=named)
-    assert frtb.horizon(factor, frtb.risk_class(factor), "PLN") == days
+    assert horizon(factor, risk_class(factor), "PLN") == days

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from riskdb.engine.cluster import SYNCHRONOUS
 from riskdb.evaluation.scores import mean_capital
 from riskdb.settings import Settings
 from riskdb.study.blended import study_blended
@@ -15,9 +16,9 @@ IS_FULL = bool(os.environ.get("RISKDB_FULL_STUDIES"))
 
 
 @pytest.fixture
-def study(reference, scheduler, tmp_path):
+def study(reference, request, tmp_path):
     def run(name, count=None):
-        settings = Settings(tmp_path, dask_scheduler=scheduler)
+        settings = Settings(tmp_path, dask_scheduler=request.getfixturevalue("scheduler") if IS_FULL else SYNCHRONOUS)
         found = study_published(settings, name, reference / "data", None if IS_FULL else count, 0, lambda *_: None)
         assert found.published.ours.notna().all() and found.published.within.dropna().all()
         return found, pd.read_csv(reference / f"published/{name}.csv")
@@ -97,7 +98,7 @@ def test_the_blended_study_on_two_months(firm, reference, tmp_path):
         table = pd.read_csv(reference / f"data/{name}.csv", index_col=0)
         table["2008-01-01":"2013-02-28"].to_csv(tmp_path / f"{name}.csv")
     options = "--data", tmp_path, "--random", 1, "--out", tmp_path / "out"
-    printed = firm.command("study", "blended", *options, RISKDB_DASK_SCHEDULER=firm.settings.dask_scheduler).stdout
+    printed = firm.command("study", "blended", *options).stdout
     assert "on 10 random portfolios" in printed and "bonds long-short" in printed
     scores = pd.read_csv(tmp_path / "out/scores.csv").query("confidence == 0.99")
     oil = pd.read_csv(tmp_path / "oil.csv", index_col=0).dropna()["2013-01-01":]

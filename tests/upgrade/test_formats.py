@@ -9,7 +9,7 @@ import pytest
 
 from riskdb.on_demand.replay import replay
 from riskdb.store.server import embedded, schema
-from riskdb.store.server.roles import login_url
+from riskdb.store.server.logins import login_url
 from tests.upgrade.make_format import answers
 
 FORMATS = sorted(Path(__file__).parent.glob("format_*"))
@@ -39,7 +39,8 @@ def as_texts(rows, columns):
 
 @pytest.mark.parametrize("bring_in", [migrated, restored])
 @pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
-def test_every_view_is_as_it_was_and_every_run_replays(firm, folder, bring_in):
+def test_every_view_is_as_it_was_and_every_run_replays(new_firm, folder, bring_in):
+    firm = new_firm(is_blank=True)
     then = json.loads(gzip.decompress((folder / "views.json.gz").read_bytes()))
     assert {row["kind"] for row in then["loads"]} >= set(FILES.split())
     assert all(then[view] for view in ("signoffs", "restatements", "explanations", "acceptances", "findings"))

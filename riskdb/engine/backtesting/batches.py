@@ -1,87 +1,111 @@
-"""Cutting a run's backtests into batches that fit in memory."""
+"""Cutting a run's backtests into batches of portfolios that fit in memory."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
-from riskdb.book.definitions import Book
-from riskdb.engine.backtesting.statistics import baselines
-from riskdb.engine.backtesting.supervision import Oversight, read_oversight
-from riskdb.engine.backtesting.update import Grading
-from riskdb.engine.planning.batches import Limits
-from riskdb.engine.planning.day_sets import Axis, first
-from riskdb.engine.planning.planner import Work
-from riskdb.regulation.regimes import BASEL_1996
-from riskdb.store.figures.runs import PNL
+from riskdb.arrays import Days
+from riskdb.book.book import Book
+from riskdb.engine.backtesting.supervision import Supervision, read_supervised
+from riskdb.engine.planning.budget import BatchBudget
+from riskdb.engine.planning.planner import Plan
+from riskdb.engine.planning.progress import PNL
+from riskdb.engine.planning.work import Outcome
+from riskdb.regulation.regimes import DEFAULT_REGIME
 
 BYTES_PER_ESTIMATE = 400
-# A portfolio's statistics take about as long as grading this many more estimates for each model.
+# A portfolio's statistics take about as long as backtesting this many more estimates for each model.
 STATISTICS_COST = 24
 
-# Some portfolios of a piece of work, and the days on which they failed, by model.
-Outcome = tuple[Work, list[str], dict[str, int]]
+
+@dataclass(frozen=True, repr=False)
+class BacktestBatch:
+    """Portfolios that are each backtested from their day in `since` to the end of their figures.
+
+    statistics_days: the day on which each gets statistics, or its last before that. NaT asks for none.
+    models: the name of every model, computed or loaded. Rows refer to one by its place here.
+    levels: the confidence levels of each model that is computed.
+    baselines: the models that capital may be compared with, the best first.
+    replaces_rows: whether stored figures may lie on these days.
+    """
+
+    portfolios: list[str]
+    since: Days
+    statistics_days: Days
+    models: list[str]
+    levels: Mapping[str, Sequence[float]]
+    baselines: list[str]
+    replaces_rows: bool
+    supervision: Supervision
 
 
-def graded_models(book: Book, computed: Iterable[str]) -> list[str]:
-    loaded = (model for name in book.of("reported") for model, _, _ in book.terms("reported", name).get("var", ()))
-    return sorted({*computed, *loaded} - {PNL})
+class DueBacktest(NamedTuple):
+    """One portfolio's part of a BacktestBatch. `size` is about how many estimates it has to read."""
+
+    portfolio: str
+    since: date
+    statistics_day: date | None = None
+    size: int = 1
+    replaces_rows: bool = False
 
 
-def cut_gradings(
-    book: Book,
-    outcomes: Sequence[Outcome],
-    regraded: Mapping[str, date],
-    axis: Axis,
-    today: date,
-    detailed: Collection[str],
-    limits: Limits,
-) -> Iterator[Grading]:
-    """`regraded` has the portfolios with newly loaded figures, each with their first day."""
-    models, overseen = (
-        graded_models(book, (model for work, _, _ in outcomes for model in (*work.before, *work.due))),
-        read_oversight(book),
-    )
-    levels = {name: book.model(name, since, False).confidences for name, since in book.models_on(today).items()}
-    groups: dict[bool, list[tuple[str, date, date | None, int]]] = {}
-    for work, names, failed_days in outcomes:
-        changed, tracks = work.changed(failed_days), dict(work.after(failed_days))
-        if not changed and regraded.keys().isdisjoint(names):
+def due_backtests(plan: Plan, outcomes: Iterable[Outcome]) -> Iterator[DueBacktest]:
+    """The portfolios whose daily figures have changed, and those for which something has been loaded."""
+    axis = plan.calendars.axis
+    for work, portfolios, failed in outcomes:
+        changed = work.changed(failed)
+        if not (names := [name for name in portfolios if changed or name in plan.backtests_from]):
             continue
-        start = first(changed).bit_length() - 1 if changed else axis.length
-        since, last_day = (
-            axis.day(start) if changed else date.max,
-            axis.day(work.last_day.bit_length() - 1) if work.last_day else date.max,
-        )
+        since = axis.first_day(changed) if changed else date.max
+        last_day = axis.last_day(work.last_day) if work.last_day else date.max
+        done = [track.done for track in work.after(failed).values()]
         # Two levels for each model are usual. The lights and the capital that are continued from count too.
-        size = sum(2 * (track.done >> start).bit_count() + 4 for track in tracks.values())
-        size += min(max((track.done.bit_count() for track in tracks.values()), default=1), BASEL_1996.average_days)
-        whole = 1 + sum(2 * track.done.bit_count() + STATISTICS_COST for track in tracks.values())
-        revisits = work.revisits
+        recent_size = sum(2 * len(days & changed.from_first()) + 4 for days in done)
+        recent_size += min(max(map(len, done), default=1), DEFAULT_REGIME.average_days)
+        whole_size = 1 + sum(2 * len(days) + STATISTICS_COST for days in done)
+        replaces_rows, reported = work.replaces_rows, plan.book.reported
         for name in names:
-            if changed or name in regraded:
-                own = min(since, regraded.get(name, since))
-                is_whole = name in detailed or name in regraded
-                groups.setdefault(revisits or name in regraded or name in book.of("reported"), []).append(
-                    (name, own, last_day if name in detailed else None, whole if is_whole else size)
-                )
-    for revisits, members in groups.items():
+            is_detailed, is_outdated = name in plan.detailed, name in plan.backtests_from
+            yield DueBacktest(
+                name,
+                min(since, plan.backtests_from[name]) if is_outdated else since,
+                last_day if is_detailed else None,
+                whole_size if is_detailed or is_outdated else recent_size,
+                replaces_rows or is_outdated or name in reported,
+            )
+
+
+def cut_backtests(
+    book: Book, due: Iterable[DueBacktest], computed_models: Iterable[str], today: date, budget: BatchBudget
+) -> Iterator[BacktestBatch]:
+    """Batches of like sizes, the same number for each worker. The models' settings are those of `today`."""
+    loaded_models = (model for name in book.reported for model, _, _ in book.reported.terms(name).get("var", ()))
+    models, supervised = sorted({*computed_models, *loaded_models} - {PNL}), read_supervised(book)
+    in_force = {name: book.model(name, since, False) for name, since in book.models_on(today).items()}
+    levels = {name: model.confidences for name, model in in_force.items()}
+    baselines = [name for name, model in in_force.items() if model.method == "historical"]
+    groups: dict[bool, list[DueBacktest]] = {}
+    for one in due:
+        groups.setdefault(one.replaces_rows, []).append(one)
+    for replaces_rows, members in groups.items():
         members.sort()
-        sizes = np.cumsum([member[-1] for member in members])
-        rounds = math.ceil(sizes[-1] * BYTES_PER_ESTIMATE / (limits.memory * limits.workers))
-        ends = np.searchsorted(sizes, np.linspace(0, sizes[-1], rounds * limits.workers + 1)[1:]) + 1
+        sizes = np.cumsum([member.size for member in members])
+        rounds = math.ceil(sizes[-1] * BYTES_PER_ESTIMATE / (budget.memory * budget.workers))
+        ends = np.searchsorted(sizes, np.linspace(0, sizes[-1], rounds * budget.workers + 1)[1:]) + 1
         for low, high in zip([0, *ends[:-1]], ends, strict=True):
             if chosen := members[low:high]:
-                portfolios, *days, _ = zip(*chosen, strict=True)
-                starts, detail_days = (np.array(column, "datetime64[D]") for column in days)
-                yield Grading(
-                    list(portfolios),
-                    starts,
-                    detail_days,
+                portfolios = [one.portfolio for one in chosen]
+                yield BacktestBatch(
+                    portfolios,
+                    np.array([one.since for one in chosen], "datetime64[D]"),
+                    np.array([one.statistics_day for one in chosen], "datetime64[D]"),
                     models,
                     levels,
-                    baselines(book, today),
-                    revisits,
-                    Oversight.of(portfolios, overseen),
+                    baselines,
+                    replaces_rows,
+                    Supervision.of(portfolios, supervised),
                 )

@@ -1,108 +1,134 @@
-"""Each day's capital under its portfolio's regime."""
+"""Each day's capital. This module gathers the series that it rests on, and the portfolio's regime has the formula."""
 
-from datetime import date
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from riskdb.arrays import Floats, run_offsets
-from riskdb.book.definitions import Book
-from riskdb.engine.backtesting.columns import joined, key, select
-from riskdb.engine.backtesting.supervision import REGIME_LIST, Oversight, read_oversight
-from riskdb.regulation import capital, frtb
-from riskdb.regulation.regimes import ADD_ONS, BASEL_1996, CHARGE_NAMES, FRTB, REGIMES
-from riskdb.store.figures import published
-from riskdb.store.figures.read import Rows, Series
-from riskdb.store.figures.runs import Inputs, Run, unpublished
-from riskdb.store.server.database import Connection
+from riskdb.arrays import Days, Flags, Floats, Ints, run_offsets
+from riskdb.engine.backtesting.columns import NEVER, find, joined, key, select, values_at
+from riskdb.engine.backtesting.figure import BacktestFigure, Backtests
+from riskdb.engine.backtesting.supervision import REGIME_LIST, Supervision
+from riskdb.engine.backtesting.traffic_light import light_rows
+from riskdb.engine.daily.stressed_risk import STRESSED_RISK
+from riskdb.regulation.capital import trailing_mean
+from riskdb.regulation.regimes import REGIMES
+from riskdb.store.figures.read import FigureReader, Rows
+from riskdb.store.figures.tables import backfill_indexes, figure_table
+from riskdb.store.server.tables import FLAG, FLOAT, NAME, TEXT, one_of
 
-# Twelve weeks have no more days than this.
-EARLIER_DAYS = 84
-# A row's `lacks` has a bit for each of these.
-LACKABLE = ("its stressed figure", *CHARGE_NAMES)
-
-
-def lacks_text(bits: int) -> str:
-    return ", ".join(name for bit, name in enumerate(LACKABLE) if bits >> bit & 1)
+_PARTS = "charge", "model_charge", "var_10d_avg", "var_charge", "stressed_avg", "stressed_charge"
+_MEASURES = list(dict.fromkeys(regime.stressed_measure.figure for regime in REGIME_LIST))
+# The place in _MEASURES of each regime's stressed figure.
+_MEASURE_OF = np.array([_MEASURES.index(regime.stressed_measure.figure) for regime in REGIME_LIST])
 
 
-def capital_rows(days: Rows, earlier: Rows, oversight: Oversight) -> Rows:
-    """`days` have the official ten-day VaR, the `stressed` figure and the light's multiplier; `earlier` are the rows of
-    capital before them. A mean is of the figures as reported, and starts afresh where the currency changes."""
+@dataclass
+class _CapitalDays:
+    """The days `at` some places in a `history`, which is in the order of its portfolios and days.
+
+    A mean is of the figures as they were reported. It starts afresh where the currency changes, and that of the
+    stressed figure also where a change of regime makes it another measure.
+    """
+
+    history: Rows
+    at: Ints
+    multiplier: Floats
+    supervision: Supervision
+
+    def latest(self, series: str) -> Floats:
+        return self._whole(series)[self.at]
+
+    def mean(self, series: str, days: int) -> Floats:
+        return trailing_mean(self._whole(series), self._starts(series), self.at, days)
+
+    def mean_of_weeks(self, series: str, weeks: int) -> Floats:
+        keys = key(self.history["portfolio"], self.history["as_of"])
+        first_in_weeks = np.searchsorted(keys, keys[self.at] - 7 * weeks, "right")
+        return trailing_mean(self._whole(series), np.maximum(self._starts(series), first_in_weeks), self.at, 7 * weeks)
+
+    def _whole(self, series: str) -> Floats:
+        if series not in self.history:
+            self.history[series] = self.supervision.dated(series, self.history["portfolio"], self.history["as_of"])
+        return self.history[series]
+
+    def _starts(self, series: str) -> Ints:
+        """The place of the first day that each day's mean may include."""
+        unchanged = ["portfolio", "currency", *["measure"] * (series == "stressed")]
+        breaks = np.unique(np.concatenate([run_offsets(self.history[name]) for name in unchanged]))
+        return breaks[np.searchsorted(breaks, self.at, side="right") - 1]
+
+
+def capital_rows(days: Rows, earlier: Rows, supervision: Supervision) -> Rows:
+    """The capital of some days, which have the official ten-day VaR, the `stressed` figure and the light's multiplier.
+
+    `earlier` are the stored rows of capital before them.
+    """
     history = joined([{name: days[name] for name in earlier}, earlier])
     order = np.argsort(key(history["portfolio"], history["as_of"]), kind="stable")
     history, at = select(history, order), np.flatnonzero(order < len(days["as_of"]))
-    days, keys = select(days, order[at]), key(history["portfolio"], history["as_of"])
-    regimes = oversight.regimes(history["portfolio"], history["as_of"])
-    is_frtb, starts = (
-        regimes == REGIME_LIST.index(FRTB),
-        np.union1d(run_offsets(history["portfolio"]), run_offsets(history["currency"])),
-    )
+    days, regimes = select(days, order[at]), supervision.regimes(history["portfolio"], history["as_of"])
+    history["measure"], regimes = _MEASURE_OF[regimes], regimes[at]
+    ruled = supervision.dated("multiplier", days["portfolio"], days["as_of"])
+    multipliers = np.fmax(days["multiplier"], ruled)
 
-    def mean(values: Floats, weeks: int | None = None, breaks: np.ndarray = starts) -> Floats:
-        first = breaks[np.searchsorted(breaks, at, side="right") - 1]
-        if weeks is None:
-            return capital.trailing_mean(values, first, at, BASEL_1996.average_days)
-        return capital.trailing_mean(
-            values, np.maximum(first, np.searchsorted(keys, keys[at] - 7 * weeks, "right")), at, 7 * weeks
-        )
-
-    ruled = oversight.dated("multiplier", days["portfolio"], days["as_of"])
-    multipliers, average = np.fmax(days["multiplier"], ruled), mean(history["var_10d"])
-    modelled = capital.charge(days["var_10d"], average, multipliers)
-    stressed, stressed_avg, totals = np.full((3, len(at)), np.nan)
-    lacks = np.zeros(len(at), np.int64)
-    whole = {
-        name: oversight.dated(name, history["portfolio"], history["as_of"]) for name in CHARGE_NAMES if oversight.own
-    }
-    loaded = {name: whole[name][at] if whole else np.full(len(at), np.nan) for name in CHARGE_NAMES}
-    for number in np.unique(regimes[at]).tolist():
-        regime, own = REGIME_LIST[number], regimes[at] == number
-        if regime.stressed:
-            stressed[own] = days["stressed"][own]
-            stressed_avg[own] = mean(
-                history["stressed"], regime.stressed_weeks, np.union1d(starts, run_offsets(is_frtb))
-            )[own]
-            part = capital.charge(stressed, stressed_avg, multipliers)
-            modelled[own] = (part if regime is FRTB else modelled + part)[own]
-            lacks[own] |= np.isnan(stressed[own])
-        if regime is FRTB:
-            loaded["non_modellable_mean"] = mean(whole["non_modellable"])
-            loaded["default_mean"] = mean(whole["default"], frtb.DEFAULT_WEEKS)
-            totals[own] = frtb.total(stressed, stressed_avg, multipliers, loaded)[own]
-            is_half = np.isnan(loaded["standardised_modelled"]) & ~np.isnan(loaded["standardised"])
-            lacks[own] |= is_half[own] << LACKABLE.index("standardised_modelled")
-        else:
-            totals[own] = (modelled + np.nansum([loaded[name] for name in ADD_ONS], axis=0))[own]
-        for name in regime.expects:
-            lacks[own] |= np.isnan(loaded[name][own]) << LACKABLE.index(name)
     rows = {name: days[name] for name in ("as_of", "portfolio", "model", "currency", "var_10d")}
-    rows |= {"regime": regimes[at], "var_10d_avg": average, "stressed": stressed, "stressed_avg": stressed_avg}
-    rows |= {"multiplier": multipliers, "is_ruled": ruled > days["multiplier"], "model_charge": modelled}
-    return rows | {"charge": totals, "rwa": totals * BASEL_1996.rwa_factor, "lacks": lacks}
+    rows |= {"regime": regimes, "stressed_measure": _MEASURE_OF[regimes], "multiplier": multipliers}
+    rows |= {"is_ruled": ruled > days["multiplier"], "lacks": np.empty(len(at), object)}
+    rows |= {name: np.full(len(at), np.nan) for name in (*_PARTS, "stressed", "rwa_factor")}
+    for number in np.unique(regimes).tolist():
+        regime, own = REGIME_LIST[number], regimes == number
+        capital = regime.assess(_CapitalDays(history, at[own], multipliers[own], supervision))
+        for name in _PARTS:
+            rows[name][own] = getattr(capital, name)
+        rows["stressed"][own] = days["stressed"][own] if regime.uses_stress_period else np.nan
+        rows["rwa_factor"][own] = regime.rwa_factor
+        rows["lacks"][own] = _listed(capital.lacking)
+    return rows | {"rwa": rows["charge"] * rows["rwa_factor"]}
 
 
-def earlier_rows(series: Series, since: np.ndarray, oversight: Oversight) -> Rows:
-    return series.last_capital(since, EARLIER_DAYS if oversight.own else BASEL_1996.average_days - 1)
+def _listed(lacking: Mapping[str, Flags]) -> np.ndarray | str:
+    """For each day, the names of the parts that it lacks."""
+    if not lacking:
+        return ""
+    marks = np.array(list(lacking.values()))
+    _, firsts, cases = np.unique(2 ** np.arange(len(marks)) @ marks, return_index=True, return_inverse=True)
+    texts = [", ".join(np.array(list(lacking))[marks[:, day]]) for day in firsts.tolist()]
+    return np.array(texts, object)[cases]
 
 
-def trial_charge(
-    connection: Connection,
-    inputs: Inputs,
-    book: Book,
-    portfolio: str,
-    day: date,
-    currency: str,
-    var_10d: float,
-    stressed: float,
-) -> float | None:
-    """With other figures for one day, and so for one day of each mean. The multiplier is the last published."""
-    series = Series(connection, Run(0, inputs, unpublished(connection), ""), [portfolio], [])
-    multiplier = (
-        published.last_multiplier(connection, portfolio, day)
-        or REGIMES[book.setup(portfolio, day).regime].multipliers[0]
-    )
-    own = {"portfolio": 0, "model": 0, "as_of": np.datetime64(day), "currency": currency.encode(), "var_10d": var_10d}
-    days = {name: np.array([value]) for name, value in {**own, "stressed": stressed, "multiplier": multiplier}.items()}
-    oversight = Oversight.of([portfolio], read_oversight(book))
-    (charge,) = capital_rows(days, earlier_rows(series, days["as_of"], oversight), oversight)["charge"].tolist()
-    return None if np.isnan(charge) else float(charge)
+def earlier_rows(reader: FigureReader, since: Days, supervision: Supervision) -> Rows:
+    """The stored capital before each portfolio's day, as far back as any mean can reach."""
+    count = max(regime.earlier_days for regime in supervision.regimes_in_use())
+    return reader.before(_TABLE, ["as_of", "var_10d", "stressed", "currency"], since, count)
+
+
+def _rows(backtests: Backtests) -> Rows:
+    """A row for each official estimate that riskdb computed."""
+    estimates, supervision, batch = backtests.estimates, backtests.supervision, backtests.batch
+    days = select(estimates, estimates["is_official"] & estimates["is_computed"])
+    levels = supervision.of_regime(lambda regime: regime.traffic_light.confidence, days["portfolio"], days["as_of"])
+    days = select(days, days["confidence"] == levels)
+
+    def keys(rows: Rows) -> Ints:
+        return key(rows["portfolio"] * len(batch.models) + rows["model"], rows["as_of"])
+
+    supervised_since = np.where(supervision.which(), batch.since, NEVER)
+    stressed = backtests.reader.since(STRESSED_RISK.table, ["as_of", "model", *_MEASURES], supervised_since)
+    at, measures = find(keys(stressed), keys(days)), _MEASURE_OF[supervision.regimes(days["portfolio"], days["as_of"])]
+    figures = np.choose(measures, [values_at(stressed[name], at, np.nan) for name in _MEASURES])
+    # The lights are in the order of their keys.
+    lights = backtests.once(light_rows)
+    days = {**days, "stressed": figures, "multiplier": lights["multiplier"][np.searchsorted(keys(lights), keys(days))]}
+    return capital_rows(days, earlier_rows(backtests.reader, batch.since, supervision), supervision)
+
+
+_TABLE = figure_table(
+    "capital",
+    {"model": NAME, "currency": NAME, "regime": one_of(list(REGIMES)), "stressed_measure": one_of(_MEASURES)}
+    | dict.fromkeys((*_PARTS, "stressed", "rwa"), FLOAT.or_null)
+    | dict.fromkeys(("var_10d", "var_10d_avg", "multiplier", "rwa_factor"), FLOAT)
+    | {"is_ruled": FLAG, "lacks": TEXT},
+    indexes=backfill_indexes("as_of"),
+)
+CAPITAL = BacktestFigure(_TABLE, _rows)

@@ -2,24 +2,31 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from riskdb.arrays import Days, Flags, Ints
 from riskdb.store.figures.read import Rows
 
-DAY_BITS = 24
+_DAY_BITS = 24
 ORIGIN = np.datetime64(date.min)
 NEVER = np.datetime64("NaT", "D")
 
 
 def key(series: Ints, days: Days) -> Ints:
-    keys: Ints = series << DAY_BITS | (days - ORIGIN).astype(np.int64)
+    """One number for each pair of a series, such as a portfolio, and a day."""
+    keys: Ints = series << _DAY_BITS | (days - ORIGIN).astype(np.int64)
     return keys
 
 
+def series_of(keys: Ints) -> Ints:
+    return keys >> _DAY_BITS
+
+
 def day_of(keys: Ints) -> Days:
-    days: Days = ORIGIN + (keys & (1 << DAY_BITS) - 1)
+    days: Days = ORIGIN + (keys & (1 << _DAY_BITS) - 1)
     return days
 
 
@@ -30,10 +37,15 @@ def select(rows: Rows, chosen: Flags | Ints) -> Rows:
 
 
 def joined(parts: Sequence[Rows]) -> Rows:
-    """With the columns of the first."""
+    """The parts one after another, with the columns of the first."""
     if not any(len(part["portfolio"]) for part in parts[1:]):
         return parts[0]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def values_at(column: NDArray[Any], places: Ints, absent: Any) -> NDArray[Any]:
+    """The column's values at the places that `find` gave, and `absent` where it found nothing."""
+    return np.append(column, absent)[places]
 
 
 def find(keys: Ints, wanted: Ints) -> Ints:

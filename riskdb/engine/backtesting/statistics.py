@@ -1,61 +1,58 @@
-"""The rows of statistics, from stored estimates and P&L."""
+"""The statistical backtests, such as Kupiec's, for the detail portfolios on a run's last day."""
 
-from collections.abc import Iterator, Sequence
-from datetime import date
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from riskdb.arrays import Ints
+from riskdb.arrays import Flags, Ints
 from riskdb.backtest.statistics import statistics
-from riskdb.book.definitions import Book
-from riskdb.engine.backtesting.columns import select
+from riskdb.engine.backtesting.columns import ORIGIN, joined, select
+from riskdb.engine.backtesting.figure import BacktestFigure, Backtests
 from riskdb.engine.backtesting.observations import BASES
-from riskdb.regulation.regimes import BASEL_1996
 from riskdb.store.figures.read import Rows
-from riskdb.store.server.bulk import Columns, Text, arrays
+from riskdb.store.figures.tables import figure_table
+from riskdb.store.server.tables import FLOAT, INTEGER, NAME, one_of
 
-PERIODS = {"250d": BASEL_1996.backtest_days, "all": None}
-
-
-def baselines(book: Book, day: date) -> list[str]:
-    """The models of the method historical, in their ranking."""
-    return [
-        name for name, since in book.models_on(day).items() if book.model(name, since, False).method == "historical"
-    ]
+RECENT_DAYS = 250
+PERIODS = {"250d": RECENT_DAYS, "all": None}
 
 
-def statistic_rows(
-    estimates: Rows,
-    tests: Rows,
-    wanted: Rows,
-    portfolios: Sequence[str],
-    models: Sequence[str],
-    baselines: Sequence[str],
-) -> Columns | None:
-    """For each `wanted` portfolio and day, and each model and level that has an estimate or a test on that day."""
-    preferred = [models.index(name) for name in baselines if name in models]
-    is_whole = ~np.isnan(tests["pnl"] + tests["var_1d"])
-    parts = [
-        part
-        for basis, own in enumerate(select(tests, is_whole & (tests["basis"] == basis)) for basis in range(len(BASES)))
-        for day in np.unique(wanted["as_of"])
-        if len(chosen := _chosen(wanted, day, own, basis))
-        for part in _of_day(estimates, own, chosen, day, preferred, basis)
-    ]
-    if not parts:
+def _wanted_days(backtests: Backtests) -> Rows:
+    """The days that get statistics: those asked for, and those whose stored statistics may now be wrong."""
+    batch = backtests.batch
+    asked = np.flatnonzero(batch.statistics_days >= batch.since)
+    rows: Rows = {"portfolio": asked, "as_of": batch.statistics_days[asked]}
+    return joined([rows, backtests.reader.days_since(_TABLE, batch.since)]) if batch.replaces_rows else rows
+
+
+def _wanted_portfolios(backtests: Backtests) -> Flags:
+    return np.isin(np.arange(len(backtests.batch.portfolios)), backtests.once(_wanted_days)["portfolio"])
+
+
+def _rows(backtests: Backtests) -> Rows | None:
+    batch, wanted = backtests.batch, backtests.once(_wanted_days)
+    if not len(wanted["portfolio"]):
         return None
-    rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    words = {"portfolio": portfolios, "model": models, "period": list(PERIODS), "basis": BASES}
-    return {
-        name: Text(column, words[name]) if name in words else arrays(column) if column.ndim == 2 else column
-        for name, column in rows.items()
-    }
+    estimates, tests = backtests.observations.estimates, backtests.observations.tests
+    # A day after a portfolio's last stands for that one.
+    ends = np.full(len(batch.portfolios), ORIGIN)
+    for rows, name in ((estimates, "as_of"), (tests, "date")):
+        np.maximum.at(ends.view(np.int64), rows["portfolio"], rows[name].view(np.int64))
+    wanted = backtests.recent({**wanted, "as_of": np.minimum(wanted["as_of"], ends[wanted["portfolio"]])}, "as_of")
+    preferred = [batch.models.index(name) for name in batch.baselines if name in batch.models]
+    is_whole, parts = ~np.isnan(tests["pnl"] + tests["var_1d"]), list[Rows]()
+    for basis in range(len(BASES)):
+        own = select(tests, is_whole & (tests["basis"] == basis))
+        for day in np.unique(wanted["as_of"]):
+            if len(chosen := _chosen(wanted, day, own, basis)):
+                parts += _of_day(estimates, own, chosen, day, preferred, basis)
+    return joined(parts) if parts else None
 
 
 def _chosen(wanted: Rows, day: np.datetime64, tests: Rows, basis: int) -> Ints:
-    """Only a portfolio that has actual P&L gets its statistics."""
+    """The portfolios that are wanted on a day. On the actual basis, only those that have actual P&L."""
     chosen: Ints = np.unique(wanted["portfolio"][wanted["as_of"] == day])
     return chosen[np.isin(chosen, tests["portfolio"])] if basis else chosen
 
@@ -63,6 +60,10 @@ def _chosen(wanted: Rows, day: np.datetime64, tests: Rows, basis: int) -> Ints:
 def _of_day(
     estimates: Rows, tests: Rows, chosen: Ints, day: np.datetime64, preferred: list[int], basis: int
 ) -> Iterator[Rows]:
+    """The statistics of each model and level that has an estimate or a test on the day.
+
+    `preferred` are the models that capital is compared with, the best first. Failing those, it is the official one.
+    """
     place = np.full(max(estimates["portfolio"].max(initial=0), tests["portfolio"].max(initial=0), chosen[-1]) + 1, -1)
     place[chosen] = np.arange(len(chosen))
     counted = (place[tests["portfolio"]] >= 0) & (tests["date"] <= day)
@@ -88,7 +89,7 @@ def _of_day(
             baseline[active[number]] = number
         models, rows = np.nonzero(active)
         for period, last in enumerate(PERIODS.values()):
-            if period == 0 or pnl.shape[1] > BASEL_1996.backtest_days:
+            if period == 0 or pnl.shape[1] > RECENT_DAYS:
                 found = statistics(pnl, var, es, confidence, official, baseline, last=last)
             same: dict[str, Any] = {"as_of": day, "confidence": confidence, "basis": basis, "period": period}
             yield {
@@ -115,3 +116,14 @@ def _tables(tests: Rows, place: Ints, shape: tuple[int, ...]) -> tuple[NDArray[A
     var.put(cells, tests["var_1d"])
     es.put(cells, tests["es_1d"])
     return pnl, var, es
+
+
+# The arrays have an element for each of the run's tests. A row for each would outnumber a large book's estimates.
+_TABLE = figure_table(
+    "statistic",
+    {"model": NAME, "confidence": FLOAT, "basis": one_of(BASES), "period": one_of(list(PERIODS))}
+    | {"observations": INTEGER.array, "statistics": FLOAT.array, "p_values": FLOAT.array},
+    key=("model", "confidence", "basis", "period"),
+    is_replayed=False,
+)
+STATISTICS = BacktestFigure(_TABLE, _rows, _wanted_portfolios)

@@ -1,101 +1,154 @@
-"""Exceptions and traffic lights, from the tests."""
+"""Counting each model's exceptions over the latest days, and giving the count its zone and its multiplier.
+
+A stored light carries its latest outcomes as bits, so the next day's count needs only that row.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from riskdb.arrays import Days, Flags, Ints, run_offsets
-from riskdb.backtest.exceptions import RECORD_WORDS, rolling_count
-from riskdb.engine.backtesting.columns import DAY_BITS, day_of, key, select
+from riskdb.backtest.exceptions import RECORD_WORDS, Records, rolling_count
+from riskdb.engine.backtesting.columns import day_of, key, select, series_of
+from riskdb.engine.backtesting.exceptions import judged_tests
+from riskdb.engine.backtesting.figure import BacktestFigure, Backtests
 from riskdb.engine.backtesting.observations import BASES
-from riskdb.engine.backtesting.supervision import REGIME_LIST, Oversight
-from riskdb.regulation.regimes import BASEL_1996, DESK
-from riskdb.regulation.traffic_light import at_quarter_end, grade
-from riskdb.store.figures.read import Rows, Series
+from riskdb.engine.backtesting.supervision import REGIME_LIST
+from riskdb.regulation.regime import Regime
+from riskdb.regulation.traffic_light import ZONES, TrafficLight, at_quarter_end
+from riskdb.store.figures.read import Rows
+from riskdb.store.figures.tables import FigureTable, backfill_indexes, figure_table
+from riskdb.store.server.tables import FLAG, FLOAT, INTEGER, NAME, bits, one_of
+
+# The outcomes that a light keeps a record of. The first is in the column `record`, and the rest in `more_records`.
+_RECORDS = ("hypothetical", "actual", "actual_days", "disregarded_hypothetical", "disregarded_actual")
 
 
-def judged(tests: Rows, oversight: Oversight) -> Rows:
-    """The tests, with whether each is an exception and whether the supervisor disregards it."""
-    is_exception, is_disregarded = ~(-tests["pnl"] <= tests["var_1d"]), np.zeros(len(tests["pnl"]), bool)
-    for row, own in oversight.own.items():
-        for day, which in own.dated.get("disregard", {}).items():
-            bases = [basis for basis, name in enumerate(BASES) if which in (name, "both")]
-            is_disregarded |= (tests["portfolio"] == row) & (tests["date"] == day) & np.isin(tests["basis"], bases)
-    return {**tests, "is_exception": is_exception, "is_disregarded": is_exception & is_disregarded}
+class _Days(NamedTuple):
+    """The days that get a light, in series: one for each portfolio and model. Series i is starts[i]:starts[i + 1]."""
 
+    portfolios: Ints
+    models: Ints
+    as_of: Days
+    starts: Ints
+    # The day that each test falls on.
+    of_tests: Ints
 
-def exception_rows(series: Series, tests: Rows) -> Rows:
-    names = ["date", "as_of", "portfolio", "model", "confidence", "currency", "var_1d", "pnl", "basis"]
-    rows = select({name: tests[name] for name in (*names, "is_official", "is_disregarded")}, tests["is_exception"])
-    found = series.probabilities(rows["portfolio"], rows["model"], rows["as_of"])
-    p_values = np.full(len(rows["pnl"]), np.nan)
-    p_values[found["portfolio"]] = np.where(found["pnl"] == rows["pnl"][found["portfolio"]], found["p_value"], np.nan)
-    return {**rows, "p_value": p_values}
-
-
-def light_rows(series: Series, table: str, since: Days, oversight: Oversight, estimates: Rows, tests: Rows) -> Rows:
-    """A light for each day on which a model has an estimate or a test at the table's level."""
-    rule = BASEL_1996 if table == "light" else DESK
-    estimates, tests = (select(rows, rows["confidence"] == rule.confidence) for rows in (estimates, tests))
-    width = max(estimates["model"].max(initial=0), tests["model"].max(initial=0)) + 1
-    test_keys = key(tests["portfolio"] * width + tests["model"], tests["date"])
-    keys = np.sort(
-        np.concatenate([key(estimates["portfolio"] * width + estimates["model"], estimates["as_of"]), test_keys])
-    )
-    keys = keys[run_offsets(keys)[:-1]]
-    places, days, starts = np.searchsorted(keys, test_keys), day_of(keys), run_offsets(keys >> DAY_BITS)
-    (portfolios, models), heads = np.divmod(keys >> DAY_BITS, width), starts[:-1]
-
-    found = series.last_lights(table, portfolios[heads], models[heads], since[portfolios[heads]])
-    before = {name: np.zeros((len(heads), *column.shape[1:]), column.dtype) for name, column in found.items()}
-    for name, column in found.items():
-        before[name][found["portfolio"]] = column
-    carried = np.concatenate([before["record"], before["more_records"]], axis=1).reshape(len(heads), 5, RECORD_WORDS)
-
-    def marked(flags: Flags) -> Flags:
-        marks = np.zeros(len(keys), bool)
-        marks[places[flags]] = True
+    def marked(self, tests: Flags | slice) -> Flags:
+        """Which days have one of these tests."""
+        marks = np.zeros(len(self.as_of), bool)
+        marks[self.of_tests[tests]] = True
         return marks
 
-    observed, is_actual = marked(np.ones(len(places), bool)), tests["basis"] == 1
-    outcomes = [tests["is_exception"] & ~is_actual, tests["is_exception"] & is_actual, is_actual]
-    outcomes += [tests["is_disregarded"] & ~is_actual, tests["is_disregarded"] & is_actual]
-    has_more = bool(before["more_records"].any() or np.any(outcomes[1:]))
-    rolled = [
-        rolling_count(starts, observed, marked(flags), before["observations"], carried[:, i].copy(), rule.backtest_days)
-        for i, flags in enumerate(outcomes if has_more else outcomes[:1])
-    ]
-    observations, none = rolled[0][0], np.zeros(len(keys), np.int64)
-    hypothetical, actual, actual_days, waived, waived_actual = [*(own[1] for own in rolled), *[none] * 4][:5]
-    counted = np.maximum(hypothetical - waived, actual - waived_actual)
 
-    # Each series is continued from its last light, which goes in front of it.
-    ones = np.bitwise_count(carried).sum(axis=2, dtype=np.int64)
-    leads, is_lead = starts + np.arange(len(starts)), np.insert(np.zeros(len(keys), bool), heads, True)
-    every_day, counts = (
-        np.insert(days, heads, before["as_of"]),
-        np.insert(hypothetical - waived, heads, ones[:, 0] - ones[:, 3]),
+def light_rows(backtests: Backtests) -> Rows:
+    return _lights(backtests, _LIGHTS, lambda regime: regime.traffic_light)
+
+
+def _desk_light_rows(backtests: Backtests) -> Rows | None:
+    if not any(regime.desk_light for regime in backtests.supervision.regimes_in_use()):
+        return None
+    return _lights(backtests, _DESK_LIGHTS, lambda regime: regime.desk_light)
+
+
+def _lights(backtests: Backtests, table: FigureTable, rule_of: Callable[[Regime], TrafficLight | None]) -> Rows:
+    """A light for each day on which a model has an estimate or a test at the level of that day's rule."""
+    supervision, rules = backtests.supervision, [rule_of(regime) for regime in REGIME_LIST]
+    levels = np.array([rule.confidence if rule else np.nan for rule in rules])
+    estimates, tests = (
+        select(rows, rows["confidence"] == levels[supervision.regimes(rows["portfolio"], rows[dated_by])])
+        for rows, dated_by in ((backtests.estimates, "as_of"), (backtests.once(judged_tests), "date"))
     )
-    quarterly = at_quarter_end(leads, every_day, counts, before["at_quarter_end"])[~is_lead]
+    days = _days_with_lights(estimates, tests, len(backtests.batch.models))
+    regimes = supervision.regimes(days.portfolios, days.as_of)
+    spans = np.array([rule.days if rule else 0 for rule in rules])[regimes]
+    before = _last_lights(backtests, table, days)
+    observations, counts, records = _count(days, tests, before, spans)
 
-    zones, multipliers = grade(counted, rule)
-    regimes = oversight.regimes(portfolios, days)
-    for number in np.unique(regimes[regimes > 0]).tolist():
-        regime, own = REGIME_LIST[number], regimes == number
-        multipliers[own] = grade((quarterly if regime.is_quarterly else counted)[own], regime)[1]
-    rows = {"as_of": days, "portfolio": portfolios, "model": models, "observations": observations, "zone": zones}
-    rows |= {"is_complete": observations == rule.backtest_days, "multiplier": multipliers, "record": rolled[0][2]}
-    rows |= {"hypothetical": hypothetical, "counted": counted, "at_quarter_end": quarterly}
-    if has_more:
-        rows["actual"] = np.where(actual_days > 0, actual, -1)
-        rows["more_records"] = np.concatenate([own[2] for own in rolled[1:]], axis=1)
+    counted_hypothetical = counts["hypothetical"] - counts["disregarded_hypothetical"]
+    counted = np.maximum(counted_hypothetical, counts["actual"] - counts["disregarded_actual"])
+    quarterly = _at_quarter_end(days, counted_hypothetical, before)
+    zones, multipliers = np.zeros(len(counted), np.int64), np.zeros(len(counted))
+    for number in np.flatnonzero(np.bincount(regimes)).tolist():
+        rule, own = rules[number], regimes == number
+        assert rule is not None
+        zones[own] = rule.zone(counted[own])
+        multipliers[own] = rule.multiplier((quarterly if REGIME_LIST[number].is_quarterly else counted)[own])
+
+    rows: Rows = {"as_of": days.as_of, "portfolio": days.portfolios, "model": days.models, "observations": observations}
+    rows |= {"is_complete": observations == spans, "zone": zones, "multiplier": multipliers, "record": records[0]}
+    rows |= {"hypothetical": counts["hypothetical"], "counted": counted, "at_quarter_end": quarterly}
+    if len(records) > 1:
+        rows["actual"] = np.where(counts["actual_days"] > 0, counts["actual"], -1)
+        rows["more_records"] = np.concatenate(records[1:], axis=1)
     return rows
 
 
-def multipliers_of(lights: Rows, estimates: Rows) -> np.ndarray:
-    """Lights are in the order of their portfolios, models and days."""
-    width = lights["model"].max(initial=0) + 1
+def _days_with_lights(estimates: Rows, tests: Rows, model_count: int) -> _Days:
+    test_keys = key(tests["portfolio"] * model_count + tests["model"], tests["date"])
+    estimate_keys = key(estimates["portfolio"] * model_count + estimates["model"], estimates["as_of"])
+    keys = np.sort(np.concatenate([estimate_keys, test_keys]))
+    keys = keys[run_offsets(keys)[:-1]]
+    portfolios, models = np.divmod(series_of(keys), max(model_count, 1))
+    return _Days(portfolios, models, day_of(keys), run_offsets(series_of(keys)), np.searchsorted(keys, test_keys))
 
-    def keys(rows: Rows) -> Ints:
-        return key(rows["portfolio"] * width + rows["model"], rows["as_of"])
 
-    found: np.ndarray = lights["multiplier"][np.searchsorted(keys(lights), keys(estimates))]
-    return found
+def _last_lights(backtests: Backtests, table: FigureTable, days: _Days) -> Rows:
+    """The stored light that each series continues from, with its `records`: (series, _RECORDS, RECORD_WORDS).
+
+    A series that has none gets zeros.
+    """
+    portfolios, models = days.portfolios[days.starts[:-1]], days.models[days.starts[:-1]]
+    columns = "as_of", "observations", "at_quarter_end", "record", "more_records"
+    found = backtests.reader.of_models_before(table, columns, portfolios, models, backtests.batch.since[portfolios])
+    before = {name: np.zeros((len(models), *found[name].shape[1:]), found[name].dtype) for name in columns}
+    for name in columns:
+        before[name][found["portfolio"]] = found[name]
+    records = np.concatenate([before["record"], before["more_records"]], axis=1)
+    return before | {"records": records.reshape(len(models), len(_RECORDS), RECORD_WORDS)}
+
+
+def _count(days: _Days, tests: Rows, before: Rows, spans: Ints) -> tuple[Ints, dict[str, Ints], list[Records]]:
+    """On each day: the observations, the count of each of _RECORDS, and their records.
+
+    Most portfolios have no actual P&L and no ruling, and then only the first record is made.
+    """
+    is_actual, is_exception = tests["basis"] == BASES.index("actual"), tests["is_exception"]
+    outcomes = [is_exception & ~is_actual, is_exception & is_actual, is_actual]
+    outcomes += [tests["is_disregarded"] & ~is_actual, tests["is_disregarded"] & is_actual]
+    if not (before["more_records"].any() or np.any(outcomes[1:])):
+        del outcomes[1:]
+    observed, counts, records = days.marked(slice(None)), dict.fromkeys(_RECORDS, np.zeros(len(spans), np.int64)), []
+    for number, flags in enumerate(outcomes):
+        carried = before["observations"], before["records"][:, number].copy()
+        observations, counts[_RECORDS[number]], record = rolling_count(
+            days.starts, observed, days.marked(flags), *carried, spans
+        )
+        records.append(record)
+    return observations, counts, records
+
+
+def _at_quarter_end(days: _Days, counts: Ints, before: Rows) -> Ints:
+    """Each day's count at the latest end of a quarter. The light that a series continues from goes in front of it."""
+    heads = days.starts[:-1]
+    carried = dict(zip(_RECORDS, np.bitwise_count(before["records"]).sum(axis=2, dtype=np.int64).T, strict=True))
+    found = at_quarter_end(
+        days.starts + np.arange(len(days.starts)),
+        np.insert(days.as_of, heads, before["as_of"]),
+        np.insert(counts, heads, carried["hypothetical"] - carried["disregarded_hypothetical"]),
+        before["at_quarter_end"],
+    )
+    return np.delete(found, heads + np.arange(len(heads)))
+
+
+_COLUMNS = (
+    {"model": NAME, "zone": one_of(ZONES), "multiplier": FLOAT, "is_complete": FLAG, "actual": INTEGER.or_null}
+    | dict.fromkeys(("observations", "hypothetical", "counted", "at_quarter_end"), INTEGER)
+    | {"record": bits(RECORD_WORDS), "more_records": bits((len(_RECORDS) - 1) * RECORD_WORDS).or_null}
+)
+_LIGHTS, _DESK_LIGHTS = (
+    figure_table(name, _COLUMNS, key=("model",), indexes=backfill_indexes("as_of")) for name in ("light", "desk_light")
+)
+TRAFFIC_LIGHTS = BacktestFigure(_LIGHTS, light_rows)
+DESK_LIGHTS = BacktestFigure(_DESK_LIGHTS, _desk_light_rows)

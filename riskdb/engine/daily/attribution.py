@@ -4,34 +4,76 @@ VaR and ES are each written as a weighted sum of the scenarios' losses. A part's
 losses, so the parts add up.
 """
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
-from riskdb.arrays import Floats, Ints, groups, run_offsets
-from riskdb.book.hierarchy import Children
-from riskdb.engine.daily.results import Attribution, Breakdown
+from riskdb.arrays import Floats, Ints, run_offsets
+from riskdb.engine.daily.figure import OfficialEstimates, Rows, official_figure
 from riskdb.measures.methods.table import forecast
 from riskdb.measures.model import Model
-from riskdb.valuation.holdings import Positions
+from riskdb.measures.scenario_pnl import forecasts
+from riskdb.store.figures.tables import figure_table
+from riskdb.store.server.tables import DAY, FLOAT, INTEGER, NAME
 from riskdb.valuation.priced import Priced
 from riskdb.valuation.pricing import Pricing
 from riskdb.valuation.revaluation import Revaluation
 
-WORST_SCENARIOS = 10
+SCENARIOS_KEPT = 10
 INTERACTION = "interaction"
 
 
-def attribute(
-    revaluation: Revaluation, positions: Positions, row: int, model: Model, children: Children | None
-) -> Attribution:
-    """For a portfolio that can be valued."""
-    _, _, source = revaluation.of(np.array([row]), model.scenarios, model.needs)
-    one_day, (history, scenarios, *_), day = forecast(model, source), revaluation.market, revaluation.day
+class Breakdown(NamedTuple):
+    """One way of splitting an estimate. Each array is (names, 2 * confidences), with VaR and ES for each level in turn.
+
+    `standalone` has the figures that each part would have alone, where it is a portfolio.
+    """
+
+    names: list[str]
+    contributions: Floats
+    standalone: Floats | None = None
+
+
+def _contribution_rows(official: OfficialEstimates) -> Iterator[Rows]:
+    levels = official.model.confidences
+    for row in official.detailed.tolist():
+        for name, part in _breakdowns(official, row).items():
+            # Adding zero turns -0.0 into 0.0.
+            own = part.contributions.T + 0.0
+            alone = np.empty((len(own), 0)) if part.standalone is None else part.standalone.T + 0.0
+            yield {
+                "portfolio": np.full(len(levels), row),
+                "confidence": levels,
+                "breakdown": name,
+                "names": [part.names] * len(levels),
+                "var_1d": own[::2],
+                "es_1d": own[1::2],
+                "standalone_var_1d": alone[::2],
+                "standalone_es_1d": alone[1::2],
+            }
+
+
+def _worst_scenario_rows(official: OfficialEstimates) -> Iterator[Rows]:
+    """The past days with the largest losses, the worst first. Of equal ones, the latest comes first."""
+    revaluation, scenarios = official.revaluation, official.model.scenarios
+    for row in official.detailed.tolist():
+        past = revaluation.value(np.array([row]), scenarios, official.model.needs).source(scenarios.observed).pnl[0]
+        worst = len(past) - 1 - np.argsort(past[::-1], kind="stable")[:SCENARIOS_KEPT]
+        days = revaluation.market.history.days[revaluation.market.scenarios.days_of(revaluation.day, scenarios)]
+        ranks = np.arange(1, len(worst) + 1)
+        yield {"portfolio": np.full(len(worst), row), "rank": ranks, "scenario_date": days[worst], "pnl": past[worst]}
+
+
+def _breakdowns(official: OfficialEstimates, row: int) -> dict[str, Breakdown]:
+    """A portfolio's estimate split by instrument, by risk class and, for a parent, by child."""
+    revaluation, model = official.revaluation, official.model
+    source = revaluation.value(np.array([row]), model.scenarios, model.needs).source
+    one_day = forecast(model, source)
     pricing, priced, own = revaluation.priced(row, model.scenarios)
     count = priced.moves.shape[1]
-    pnl, totals = (
-        np.nan_to_num(source(model.scenarios).pnl[0, :count]),
-        np.stack(one_day.tail(model.confidences), axis=2).ravel(),
-    )
+    pnl = np.nan_to_num(source(model.scenarios).pnl[0, :count])
+    totals = np.stack(one_day.tail(model.confidences), axis=2).ravel()
     weights = np.concatenate([one_day.emphasis(0, level)[:, :count] for level in model.confidences])
     # Where the scenarios that count happen to sum to nothing, all count by their size.
     weights[(_sums(pnl, weights) == 0) & (totals != 0)] = pnl
@@ -49,21 +91,23 @@ def attribute(
         "instrument": Breakdown([pricing.instruments[number].name for number in instruments[starts].tolist()], held),
         "risk_class": _by_class(pricing, priced, own, weights, totals),
     }
-    if children:
-        split = Revaluation(revaluation.market, positions.of_parts(history.days[day], row, *children[1:]), day)
+    if children := official.inputs.batch.children.get(row):
+        holdings = official.inputs.positions.of_parts(
+            np.datetime64(official.day), row, children.bounds, children.numbers
+        )
+        split = Revaluation(revaluation.market, holdings, revaluation.day)
         parts["child"] = _by_child(split, children.names, model, instruments, per_unit)
-    past = source(model.scenarios.observed).pnl[0]
-    worst = len(past) - 1 - np.argsort(past[::-1], kind="stable")[:WORST_SCENARIOS]
-    return Attribution(parts, history.days[scenarios.days_of(day, model.scenarios)[worst]], past[worst])
+    return parts
 
 
 def _sums(pnl: Floats, weights: Floats) -> Floats:
+    """The weighted sums of (..., scenarios) under each row of `weights`: (..., 2 * confidences)."""
     sums: Floats = np.einsum("...s,ws->...w", pnl, weights)
     return sums
 
 
 def _by_class(pricing: Pricing, priced: Priced, row: int, weights: Floats, totals: Floats) -> Breakdown:
-    """Each class's factors move alone. What only comes about when they move together is the interaction."""
+    """The contribution of each risk class, whose factors move alone. The rest is their interaction."""
     if len(pricing.risk_classes) == 1:
         return Breakdown(list(pricing.risk_classes), totals[None]) if totals.any() else Breakdown([], totals[None][:0])
     factors = pricing.factors_of(row, ~np.isnan(priced.levels[:, 0]))
@@ -81,14 +125,34 @@ def _by_class(pricing: Pricing, priced: Priced, row: int, weights: Floats, total
 
 
 def _by_child(split: Revaluation, names: list[str], model: Model, instruments: Ints, per_unit: Floats) -> Breakdown:
-    """`split` has a row for each child, in the parent's currency."""
+    """The contribution of each child. `split` has a row for each, in the parent's currency."""
     holdings, priced = split.holdings, split.trial(model.needs)
     rows = np.flatnonzero(np.diff(holdings.bounds))
     each = per_unit[np.searchsorted(instruments, holdings.column_instruments[holdings.columns])]
     found = np.add.reduceat(each * priced.quantities()[:, None], holdings.bounds[rows]) if len(rows) else each
     alone = np.full((len(names), found.shape[1]), np.nan)
-    for group in groups(rows, model.scenarios.count):
-        valued, _, source = split.of(group, model.scenarios, model.needs)
-        if len(valued):
-            alone[valued] = np.stack(forecast(model, source).tail(model.confidences), axis=2).reshape(len(valued), -1)
+    for child in forecasts(split, [model], np.diff(holdings.bounds)[:, None] > 0):
+        valued = child.valued.rows
+        alone[valued] = np.stack(child.one_day.tail(model.confidences), axis=2).reshape(len(valued), -1)
     return Breakdown([names[row] for row in rows.tolist()], found, alone[rows])
+
+
+CONTRIBUTIONS = official_figure(
+    figure_table(
+        "attribution",
+        {"model": NAME, "confidence": FLOAT, "breakdown": NAME, "names": NAME.array}
+        | dict.fromkeys(("var_1d", "es_1d", "standalone_var_1d", "standalone_es_1d"), FLOAT.array),
+        key=("model", "confidence", "breakdown"),
+        is_replayed=False,
+    ),
+    _contribution_rows,
+)
+WORST_SCENARIOS = official_figure(
+    figure_table(
+        "scenario",
+        {"model": NAME, "rank": INTEGER, "scenario_date": DAY, "pnl": FLOAT},
+        key=("model", "rank"),
+        is_replayed=False,
+    ),
+    _worst_scenario_rows,
+)

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from riskdb.book.definitions import Book
+from riskdb.book.book import Book
 from riskdb.pricing.instrument import Instrument
 from riskdb.valuation.snapshots import Cautions, Snapshots
 
@@ -24,7 +24,7 @@ def find_cautions(
     is_warned = np.array([(holders[holder], day) in warned for holder, day in keys], bool)
     reasons = _reasons(book, snapshots, instruments, symbols)
     is_unusable = np.isin(np.arange(len(snapshots.holders)), list(reasons))
-    doubted = {name for name, versions in book.of("doubt").items() if any(versions.values())}
+    doubted = {name for name, versions in book.doubted_series.items() if any(versions.values())}
     curves = {book.factor(name).curve for name in doubted}
     marks = [
         not (doubted.isdisjoint(one.requirements.factors) and curves.isdisjoint(one.requirements.curves))
@@ -38,7 +38,7 @@ def _reasons(
     book: Book, snapshots: Snapshots, instruments: Sequence[Instrument], symbols: Sequence[str]
 ) -> dict[int, str]:
     reasons: dict[int, str] = {}
-    unknown = {name for name in book.of("unknown") if book.terms("unknown", name)}
+    unknown = {name for name in book.unknown if book.unknown.terms(name)}
     if snapshots.currencies is not None:
         currencies = {one.name: one.currency for one in instruments}
         for at in np.flatnonzero((snapshots.currencies >= 0) & ~snapshots.is_amount).tolist():

@@ -1,24 +1,32 @@
 """What was behind the loss on a day with an exception."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from riskdb.arrays import Floats, Ints, ranges
-from riskdb.engine.daily.batch import read_inputs
-from riskdb.engine.planning.batches import ANALYSED_DAYS, Batch
+from riskdb.arrays import Days, Floats, Ints, ranges
+from riskdb.engine.cluster import Cluster
+from riskdb.engine.daily.figure import DAILY_PNL, DailyFigure, Rows
+from riskdb.engine.daily.inputs import BatchInputs
+from riskdb.engine.planning.batches import Batch, cut_batches
+from riskdb.engine.planning.budget import BatchBudget
+from riskdb.engine.planning.planner import Plan
+from riskdb.engine.planning.progress import PNL
+from riskdb.engine.planning.work import given_work
 from riskdb.measures.model import Volatility
 from riskdb.measures.volatility.weighted import forecasts
 from riskdb.store.figures import write
 from riskdb.store.figures.runs import Run
-from riskdb.store.figures.write import Figures
-from riskdb.store.server.bulk import Text, arrays, text_arrays
+from riskdb.store.figures.tables import backfill_indexes, figure_table
 from riskdb.store.server.database import Connection
+from riskdb.store.server.tables import DAY, FLOAT, NAME, TEXT
 from riskdb.valuation.holdings import Holdings
 from riskdb.valuation.revaluation import Market
 
+# The changes behind the volatility that an exception's moves are measured against.
+ANALYSED_DAYS = 100
 CAUSES = 5
 IN_SUMMARY = 2
 VOLATILITY = Volatility("ewma", 0.94, ANALYSED_DAYS)
@@ -27,10 +35,40 @@ SCENARIOS_AT_ONCE = 128
 # Some instruments or factors by their numbers, and what each lost.
 Losses = tuple[Ints, Floats]
 
+EXCEPTION_CAUSES = DailyFigure(
+    figure_table(
+        "analysis",
+        {"as_of": DAY, "summary": TEXT, "instruments": NAME.array, "factors": NAME.array}
+        | dict.fromkeys(("instrument_pnl", "factor_pnl", "changes", "sigmas"), FLOAT.array),
+        dated_by="date",
+        indexes=backfill_indexes("date"),
+        is_replayed=False,
+    ),
+    DAILY_PNL,
+    # Its rows come in a later step, once the backtests have found the exceptions.
+    lambda results: None,
+)
 
-def store_analyses(connection: Connection, run: Run, number: int, batch: Batch) -> None:
-    """For the batch's P&L that are due."""
-    positions, market, _ = read_inputs(connection, run.inputs, batch)
+
+def find_exception_causes(
+    cluster: Cluster, run: Run, plan: Plan, budget: BatchBudget, days: Mapping[str, Days]
+) -> None:
+    """Store what was behind the P&L out of these as-of days of each portfolio."""
+    timelines = {name: work.timeline for work in plan.works for name in work.portfolios}
+    works = given_work(timelines, {name: {PNL: plan.calendars.axis.set_of(own)} for name, own in days.items()})
+    batches = cut_batches(plan.book, plan.calendars, works, budget, least_reach=ANALYSED_DAYS)
+    list(cluster.each(store_causes, run, batches))
+
+
+def store_causes(connection: Connection, run: Run, number: int, batch: Batch) -> None:
+    table = EXCEPTION_CAUSES.table
+    rows = table.encode(_rows(BatchInputs(connection, run.inputs, batch)), {"portfolio": batch.portfolios})
+    write.write_batch(connection, run, number, [write.TableRows(table, rows)])
+
+
+def _rows(inputs: BatchInputs) -> Rows:
+    """A row for each P&L that is due in the batch."""
+    batch, market, positions = inputs.batch, inputs.market, inputs.positions
     history, instruments = market.history, market.valuation.instruments
     sigma = forecasts(history.changes, VOLATILITY, int(batch.as_of[0]) + 1)[:, :-1]
     # Before its first twenty changes are over, a series' forecast would rest on later ones.
@@ -54,17 +92,14 @@ def store_analyses(connection: Connection, run: Run, number: int, batch: Batch) 
             is_absolute = [history.factors[one].shock == "absolute" for one in moved[:IN_SUMMARY].tolist()]
             summary = _summary(*names, held_pnl, *own, is_absolute, batch.currencies[row])
             found.append((day, row, summary, *names, held_pnl, moved_pnl, *own))
-    days, owners, summaries, held_names, moved_names, *figures = zip(*found, strict=True)
-    columns = {
+    days, owners, *columns = zip(*found, strict=True)
+    contents = "summary", "instruments", "factors", "instrument_pnl", "factor_pnl", "changes", "sigmas"
+    return {
         "date": batch.days[np.array(days) + 1],
         "as_of": batch.days[np.array(days)],
-        "portfolio": Text(np.array(owners), batch.portfolios),
-        "summary": Text(np.arange(len(found)), summaries),
-        "instruments": text_arrays(held_names),
-        "factors": text_arrays(moved_names),
-        **dict(zip(("instrument_pnl", "factor_pnl", "changes", "sigmas"), map(arrays, figures), strict=True)),
+        "portfolio": np.array(owners),
+        **dict(zip(contents, columns, strict=True)),
     }
-    write.write_batch(connection, run, number, {"analysis": Figures(columns)})
 
 
 def _own_factors(market: Market) -> Ints:
@@ -100,6 +135,8 @@ def _losses(market: Market, holdings: Holdings, rows: Ints, day: int, own: Ints)
 
 
 def _worst(count: int, owners: Ints, items: Ints, pnl: Floats) -> Iterator[Losses]:
+    """For each of `count` owners, the items with the largest total losses. An item of -1 is left out."""
+    # A key has the owner in its high half and the item in its low half.
     keys, places = np.unique(owners[items >= 0] << 32 | items[items >= 0], return_inverse=True)
     totals = np.bincount(places, pnl[items >= 0], len(keys)).astype(np.float64)
     keys, totals = keys[totals < 0], totals[totals < 0]
@@ -118,6 +155,7 @@ def _summary(
     is_absolute: list[bool],
     currency: str,
 ) -> str:
+    """The largest moves and losses, in words."""
     moves = [
         f"{name} {'fell' if change < 0 else 'rose'} "
         + (f"{abs(change):.4g} points" if in_points else f"{abs(change):.1%}")

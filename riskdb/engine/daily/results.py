@@ -1,92 +1,72 @@
-"""A batch's results."""
+"""A batch's results, while they are being computed."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskdb.arrays import Days, Flags, Floats, Ints, offsets
-from riskdb.engine.planning.batches import Batch, Mandate
+from riskdb.arrays import Flags, Floats, Ints, offsets
+from riskdb.engine.planning.batches import Batch
 from riskdb.measures.forecast import Estimate
 
-
-class Breakdown(NamedTuple):
-    """Each array is (names, 2 * confidences), with VaR and ES for each level in turn."""
-
-    names: list[str]
-    contributions: Floats
-    standalone: Floats | None = None
+MEASURES = ("market_value", "var_1d", "es_1d", "var_10d")
 
 
-class Attribution(NamedTuple):
-    """The worst scenarios come worst first."""
-
-    breakdowns: dict[str, Breakdown]
-    worst_days: Days
-    worst_pnl: Floats
-
-
-class Stressed(NamedTuple):
-    """One stress on as-of day `i`, for the portfolios in `rows`. A P&L is NaN where its row has a reason."""
+class Failure(NamedTuple):
+    """A figure that could not be computed. `place` is its model's in the batch, or the next after those for a P&L."""
 
     i: int
-    slot: int
-    name: str
-    rows: Ints
-    pnl: Floats
-    reasons: dict[int, str]
+    row: int
+    place: int
+    reason: str
 
 
-class Calibrated(NamedTuple):
-    """The stressed figures of as-of day `i`, for the portfolios in `rows`, by their columns in the store."""
+class BatchResults:
+    """The estimates and P&L of a batch, with NaN where there is none.
 
-    i: int
-    slot: int
-    mandate: Mandate
-    rows: Ints
-    figures: dict[str, Floats]
-    reasons: list[str]
-
-
-class Sheet:
-    """A batch's results, NaN where there is none. A measure is a slot at one of its confidence levels."""
+    Throughout, `i` is the place of a day among the batch's as-of days, `row` that of a portfolio, and `place` that of
+    a model.
+    """
 
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
         # The batch's flags, without the figures that have been refused.
-        self.due, self.tested = batch.due.copy(), batch.tested.copy()
-        self.measures = offsets(np.array([len(slot.model.confidences) for slot in batch.slots], np.int64))
-        self.estimates = np.full((4, *batch.due.shape[:2], self.measures[-1]), np.nan)
-        self.notes = np.zeros(batch.tested.shape, np.int64)
-        self.p_values = np.full(batch.tested.shape, np.nan)
+        self.due, self.needs_p_value = batch.due.copy(), batch.needs_p_value.copy()
+        # Where each model's confidence levels start, in the last axis of the estimates.
+        self.level_offsets = offsets(np.array([len(own.model.confidences) for own in batch.models], np.int64))
+        # (MEASURES, as_of, portfolios, the levels of all the models)
+        self.estimates = np.full((len(MEASURES), *batch.due.shape[:2], self.level_offsets[-1]), np.nan)
+        # Both are (as_of, portfolios, models). A note is the bits of Note.
+        self.notes = np.zeros(batch.needs_p_value.shape, np.int64)
+        self.p_values = np.full(batch.needs_p_value.shape, np.nan)
+        # (as_of, portfolios): the P&L from that day to the next.
         self.pnl = np.full(batch.due.shape[:2], np.nan)
-        # The day's index in the calendar, the portfolio, the slot and the reason.
-        self.failures: list[tuple[int, int, int, str]] = []
-        # By the as-of day, the portfolio and the slot.
-        self.attributions: dict[tuple[int, int, int], Attribution] = {}
-        self.stresses: list[Stressed] = []
-        self.calibrated: list[Calibrated] = []
+        self.failures: list[Failure] = []
+        # The rows of each figure that belongs to the official estimate, in pieces, by the name of its table.
+        self.pieces: dict[str, list[Mapping[str, Any]]] = {}
 
-    def enter(self, i: int, rows: Ints, slot: int, values: Floats, estimate: Estimate) -> None:
-        for table, column in zip(self.of(slot), (values[:, None], *estimate[:3]), strict=True):
-            table[i, rows] = column
-        self.notes[i, rows, slot] = estimate.notes
+    def of(self, place: int) -> Floats:
+        """One model's estimates: (MEASURES, as_of, portfolios, confidences)."""
+        return self.estimates[..., self.level_offsets[place] : self.level_offsets[place + 1]]
+
+    def enter(self, i: int, rows: Ints, place: int, market_values: Floats, estimate: Estimate) -> None:
+        figures = market_values[:, None], estimate.var_1d, estimate.es_1d, estimate.var_10d
+        for table, figure in zip(self.of(place), figures, strict=True):
+            table[i, rows] = figure
+        self.notes[i, rows, place] = estimate.notes
 
     def refuse(self, i: int, row: int, reason: str) -> None:
-        """Fail a portfolio's estimates of as-of day `i` without computing them. It then has no P&L out of that day."""
-        slots = np.flatnonzero(self.due[i, row, :-1]).tolist()
-        self.failures += [(int(self.batch.as_of[i]), row, slot, reason) for slot in slots]
-        self.due[i, row] = self.tested[i, row] = False
+        """Fail a portfolio's estimates of one day without computing them. It then has no P&L out of that day."""
+        self.failures += [Failure(i, row, place, reason) for place in np.flatnonzero(self.due[i, row, :-1]).tolist()]
+        self.due[i, row] = self.needs_p_value[i, row] = False
 
     def refuse_pnl(self, i: int, row: int, reason: str) -> None:
         if self.due[i, row, -1]:
-            self.failures.append((int(self.batch.as_of[i]), row, len(self.batch.slots), reason))
-        self.due[i, row, -1] = self.tested[i, row] = False
-
-    def of(self, slot: int) -> Floats:
-        """Market value, VaR, ES and ten-day VaR, each (as_of, portfolios, confidences)."""
-        return self.estimates[..., self.measures[slot] : self.measures[slot + 1]]
+            self.failures.append(Failure(i, row, len(self.batch.models), reason))
+        self.due[i, row, -1] = self.needs_p_value[i, row] = False
 
     def failed(self) -> Flags:
-        results = np.concatenate([self.estimates[0][:, :, self.measures[:-1]], self.pnl[:, :, None]], axis=2)
-        failed: Flags = self.batch.due & np.isnan(results)
+        """Which of the batch's due figures have no value: (as_of, portfolios, models + 1)."""
+        values = np.concatenate([self.estimates[0][:, :, self.level_offsets[:-1]], self.pnl[:, :, None]], axis=2)
+        failed: Flags = self.batch.due & np.isnan(values)
         return failed

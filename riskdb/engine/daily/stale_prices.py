@@ -3,21 +3,22 @@
 import numpy as np
 
 from riskdb.engine.planning.batches import Batch
-from riskdb.store.server.bulk import Columns, Text
+from riskdb.store.figures.tables import NOTICE
+from riskdb.store.figures.write import TableRows
 from riskdb.valuation.revaluation import Market
 
 # An earlier day's gap of one weekday is most often a holiday, and there would be too many to read.
 LEAST_WEEKDAYS = 2
 
 
-def gap_rows(batch: Batch, market: Market, carry_days: int) -> Columns | None:
+def stale_price_rows(batch: Batch, market: Market, carry_days: int) -> TableRows:
     """A row for each stale value, and for the first day of each spell without one. On a last day, every gap has one."""
     history, due = market.history, batch.due[:, :, :-1].any(axis=(1, 2))
     days, is_last = batch.as_of[due], batch.is_last[due]
     lacking = history.unobserved(days)
     found: list[tuple[np.datetime64, str, str, str]] = []
-    rows = np.flatnonzero(lacking.any(axis=0)).tolist()
-    for row in sorted(_needed(market, batch).intersection(rows)) if rows else ():
+    with_gaps = np.flatnonzero(lacking.any(axis=0)).tolist()
+    for row in sorted(_needed(market, batch).intersection(with_gaps)) if with_gaps else ():
         name, observed, gaps = history.factors[row].name, history.observed_dates(row), days[lacking[:, row]]
         places = np.searchsorted(observed, history.days[gaps]) - 1
         latest = np.append(observed, history.days[0] - 10 * carry_days - 10)[places]
@@ -34,12 +35,10 @@ def gap_rows(batch: Batch, market: Market, carry_days: int) -> Columns | None:
                 text = f'"{name}" has no value on {day} or the {carry_days} days before. Load its prices.'
                 found.append((day, name, "missing", text))
     if not found:
-        return None
-    dates, *texts = zip(*found, strict=True)
-    columns = dict(
-        zip(("name", "finding", "message"), (Text(np.arange(len(found)), own) for own in texts), strict=True)
-    )
-    return {"date": np.array(dates), **columns}
+        return TableRows(NOTICE, None)
+    dates, names, findings, messages = zip(*found, strict=True)
+    rows = {"date": np.array(dates), "name": names, "finding": findings, "message": messages}
+    return TableRows(NOTICE, NOTICE.encode(rows, {}))
 
 
 def _needed(market: Market, batch: Batch) -> set[int]:

@@ -7,21 +7,21 @@ from datetime import date
 import numpy as np
 
 from riskdb.arrays import Floats, Ints
-from riskdb.book.definitions import Book
+from riskdb.engine.daily.figure import OfficialEstimates, Rows, official_figure
+from riskdb.engine.daily.inputs import BatchInputs
 from riskdb.market import stresses
-from riskdb.market.factors import Factor
-from riskdb.market.splits import Splits, shares
-from riskdb.store.figures.runs import Inputs
-from riskdb.store.inputs.prices import read_prices
-from riskdb.store.server.database import Connection
+from riskdb.market.splits import shares
+from riskdb.store.figures.tables import figure_table
+from riskdb.store.server.tables import FLOAT, NAME, TEXT
 from riskdb.valuation.revaluation import Revaluation
 
 
 @dataclass(frozen=True)
 class Stress:
-    """A factor moves by (scale - 1) times the size of its level, plus its shift, down to its floor.
+    """A stress test. Each factor moves by (scale - 1) times the size of its level, plus its shift.
 
-    A replay has its `period`; `tenors` are the rows of those that a shock names one by one.
+    No level goes below its floor. A stress that replays the past has its `period`. `tenors` are the rows of the curve
+    tenors that a shock names one by one.
     """
 
     name: str
@@ -32,11 +32,11 @@ class Stress:
     tenors: Sequence[int] = ()
 
     def applies(self, day: date) -> bool:
-        """A period that is not yet over would be later data."""
+        """Whether the stress can be computed as of that day. A period that is not yet over would be later data."""
         return self.period is None or self.period[1] <= day
 
     def pnl(self, revaluation: Revaluation, rows: Ints) -> tuple[Floats, dict[int, str]]:
-        """NaN where a portfolio cannot be valued, with the reason by its row."""
+        """Each portfolio's P&L, NaN where it cannot be valued; and the reasons for those, by row."""
         history, day = revaluation.market.history, revaluation.day
         today = history.levels[:, day]
         levels = np.stack(
@@ -60,32 +60,50 @@ class Stress:
             )
 
         failed = rows[np.isnan(values)].tolist()
-        return pnl[:, 0] + 0 * values, {row: revaluation.pricing.fault(priced, row, of_factor) for row in failed}
+        return np.where(np.isnan(values), np.nan, pnl[:, 0]), {
+            row: revaluation.pricing.fault(priced, row, of_factor) for row in failed
+        }
 
 
-def read_stresses(
-    connection: Connection, inputs: Inputs, book: Book, numbers: Ints, factors: Sequence[Factor], splits: Splits
-) -> Iterator[Stress]:
-    """For the numbered factors."""
-
-    def levels_on(day: date, start: date) -> Floats:
-        """For a share as it was on `start`."""
-        dates = np.arange(np.busday_offset(day, -inputs.carry_days, roll="backward"), np.datetime64(day) + 1)
-        table = read_prices(connection, inputs.last_load, numbers, dates)
-        for column, own in splits.items():
-            table[:, column] *= shares(own, dates) / shares(own, np.array([start], dates.dtype))
-        table = table[::-1]
-        levels: Floats = table[np.isnan(table).argmin(axis=0), np.arange(len(numbers))]
-        return levels
-
+def _read_stresses(inputs: BatchInputs) -> list[Stress]:
+    """Every stress in the book, as it moves the batch's factors."""
+    book, factors, found = inputs.book, inputs.factors, []
     floors = np.array([-np.inf if factor.shock == "absolute" else 0.0 for factor in factors])
-    for name in sorted(book.of("stress")):
-        terms = book.terms("stress", name)
+    for name in sorted(book.stresses):
+        terms = book.stresses.terms(name)
         if "from" in terms:
             first, last = date.fromisoformat(terms["from"]), date.fromisoformat(terms["to"])
-            moves = stresses.replayed(levels_on(first, first), levels_on(last, first), factors)
-            yield Stress(name, *moves, floors, (first, last))
+            moves = stresses.replayed(_levels_on(inputs, first, first), _levels_on(inputs, last, first), factors)
+            found.append(Stress(name, *moves, floors, (first, last)))
         elif terms:
             named = {shock.get("factor") for shock in terms["shocks"]}
             tenors = [row for row, factor in enumerate(factors) if factor.curve and factor.name in named]
-            yield Stress(name, *stresses.defined(terms["shocks"], factors), floors, None, tenors)
+            found.append(Stress(name, *stresses.defined(terms["shocks"], factors), floors, None, tenors))
+    return found
+
+
+def _levels_on(inputs: BatchInputs, day: date, start: date) -> Floats:
+    """Each factor's latest level on `day`. A share's is for the share as it was on `start`, before later splits."""
+    dates = np.arange(np.busday_offset(day, -inputs.pinned.carry_days, roll="backward"), np.datetime64(day) + 1)
+    table = inputs.prices(dates)
+    for column, own in inputs.splits.items():
+        table[:, column] *= shares(own, dates) / shares(own, np.array([start], dates.dtype))
+    table = table[::-1]
+    levels: Floats = table[np.isnan(table).argmin(axis=0), np.arange(len(inputs.factors))]
+    return levels
+
+
+def _rows(official: OfficialEstimates) -> Iterator[Rows]:
+    for stress in official.inputs.once(_read_stresses):
+        if stress.applies(official.day):
+            pnl, reasons = stress.pnl(official.revaluation, official.rows)
+            texts = [reasons.get(row, "") for row in official.rows.tolist()] if reasons else ""
+            yield {"portfolio": official.rows, "stress": stress.name, "pnl": pnl, "reason": texts}
+
+
+STRESS_TESTS = official_figure(
+    figure_table(
+        "stress", {"model": NAME, "stress": NAME, "pnl": FLOAT.or_null, "reason": TEXT}, key=("model", "stress")
+    ),
+    _rows,
+)

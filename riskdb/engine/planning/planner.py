@@ -1,208 +1,151 @@
-"""Deciding which figures a run computes."""
+"""The plan of a run: all that it will compute, decided before anything is."""
 
-from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
-from datetime import date
-from functools import cache, reduce
-from operator import or_
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Any
 
-from riskdb.book.definitions import Book
-from riskdb.engine.planning.day_sets import first, last, onward
-from riskdb.engine.planning.timeline import Calendars, Timeline, timelines
-from riskdb.regulation.regimes import REGIMES
-from riskdb.regulation.standards import breaches
-from riskdb.store.figures.runs import PNL, Progress, Track
+from riskdb.book.book import Book
+from riskdb.engine.planning import warnings
+from riskdb.engine.planning.day_sets import NO_DAYS, Axis, union
+from riskdb.engine.planning.due_days import find_work
+from riskdb.engine.planning.inputs import read_book
+from riskdb.engine.planning.progress import PNL, from_store
+from riskdb.engine.planning.timeline import Calendars
+from riskdb.engine.planning.work import Work
+from riskdb.engine.request import Request
+from riskdb.errors import RiskdbError
+from riskdb.settings import Settings
+from riskdb.store.figures import runs
+from riskdb.store.figures.runs import Inputs
+from riskdb.store.inputs import effects, loads, pnl_var
+from riskdb.store.server.database import Connection
 
 
 @dataclass(frozen=True)
-class Request:
-    """Missing days are computed through `last`. From `first`, days whose inputs may have changed are computed again."""
+class Plan:
+    """What a run will compute.
 
-    first: date | None = None
-    last: date | None = None
-    portfolios: tuple[str, ...] = ()
-    reason: str | None = None
+    works: the daily figures. Every portfolio is in one piece of work, which may have nothing due.
+    backtests_from: the portfolios whose backtests are outdated even so, each with the first such day.
+    days: the first and the last day that the run is recorded under, or None if there is nothing to compute.
+    detail: the setting that chooses the portfolios which get statistics and attribution.
+    """
 
-
-@dataclass
-class Work:
-    """What is to be done for portfolios that stand alike. Each set of days is keyed by model, or by PNL."""
-
-    portfolios: list[str]
-    timeline: Timeline
-    before: dict[str, Track]
-    due: dict[str, int] = field(default_factory=dict)
-    # The estimates that are to get the probability of the next day's P&L.
-    tested: dict[str, int] = field(default_factory=dict)
-    # Figures that should no longer exist, as after a correction that closes the portfolio.
-    withdrawn: dict[str, int] = field(default_factory=dict)
-    # The days whose failures make the exit status.
-    watched: int = 0
-    # The last day with estimates, within what was asked for. It gets the statistics and the attribution.
-    last_day: int = 0
-    warnings: set[str] = field(default_factory=set)
-    # The days on which a failure may be for want of holidays. An upgraded package can cure it, so it is never fresh.
-    unknown: int = 0
-
-    def changed(self, failed: Mapping[str, int]) -> int:
-        """The days whose figures may differ afterwards. A P&L is dated after the day on which it is due."""
-        days = 0
-        for model in self.due.keys() | self.withdrawn.keys():
-            failed_again = failed.get(model, 0) & self.before.get(model, Track()).failed
-            days |= (self.due.get(model, 0) & ~failed_again | self.withdrawn.get(model, 0)) << (model == PNL)
-        return days
+    request: Request
+    inputs: Inputs
+    book: Book
+    calendars: Calendars
+    works: list[Work]
+    backtests_from: dict[str, date]
+    days: tuple[date, date] | None
+    detail: int | Sequence[str]
+    warnings: list[str]
+    ending_calendars: dict[str, str]
 
     @property
-    def revisits(self) -> bool:
-        """Whether stored figures may lie among the new ones, or after them."""
-        estimated = union(track.done for model, track in self.before.items() if model != PNL)
-        changed = self.changed({})
-        with_pnl = changed | self.due.get(PNL, 0) | self.withdrawn.get(PNL, 0)
-        return bool(estimated & onward(changed) or self.before.get(PNL, Track()).done & onward(with_pnl))
+    def active(self) -> list[Work]:
+        return [work for work in self.works if work.due or work.withdrawn]
 
-    def after(self, failed: Mapping[str, int]) -> Progress:
-        tracks = []
-        for model in sorted(self.before.keys() | self.due.keys()):
-            old, due, kept = self.before.get(model, Track()), self.due.get(model, 0), ~self.withdrawn.get(model, 0)
-            done, fresh = old.done & kept | due, old.fresh & kept | due
-            failing = old.failed & kept & ~due | failed.get(model, 0)
-            tracks.append((model, Track(done, failing, fresh & ~(failing & self.unknown))))
-        return tuple(tracks)
+    @property
+    def last_day(self) -> date:
+        assert self.days is not None
+        return self.days[1]
 
+    @property
+    def today(self) -> date:
+        """The day whose definitions choose the detail portfolios, and the models that others are compared with."""
+        return min(self.request.last or date.max, max(self.calendars.axis.end, self.last_day))
 
-def union(sets: Iterable[int]) -> int:
-    return reduce(or_, sets, 0)
+    @cached_property
+    def detailed(self) -> set[str]:
+        return self.book.detailed(self.detail, self.today)
 
-
-def works_for(timelines: Mapping[str, Timeline], due: Mapping[str, dict[str, int]]) -> list[Work]:
-    """Work that is given, and not planned: the days of each model, by portfolio."""
-    works: dict[Hashable, Work] = {}
-    for name, own in due.items():
-        key = id(timelines[name]), *sorted(own.items())
-        works.setdefault(key, Work([], timelines[name], {}, own)).portfolios.append(name)
-    return list(works.values())
-
-
-def plan(
-    book: Book,
-    calendars: Calendars,
-    progress: Iterable[tuple[Progress, list[str]]],
-    request: Request,
-    redefined: Collection[str] = (),
-    closed: date | None = None,
-) -> Iterator[Work]:
-    """Every portfolio is in one piece of work, which may have nothing due.
-
-    A `redefined` model can no longer give the forecast behind its stored estimates. No figure dated through `closed`
-    is touched.
-    """
-    states: list[Progress] = [()]
-    state_of: dict[str, int] = {}
-    for state, portfolios in progress:
-        state_of.update(dict.fromkeys(portfolios, len(states)))
-        states.append(state)
-    planner = _Planner(book, calendars, request, redefined, closed)
-    chosen = set(request.portfolios)
-    for timeline, portfolios in timelines(book, calendars.axis).items():
-        groups: dict[tuple[int, bool], list[str]] = {}
-        for name in portfolios:
-            groups.setdefault((state_of.get(name, 0), not chosen or name in chosen), []).append(name)
-        for (state_number, is_chosen), names in groups.items():
-            work = Work(names, timeline, dict(states[state_number]))
-            if is_chosen:
-                planner.fill(work)
-            yield work
+    def model_definitions(self) -> list[dict[str, Any]]:
+        """Each version of a model that the run computes, with every default filled in."""
+        used = {
+            (name, since)
+            for work in self.works
+            for days, setup in work.timeline.spans
+            for name, since in setup.models
+            if work.due.get(name, NO_DAYS) & days
+        }
+        return [
+            {
+                "name": name,
+                "effective_from": None if since in (None, date.min) else str(since),
+                **asdict(self.book.model(name, since, False)),
+            }
+            for name, since in sorted(used, key=str)
+        ]
 
 
-class _Planner:
-    def __init__(
-        self, book: Book, calendars: Calendars, request: Request, redefined: Collection[str], closed: date | None
-    ) -> None:
-        self._closed = calendars.axis.through(closed) if closed else 0
-        self._breaches = cache(
-            lambda name, since, regime: list(breaches(book.model(name, since, True), REGIMES[regime]))
+def plan_run(connection: Connection, inputs: Inputs, request: Request, settings: Settings) -> Plan:
+    """Compare what each portfolio should have with what is published, and with what later loads have outdated."""
+    book, calendars = read_book(connection, inputs, request)
+    closed = _last_closed_day(connection, request)
+    earlier, published = runs.last_inputs(connection), runs.last_published_day(connection) or date.min
+    seen = earlier.last_load if earlier else inputs.last_load
+    outdated_from = effects.daily_figures_outdated_from(connection, seen, inputs.last_load)
+    late_from = outdated_from if outdated_from and outdated_from <= published else None
+    redefined: set[str] = set()
+    if earlier and late_from:
+        redefined = book.redefined_since(
+            loads.open_book(connection, earlier.last_load, earlier.base_currency), published
         )
-        self._redefined = redefined
-        self._calendars = calendars
-        self._needs = cache(lambda name, since: book.model(name, since, False).needs)
-        self._through = calendars.axis.through(request.last or date.max)
-        self._asked = self._through & ~calendars.axis.before(request.first) if request.first else 0
+    if earlier and (earlier.code_version, earlier.settings) != (inputs.code_version, inputs.settings):
+        outdated_from = date.min
 
-    def fill(self, work: Work) -> None:
-        own_days = union(days & self._calendars.bits(setup.calendar) for days, setup in work.timeline.spans)
-        work.unknown = union(days & self._calendars.unknown(setup.calendar) for days, setup in work.timeline.spans)
-        today = last(own_days & self._through)
-        # Every earlier day is computed first, since a day's count and average rest on those before it.
-        again = self._asked or self._through
-        wanted = self._wanted(work, today)
-        estimated = union(track.done for model, track in work.before.items() if model != PNL)
-        # A day's models are computed again together, since only one of them can be official.
-        outdated = self._asked & union(
-            track.done & ~track.fresh for model, track in work.before.items() if model != PNL
+    progress = [
+        (from_store(row, calendars.axis, outdated_from), row.portfolios) for row in runs.read_progress(connection)
+    ]
+    works = list(find_work(book, calendars, progress, request, redefined, closed))
+    if not book.reported:
+        warnings.refuse_empty_request(works, calendars, request)
+    said = warnings.absence_warnings(works, calendars, request, settings.carry_days)
+    backtests_from = _outdated_backtests(connection, inputs, request)
+    if closed and (earliest := min(backtests_from.values(), default=date.max)) <= closed:
+        backtests_from = {name: max(day, closed + timedelta(1)) for name, day in backtests_from.items()}
+        said.append(
+            "P&L, VaR, charges or rulings have been loaded for days that are signed off. They count there only after "
+            f"`riskdb run --from {earliest} --reason TEXT`."
         )
-        for model, days in wanted.items():
-            self._settle(work, model, days, self._asked, again, outdated)
-        new_days = union(work.due.values()) & ~estimated
+    said += warnings.late_input_warnings(late_from, request)
 
-        # A P&L belongs to the day that it leads into. So it is due with that day, and again with either of its days.
-        reach = self._through | (last(estimated | work.before.get(PNL, Track()).done << 1) * 2 - 1 if estimated else 0)
-        held = union(wanted.values())
-        pnl_days = asked = forced = 0
-        for days, setup in work.timeline.spans:
-            calendar = self._calendars.bits(setup.calendar)
-            leading = self._calendars.before(setup.calendar, reach) & days
-            # Where the calendar changes, the two must agree on the next day, or one move would count twice.
-            if edge := last(calendar & days):
-                agree = first(calendar & -(edge << 1)) == first(own_days & -(edge << 1))
-                leading &= ~0 if agree else ~edge
-            pnl_days |= leading & held
-            asked |= last(calendar & ~onward(self._asked)) & days if self._asked else 0
-            forced |= self._calendars.before(setup.calendar, new_days) & days
-        self._settle(work, PNL, pnl_days, self._asked | asked, again | asked, forced)
-        for model in work.before.keys() - wanted.keys() - {PNL}:
-            self._settle(work, model, 0, self._asked, again)
-        tracks = dict(work.after({}))
-        for model, days in wanted.items():
-            track = Track() if model in self._redefined else tracks.get(model, Track())
-            kept = track.done & ~track.failed
-            new = work.due.get(model, 0) & tracks.get(PNL, Track()).done | work.due.get(PNL, 0) & kept
-            if new & days:
-                work.tested[model] = new & days
-        work.last_day = last(union(track.done for model, track in tracks.items() if model != PNL) & self._through)
-        work.watched = self._asked | today | union(work.due.values())
+    days = _days_of_work(works, calendars.axis)
+    if days is None and backtests_from:
+        last_day = max(published, pnl_var.last_day(connection) or date.min)
+        days = min(*backtests_from.values(), last_day), last_day
+    ending = warnings.ending_calendars(works, calendars, request, settings)
+    return Plan(request, inputs, book, calendars, works, backtests_from, days, settings.detail, said, ending)
 
-    def _wanted(self, work: Work, today: int) -> dict[str, int]:
-        """The days on which each model should have an estimate."""
-        wanted: dict[str, int] = {}
-        for days, setup in work.timeline.spans:
-            held = days & work.timeline.open & self._through
-            for name, since in setup.models:
-                needs = self._needs(name, since)
-                if name == setup.official and today & held:
-                    texts = self._breaches(name, since, setup.regime)
-                    work.warnings.update(f'the official model "{name}" {text}' for text in texts)
-                full = self._calendars.bits(setup.calendar, skip=needs)
-                if today & held & ~full:
-                    # The official figure must not just be absent, so it is attempted and fails by name.
-                    if name == setup.official:
-                        full |= today
-                    else:
-                        work.warnings.add(f'model "{name}" has no estimate yet: it needs {needs + 1} days of prices')
-                wanted[name] = wanted.get(name, 0) | held & full
-            if today & held and not setup.models:
-                work.warnings.add("no model covers it; widen a model's `portfolios`")
-        return wanted
 
-    def _settle(self, work: Work, model: str, wanted: int, asked: int, retried: int, forced: int = 0) -> None:
-        track = work.before.get(model, Track())
-        stale = ~track.fresh & (asked | track.failed & retried)
-        due, withdrawn, closed = wanted & (~track.done | stale | forced), track.done & stale & ~wanted, self._closed
-        if model == PNL and closed:
-            spans = work.timeline.spans
-            closed = union(self._calendars.before(setup.calendar, closed) & days for days, setup in spans)
-        if due & closed & ~track.done:
-            work.warnings.add("some signed-off days lack figures; `riskdb run --reason TEXT` adds them")
-        if due & ~closed:
-            work.due[model] = due & ~closed
-        if withdrawn & ~closed:
-            work.withdrawn[model] = withdrawn & ~closed
+def _last_closed_day(connection: Connection, request: Request) -> date | None:
+    """The last day that the run must leave as it is, because it is signed off and the request gives no reason."""
+    if (request.reason or "").strip() or (closed := runs.signed_off_through(connection)) is None:
+        return None
+    if request.first and request.first <= closed:
+        raise RiskdbError(
+            f"The days through {closed} are signed off. To restate them, say why with --reason TEXT; "
+            f"or start from {closed + timedelta(1)}."
+        )
+    return closed
+
+
+def _outdated_backtests(connection: Connection, inputs: Inputs, request: Request) -> dict[str, date]:
+    """The day from which each portfolio's backtests and capital must take in what has been loaded for them."""
+    since = effects.backtests_outdated_from(connection, runs.last_load_backtested(connection), inputs.last_load)
+    if request.first:
+        # An earlier run may have had to leave such inputs out of days that were signed off.
+        with_inputs = effects.backtests_outdated_from(connection, 0, inputs.last_load)
+        since |= {name: min(since.get(name, date.max), request.first) for name in with_inputs}
+    return {name: day for name, day in since.items() if not request.portfolios or name in request.portfolios}
+
+
+def _days_of_work(works: Sequence[Work], axis: Axis) -> tuple[date, date] | None:
+    """The first and the last day with estimates to compute or withdraw, or failing those with P&L."""
+    parts = (part for work in works for part in (work.due, work.withdrawn))
+    days = union(days for part in parts for model, days in part.items() if model != PNL)
+    days = days or union(work.changed({}) for work in works)
+    return (axis.first_day(days), axis.last_day(days)) if days else None

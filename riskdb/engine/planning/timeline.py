@@ -6,21 +6,26 @@ from datetime import date
 from itertools import pairwise
 
 from riskdb.arrays import Days
-from riskdb.book.definitions import Book, Setup
-from riskdb.engine.planning.day_sets import Axis
+from riskdb.book.book import Book
+from riskdb.book.definitions import ALWAYS
+from riskdb.book.setups import Setup
+from riskdb.engine.planning.day_sets import NO_DAYS, Axis, DaySet, union
 from riskdb.market.calendars import Calendar, calendar_of
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """`spans` has each setup with the days on which it is in force. A parent is open while any descendant is."""
+    """A portfolio's life. `spans` has each of its setups, with the days on which that is in force.
 
-    spans: tuple[tuple[int, Setup], ...]
-    open: int
+    It is `open` on the days on which it or any descendant has positions.
+    """
+
+    spans: tuple[tuple[DaySet, Setup], ...]
+    open: DaySet
 
 
 class Calendars:
-    """`observed` has the days on which any factor has a value, which every calendar lies within."""
+    """The calendars that portfolios use. All lie within `observed`, the days on which any factor has a value."""
 
     def __init__(self, observed: Days, days_of_factor: Callable[[str], Days], book: Book) -> None:
         self.observed = observed
@@ -28,65 +33,67 @@ class Calendars:
         self._days_of_factor = days_of_factor
         self._book = book
         self._calendars: dict[str, Calendar] = {}
-        self._bits: dict[tuple[str, int], int] = {}
+        self._sets: dict[tuple[str, int], DaySet] = {}
 
     def named(self, name: str) -> Calendar:
         if name not in self._calendars:
-            self._calendars[name] = calendar_of(name, self.observed, self._days_of_factor, self._book.holidays(name))
+            self._calendars[name] = calendar_of(name, self.observed, self._days_of_factor, self._book.holidays_of(name))
         return self._calendars[name]
 
     def days(self, name: str) -> Days:
         return self.named(name).days
 
-    def unknown(self, name: str) -> int:
-        """The days whose figures need holidays that are not known: those after the last known day, and the day whose
-        P&L leads into them."""
-        beyond = self.bits(name) & ~self.axis.through(self.named(name).last)
-        return beyond and beyond | self.before(name, beyond)
-
-    def bits(self, name: str, skip: int = 0) -> int:
+    def day_set(self, name: str, skip: int = 0) -> DaySet:
         """The calendar's days, after the first `skip`."""
-        if (name, skip) not in self._bits:
-            self._bits[name, skip] = self.axis.bits(self.days(name)[skip:])
-        return self._bits[name, skip]
+        if (name, skip) not in self._sets:
+            self._sets[name, skip] = self.axis.set_of(self.days(name)[skip:])
+        return self._sets[name, skip]
 
-    def before(self, name: str, bits: int) -> int:
+    def leading_into(self, name: str, following: DaySet) -> DaySet:
         """The calendar's days whose next day is in the set."""
         days = self.days(name)
-        return self.axis.bits(days[:-1][self.axis.holds(bits, days[1:])])
+        return self.axis.set_of(days[:-1][self.axis.holds(following, days[1:])])
+
+    def needing_unknown_holidays(self, name: str) -> DaySet:
+        """The days after the calendar's last known one, and the day whose P&L leads into them."""
+        beyond = self.day_set(name) - self.axis.through(self.named(name).last)
+        return beyond and beyond | self.leading_into(name, beyond)
 
 
 def timelines(book: Book, axis: Axis) -> dict[Timeline, list[str]]:
     """The portfolios that have each timeline."""
-    own_days: dict[int, int] = {}
-    open_days: dict[str, int] = {}
-    for name, versions in book.of("holder").items():
-        (terms,) = versions.values()
-        if id(terms) not in own_days:
-            turns = [*map(date.fromisoformat, terms["turns"]), date.max]
-            own_days[id(terms)] = sum(
-                axis.span(start, end) for start, end in zip(turns[::2], turns[1::2], strict=False)
-            )
-        open_days[name] = own_days[id(terms)]
+    with_positions = _days_with_positions(book, axis)
+    through_descendants: dict[str, DaySet] = {}
     groups = []
-    inherited: dict[str, int] = {}
     for names in book.alike():
-        held = 0
-        for name in names:
-            held |= open_days.get(name, 0)
-        spans: list[tuple[int, Setup]] = []
+        held = union({with_positions.get(name, NO_DAYS) for name in names})
+        spans: list[tuple[DaySet, Setup]] = []
         for start, end in pairwise([*book.turning_days(names[0]), date.max]):
             if days := axis.span(start, end):
                 setup = book.setup(names[0], start)
-                spans.append((days | spans.pop()[0] if spans and spans[-1][1] == setup else days, setup))
+                continues = spans and spans[-1][1] == setup
+                spans.append((days | spans.pop()[0] if continues else days, setup))
                 for ancestor, _ in list(book.lineage(names[0], start))[1:]:
-                    inherited[ancestor] = inherited.get(ancestor, 0) | (held & days)
+                    through_descendants[ancestor] = through_descendants.get(ancestor, NO_DAYS) | (held & days)
         groups.append((tuple(spans), names))
     found: dict[Timeline, list[str]] = {}
     for group_spans, names in groups:
-        by_days: dict[int, list[str]] = {}
+        by_open_days: dict[DaySet, list[str]] = {}
         for name in names:
-            by_days.setdefault(open_days.get(name, 0) | inherited.get(name, 0), []).append(name)
-        for days, same in by_days.items():
+            own = with_positions.get(name, NO_DAYS)
+            open_days = own | through_descendants[name] if name in through_descendants else own
+            by_open_days.setdefault(open_days, []).append(name)
+        for days, same in by_open_days.items():
             found.setdefault(Timeline(group_spans, days), []).extend(same)
     return found
+
+
+def _days_with_positions(book: Book, axis: Axis) -> dict[str, DaySet]:
+    """The days on which each portfolio has positions of its own. Portfolios with equal terms share one set."""
+    by_terms: dict[int, DaySet] = {}
+    for versions in book.holders.values():
+        if id(terms := versions[ALWAYS]) not in by_terms:
+            # A portfolio opens and closes in turn.
+            turns = [*map(date.fromisoformat, terms["turns"]), date.max]
+            by_terms[id(terms)] = union(map(axis.span, turns[::2], turns[1::2]))
+    return {name: by_terms[id(versions[ALWAYS])] for name, versions in book.holders.items()}

@@ -21,6 +21,7 @@ from riskdb.ingest.holdings.snapshots import Stored
 from riskdb.ingest.kind import Loading
 from riskdb.ingest.reading.words import key_of
 from riskdb.ingest.statements.doubts import Snapshot, Warnings, snapshot_of
+from riskdb.store.inputs.effects import on_daily_figures
 from riskdb.store.inputs.positions import Neighbours, neighbours, read_snapshots
 from riskdb.valuation.snapshots import Snapshots
 
@@ -50,7 +51,7 @@ def check_snapshots(loading: Loading, parts: Sequence[Resolved], stored: Stored,
     )
     before = {
         (name, day): terms.get("messages", {})
-        for name, own in loading.book.of("position_warning").items()
+        for name, own in loading.book.position_warnings.items()
         for day, terms in own.items()
     }
     # What a file showed goes with the file. What a comparison showed stays until the comparison is made again.
@@ -91,11 +92,12 @@ def _only(messages: dict[str, str], checks: Collection[str]) -> dict[str, str]:
 def _store(loading: Loading, found: Warnings, before: Warnings) -> None:
     said: list[str] = []
     for (name, day), messages in sorted(found.items()):
-        accepted = loading.book.of("position_acceptance").get(name, {}).get(day, {}).get("messages", {})
+        accepted = loading.book.position_acceptances.get(name, {}).get(day, {}).get("messages", {})
         messages = {check: text for check, text in messages.items() if accepted.get(check) != text}
         if messages != before.get((name, day), {}):
-            loading.define("position_warning", name, day, {"messages": messages} if messages else {})
-            loading.load.changes(day if bool(messages) != bool(before.get((name, day))) else date.max)
+            loading.define(loading.book.position_warnings, name, day, {"messages": messages} if messages else {})
+            changes_note = bool(messages) != bool(before.get((name, day)))
+            loading.load.record_change(on_daily_figures(day) if changes_note else None)
         said += messages.values()
     said = list(dict.fromkeys(said))
     loading.findings += [f"Warning: {text}" for text in said[:WARNINGS_SAID]]
@@ -117,7 +119,7 @@ def _compared(
         own = around.get(name, Neighbours())
         if own.previous or own.next or len(days) > 1:
             groups.setdefault((days[0], own.next or days[-1]), []).append(name)
-    symbols, warned = list(loading.symbols), loading.book.of("position_warning")
+    symbols, warned = list(loading.symbols), loading.book.position_warnings
     for (first, last), portfolios in groups.items():
         snapshots = read_snapshots(
             loading.connection, loading.load.id, portfolios, np.datetime64(first) - 1, np.datetime64(last)
@@ -163,7 +165,7 @@ def _units(
 
 
 def _split_adjusted(loading: Loading, snapshots: Snapshots, prices: RoughPrices) -> Snapshots:
-    sizes, splits = snapshots.sizes.copy(), loading.book.of("unadjusted")
+    sizes, splits = snapshots.sizes.copy(), loading.book.unadjusted_splits
     for name, instrument in prices.instruments.items() if splits else ():
         for day, terms in splits.get(instrument.factor or "", {}).items():
             if terms and snapshots.dates.min() < np.datetime64(day) <= snapshots.dates.max():
@@ -220,9 +222,9 @@ def _similar_names(
     loading: Loading, spans: dict[str, list[date]], loaded: list[str]
 ) -> Iterator[tuple[Snapshot, dict[str, str]]]:
     """A new portfolio whose name is nearly that of one which this load lacks. "Desk 7" is not like "Desk 1"."""
-    known = (loading.earlier_holders | loading.book.of("portfolio").keys()).difference(loaded)
+    known = (loading.earlier_holders | loading.book.portfolios.keys()).difference(loaded)
     by_key = {key_of(name): name for name in known}
-    new = [name for name in spans if name not in loading.earlier_holders and name not in loading.book.of("portfolio")]
+    new = [name for name in spans if name not in loading.earlier_holders and name not in loading.book.portfolios]
     for name in new[: NAMES_COMPARED if len(known) < 2000 else 10]:
         key = key_of(name)
         swapped = [key[:at] + key[at + 1] + key[at] + key[at + 2 :] for at in range(len(key) - 1)]

@@ -6,7 +6,7 @@ from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
-from riskdb.book.definitions import Book
+from riskdb.book.book import Book
 from riskdb.ingest.statements.identities import Identity
 from riskdb.market.factors import CURRENCIES, MAJOR_CURRENCIES, MINOR_UNITS, STABLECOINS, Factor, pair_of
 from riskdb.market.fx import Crosses
@@ -35,10 +35,10 @@ class Names:
     cash: dict[str, str] = field(default_factory=dict)
 
     def is_named(self, name: str) -> bool:
-        return name in self.book.of("instrument") or name in self.factors
+        return name in self.book.instruments or name in self.factors
 
     def can_be_held(self, name: str) -> bool:
-        return name in self.book.of("instrument") or (name in self.factors and self.book.factor(name).kind == "price")
+        return name in self.book.instruments or (name in self.factors and self.book.factor(name).kind == "price")
 
     @cached_property
     def pairs(self) -> list[Factor]:
@@ -51,7 +51,7 @@ class Names:
 
     @cached_property
     def alias_days(self) -> list[date]:
-        return sorted({day for versions in self.book.of("alias").values() for day in versions})
+        return sorted({day for versions in self.book.aliases.values() for day in versions})
 
     def find(self, identity: Identity, day: date, home: str) -> str | None:
         """The first that is known. `home` is the portfolio's currency."""
@@ -62,18 +62,18 @@ class Names:
             if found := self._look_up(name, day, identity):
                 yield found
         for name in identity.underlying:
-            terms = self.book.terms("instrument", found := self._look_up(name, day, identity) or "")
+            terms = self.book.instruments.terms(found := self._look_up(name, day, identity) or "")
             if terms.get("type") == "option" and identity.right in ("option", terms["right"]):
                 yield found
         if identity.cash is not None:
             yield self._as_cash(MINOR_UNITS.get(identity.cash, identity.cash).strip("$") or home)
 
     def _look_up(self, name: str, day: date, identity: Identity) -> str | None:
-        aliased = self.book.terms("alias", name, day).get("instrument") if name in self.book.of("alias") else None
+        aliased = self.book.aliases.terms(name, day).get("instrument") if name in self.book.aliases else None
         own: str = aliased or name
         is_cash_row = identity.cash is not None and not aliased
         # A row of cash may be called USD, like an exchange-traded fund.
-        if self.is_named(own) and not (is_cash_row and own in CURRENCIES and own not in self.book.of("instrument")):
+        if self.is_named(own) and not (is_cash_row and own in CURRENCIES and own not in self.book.instruments):
             return own
         code = own.removesuffix(CASH_SUFFIX)
         if code in MAJOR_CURRENCIES or (

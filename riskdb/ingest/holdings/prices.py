@@ -21,7 +21,7 @@ class RoughPrices:
     def __init__(self, loading: Loading, names: Names, instruments: Collection[str], observed: Days, day: date) -> None:
         book, symbols = loading.book, loading.symbols
         self._names, self._base = names, book.base_currency
-        known = (name for name in instruments if names.can_be_held(name) or book.terms("cash", name))
+        known = (name for name in instruments if names.can_be_held(name) or book.cash.terms(name))
         self.instruments = {name: book.instrument(name) for name in known}
         needed = {one.factor for one in self.instruments.values() if one.factor and one.factor in symbols}
         factors = sorted(needed | {pair.name for pair in names.pairs}, key=symbols.__getitem__)

@@ -11,26 +11,27 @@ from riskdb.ingest.kind import Loading
 from riskdb.ingest.reading.cells import Coded
 from riskdb.ingest.statements.identities import Identity
 from riskdb.store.inputs import loads
+from riskdb.store.inputs.effects import on_daily_figures
 from riskdb.store.inputs.positions import snapshots_with
 
 
 def follow_names(loading: Loading) -> int:
     """Returns how many snapshots are stored anew. Their earlier versions stay, so earlier runs still replay."""
-    book, names, aliases = loading.book, Names(loading.book, loading.factors), set(loading.changed.get("alias", ()))
-    unknown, cash = ({name for name in book.of(kind) if book.terms(kind, name)} for kind in ("unknown", "cash"))
-    new = {name for kind in ("priced", "factor", "instrument") for name in loading.changed.get(kind, ())}
-    taken = {name for name in cash & new if book.terms("instrument", name).get("type") != "cash"}
+    book, names, aliases = loading.book, Names(loading.book, loading.factors), set(loading.changed.aliases)
+    unknown, cash = ({name for name in among if among.terms(name)} for among in (book.unknown, book.cash))
+    new = {*loading.changed.priced, *loading.changed.factors, *loading.changed.instruments}
+    taken = {name for name in cash & new if book.instruments.terms(name).get("type") != "cash"}
     for name in sorted(taken):
         loading.notes.append(
             f'"{name}" no longer means cash in a positions file. '
             f'Cash is "{name}{CASH_SUFFIX}", in the stored positions too.'
         )
-    for kind, name in [
-        *(("cash", name) for name in cash & new),
-        *(("unknown", name) for name in unknown if names.can_be_held(name)),
+    for among, name in [
+        *((book.cash, name) for name in cash & new),
+        *((book.unknown, name) for name in unknown if names.can_be_held(name)),
     ]:
-        loading.define(kind, name, ALWAYS, {})
-        loading.load.changes(date.max)
+        loading.define(among, name, ALWAYS, {})
+        loading.load.record_change(None)
     if not (aliases or taken or (unknown and new)):
         return 0
     symbols = loads.read_symbols(loading.connection)
@@ -67,4 +68,7 @@ def follow_names(loading: Loading) -> int:
     ]
     holders = Coded(np.repeat(stored.holders, lengths), list(portfolios))
     holdings = Holdings(holders, dates, Coded(codes.ravel(), held), stored.sizes, stored.is_amount)
-    return int(store_holdings(loading, [holdings], names).new.sum())
+    renewed = store_holdings(loading, [holdings], names)
+    for day in renewed.first_changes.values():
+        loading.load.record_change(on_daily_figures(day))
+    return int(renewed.new.sum())

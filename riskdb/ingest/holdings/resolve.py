@@ -61,8 +61,8 @@ def _coded(texts: np.ndarray) -> Coded:
 
 
 def _homes(rows: PositionRows, names: Names) -> Coded:
-    book, days = names.book, sorted({day for own in names.book.of("portfolio").values() for day in own})
-    if not any("currency" in terms for own in book.of("portfolio").values() for terms in own.values()):
+    book, days = names.book, sorted({day for own in names.book.portfolios.values() for day in own})
+    if not any("currency" in terms for own in book.portfolios.values() for terms in own.values()):
         return Coded(np.zeros(len(rows.sizes), np.int64), [book.base_currency])
     eras = np.searchsorted(np.array(days, "datetime64[D]"), rows.dates, "right")
     codes, firsts = _cases(
@@ -146,7 +146,7 @@ class _Cases:
         )
 
     def _check_amount(self, code: int, name: str, currency: str, home: str, is_held: bool) -> None:
-        kind = self._book.terms("instrument", name).get("type")
+        kind = self._book.instruments.terms(name).get("type")
         if is_held and kind and not FAMILIES[kind].amounts:
             raise self._refusal(code, f'"{name}" is of the type {kind}, which takes no amount. Give a quantity.')
         if (
@@ -174,8 +174,7 @@ class _Cases:
         if instrument.currency == stated or instrument.pair or instrument.type == "cash":
             return ""
         if any(
-            "currency" in terms
-            for terms in (book.terms("instrument", name), book.terms("factor", instrument.factor or ""))
+            "currency" in terms for terms in (book.instruments.terms(name), book.factors.terms(instrument.factor or ""))
         ):
             raise self._refusal(
                 code,
@@ -217,7 +216,7 @@ class _Cases:
             )
 
     def _unknown_text(self) -> str:
-        known = [*self._book.of("instrument"), *self._names.factors, *self._book.of("alias")]
+        known = [*self._book.instruments, *self._names.factors, *self._book.aliases]
         first, identity = next(iter(self._identities.items()))
         text = f'no instrument or factor "{first}". '
         if identity.shared:

@@ -32,6 +32,8 @@ class Stored(NamedTuple):
     portfolios: list[str]
     snapshots: Snapshots
     new: Flags
+    # The first day of each portfolio that has a new snapshot.
+    first_changes: dict[str, date]
 
 
 def values_in(columns: Sequence[Coded]) -> list[Any]:
@@ -70,13 +72,12 @@ def store_holdings(loading: Loading, parts: Sequence[Holdings], names: Names) ->
     )
 
     new = write_snapshots(loading.connection, loading.load.id, portfolios, snapshots)
-    if new.any():
-        loading.load.changes(snapshots.dates[new].min().item())
-        # Reversed, so that each portfolio is left with its earliest date.
-        changed = zip(holder_of[new][::-1].tolist(), snapshots.dates[new][::-1].tolist(), strict=True)
-        _store_holders(loading, {portfolios[holder]: day for holder, day in changed})
+    # Reversed, so that each portfolio is left with its earliest date.
+    changed = zip(holder_of[new][::-1].tolist(), snapshots.dates[new][::-1].tolist(), strict=True)
+    if first_changes := {portfolios[holder]: day for holder, day in changed}:
+        _store_holders(loading, first_changes)
         _mark(loading, names, {kind.instrument for kind in kinds})
-    return Stored(portfolios, snapshots, new)
+    return Stored(portfolios, snapshots, new, first_changes)
 
 
 def _numbered(loading: Loading, kinds: list[Held], places: Ints) -> tuple[Ints, Ints | None, Ints | None]:
@@ -94,16 +95,16 @@ def _mark(loading: Loading, names: Names, instruments: set[str]) -> None:
     """Tell the engine which of the instruments that nobody declared are cash, and which are unknown."""
     for name in instruments:
         if name in names.cash:
-            loading.define("cash", name, ALWAYS, {"type": "cash", "currency": names.cash[name]})
-        elif not names.can_be_held(name) and not loading.book.terms("cash", name):
-            loading.define("unknown", name, ALWAYS, {"is_unknown": True})
+            loading.define(loading.book.cash, name, ALWAYS, {"type": "cash", "currency": names.cash[name]})
+        elif not names.can_be_held(name) and not loading.book.cash.terms(name):
+            loading.define(loading.book.unknown, name, ALWAYS, {"is_unknown": True})
 
 
 def _store_holders(loading: Loading, since: dict[str, date]) -> None:
     """Keep what planning needs to know of each portfolio's snapshots: the days on which it opens and closes in turn,
     and a bound on its number of holdings."""
     for name, snapshots in snapshot_sizes(loading.connection, since).items():
-        before = loading.book.terms("holder", name)
+        before = loading.book.holders.terms(name)
         turns = [day for day in before.get("turns", ()) if day < since[name].isoformat()]
         size = before.get("size", 0)
         for day, count in snapshots:
@@ -112,4 +113,4 @@ def _store_holders(loading: Loading, since: dict[str, date]) -> None:
             # With room to grow, so that the terms seldom change.
             size = size if count <= size else count + count // 8
         terms: Terms = {"turns": turns, "size": size}
-        loading.define("holder", name, ALWAYS, terms)
+        loading.define(loading.book.holders, name, ALWAYS, terms)

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from riskdb.book.definitions import Book
+from riskdb.book.book import Book
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.cells import Coded
 from riskdb.ingest.reading.table import Table

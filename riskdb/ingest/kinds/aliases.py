@@ -7,7 +7,7 @@ from riskdb.errors import suggestion
 from riskdb.ingest.forms import Entry, Form
 from riskdb.ingest.holdings.names import Names
 from riskdb.ingest.holdings.renaming import follow_names
-from riskdb.ingest.kind import Loading, definitions, no_estimate, store_definitions
+from riskdb.ingest.kind import Loading, Written, definitions, no_figure, store_definitions
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.table import Table
 from riskdb.market.factors import CURRENCIES
@@ -30,27 +30,27 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
     }:
         name, entry = list(unknown.items())[-1]
         remedy = suggestion(
-            name, [*loading.book.of("instrument"), *loading.factors - {name}], "Load its prices, or declare it first."
+            name, [*loading.book.instruments, *loading.factors - {name}], "Load its prices, or declare it first."
         )
         others = f" These are unknown too: {', '.join(reversed(list(unknown)[:-1]))}." * (len(unknown) > 1)
         raise entry.error(
             f'there is no instrument or price factor "{name}" for the alias to stand for. {remedy}{others}'
         )
     for entry, name in targets:
-        if entry.name != name and names.is_named(entry.name) and entry.name in loading.changed.get("alias", ()):
+        if entry.name != name and names.is_named(entry.name) and entry.name in loading.changed.aliases:
             loading.notes.append(
                 f'"{entry.name}" is also an instrument of its own. In positions it now stands for "{name}".'
             )
 
 
-def _store(parts: Sequence[Entry], loading: Loading) -> str:
+def _store(parts: Sequence[Entry], loading: Loading) -> Written:
     """This runs in every load, since new prices or instruments can also give a stored identifier its meaning."""
-    summary = store_definitions("alias", loading, no_estimate)
+    written = store_definitions("alias", loading)
     if count := follow_names(loading):
         loading.notes.append(
             f"{count:,} stored snapshot(s) now name other instruments, by the identifiers that their files gave."
         )
-    return summary
+    return written
 
 
-ALIASES = replace(definitions("aliases", _FORM, _read, _check), store=_store)
+ALIASES = replace(definitions("aliases", _FORM, _read, _check, no_figure), store=_store)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Sequence
 
-from riskdb.book.definitions import Book
+from riskdb.book.book import Book
 from riskdb.errors import suggestion
 from riskdb.ingest.forms import (
     Entry,
@@ -13,13 +13,13 @@ from riskdb.ingest.forms import (
     parse_frequency,
     quoting_currency,
 )
-from riskdb.ingest.kind import Loading, definitions
+from riskdb.ingest.kind import Loading, daily_figures, definitions
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.numbers import parse_number
 from riskdb.ingest.reading.table import Table
 from riskdb.market.conventions import parse_tenor
 from riskdb.market.factors import DEFAULT_SHOCKS, SHOCKS, describe_factor, pair_of
-from riskdb.regulation.frtb import HORIZONS
+from riskdb.regulation.liquidity_horizons import HORIZONS
 
 DECLARE = "Load its prices first, or declare it in a factors file."
 
@@ -81,7 +81,7 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
     for entry in declared.values():
         for fault in _faults(entry.name, book, loading.factors):
             raise entry.error(fault)
-    for name in book.of("factor") if declared else ():
+    for name in book.factors if declared else ():
         if proxy := declared.get(book.factor(name).proxy or ""):
             for fault in _faults(name, book, loading.factors):
                 raise proxy.error(fault)
@@ -106,4 +106,4 @@ def _faults(name: str, book: Book, factors: Collection[str]) -> Iterator[str]:
             yield f'the curve "{factor.curve}" is in {factor.currency} and in {other.currency}. Give it one currency.'
 
 
-FACTORS = definitions("factors", _FORM, _read, _check)
+FACTORS = definitions("factors", _FORM, _read, _check, daily_figures)

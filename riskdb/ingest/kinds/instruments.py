@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 
-from riskdb.book.definitions import Book
+from riskdb.book.book import Book
 from riskdb.errors import suggestion
 from riskdb.ingest.forms import (
     Entry,
@@ -22,6 +22,7 @@ from riskdb.market.factors import MINOR_UNITS, pair_of
 from riskdb.market.fx import Crosses
 from riskdb.pricing.families import FAMILIES, TERMS
 from riskdb.pricing.terms import terms_of
+from riskdb.store.inputs.effects import Effect, on_daily_figures
 
 
 def _multiplier(text: str) -> float:
@@ -75,9 +76,9 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
     """A changed factor can also spoil a stored instrument."""
     book, instruments = loading.book, {entry.name: entry for entry in entries}
     declared = {entry.name: entry for entry in loading.entries("factor")}
-    for name in book.of("instrument") if declared else instruments:
+    for name in book.instruments if declared else instruments:
         for fault in _faults(name, book, loading.factors):
-            terms = book.terms("instrument", name)
+            terms = book.instruments.terms(name)
             named = [declared[value] for value in terms.values() if value in declared]
             entry = instruments.get(name) or (named or list(declared.values()))[0]
             raise entry.error(f'the {terms["type"]} instrument "{name}" {fault}')
@@ -91,7 +92,7 @@ def _is_cross(name: str, book: Book, factors: Collection[str]) -> bool:
 
 def _faults(name: str, book: Book, factors: Collection[str]) -> Iterator[str]:
     """Where an instrument's terms disagree with the factors and curves. Each continues a sentence about it."""
-    terms = book.terms("instrument", name)
+    terms = book.instruments.terms(name)
     given = {key: term for key, term in terms_of(FAMILIES[terms["type"]]).items() if isinstance(terms.get(key), str)}
     curves = {key: term for key, term in given.items() if term.form == "curve"}
     for key, term in given.items():
@@ -100,7 +101,7 @@ def _faults(name: str, book: Book, factors: Collection[str]) -> Iterator[str]:
             if factor not in factors and not (key == "factor" and _is_cross(factor, book, factors)):
                 remedy = suggestion(factor, factors, DECLARE)
                 yield f'has the {key} "{factor}", but there is no factor "{factor}". {remedy}'
-            if kinds and book.factor(factor).kind not in kinds and "kind" in book.terms("factor", factor):
+            if kinds and book.factor(factor).kind not in kinds and "kind" in book.factors.terms(factor):
                 yield f'has the {key} "{factor}", whose kind is {book.factor(factor).kind}. Name a {kinds[0]}.'
     for key in curves:
         if terms[key] not in book.curves:
@@ -112,7 +113,7 @@ def _faults(name: str, book: Book, factors: Collection[str]) -> Iterator[str]:
     if underlying and given["factor"].is_pair and not is_pair:
         yield f'has the factor "{instrument.factor}", which is no currency pair. Name one, such as EURUSD.'
     # An instrument in another currency than its factor's could be a conversion or a quanto, so it is neither.
-    is_stated = underlying and (is_pair or "currency" in book.terms("factor", underlying.name))
+    is_stated = underlying and (is_pair or "currency" in book.factors.terms(underlying.name))
     if underlying and is_stated and underlying.currency != instrument.currency:
         yield (
             f'is in {instrument.currency}, but its factor "{underlying.name}" is in {underlying.currency}. '
@@ -123,13 +124,13 @@ def _faults(name: str, book: Book, factors: Collection[str]) -> Iterator[str]:
     for key, term in curves.items():
         tenor = book.curves[terms[key]][0]
         currency = (instrument.pair and instrument.pair[0]) if term.is_foreign else instrument.currency
-        if currency and "currency" in book.terms("factor", tenor.name) and tenor.currency != currency:
+        if currency and "currency" in book.factors.terms(tenor.name) and tenor.currency != currency:
             yield f'needs a {key} in {currency}, but "{terms[key]}" is in {tenor.currency}. Name another curve.'
 
 
-def _affects(name: str, since: date, loading: Loading) -> date:
+def _affects(name: str, days: Sequence[date], loading: Loading) -> Effect | None:
     """Nobody can have held an instrument whose name is new."""
-    return since if name in loading.earlier_symbols else date.max
+    return on_daily_figures(min(days)) if name in loading.earlier_symbols else None
 
 
 INSTRUMENTS = definitions("instruments", _FORM, _read, _check, _affects)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 
-from riskdb.book.definitions import Book
+from riskdb.book.book import Book
 from riskdb.errors import suggestion
 from riskdb.ingest.forms import (
     Entry,
@@ -13,11 +13,11 @@ from riskdb.ingest.forms import (
     one_of,
     parse_confidence,
 )
-from riskdb.ingest.kind import Loading, check_portfolio_exists, definitions, no_estimate
+from riskdb.ingest.kind import Loading, check_portfolio_exists, definitions, no_figure
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.numbers import parse_number
 from riskdb.ingest.reading.table import Table
-from riskdb.regulation.regimes import BASEL_1996
+from riskdb.regulation.regime import REPORTED_CONFIDENCE
 
 _MEASURES = {"var": "var_1d", "es": "es_1d", "stress": "stress_loss"}
 _MEASURES |= {name: name for name in ("var_1d", "es_1d", "var_10d", "stress_loss")}
@@ -47,7 +47,7 @@ def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
         own = (
             {"stress": given["stress"]}
             if "stress" in given
-            else {"confidence": given.get("confidence", BASEL_1996.confidence)}
+            else {"confidence": given.get("confidence", REPORTED_CONFIDENCE)}
         )
         subject = {"portfolio": entry.name, "measure": measure, **own}
         terms = subject if given["limit"] == "none" else {**subject, "limit": given["limit"]}
@@ -62,10 +62,10 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
 
 def _check_one(entry: Entry, book: Book) -> None:
     name, terms = entry.terms["portfolio"], entry.terms
-    if "limit" in terms and "stress" in terms and not book.terms("stress", terms["stress"]):
-        remedy = suggestion(terms["stress"], book.of("stress"), "Load it in a stresses file.")
+    if "limit" in terms and "stress" in terms and not book.stresses.terms(terms["stress"]):
+        remedy = suggestion(terms["stress"], book.stresses, "Load it in a stresses file.")
         raise entry.error(f'there is no stress "{terms["stress"]}". {remedy}')
-    is_latest = entry.effective_from == max(book.of("limit")[entry.name])
+    is_latest = entry.effective_from == max(book.limits[entry.name])
     setup = book.setup(name, date.max if is_latest else entry.effective_from)
     if "limit" in terms and "confidence" in terms and setup.official:
         model = book.model(setup.official, dict(setup.models)[setup.official], True, setup.regime)
@@ -76,4 +76,4 @@ def _check_one(entry: Entry, book: Book) -> None:
             )
 
 
-LIMITS = definitions("limits", _FORM, _read, _check, no_estimate)
+LIMITS = definitions("limits", _FORM, _read, _check, no_figure)

@@ -8,10 +8,11 @@ from datetime import date
 from functools import partial
 from typing import Any
 
-from riskdb.book.definitions import ALWAYS, matches, model_of
+from riskdb.book.definitions import ALWAYS
+from riskdb.book.setups import matches, model_of
 from riskdb.errors import RiskdbError, suggestion
 from riskdb.ingest.forms import Entry
-from riskdb.ingest.kind import Kind, Loading, enter_definitions, store_definitions
+from riskdb.ingest.kind import Kind, Loading, Written, daily_figures, enter_definitions, store_definitions
 from riskdb.ingest.kinds.portfolios import lacking_model
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.dates import parse_day
@@ -21,6 +22,7 @@ from riskdb.ingest.reading.source import Source
 from riskdb.measures.grids import expand
 from riskdb.measures.keys import SettingError
 from riskdb.measures.methods.table import warnings_for
+from riskdb.store.inputs.effects import on_daily_figures
 
 
 def read_models(source: Source, notes: list[str], grids: bool = False) -> Iterator[Entry]:
@@ -99,8 +101,8 @@ def check_model(entry: Entry, factors: Collection[str]) -> None:
 def _enter(entries: Sequence[Entry], loading: Loading) -> None:
     enter_definitions(entries, loading)
     if loaded := list(dict.fromkeys(entry.name for entry in entries)):
-        ranking = rank(loading.book.terms("ranking", "models").get("names", []), loaded)
-        loading.define("ranking", "models", ALWAYS, {"names": ranking})
+        ranking = rank(loading.book.rankings.terms("models").get("names", []), loaded)
+        loading.define(loading.book.rankings, "models", ALWAYS, {"names": ranking})
 
 
 def _check(entries: Sequence[Entry], loading: Loading) -> None:
@@ -109,20 +111,21 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
         for pattern in entry.terms.get("portfolios", ()):
             if not any(matches(pattern, name) for name in loading.portfolios):
                 loading.notes.append(f'Model "{entry.name}": no portfolio matches "{pattern}".')
-    for name in loading.book.of("portfolio") if entries else ():
+    for name in loading.book.portfolios if entries else ():
         if model := lacking_model(loading.book, name, date.max):
             raise entries[0].error(
                 f'loaded models take the place of the defaults, but portfolio "{name}" names "{model}". Add it.'
             )
 
 
-def _store(entries: Sequence[Entry], loading: Loading) -> str:
+def _store(entries: Sequence[Entry], loading: Loading) -> Written:
     if not entries:
-        return ""
+        return Written()
     if loading.write("ranking"):
-        loading.load.changes(min(entry.effective_from for entry in entries))
+        loading.load.record_change(on_daily_figures(min(entry.effective_from for entry in entries)))
     official = next(iter(loading.book.models_on(date.max)))
-    return f'{store_definitions("model", loading)}; the first, and so official by default, is "{official}"'
+    summary, changed = store_definitions("model", loading)
+    return Written(f'{summary}; the first, and so official by default, is "{official}"', changed)
 
 
-MODELS = Kind("models", None, read_models, _enter, _check, _store, defines="model")
+MODELS = Kind("models", None, read_models, _enter, _store, daily_figures, _check, defines="model")

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date, timedelta
 
-from riskdb.book.definitions import Book, CycleError
+from riskdb.book.book import Book, CycleError
 from riskdb.errors import suggestion
 from riskdb.ingest.forms import (
     Entry,
@@ -11,7 +11,7 @@ from riskdb.ingest.forms import (
     one_of,
     whole_currency,
 )
-from riskdb.ingest.kind import Loading, definitions
+from riskdb.ingest.kind import Loading, daily_figures, definitions
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.table import Table
 from riskdb.market import calendars
@@ -51,9 +51,9 @@ def _check_one(entry: Entry, book: Book, factors: Collection[str], portfolios: C
         choices = [calendars.WEEKDAYS, *calendars.exchange_codes(), *factors]
         remedy = suggestion(calendar, choices, 'Use "weekdays", an exchange code such as XNYS, or a factor.')
         raise entry.error(f'there is no calendar "{calendar}". {remedy}')
-    if calendar in factors and calendar not in book.of("priced"):
+    if calendar in factors and calendar not in book.priced:
         raise entry.error(f'the calendar "{calendar}" is a factor that has no prices. Load them first.')
-    ends = [start - timedelta(1) for start in book.of("portfolio")[entry.name] if start > entry.effective_from]
+    ends = [start - timedelta(1) for start in book.portfolios[entry.name] if start > entry.effective_from]
     last = min(ends, default=date.max)
     if model := lacking_model(book, entry.name, last):
         remedy = suggestion(model, book.models_on(last), "Load it with this file, or first.")
@@ -66,8 +66,8 @@ def _check_one(entry: Entry, book: Book, factors: Collection[str], portfolios: C
 
 
 def lacking_model(book: Book, portfolio: str, day: date) -> str | None:
-    model: str | None = book.terms("portfolio", portfolio, day).get("model")
+    model: str | None = book.portfolios.terms(portfolio, day).get("model")
     return model if model is not None and model not in book.models_on(day) else None
 
 
-PORTFOLIOS = definitions("portfolios", _FORM, _read, _check)
+PORTFOLIOS = definitions("portfolios", _FORM, _read, _check, daily_figures)

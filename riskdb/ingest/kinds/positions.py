@@ -12,7 +12,7 @@ from riskdb.ingest.holdings.prices import RoughPrices
 from riskdb.ingest.holdings.reconcile import reconcile
 from riskdb.ingest.holdings.resolve import Resolved, resolve
 from riskdb.ingest.holdings.snapshots import Holdings, store_holdings, values_in
-from riskdb.ingest.kind import Kind, Loading
+from riskdb.ingest.kind import Kind, Loading, Written, daily_figures
 from riskdb.ingest.reading.words import key_of
 from riskdb.ingest.statements.doubts import first_of_snapshots, snapshot_of
 from riskdb.ingest.statements.rows import PositionRows, read_holdings
@@ -21,7 +21,7 @@ from riskdb.store.inputs.prices import observed_days
 
 
 def _enter(parts: list[PositionRows], loading: Loading) -> None:
-    known = set(loading.book.portfolios())
+    known = set(loading.book.portfolio_names())
     parts[:] = [_by_known_column(part, known) for part in parts]
     for part in parts:
         _check_portfolios(part, known)
@@ -90,9 +90,9 @@ def _refuse_overlap(parts: Sequence[Resolved]) -> None:
                 )
 
 
-def _store(parts: Sequence[PositionRows], loading: Loading) -> str:
+def _store(parts: Sequence[PositionRows], loading: Loading) -> Written:
     if not parts:
-        return ""
+        return Written()
     names, observed = Names(loading.book, loading.factors), observed_days(loading.connection, loading.load.id)
     resolved = [resolve(part, names, loading.notes) for part in parts]
     _refuse_overlap(resolved)
@@ -105,10 +105,11 @@ def _store(parts: Sequence[PositionRows], loading: Loading) -> str:
     if not any(part.is_proposed for part in parts):
         check_snapshots(loading, resolved, stored, names, observed)
     dates = stored.snapshots.dates
-    return (
+    summary = (
         f"{stored.new.sum():,} snapshots stored, {(~stored.new).sum():,} unchanged; "
         f"{len(stored.portfolios):,} portfolios, {dates.min()} to {dates.max()}"
     )
+    return Written(summary, {name: [day] for name, day in stored.first_changes.items()})
 
 
-POSITIONS = Kind("positions", SHAPE, lambda table, notes: [read_holdings(table)], _enter, store=_store)
+POSITIONS = Kind("positions", SHAPE, lambda table, notes: [read_holdings(table)], _enter, _store, daily_figures)

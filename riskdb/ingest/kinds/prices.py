@@ -8,9 +8,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from riskdb.arrays import Days, Flags, Floats, Ints, run_offsets
-from riskdb.book.definitions import ALWAYS, Book
+from riskdb.book.book import Book
+from riskdb.book.definitions import ALWAYS
 from riskdb.errors import RiskdbError
-from riskdb.ingest.kind import Kind, Loading
+from riskdb.ingest.kind import Kind, Loading, Written, daily_figures
 from riskdb.ingest.prices.checks import COMPARED_AT_ONCE, Changes, check_prices
 from riskdb.ingest.prices.columns import enter_currencies, enter_splits
 from riskdb.ingest.prices.observations import SHAPE, Observations, read_prices
@@ -57,7 +58,6 @@ def _store_values(
     changes = Changes(factors[pick], dates[pick], levels[pick], before[pick])
     if changed.any():
         stored.write_prices(connection, load.id, changes.dates, changes.factors, changes.levels)
-        load.changes(dates[np.argmax(changed)].item())
         notes += _calendar_notes(days, known_days)
     counts = f"{new.sum():,} new, {(changed & ~new).sum():,} corrected, {(~changed).sum():,} unchanged"
     names = {name for part in parts for name in part.names}
@@ -162,25 +162,38 @@ def _enter(parts: Sequence[Observations], loading: Loading) -> None:
             enter_splits(part, loading)
         _refuse_returns(part, loading.book)
         for name in part.names:
-            loading.define("priced", name, ALWAYS, {})
+            loading.define(loading.book.priced, name, ALWAYS, {})
 
 
-def _store(parts: Sequence[Observations], loading: Loading) -> str:
+def _store(parts: Sequence[Observations], loading: Loading) -> Written:
     """A factor that is declared anew, or gets a split, has its stored prices checked again."""
     connection, load, symbols, changes, summary = loading.connection, loading.load, loading.symbols, None, ""
     loading.write("priced")
     is_first = bool(parts) and not stored.has_prices(connection)
     if parts:
         changes, summary = _store_values(connection, load, parts, symbols, loading.notes)
-    redefined = loading.changed.get("factor", {}).keys() & loading.earlier_symbols
-    redefined |= loading.changed.get("split", {}).keys()
-    for versions in loading.changed.get("instrument", {}).values():
+    redefined = loading.changed.factors.keys() & loading.earlier_symbols
+    redefined |= loading.changed.splits.keys()
+    for versions in loading.changed.instruments.values():
         redefined.update(FAMILIES[versions[ALWAYS]["type"]].factor_uses(versions[ALWAYS]))
     if changes or redefined:
         loading.findings += check_prices(connection, load, loading.book, symbols, changes, redefined, is_first)
-    return summary
+    return Written(summary, _first_days(changes, list(symbols)) if changes else {})
+
+
+def _first_days(changes: Changes, names: Sequence[str]) -> dict[str, list[date]]:
+    """The first day on which each factor has a new value."""
+    firsts: Days = np.full(len(names), "NaT", changes.dates.dtype)
+    # The values are in the order of their dates, so in reverse each factor is left with its earliest.
+    firsts[changes.factors[::-1]] = changes.dates[::-1]
+    return {name: [day] for name, day in zip(names, firsts.astype(object).tolist(), strict=True) if day}
 
 
 PRICES = Kind(
-    "prices", SHAPE, lambda table, notes: [replace(read_prices(table, notes), is_from_file=True)], _enter, store=_store
+    "prices",
+    SHAPE,
+    lambda table, notes: [replace(read_prices(table, notes), is_from_file=True)],
+    _enter,
+    _store,
+    daily_figures,
 )

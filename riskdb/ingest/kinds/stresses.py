@@ -4,13 +4,13 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from riskdb.book.definitions import Book
+from riskdb.book.book import Book
 from riskdb.errors import suggestion
 from riskdb.ingest.forms import (
     Entry,
     Form,
 )
-from riskdb.ingest.kind import Loading, definitions
+from riskdb.ingest.kind import Loading, daily_figures, definitions
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.numbers import parse_number, parse_percent
 from riskdb.ingest.reading.table import Table
@@ -74,4 +74,4 @@ def _check_one(entry: Entry, book: Book, factors: Collection[str]) -> None:
             )
 
 
-STRESSES = definitions("stresses", _FORM, _read, _check)
+STRESSES = definitions("stresses", _FORM, _read, _check, daily_figures)

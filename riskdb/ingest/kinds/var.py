@@ -7,11 +7,11 @@ import numpy as np
 
 from riskdb.errors import RiskdbError
 from riskdb.ingest.forms import parse_confidence
-from riskdb.ingest.kind import Kind, Loading
+from riskdb.ingest.kind import Kind, Loading, Written
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.layout import Shape
 from riskdb.ingest.reading.table import Table
-from riskdb.ingest.reported import FIGURES, Reported, enter_series, read_series, store_series
+from riskdb.ingest.reported import FIGURES, Reported, enter_series, its_backtests, read_series, store_series
 from riskdb.store.inputs import loads
 
 _SHAPE = Shape(["date", "portfolio", "model", "confidence", "var_1d"])
@@ -28,18 +28,18 @@ def _read(table: Table, notes: list[str]) -> list[Reported]:
     return [found]
 
 
-def _store(parts: Sequence[Reported], loading: Loading) -> str:
-    summary = store_series("var", parts, loading)
+def _store(parts: Sequence[Reported], loading: Loading) -> Written:
+    written = store_series("var", parts, loading)
     _check_names(loading)
-    return summary
+    return written
 
 
 def _check_names(loading: Loading) -> None:
     """One name for two models would mix their backtests."""
     book = loading.book
-    for name in book.of("reported"):
-        loaded = {model for model, _, _ in book.terms("reported", name).get("var", ())}
-        for model in loaded & {*book.of("model"), *book.models_on(date.max)}:
+    for name in book.reported:
+        loaded = {model for model, _, _ in book.reported.terms(name).get("var", ())}
+        for model in loaded & {*book.models, *book.models_on(date.max)}:
             holders = loads.read_definitions(loading.connection, loading.load.id, ["holder"]).get("holder", {})
             if any(name in dict(book.lineage(holder, date.max)) for holder in holders):
                 raise RiskdbError(
@@ -47,4 +47,4 @@ def _check_names(loading: Loading) -> None:
                 )
 
 
-VAR = Kind("var", _SHAPE, _read, enter_series, store=_store, money=FIGURES["var"])
+VAR = Kind("var", _SHAPE, _read, enter_series, _store, its_backtests, money=FIGURES["var"])

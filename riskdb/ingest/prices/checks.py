@@ -17,11 +17,13 @@ from typing import NamedTuple
 import numpy as np
 
 from riskdb.arrays import Days, Floats, Ints, run_offsets
-from riskdb.book.definitions import Book, Definitions, Terms
+from riskdb.book.book import Book
+from riskdb.book.definitions import Terms, Versions
 from riskdb.ingest.prices.cross_checks import cross_warnings
 from riskdb.ingest.prices.series_checks import SeriesCheck, uses_of_factors
 from riskdb.market import anomalies, units
 from riskdb.store.inputs import loads
+from riskdb.store.inputs.effects import on_daily_figures
 from riskdb.store.inputs.loads import OpenLoad
 from riskdb.store.inputs.prices import observed_days, read_loaded_prices
 from riskdb.store.server.database import Connection
@@ -57,8 +59,8 @@ def check_prices(
     `is_first` says that no price was stored before."""
     changes = changes or Changes(np.empty(0, np.int64), np.empty(0, "datetime64[D]"), np.empty(0), np.empty(0))
     names, stored, uses = list(symbols), _Stored(connection, load.id, changes, is_first), uses_of_factors(book)
-    days, suspects = stored.days, {symbols[name] for name in redefined if name in book.of("priced")}
-    results: Definitions = {}
+    days, suspects = stored.days, {symbols[name] for name in redefined if name in book.priced}
+    results: dict[str, Versions] = {}
     if len(changes.dates):
         results["revision"] = {} if is_first else dict(_revisions(book, names, changes))
         suspects.update(_screened(stored, book, names, changes, uses))
@@ -73,7 +75,7 @@ def check_prices(
                 before = book.of(kind).get(name, {})
                 if new := {day: own.get(day, {}) for day in {*own, *before} if own.get(day, {}) != before.get(day, {})}:
                     results.setdefault(kind, {})[name] = new
-                    load.changes(date.max if kind == "warning" else min(new))
+                    load.record_change(None if kind == "warning" else on_daily_figures(min(new)))
     for name, own in results.get("block", {}).items():
         if any(terms.get("check") == "decimals" for terms in own.values()):
             results.get("revision", {}).pop(name, None)
@@ -153,7 +155,7 @@ def _revisions(book: Book, names: list[str], changes: Changes) -> Iterator[tuple
     for number, day, new, old in zip(*(part[corrected].tolist() for part in changes), strict=True):
         name = names[number]
         least = LARGE_REVISION_POINTS if book.factor(name).shock == "absolute" else LARGE_REVISION * abs(old)
-        if abs(new - old) > least and not book.of("block").get(name, {}).get(day):
+        if abs(new - old) > least and not book.blocked_prices.get(name, {}).get(day):
             large.setdefault(name, []).append((abs(new - old) / (least or 1), day, new, old))
     for name, own in large.items():
         _, day, new, old = max(own)
@@ -162,7 +164,7 @@ def _revisions(book: Book, names: list[str], changes: Changes) -> Iterator[tuple
         yield name, {day: {"check": "revision", "value": new, "message": message}}
 
 
-def _notes(results: Definitions) -> Iterator[str]:
+def _notes(results: dict[str, Versions]) -> Iterator[str]:
     def messages(*kinds: str) -> list[str]:
         days = [days for kind in kinds for days in results.get(kind, {}).values()]
         return [terms["message"] for own in days for _, terms in sorted(own.items()) if terms]

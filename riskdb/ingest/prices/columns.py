@@ -7,9 +7,8 @@ from functools import partial
 import numpy as np
 
 from riskdb.book.definitions import ALWAYS
-from riskdb.ingest.forms import Entry, quoting_currency
+from riskdb.ingest.forms import Entry, parse_ratio, quoting_currency
 from riskdb.ingest.kind import Loading
-from riskdb.ingest.kinds.splits import parse_ratio
 from riskdb.ingest.prices.observations import Observations
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.words import MISSING_MARKS, SPLIT_TITLES, SYNONYMS, key_of
@@ -64,18 +63,18 @@ def enter_currencies(part: Observations, loading: Loading) -> None:
     """A factor that has no currency yet takes the one that its prices are in. Any other must agree."""
     book, table, seen = loading.book, part.table, dict[str, str]()
     for place, name, text in _cells(part, SYNONYMS["currency"] | {"currency"}):
-        factor, terms, row = book.factor(name), book.terms("factor", name), int(part.rows[place])
+        factor, terms, row = book.factor(name), book.factors.terms(name), int(part.rows[place])
         if factor.kind != "price" or not (text in MINOR_UNITS or text.upper() in (*CURRENCIES, *STABLECOINS)):
             continue
         stated = quoting_currency(text)
         if (MINOR_UNITS.get(stated, stated), stated in MINOR_UNITS) != (factor.currency, factor.unit != 1):
-            if name in seen or "currency" in terms or name in book.of("priced"):
+            if name in seen or "currency" in terms or name in book.priced:
                 raise table.error(
                     row,
                     f'the currency of this price is {stated}, and "{name}" is in '
                     f"{terms.get('currency', factor.currency)}. "
                     "Declare the right one in a factors file, or keep the rows of one currency with --where.",
                 )
-            loading.define("factor", name, ALWAYS, {**terms, "currency": stated})
+            loading.define(loading.book.factors, name, ALWAYS, {**terms, "currency": stated})
             table.say("each new factor's currency, from its column")
         seen[name] = stated

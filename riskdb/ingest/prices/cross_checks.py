@@ -6,7 +6,8 @@ from datetime import date
 import numpy as np
 
 from riskdb.arrays import Days
-from riskdb.book.definitions import Book, Terms
+from riskdb.book.book import Book
+from riskdb.book.definitions import Terms
 from riskdb.market.factors import pair_of
 from riskdb.market.fx import Crosses
 from riskdb.store.inputs.prices import read_prices
@@ -21,7 +22,7 @@ def cross_warnings(
 ) -> Iterator[tuple[str, dict[date, Terms]]]:
     """For each of the `changed` pairs, a warning on the last of `days` with a gap. Earlier ones there are cleared."""
     pairs = sorted(
-        (name for name in book.of("priced") if pair_of(name) and book.factor(name).kind == "fx"),
+        (name for name in book.priced if pair_of(name) and book.factor(name).kind == "fx"),
         key=symbols.__getitem__,
     )
     factors, blamed = [book.factor(name) for name in pairs], set[int]()
@@ -37,7 +38,7 @@ def cross_warnings(
         implied = sum(logs[:, leg] * (-1 if is_inverted else 1) for leg, is_inverted in routes[at])
         gaps = np.nan_to_num(np.abs(logs[:, at] - implied), posinf=0)
         lasting = np.convolve(gaps > LASTING_GAP, np.ones(LASTING_DAYS))[: len(gaps)] == LASTING_DAYS
-        stored = book.of("cross").get(pairs[at], {})
+        stored = book.cross_warnings.get(pairs[at], {})
         found: dict[date, Terms] = {day: {} for day in stored if stored[day] and np.datetime64(day) in days}
         if len(rows := np.flatnonzero((gaps > LARGE_GAP) | lasting)) and at not in blamed:
             row, legs = rows[-1], " and ".join(pairs[leg] for leg, _ in routes[at])

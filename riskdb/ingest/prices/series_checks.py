@@ -8,7 +8,8 @@ from datetime import date
 import numpy as np
 
 from riskdb.arrays import Days, Flags, Floats
-from riskdb.book.definitions import ALWAYS, Book, Terms
+from riskdb.book.book import Book
+from riskdb.book.definitions import ALWAYS, Terms
 from riskdb.market import anomalies, units
 from riskdb.market.anomalies import Anomaly
 from riskdb.market.splits import Ratios, shares
@@ -22,7 +23,7 @@ _IN_PERCENT = ("rate", "spread", "vol")
 def uses_of_factors(book: Book) -> dict[str, str]:
     """What the instruments take each factor for, whatever its kind. Where any takes it for a vol, that prevails."""
     uses: dict[str, str] = {}
-    for terms in (versions[ALWAYS] for versions in book.of("instrument").values()):
+    for terms in (versions[ALWAYS] for versions in book.instruments.values()):
         own = FAMILIES[terms["type"]].factor_uses(terms)
         uses |= {name: use for name, use in own.items() if uses.get(name) != "vol"}
     return uses
@@ -36,7 +37,7 @@ class SeriesCheck:
         self._factor = book.factor(name)
         self._kind = use or self._factor.kind
         self._found = Found(block={}, warning={}, unadjusted={}, doubt={})
-        is_declared = bool(book.terms("factor", name).keys() & {"kind", "shock"})
+        is_declared = bool(book.factors.terms(name).keys() & {"kind", "shock"})
         self._is_undeclared_yield = not is_declared and self._factor.kind == "price" and units.is_yield(values)
         if self._is_undeclared_yield:
             # As a price, each of its steps near zero would look like a slip of units.
@@ -62,7 +63,7 @@ class SeriesCheck:
     def _across_splits(self) -> Floats:
         """The values for a share of the last day. A split that the prices do not show is not applied."""
         dates, values, splits = self._dates, self._values, Ratios()
-        for day, terms in sorted(self._book.of("split").get(self._name, {}).items()):
+        for day, terms in sorted(self._book.splits.get(self._name, {}).items()):
             at, ratio = int(np.searchsorted(dates, np.datetime64(day))), terms["ratio"]
             if ratio == 1 or self._factor.shock == "absolute":
                 continue
@@ -101,7 +102,7 @@ class SeriesCheck:
         """A correction to a hundredth is right only where it mends a blocked value, or a series in basis points."""
         if self._kind not in _IN_PERCENT:
             return
-        blocked = [day for day, terms in self._book.of("block").get(self._name, {}).items() if terms]
+        blocked = [day for day, terms in self._book.blocked_prices.get(self._name, {}).items() if terms]
         is_new = np.isin(self._dates, days) & ~np.isin(self._dates, np.array(blocked, "datetime64[D]"))
         is_slip = is_new | self._marked("block", "check", "decimals")
         doubt = is_slip.any() and units.doubt(self._dates[is_slip], levels[is_slip], self._factor, self._kind)
@@ -133,12 +134,12 @@ class SeriesCheck:
             doubt = (
                 units.doubt(self._dates[sound], self._values[sound], self._factor, self._kind) if sound.any() else None
             )
-        acceptances = self._book.of("acceptance").get(name, {}).values()
+        acceptances = self._book.price_acceptances.get(name, {}).values()
         if doubt and all(terms.get("doubt") != doubt.check for terms in acceptances):
             clearing = (
                 f"If it is right as it is, clear this with `riskdb accept {first} {shlex.quote(name)} --reason TEXT`."
             )
             terms = {"check": doubt.check, "message": f'"{name}" {doubt.text} {clearing}'}
             # The message quotes the latest value. The first message stays, so that the finding is not new each day.
-            stored = self._book.of("doubt").get(name, {}).get(first, {})
+            stored = self._book.doubted_series.get(name, {}).get(first, {})
             self._found["doubt"][first] = stored if stored.get("check") == doubt.check else terms

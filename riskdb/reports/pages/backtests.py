@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from riskdb.regulation.regimes import BASEL_1996
+from riskdb.regulation.traffic_light import TrafficLight
 from riskdb.reports.blocks import Band, Chart, Subject, Trace
 from riskdb.reports.pages.overview import OFFICIAL_VAR
 
@@ -43,7 +43,7 @@ def backtest_charts(subject: Subject, lead: str = "", are_halves: bool = False) 
         SELECT as_of, exceptions_counted FROM traffic_light JOIN {OWN_MODEL} v USING (portfolio, as_of, model)
         WHERE {SHOWN.format("as_of")} ORDER BY as_of""")
     if counts := [row["exceptions_counted"] for row in lights]:
-        yellow, red = BASEL_1996.first_yellow - 0.5, BASEL_1996.first_red - 0.5
+        yellow, red = TrafficLight.first_yellow - 0.5, TrafficLight.first_red - 0.5
         bands = [Band("green", -0.5, yellow, "#e2f2e6"), Band("yellow", yellow, red, "#fdf3cf")]
         bands.append(Band("red", red, max(*counts, red + 2) + 1, "#fbe2df"))
         words = f"The count of exceptions in 250 days, which is {counts[-1]} and was at most {max(counts)}."

@@ -13,14 +13,14 @@ from riskdb.reports.pages.subjects import in_words
 OWN = "portfolio = %(portfolio)s AND as_of = %(day)s"
 _CAPITAL = f"""
     SELECT p.* FROM capital CROSS JOIN LATERAL (VALUES
-        (1, '10-day VaR', var_10d, var_10d_avg, multiplier, greatest(var_10d, multiplier * var_10d_avg, 0)),
+        (1, '10-day VaR', var_10d, var_10d_avg, multiplier, var_charge),
         (2, 'Stressed VaR', svar_10d, svar_10d_avg, multiplier,
-         greatest(svar_10d, multiplier * svar_10d_avg, 0 * svar_10d)),
-        (3, 'IMCC', imcc, imcc_avg, multiplier, CASE WHEN regime = 'frtb' THEN model_charge END),
+         CASE WHEN svar_10d IS NOT NULL THEN stressed_charge END),
+        (3, 'IMCC', imcc, imcc_avg, multiplier, CASE WHEN imcc IS NOT NULL THEN stressed_charge END),
         (4, 'Loaded charges', NULL, NULL, NULL, nullif(charge - model_charge, 0)),
         (5, 'Total', NULL, NULL, NULL, charge),
         (6, 'Risk-weighted assets', NULL, NULL, NULL, rwa)) p (_place, part, latest, mean, multiplier, charge)
-    WHERE {OWN} AND p.charge IS NOT NULL AND (regime, _place) <> ('frtb', 1)"""
+    WHERE {OWN} AND p.charge IS NOT NULL"""
 
 
 def on_own_day(subject: Subject) -> tuple[Subject, list[Block]]:

@@ -1,13 +1,50 @@
-"""Reading published figures and limits for one portfolio or day."""
+"""Reading published figures, failures and limits, for one portfolio or day."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
+from typing import NamedTuple
 
 from riskdb.store.figures.runs import Inputs
 from riskdb.store.server.database import Connection, one
 
 # A portfolio, a measure, and its confidence or its stress.
 Subject = tuple[str, str, float | None, str | None]
+
+
+class Failure(NamedTuple):
+    """A portfolio's failures from one day to another, with the latest reason."""
+
+    portfolio: str
+    first_day: date
+    last_day: date
+    reason: str
+
+    def __str__(self) -> str:
+        days = f"{self.first_day}" + (f" to {self.last_day}" if self.last_day != self.first_day else "")
+        return f"{self.portfolio}, {days}: {self.reason}"
+
+
+def standing_failures(connection: Connection, since: Mapping[str, date], last: date) -> list[Failure]:
+    """The failures of each portfolio from its day in `since`."""
+    found = connection.execute(
+        """
+        SELECT p.name, min(as_of), max(as_of), (array_agg(reason ORDER BY as_of DESC, model DESC))[1]
+        FROM unnest(%s::text[], %s::date[]) AS p (name, since)
+        JOIN store.current_failure f ON f.portfolio = p.name AND f.as_of BETWEEN p.since AND %s
+        GROUP BY p.name ORDER BY p.name
+        """,
+        [list(since), list(since.values()), last],
+    )
+    return [Failure(*row) for row in found]
+
+
+def capital_failures(connection: Connection, day: date, portfolios: Sequence[str]) -> list[Failure]:
+    found = connection.execute(
+        "SELECT portfolio, as_of, as_of, reason FROM store.current_stressed"
+        " WHERE as_of = %s AND reason <> '' AND (stress_to > as_of) IS NOT TRUE ORDER BY portfolio",
+        [day],
+    )
+    return [Failure(*row) for row in found if not portfolios or row[0] in portfolios]
 
 
 def limits_on(connection: Connection, portfolios: Sequence[str], day: date) -> dict[Subject, float]:
@@ -33,7 +70,7 @@ def last_multiplier(connection: Connection, portfolio: str, day: date) -> float 
 
 
 def official_estimate(connection: Connection, portfolio: str, day: date) -> tuple[Inputs, float] | None:
-    """The inputs of the run that published it, and its VaR at the highest level."""
+    """The inputs of the run that published a day's official estimate, and its VaR at the highest level."""
     found = connection.execute(
         "SELECT last_load, code_version, settings, var_1d"
         " FROM store.current_estimate e JOIN store.run r ON r.id = run_id"

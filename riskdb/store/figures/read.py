@@ -1,4 +1,4 @@
-"""Reading the figures that backtests and capital continue from, as the run in progress sees them."""
+"""Reading stored figures as arrays, as a run in progress sees them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,32 +6,35 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from riskdb.arrays import Days
-from riskdb.store.figures.runs import Run
-from riskdb.store.figures.write import SEEN, TABLES, seen_parameters
+from riskdb.arrays import Days, Ints
+from riskdb.store.figures.runs import SEEN, Run, seen_parameters
+from riskdb.store.figures.tables import FigureTable
 from riskdb.store.server import bulk
 from riskdb.store.server.database import Connection, by_index
+from riskdb.store.server.tables import INTEGER, ColumnType, Table
 
+# Some rows of a table, as an array for each column.
 Rows = dict[str, NDArray[Any]]
 
-# For each kind of field, the SQL that packs it and the NumPy type that unpacks it.
-_FIELDS = {
-    "day": ("date_send({})", ">i4"),
-    "float": ("float8send({})", ">f8"),
-    "optional": ("float8send(coalesce({}, 'NaN'))", ">f8"),
-    "integer": ("int4send({})", ">i4"),
-    "flag": ("boolsend({})", "?"),
+# For each type, the SQL that packs a value and the NumPy type that unpacks it.
+_PACKING = {
+    "date": ("date_send({})", ">i4"),
+    "double precision": ("float8send(coalesce({}, 'NaN'))", ">f8"),
+    "integer": ("int4send(coalesce({}, -1))", ">i4"),
+    "boolean": ("boolsend({})", "?"),
+}
+# The only text that can be read: a currency as three bytes, and a model as its place in a list, or -1.
+_TEXT_PACKING = {
     "currency": ("textsend({})", "S3"),
     "model": ("""int4send(coalesce(array_position(%(models)s::text[] COLLATE "C", {}), 0) - 1)""", ">i4"),
-    "record": ("{}", "(4,)>u8"),
-    "records": ("coalesce({}, decode(repeat('00', 128), 'hex'))", "(16,)>u8"),
 }
+_OF_MODEL = "f.model = (%(models)s::text[])[p.model + 1]"
 
 
-class Series:
-    """Each query gives columns by name, with `portfolio` and `model` as places in the lists given here.
+class FigureReader:
+    """Reads the figures of some portfolios. In its rows, `portfolio` and `model` are places in the lists given here.
 
-    Each probes the index on portfolio and day once for each portfolio, whatever the planner's statistics say.
+    Each method takes a day for each portfolio, and leaves out one whose day is NaT.
     """
 
     def __init__(self, connection: Connection, run: Run, portfolios: Sequence[str], models: Sequence[str]) -> None:
@@ -39,102 +42,94 @@ class Series:
         self._portfolios = np.array(portfolios, object)
         self._parameters = {**seen_parameters(connection, run), "models": list(models), "load": run.inputs.last_load}
 
-    def pnl(self, since: Days) -> Rows:
-        """The P&L dated from each portfolio's day in `since`."""
-        fields = {"date": "day", "as_of": "day", "hypothetical": "float", "currency": "currency"}
-        return self._read("pnl", fields, "f.date >= p.day", since)
+    def since(self, table: FigureTable, columns: Sequence[str], first_days: Days) -> Rows:
+        """The rows dated from each portfolio's day onward."""
+        return self._read(table, columns, f"f.{table.dated_by} >= p.day", first_days)
 
-    def estimates(self, since: Days) -> Rows:
-        fields = {"as_of": "day", "model": "model", "is_official": "flag", "currency": "currency"}
-        fields |= dict.fromkeys(("confidence", "var_1d", "es_1d", "var_10d"), "float")
-        return self._read("estimate", fields, "f.as_of >= p.day", since)
+    def within(self, table: FigureTable, columns: Sequence[str], days: Days, marked: str = "true") -> Rows:
+        """Every portfolio's rows from the first of `days` to the last, where the column `marked` is true."""
+        condition = f"f.{table.dated_by} BETWEEN p.day AND p.day + {(days[-1] - days[0]).astype(int)} AND {marked}"
+        return self._read(table, columns, condition, np.full(len(self._portfolios), days[0]))
 
-    def failures(self, since: Days) -> Rows:
-        """The model of a P&L's failure is -1."""
-        return self._read("failure", {"as_of": "day", "model": "model"}, "f.as_of >= p.day", since)
+    def days_since(self, table: FigureTable, first_days: Days) -> Rows:
+        """The days on which each portfolio has a row, from its day onward."""
+        day = table.dated_by
+        return self._read(table, [day], f"f.{day} >= p.day", first_days, f"GROUP BY {day}")
 
-    def stressed(self, since: Days) -> Rows:
-        fields = {"as_of": "day", "model": "model", "svar_10d": "optional", "imcc": "optional"}
-        return self._read("stressed", fields, "f.as_of >= p.day", since)
+    def before(self, table: FigureTable, columns: Sequence[str], days: Days, count: int) -> Rows:
+        """Up to `count` of the latest rows before each portfolio's day."""
+        day = table.dated_by
+        return self._read(table, columns, f"f.{day} < p.day", days, f"ORDER BY f.{day} DESC LIMIT {count:d}")
 
-    def analysed_days(self, since: Days) -> Rows:
-        return self._read("analysis", {"date": "day"}, "f.date >= p.day", since)
-
-    def loaded_pnl(self, since: Days) -> Rows:
-        return self._loaded("loaded_pnl", {"date": "day", "actual": "optional", "hypothetical": "optional"}, "", since)
-
-    def loaded_var(self, since: Days) -> Rows:
-        fields = {"date": "day", "model": "model", "confidence": "float", "var_1d": "float"}
-        return self._loaded("loaded_var", fields, " AND (model, confidence) = (f.model, f.confidence)", since)
-
-    def _loaded(self, table: str, fields: dict[str, str], same: str, since: Days) -> Rows:
+    def loaded_since(self, table: Table, columns: Sequence[str], first_days: Days) -> Rows:
+        """The rows of a table of inputs that are in force for the run, from each portfolio's day onward."""
+        key = [name for name in table.primary_key if name != "load_id"]
         newest = f"""
             f.date >= p.day AND f.load_id = (
-                SELECT max(load_id) FROM store.{table}
-                WHERE (portfolio, date) = (f.portfolio, f.date){same} AND load_id <= %(load)s)"""
-        return self._read(table, fields, newest, since)
+                SELECT max(load_id) FROM store.{table.name}
+                WHERE ({", ".join(key)}) = ({", ".join(f"f.{name}" for name in key)}) AND load_id <= %(load)s)"""
+        return self._read(table, columns, newest, first_days)
 
-    def probabilities(self, portfolios: NDArray[Any], models: NDArray[Any], days: Days) -> Rows:
-        """Those of some estimates. Here `portfolio` is the estimate's place."""
-        condition = "f.model = (%(models)s::text[])[p.number + 1] AND f.as_of = p.day"
-        return self._read("probability", {"pnl": "float", "p_value": "float"}, condition, days, "", portfolios, models)
+    def of_models_on(
+        self, table: FigureTable, columns: Sequence[str], portfolios: Ints, models: Ints, days: Days
+    ) -> Rows:
+        """The row of each given portfolio, model and day. Here `portfolio` is the place among those given."""
+        return self._read(table, columns, f"{_OF_MODEL} AND f.{table.dated_by} = p.day", days, "", portfolios, models)
 
-    def statistic_days(self, since: Days) -> Rows:
-        return self._read("statistic", {"as_of": "day"}, "f.as_of >= p.day", since, "GROUP BY as_of")
-
-    def last_lights(self, table: str, portfolios: NDArray[Any], models: NDArray[Any], before: Days) -> Rows:
-        """The last light of each pair of a portfolio and a model. Here `portfolio` is the pair's place."""
-        condition = "f.model = (%(models)s::text[])[p.number + 1] AND f.as_of < p.day"
-        fields = {"as_of": "day", "observations": "integer", "at_quarter_end": "integer", "record": "record"}
-        fields, latest = fields | {"more_records": "records"}, "ORDER BY f.as_of DESC LIMIT 1"
+    def of_models_before(
+        self, table: FigureTable, columns: Sequence[str], portfolios: Ints, models: Ints, days: Days
+    ) -> Rows:
+        """The last row before the day of each given portfolio and model. Here `portfolio` is the place among those."""
+        day = table.dated_by
+        earlier, latest = f"{_OF_MODEL} AND f.{day} < p.day", f"ORDER BY f.{day} DESC LIMIT 1"
         # Nearly all are a few days old, and a probe without that bound reads a whole page of the index.
-        near = self._read(table, fields, f"{condition} AND f.as_of >= p.day - 5", before, latest, portfolios, models)
-        rest = np.delete(np.arange(len(before)), near["portfolio"])
-        far = self._read(table, fields, condition, before[rest], latest, portfolios[rest], models[rest])
+        near = self._read(table, columns, f"{earlier} AND f.{day} >= p.day - 5", days, latest, portfolios, models)
+        rest = np.delete(np.arange(len(days)), near["portfolio"])
+        far = self._read(table, columns, earlier, days[rest], latest, portfolios[rest], models[rest])
         far["portfolio"] = rest[far["portfolio"]]
         return {name: np.concatenate([near[name], far[name]]) for name in near}
 
-    def last_capital(self, before: Days, count: int) -> Rows:
-        fields = {"as_of": "day", "var_10d": "float", "stressed": "optional", "currency": "currency"}
-        return self._read("capital", fields, "f.as_of < p.day", before, f"ORDER BY f.as_of DESC LIMIT {count:d}")
-
     def _read(
         self,
-        table: str,
-        fields: dict[str, str],
+        table: Table,
+        columns: Sequence[str],
         condition: str,
         days: Days,
         ending: str = "",
-        portfolios: NDArray[Any] | None = None,
-        models: NDArray[Any] | None = None,
+        portfolios: Ints | None = None,
+        models: Ints | None = None,
     ) -> Rows:
-        packed = ", ".join(f"string_agg({_FIELDS[kind][0].format(name)}, '')" for name, kind in fields.items())
+        """Probes the index on portfolio and day once for each portfolio, whatever the planner's statistics say."""
+        types = {"portfolio": INTEGER} | {name: table.columns[name] for name in columns}
+        packed = ", ".join(f"string_agg({_packing(name, types[name])[0].format(f'f.{name}')}, '')" for name in columns)
         names = self._portfolios if portfolios is None else self._portfolios[portfolios]
-        # A portfolio whose day is NaT is not asked for.
         asked = np.flatnonzero(~np.isnat(days))
-        names, days, models = names[asked], days[asked], None if models is None else models[asked]
-        seen = SEEN if table in TABLES else "true"
+        seen = SEEN if isinstance(table, FigureTable) else "true"
         # OFFSET 0 keeps the planner from turning the probes into a join.
-        with by_index(self._connection):
-            found = self._connection.execute(
-                f"""
-                SELECT string_agg(int4send(p.place::integer - 1), ''), {packed}
-                FROM unnest(%(names)b::text[], %(days)b::date[], %(numbers)b::integer[])
-                    WITH ORDINALITY AS p (name, day, number, place)
-                CROSS JOIN LATERAL (SELECT {", ".join(fields)} FROM store.{table} f
-                                    WHERE f.portfolio = p.name AND {condition} AND {seen} {ending} OFFSET 0) f
-                """,
-                {
-                    **self._parameters,
-                    "names": names.tolist(),
-                    "days": days.tolist(),
-                    "numbers": [] if models is None else models.tolist(),
-                },
-                binary=True,
-            ).fetchall()
-        rows: Rows = {}
-        for (name, kind), data in zip({"portfolio": "integer", **fields}.items(), found[0], strict=True):
-            column = np.frombuffer(data or b"", _FIELDS[kind][1])
-            native = np.int64 if column.dtype.kind == "i" else column.dtype.newbyteorder("=")
-            rows[name] = bulk.days_from(column) if kind == "day" else column.astype(native)
+        query = f"""
+            SELECT string_agg(int4send(p.place::integer - 1), ''), {packed}
+            FROM unnest(%(names)b::text[], %(days)b::date[], %(numbers)b::integer[])
+                WITH ORDINALITY AS p (name, day, model, place)
+            CROSS JOIN LATERAL (SELECT {", ".join(f"f.{name}" for name in columns)} FROM store.{table.name} f
+                                WHERE f.portfolio = p.name AND {condition} AND {seen} {ending} OFFSET 0) f"""
+        parameters = {**self._parameters, "names": names[asked].tolist(), "days": days[asked].tolist()}
+        parameters["numbers"] = [] if models is None else models[asked].tolist()
+        found: Any = [None] * len(types)
+        if len(asked):
+            with by_index(self._connection):
+                found = self._connection.execute(query, parameters, binary=True).fetchone()
+        rows = {name: _unpacked(name, types[name], data) for name, data in zip(types, found, strict=True)}
         return rows | {"portfolio": asked[rows["portfolio"]]}
+
+
+def _packing(name: str, column: ColumnType) -> tuple[str, str]:
+    if column.width:
+        return f"coalesce({{}}, decode(repeat('00', {8 * column.width}), 'hex'))", f"({column.width},)>u8"
+    return _TEXT_PACKING[name] if column.sql == "text" else _PACKING[column.sql]
+
+
+def _unpacked(name: str, column: ColumnType, data: bytes | None) -> NDArray[Any]:
+    values = np.frombuffer(data or b"", _packing(name, column)[1])
+    if column.sql == "date":
+        return bulk.days_from(values)
+    return values.astype(np.int64 if values.dtype.kind == "i" else values.dtype.newbyteorder("="))

@@ -40,18 +40,34 @@ class Run:
     url: str = field(repr=False)
 
 
-class Track(NamedTuple):
-    """Sets of days as bits, for one model of a portfolio: all that were computed, those among them that failed, and
-    those whose inputs have not changed since."""
+class StoredProgress(NamedTuple):
+    """Which days are computed for some portfolios that stand alike.
 
-    done: int = 0
-    failed: int = 0
-    fresh: int = 0
+    For each model there is a set of days in each list, as bits. Bit i is the day origin + i.
+    """
+
+    portfolios: Sequence[str]
+    origin: date
+    models: Sequence[str]
+    done: Sequence[bytes]
+    failed: Sequence[bytes]
+    fresh: Sequence[bytes]
 
 
-# A portfolio's tracks by model. Its P&L has a track too, by the day on which the positions were held.
-Progress = tuple[tuple[str, Track], ...]
-PNL = ""
+# Whether the row f counts for a run in progress, which sees its own rows and those of published runs.
+SEEN = """
+    f.run_id <> ALL (%(dead)s::integer[])
+    AND (f.run_id <> ALL (%(touched)s::integer[])
+         OR NOT EXISTS (SELECT FROM store.replaced WHERE row_id = f.id AND run_id <> ALL (%(dead)s::integer[])))"""
+
+
+def seen_parameters(connection: Connection, run: Run) -> dict[str, list[int]]:
+    """The parameters of SEEN. Only a row of a `touched` run needs looking up in store.replaced."""
+    touched = connection.execute(
+        "SELECT unnest(replaces) FROM store.outcome UNION SELECT old_run_id FROM store.replaced WHERE run_id = %s",
+        [run.id],
+    )
+    return {"dead": run.dead, "touched": [number for (number,) in touched]}
 
 
 def take_run_turn(connection: Connection) -> None:
@@ -84,7 +100,7 @@ def start_run(
     asked: tuple[date | None, date | None] = (None, None),
     portfolios: Sequence[str] = (),
 ) -> Run:
-    """`tests` has the names of the statistics, each with why it can be undefined."""
+    """Record that a run has begun. `tests` has the names of the statistics, each with why it can be undefined."""
     dead = unpublished(connection)
     number = one(
         connection,
@@ -109,24 +125,17 @@ def start_run(
     return Run(number, inputs, dead, url)
 
 
-def publish(
-    connection: Connection,
-    run: Run,
-    origin: date,
-    progress: Iterable[tuple[Progress, Sequence[str]]],
-    is_complete: bool = False,
-) -> None:
-    """Make all of the run's rows count, at once. `progress` has every portfolio's state; equal states share a row."""
-    states: dict[Progress, list[str]] = {}
-    for state, names in progress:
-        states.setdefault(state, []).extend(names)
+def publish(connection: Connection, run: Run, progress: Iterable[StoredProgress], is_complete: bool = False) -> None:
+    """Make all of the run's rows count, at once. `progress` has every portfolio.
+
+    A run `is_complete` if it was asked for all the portfolios.
+    """
     with connection.transaction():
         connection.execute("DELETE FROM store.progress")
         with connection.cursor().copy("COPY store.progress FROM STDIN (FORMAT binary)") as copy:
             copy.set_types(["text[]", "date", "text[]", "bytea[]", "bytea[]", "bytea[]"])
-            for tracks, portfolios in states.items():
-                bitmaps = [[_to_bytes(track[part]) for _, track in tracks] for part in range(3)]
-                copy.write_row([portfolios, origin, [model for model, _ in tracks], *bitmaps])
+            for row in progress:
+                copy.write_row(row)
         connection.execute(
             "INSERT INTO store.outcome (run_id, status, is_complete, replaces) VALUES (%(run)s, 'published', %(whole)s,"
             " ARRAY(SELECT DISTINCT old_run_id FROM store.replaced WHERE run_id = %(run)s))",
@@ -148,85 +157,14 @@ def recording_failure(connection: Connection, run: Run) -> Iterator[None]:
         raise
 
 
-def read_progress(connection: Connection, inputs: Inputs, origin: date) -> Iterable[tuple[Progress, list[str]]]:
-    """Each state of progress, with the portfolios that are in it. A day is no longer fresh if its inputs may have
-    changed since the last run."""
-    stale_from = one(
-        connection,
-        """
-        SELECT CASE WHEN (code_version, settings) <> (%s, %s) THEN %s
-                    ELSE (SELECT min(affects_from) FROM store.load WHERE id > last_load AND id <= %s) END
-        FROM store.run WHERE id NOT IN (SELECT id FROM store.unpublished) ORDER BY id DESC LIMIT 1
-        """,
-        [inputs.code_version, Jsonb(inputs.settings), origin, inputs.last_load],
-    )
-    for portfolios, stored_origin, models, *bitmaps in connection.execute("SELECT * FROM store.progress", binary=True):
-        tracks = []
-        for model, *stored in zip(models, *bitmaps, strict=True):
-            done, failed, fresh = (int.from_bytes(bits, "little") << (stored_origin - origin).days for bits in stored)
-            if stale_from not in (None, date.max):
-                fresh &= (1 << max((stale_from - origin).days, 0)) - 1
-                if model == PNL and fresh:
-                    fresh ^= 1 << (fresh.bit_length() - 1)  # It reaches into the next day.
-            tracks.append((model, Track(done, failed, fresh)))
-        yield tuple(tracks), portfolios
+def read_progress(connection: Connection) -> list[StoredProgress]:
+    return [StoredProgress(*row) for row in connection.execute("TABLE store.progress", binary=True)]
 
 
-class Failure(NamedTuple):
-    """A portfolio's failures from one day to another, with the latest reason."""
-
-    portfolio: str
-    first_day: date
-    last_day: date
-    reason: str
-
-    def __str__(self) -> str:
-        days = f"{self.first_day}" + (f" to {self.last_day}" if self.last_day != self.first_day else "")
-        return f"{self.portfolio}, {days}: {self.reason}"
-
-
-def standing_failures(connection: Connection, since: Mapping[str, date], last: date) -> list[Failure]:
-    """The failures of each portfolio from its day in `since`."""
-    found = connection.execute(
-        """
-        SELECT p.name, min(as_of), max(as_of), (array_agg(reason ORDER BY as_of DESC, model DESC))[1]
-        FROM unnest(%s::text[], %s::date[]) AS p (name, since)
-        JOIN store.current_failure f ON f.portfolio = p.name AND f.as_of BETWEEN p.since AND %s
-        GROUP BY p.name ORDER BY p.name
-        """,
-        [list(since), list(since.values()), last],
-    )
-    return [Failure(*row) for row in found]
-
-
-def capital_failures(connection: Connection, day: date, portfolios: Sequence[str]) -> list[Failure]:
-    found = connection.execute(
-        "SELECT portfolio, as_of, as_of, reason FROM store.current_stressed"
-        " WHERE as_of = %s AND reason <> '' AND (stress_to > as_of) IS NOT TRUE ORDER BY portfolio",
-        [day],
-    )
-    return [Failure(*row) for row in found if not portfolios or row[0] in portfolios]
-
-
-def ungraded(connection: Connection, inputs: Inputs) -> dict[str, date]:
-    """For each portfolio, the first day of the P&L, VaR, charges and rulings that no run has yet taken in."""
-    found = connection.execute(
-        """
-        WITH unseen AS (
-            SELECT ARRAY(SELECT id FROM store.load WHERE id <= %(load)s AND id > (
-                SELECT coalesce(max(last_load), 0) FROM store.run JOIN store.outcome ON run_id = id WHERE is_complete)))
-        SELECT portfolio, min(date) FROM (
-            SELECT portfolio, date FROM store.loaded_pnl WHERE load_id = ANY ((TABLE unseen)::integer[])
-            UNION ALL
-            SELECT portfolio, date FROM store.loaded_var WHERE load_id = ANY ((TABLE unseen)::integer[])
-            UNION ALL
-            SELECT terms ->> 'portfolio', effective_from FROM store.definition
-            WHERE kind IN ('charge', 'ruling') AND load_id = ANY ((TABLE unseen)::integer[])) new
-        GROUP BY portfolio
-        """,
-        {"load": inputs.last_load},
-    )
-    return dict(found.fetchall())
+def last_load_backtested(connection: Connection) -> int:
+    """The last load that a run of all the portfolios has seen, or 0."""
+    query = "SELECT coalesce(max(last_load), 0) FROM store.run JOIN store.outcome ON run_id = id WHERE is_complete"
+    return int(one(connection, query))
 
 
 def signed_off_through(connection: Connection) -> date | None:
@@ -234,23 +172,8 @@ def signed_off_through(connection: Connection) -> date | None:
     return day
 
 
-def late_inputs_from(connection: Connection, inputs: Inputs) -> date | None:
-    """The first published day, or ALWAYS, that a load since the last published run bears on."""
-    day: date | None = one(
-        connection,
-        """
-        SELECT min(affects_from) FROM store.load, (
-            SELECT max(last_load) AS seen, max(last_day) AS published FROM store.run
-            WHERE id NOT IN (SELECT id FROM store.unpublished)) runs
-        WHERE id > seen AND id <= %s AND affects_from <= published
-        """,
-        [inputs.last_load],
-    )
-    return day
-
-
 def last_inputs(connection: Connection) -> Inputs | None:
-    """Those of the last published run."""
+    """The inputs of the last published run."""
     found = connection.execute(
         "SELECT last_load, code_version, settings FROM store.run"
         " WHERE id NOT IN (SELECT id FROM store.unpublished) ORDER BY id DESC LIMIT 1"
@@ -265,6 +188,13 @@ def last_published_day(connection: Connection) -> date | None:
     return day
 
 
+def write_notices(connection: Connection, run: Run, day: date, finding: str, messages: Mapping[str, str]) -> None:
+    """Store a run's findings of one kind. `messages` are by the name of what each is about."""
+    with connection.cursor().copy("COPY store.notice (run_id, date, name, finding, message) FROM STDIN") as copy:
+        for name, message in messages.items():
+            copy.write_row((run.id, day, name, finding, message))
+
+
 def refresh_statistics(connection: Connection, tables: Iterable[str]) -> None:
     """Analyse the tables that have doubled since they last were: queries cannot wait for autovacuum to notice."""
     grown = connection.execute(
@@ -274,7 +204,3 @@ def refresh_statistics(connection: Connection, tables: Iterable[str]) -> None:
     ).fetchall()
     for (table,) in grown:
         connection.execute(f"SET default_statistics_target = 20; ANALYZE (SKIP_LOCKED) {table}")
-
-
-def _to_bytes(days: int) -> bytes:
-    return days.to_bytes((days.bit_length() + 7) // 8, "little")

@@ -1,9 +1,7 @@
 """Inputs that a day is waiting for, and those that came after it was published."""
 
-from collections.abc import Mapping
 from datetime import date
 
-from riskdb.store.figures.runs import Run
 from riskdb.store.server.database import Connection, one
 
 LATE_DAYS = 14
@@ -41,22 +39,6 @@ def absent_positions(connection: Connection, day: date, last_load: int, since: d
         {"day": day, "load": last_load, "since": since},
     )
     return late or {}
-
-
-def note_absent_positions(connection: Connection, run: Run, day: date, portfolios: list[str]) -> None:
-    late = absent_positions(connection, day, run.inputs.last_load)
-    messages = {
-        name: f'The positions of "{name}" for {day} did not arrive, so those of {late[name]} stand. Load them.'
-        for name in sorted(late.keys() & set(portfolios))
-    }
-    write_notices(connection, run, day, "positions", messages)
-
-
-def write_notices(connection: Connection, run: Run, day: date, finding: str, messages: Mapping[str, str]) -> None:
-    """`messages` are by the name of what each is about."""
-    with connection.cursor().copy("COPY store.notice (run_id, date, name, finding, message) FROM STDIN") as copy:
-        for name, message in messages.items():
-            copy.write_row((run.id, day, name, finding, message))
 
 
 def first_day_to_redo(connection: Connection, through: date) -> date | None:

@@ -9,20 +9,26 @@ from datetime import date
 import psycopg
 from psycopg.types.json import Jsonb
 
-from riskdb.book.definitions import Definitions
+from riskdb.book.book import Book
+from riskdb.book.definitions import Versions
+from riskdb.store.inputs.effects import Effect, write_effects
 from riskdb.store.server.database import Connection, Lock, one, take_turn, user
 
 
 @dataclass
 class OpenLoad:
-    """A load in its transaction. It is kept only if it changes something."""
+    """A load in its transaction. It is kept only if it `has_changes`."""
 
     id: int
-    affects_from: date | None = None
+    has_changes: bool = False
+    effects: list[Effect] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def changes(self, day: date) -> None:
-        self.affects_from = min(day, self.affects_from or day)
+    def record_change(self, effect: Effect | None) -> None:
+        """Note that the load has stored something new, and what that makes outdated, if anything."""
+        self.has_changes = True
+        if effect is not None:
+            self.effects.append(effect)
 
 
 @contextmanager
@@ -31,13 +37,13 @@ def open_load(connection: Connection, origin: str, sources: Sequence[Mapping[str
         take_turn(connection, Lock.LOAD)
         load = OpenLoad(last_load(connection) + 1)
         yield load
-        if load.affects_from is None:
+        if not load.has_changes:
             raise psycopg.Rollback
         connection.execute(
-            "INSERT INTO store.load (id, loaded_by, origin, sources, affects_from, notes)"
-            " VALUES (%s, %s, %s, %s, %s, %s)",
-            [load.id, user(), origin, Jsonb(sources), load.affects_from, load.notes],
+            "INSERT INTO store.load (id, loaded_by, origin, sources, notes) VALUES (%s, %s, %s, %s, %s)",
+            [load.id, user(), origin, Jsonb(sources), load.notes],
         )
+        write_effects(connection, load.id, load.effects)
 
 
 @contextmanager
@@ -113,8 +119,15 @@ def number_symbols(connection: Connection, names: Iterable[str]) -> dict[str, in
     return {name: number for number, name in enumerate(known + new)}
 
 
-def read_definitions(connection: Connection, through_load: int, kinds: Sequence[str] | None = None) -> Definitions:
-    """The newest version of each definition. Names whose terms are equal share one copy of them."""
+def open_book(connection: Connection, through_load: int, base_currency: str) -> Book:
+    """The book as a load left it. Each kind of definition is read when it is first used, so keep the connection."""
+    return Book({}, base_currency, lambda kind: read_definitions(connection, through_load, [kind]).get(kind, {}))
+
+
+def read_definitions(
+    connection: Connection, through_load: int, kinds: Sequence[str] | None = None
+) -> dict[str, Versions]:
+    """The newest version of each definition, by kind. Names whose terms are equal share one copy of them."""
     groups = connection.execute(
         """
         SELECT kind, effective_from, terms, json_agg(name)
@@ -125,7 +138,7 @@ def read_definitions(connection: Connection, through_load: int, kinds: Sequence[
         """,
         {"load": through_load, "kinds": kinds},
     )
-    definitions: Definitions = {}
+    definitions: dict[str, Versions] = {}
     for kind, start, terms, names in groups:
         of_kind = definitions.setdefault(kind, {})
         for name in names:
@@ -133,7 +146,7 @@ def read_definitions(connection: Connection, through_load: int, kinds: Sequence[
     return definitions
 
 
-def write_definitions(connection: Connection, load_id: int, definitions: Definitions) -> None:
+def write_definitions(connection: Connection, load_id: int, definitions: Mapping[str, Versions]) -> None:
     with connection.cursor().copy(
         "COPY store.definition (kind, name, effective_from, load_id, terms) FROM STDIN"
     ) as to:

@@ -46,6 +46,15 @@ def optional(values: NDArray[Any]) -> Partial:
     return Partial(values, ~np.isnan(values))
 
 
+def text(values: NDArray[Any] | Sequence[str]) -> Text:
+    """A column with a word for each row."""
+    if isinstance(values, np.ndarray) and values.dtype.kind == "S":
+        distinct, codes = np.unique(values, return_inverse=True)
+        return Text(codes, distinct.tolist())
+    numbers = {word: number for number, word in enumerate(dict.fromkeys(values))}
+    return Text(np.fromiter(map(numbers.__getitem__, values), np.int64, len(values)), list(numbers))
+
+
 def arrays(rows: Sequence[NDArray[Any]] | NDArray[Any]) -> Text:
     """A column with an array of numbers for each row, and NULL in it for NaN."""
     values, lengths = np.concatenate(rows), np.array([len(row) for row in rows])

@@ -7,7 +7,7 @@ from typing import Any
 
 from riskdb.errors import RiskdbError, Unavailable
 from riskdb.store.server.database import Connection, connect, one
-from riskdb.store.server.roles import NoLogin, login_url
+from riskdb.store.server.logins import NoLogin, login_url
 
 log = logging.getLogger(__name__)
 

@@ -3,9 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING, cast
 
 from riskdb.errors import RiskdbError
+from riskdb.store.server import roles
 from riskdb.store.server.database import Connection, Lock, connect, one
+
+if TYPE_CHECKING:
+    import sqlalchemy
 
 MIGRATIONS = Path(__file__).parents[2] / "migrations"
 
@@ -35,14 +40,25 @@ def is_blank(url: str) -> bool:
 
 def migrate(url: str) -> tuple[str | None, str]:
     """Bring the schema up to date in one transaction. Returns the revision before, and the one now."""
-    import sqlalchemy
     from alembic import command, config
 
-    from riskdb.store.server import roles
+    with schema_session(url) as session:
+        before = _revision(driver_of(session))
+        settings = config.Config(attributes={"connection": session})
+        settings.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+        command.upgrade(settings, "head")
+        roles.provide(driver_of(session))
+    return before, revisions()[-1]
+
+
+@contextmanager
+def schema_session(url: str) -> Iterator["sqlalchemy.Connection"]:
+    """SQLAlchemy's connection, in a transaction that has the sole right to change the schema."""
+    import sqlalchemy
 
     with connect(url) as connection:
         connection.execute("SELECT pg_advisory_lock(%s)", [int(Lock.SCHEMA)])
-        before = _revision(connection)
+        is_new = _revision(connection) is None
         if (encoding := one(connection, "SHOW server_encoding")) not in ("UTF8", "SQL_ASCII"):
             raise RiskdbError(f"The database's encoding is {encoding}. Create one with ENCODING 'UTF8'.")
         connection.autocommit = False
@@ -51,18 +67,23 @@ def migrate(url: str) -> tuple[str | None, str]:
         )
         try:
             with engine.begin() as session:
-                if before is None:
+                if is_new:
                     session.exec_driver_sql("CREATE SCHEMA IF NOT EXISTS store")
-                settings = config.Config(attributes={"connection": session})
-                settings.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-                command.upgrade(settings, "head")
-                roles.provide(connection)
+                yield session
         except sqlalchemy.exc.DBAPIError as error:
             raise RiskdbError(
                 f"The schema could not be migrated, and is unchanged: {error.orig}. "
                 "riskdb needs PostgreSQL 15 or later, and a login that owns its database."
             ) from error
-    return before, revisions()[-1]
+
+
+def driver_of(session: "sqlalchemy.Connection") -> Connection:
+    return cast(Connection, session.connection.driver_connection)
+
+
+def view_scripts() -> list[Path]:
+    """The files that hold the current text of every view, in the order in which they must be run."""
+    return sorted((Path(__file__).parents[1] / "views").glob("*.sql"))
 
 
 def _revision(connection: Connection) -> str | None:

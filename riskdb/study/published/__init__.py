@@ -4,8 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from riskdb.engine.cluster import open_cluster
-from riskdb.engine.run import OnProgress
+from riskdb.engine.cluster import OnProgress, open_cluster
 from riskdb.settings import Settings
 from riskdb.study.published import allen_boudoukh_saunders, danielsson_de_vries, hendricks, hull_white, lin_chang_chien
 from riskdb.study.published.paper import Data, Figure

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from scipy.stats import ks_2samp, spearmanr
 
-from riskdb.book.definitions import Book
+from riskdb.book.book import Book
 from riskdb.engine.backtesting.capital import capital_rows
-from riskdb.engine.backtesting.supervision import Overseen, Oversight
+from riskdb.engine.backtesting.supervision import Supervised, Supervision
 from tests import books
 from tests.firm import assert_same
 
@@ -77,7 +77,7 @@ def test_the_worked_example_of_six_exceptions(regime, multiplier, charge):
     days |= {"currency": np.array([b"USD"] * 2), "var_10d": np.array([8.0, 12]), "stressed": np.array([22.0, 28])}
     earlier = {name: column[:0] for name, column in days.items()}
     days |= {"model": np.zeros(2, int), "multiplier": np.full(2, multiplier)}
-    found = capital_rows(days, earlier, Oversight(1, {0: Overseen({date.min: setup}, {})}))
+    found = capital_rows(days, earlier, Supervision(1, {0: Supervised({date.min: setup}, {})}))
     assert (found["charge"][1], found["rwa"][1]) == pytest.approx((charge, 12.5 * charge))
 
 

@@ -100,7 +100,7 @@ def test_every_instrument_is_attributed_and_replays(firm):
                              GROUP BY portfolio, confidence, e.var_1d, e.es_1d""")
         np.testing.assert_allclose(sums, np.ones((10, 2)))
     assert firm.value("SELECT bool_and(es_1d <= market_value) FROM estimates WHERE portfolio = 'Long'")
-    firm.command("replay", 1, RISKDB_DASK_SCHEDULER=firm.settings.dask_scheduler)
+    firm.command("replay", 1)
 
 
 @pytest.mark.filterwarnings("ignore:a window of", "ignore:confidence")

@@ -30,7 +30,7 @@ def test_one_day_alone_equals_that_day_in_a_backfill_however_it_is_batched(new_f
     assert expected["backtest"].p_value.between(0, 1).all()
 
     pieces.load(**book | {"prices": book["prices"][:-4]})
-    pieces.run(last=days[-30], dask_scheduler=None, workers=1, batch_memory=2**21)
+    pieces.run(last=days[-30], batch_memory=2**21)
     pieces.run(portfolios=["Paris"])
     for count in range(len(days) - 3, len(days) + 1):
         pieces.load(prices=book["prices"][:count])

@@ -10,7 +10,7 @@ from datetime import date, timedelta
 import pandas as pd
 import pytest
 
-from riskdb.book.definitions import Book
+from riskdb.book.book import Book
 from riskdb.errors import RiskdbError
 from riskdb.ingest.contents import Contents
 from riskdb.ingest.reading import limits

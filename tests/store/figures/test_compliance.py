@@ -12,7 +12,7 @@ import pytest
 from riskdb.errors import RiskdbError
 from riskdb.on_demand.replay import replay
 from riskdb.store.figures import compliance
-from riskdb.store.server import roles
+from riskdb.store.server.logins import login_url
 from tests import books
 from tests.firm import KEYS, Firm, assert_same, day
 
@@ -70,6 +70,16 @@ def test_replay_finds_a_figure_that_was_tampered_with(firm):
         )
     assert "estimate, P, 2021-03-10, plain, 0.99: es_1d was" in firm.command("replay", 1, status=1).stdout
     assert "There is no run 9" in firm.command("replay", 9, status=1).stderr
+
+
+def test_replay_finds_a_row_that_was_removed(firm):
+    firm.load(**books.simple())
+    firm.run()
+    with firm.connect() as connection:
+        connection.execute("ALTER TABLE store.exception DISABLE TRIGGER append_only")
+        connection.execute("DELETE FROM store.exception WHERE id = (SELECT max(id) FROM store.exception)")
+    said = firm.command("replay", 1, status=1).stdout
+    assert "exception: 1" in said and "the run stored no such row" in said
 
 
 @pytest.mark.parametrize("book", [books.book, books.trading])
@@ -151,7 +161,7 @@ def test_each_role_does_its_own_work_and_no_other(firm):
     }
     allowed = {"reader": [], "compliance": ["explain", "sign off"], "operator": ["load and run"]}
     for role, own_deeds in allowed.items():
-        own = Firm(replace(firm.settings, database_url=roles.login_url(firm.settings.database_url, role)))
+        own = Firm(replace(firm.settings, database_url=login_url(firm.settings.database_url, role)))
         for deed, attempt in deeds.items():
             if deed in ("read", *own_deeds):
                 assert attempt(own)
@@ -185,6 +195,6 @@ def test_the_supervisors_questions_have_answers(firm):
     firm.load(prices=f"date,B / 2022-03-10,{prices.B['2022-03-10'] * 0.9}")
     firm.run("2022-03-10", "2022-03-31", reason="Corrected")
     queries = re.findall("```sql\n(.*?)```", (Path(__file__).parents[3] / "docs/compliance.md").read_text(), re.DOTALL)
-    with psycopg.connect(roles.login_url(url, "reader")) as connection:
+    with psycopg.connect(login_url(url, "reader")) as connection:
         assert len(queries) > 8 and [query for query in queries if not connection.execute(query).fetchall()] == []
     assert all(firm.rows(f"TABLE {view}") for view in KEYS if view != "failures")

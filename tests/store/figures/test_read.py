@@ -1,6 +1,8 @@
 import numpy as np
 
-from riskdb.store.figures.read import Series
+from riskdb.engine.backtesting.capital import CAPITAL
+from riskdb.engine.backtesting.traffic_light import TRAFFIC_LIGHTS
+from riskdb.store.figures.read import FigureReader
 from riskdb.store.figures.runs import Inputs, Run
 from riskdb.store.server.database import connect
 from tests import books
@@ -13,8 +15,8 @@ def test_a_table_that_looks_empty_is_still_probed_by_index(firm):
     days, places = np.full(3, "2021-03-01", "datetime64[D]"), np.arange(3)
     with connect(firm.settings.database_url) as connection, connection.transaction():
         connection.execute("ANALYZE store.capital, store.light")
-        series = Series(connection, Run(1, Inputs(1, "", "USD", 5), [], ""), ["A", "B", "C"], ["historical"])
-        series.last_capital(days, 60)
-        series.last_lights("light", places, 0 * places, days)
+        reader = FigureReader(connection, Run(1, Inputs(1, "", "USD", 5), [], ""), ["A", "B", "C"], ["historical"])
+        reader.before(CAPITAL.table, ["var_10d"], days, 60)
+        reader.of_models_before(TRAFFIC_LIGHTS.table, ["record"], places, 0 * places, days)
         assert sorted(connection.execute(scans)) == [("capital", 0, 3), ("light", 0, 6)]
         assert connection.execute("SHOW enable_seqscan").fetchone() == ("on",)

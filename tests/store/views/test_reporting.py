@@ -8,7 +8,8 @@ import pytest
 
 import riskdb
 from riskdb.errors import RiskdbError
-from riskdb.store.server import reader, roles
+from riskdb.store.server import reader
+from riskdb.store.server.logins import login_url
 from tests import books
 
 CONTRACT = {
@@ -62,7 +63,7 @@ def test_the_reader_can_read_the_views_and_nothing_else(new_firm):
     firm, other = new_firm(), new_firm()
     firm.load(**books.simple())
     other.load(**books.simple())
-    url = roles.login_url(firm.settings.database_url, "reader")
+    url = login_url(firm.settings.database_url, "reader")
     with psycopg.connect(url, autocommit=True) as connection:
         assert all(connection.execute(f"TABLE reporting.{view}").description for view in CONTRACT)
         for statement in (

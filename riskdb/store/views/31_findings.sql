@@ -1,3 +1,5 @@
+-- What the data checks found, and what people have accepted.
+
 CREATE OR REPLACE VIEW reporting.findings AS
 SELECT d.effective_from AS date, d.name AS factor,
        CASE d.kind WHEN 'block' THEN 'blocking' ELSE 'warning' END AS severity, d.terms ->> 'message' AS message,

@@ -1,0 +1,52 @@
+-- Makes a table into a table of figures: it gets the guard against changes, the view store.current_ of the rows that
+-- count now, and a view in the schema history. Call it again after adding a column.
+CREATE PROCEDURE store.add_figure(name text) LANGUAGE plpgsql AS $procedure$
+DECLARE
+    -- A view can only gain columns at its end, so those that the history already has keep their places.
+    columns constant text := (
+        SELECT string_agg(quote_ident(attname), ', ' ORDER BY place)
+        FROM (SELECT attname, min(place) AS place FROM (
+                  SELECT attname, attnum + CASE WHEN attrelid = to_regclass(format('history.%I', name)) THEN 0 ELSE 2000 END
+                  FROM pg_attribute WHERE attnum > 0 AND NOT attisdropped
+                   AND attrelid IN (to_regclass(format('store.%I', name)), to_regclass(format('history.%I', name)))
+                  UNION ALL VALUES ('known_from', 4000), ('known_to', 4001)) listed (attname, place)
+              GROUP BY attname) placed);
+BEGIN
+    EXECUTE format('DROP TRIGGER IF EXISTS append_only ON store.%I', name);
+    CALL store.guard(name);
+    -- The view reads one table and tests it without a join, so that max(as_of) and ORDER BY ... LIMIT use an index as
+    -- they would on a plain table. IS NOT NULL tells the planner that nearly all rows pass.
+    EXECUTE format($view$
+        CREATE OR REPLACE VIEW store.%I AS
+        SELECT * FROM store.%I f
+        WHERE CASE WHEN f.run_id = ANY (ARRAY(SELECT id FROM store.unpublished)) THEN NULL
+                   WHEN f.run_id <> ALL (ARRAY(SELECT DISTINCT unnest(replaces) FROM store.outcome)) THEN true
+                   WHEN NOT EXISTS (SELECT FROM store.replaced r WHERE r.row_id = f.id
+                                    AND r.run_id <> ALL (ARRAY(SELECT id FROM store.unpublished))) THEN true
+              END IS NOT NULL
+    $view$, 'current_' || name, name);
+    EXECUTE format($view$
+        CREATE OR REPLACE VIEW history.%1$I AS
+        SELECT %2$s FROM (
+            SELECT f.*, o.finished_at AS known_from,
+                   CASE WHEN f.run_id = ANY (ARRAY(SELECT DISTINCT unnest(replaces) FROM store.outcome)) THEN (
+                       SELECT min(later.finished_at) FROM store.replaced r JOIN store.outcome later USING (run_id)
+                       WHERE r.row_id = f.id AND later.status = 'published') END AS known_to
+            FROM store.%1$I f JOIN store.outcome o ON o.run_id = f.run_id AND o.status = 'published') versions
+    $view$, name, columns);
+END $procedure$;
+
+-- The parts of the charge. Generating them fills in the stored rows, which no UPDATE may touch.
+ALTER TABLE store.capital
+    ADD var_charge double precision GENERATED ALWAYS AS (
+        CASE WHEN regime <> 'frtb' THEN greatest(var_10d, multiplier * var_10d_avg, 0) END) STORED,
+    ADD stressed_charge double precision GENERATED ALWAYS AS (
+        CASE WHEN stressed IS NOT NULL THEN greatest(stressed, multiplier * stressed_avg, 0) END) STORED,
+    ADD rwa_factor double precision NOT NULL DEFAULT 12.5,
+    -- Which figure the column `stressed` holds.
+    ADD stressed_measure text COLLATE "C" NOT NULL GENERATED ALWAYS AS (
+        CASE WHEN regime = 'frtb' THEN 'imcc' ELSE 'svar_10d' END) STORED;
+ALTER TABLE store.capital
+    ALTER var_charge DROP EXPRESSION, ALTER stressed_charge DROP EXPRESSION, ALTER stressed_measure DROP EXPRESSION,
+    ALTER rwa_factor DROP DEFAULT;
+CALL store.add_figure('capital');

@@ -1,0 +1,160 @@
+"""The book: a firm's definitions as some load left them, with what follows from them on any day."""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from functools import cached_property
+
+from riskdb.book.definitions import ALWAYS, Definitions, Terms, Versions
+from riskdb.book.setups import DEFAULT_MODELS, Setup, covers, matches, model_of
+from riskdb.errors import RiskdbError
+from riskdb.market import calendars
+from riskdb.market.factors import Factor, describe_factor
+from riskdb.measures.model import Model
+from riskdb.pricing.families import FAMILIES, describe_instrument
+from riskdb.pricing.instrument import Instrument
+from riskdb.regulation.regimes import DEFAULT_REGIME, REGIMES
+
+
+class CycleError(RiskdbError):
+    """A portfolio is its own ancestor."""
+
+
+class Book(Definitions):
+    def __init__(
+        self, given: Mapping[str, Versions], base_currency: str, read: Callable[[str], Versions] = lambda kind: {}
+    ) -> None:
+        super().__init__(given, read)
+        self.base_currency = base_currency
+
+    def factor(self, name: str) -> Factor:
+        return describe_factor(name, self.factors.terms(name), self.base_currency)
+
+    def instrument(self, name: str) -> Instrument:
+        terms = self.instruments.terms(name) or self.cash.terms(name)
+        return describe_instrument(name, terms, self.factor, self.curves.__getitem__)
+
+    @cached_property
+    def curves(self) -> dict[str, list[Factor]]:
+        """Each curve's tenors. It is kept, so ask only once all the factors are entered."""
+        curves: dict[str, list[Factor]] = {}
+        for name, versions in sorted(self.factors.items()):
+            if "curve" in versions[ALWAYS]:
+                curves.setdefault(versions[ALWAYS]["curve"], []).append(self.factor(name))
+        return curves
+
+    def with_proxies(self, factors: Iterable[str]) -> set[str]:
+        """These factors, with their proxies and the proxies of those."""
+        names = set(factors)
+        waiting = list(names & self.factors.keys())
+        for name in waiting:
+            if (proxy := self.factors.terms(name).get("proxy")) and proxy not in names:
+                names.add(proxy)
+                waiting.append(proxy)
+        return names
+
+    def vol_underlyings(self) -> dict[str, Factor]:
+        """What each volatility factor is the volatility of, according to the first instrument by name that uses it."""
+        found: dict[str, Factor] = {}
+        for name in sorted(self.instruments):
+            terms = self.instruments.terms(name)
+            for factor, use in FAMILIES[terms["type"]].factor_uses(terms).items():
+                if use.endswith("vol") and "factor" in terms and factor not in found:
+                    found[factor] = self.factor(terms["factor"])
+        return found
+
+    def holidays_of(self, calendar: str) -> calendars.Holidays:
+        """The days that holidays files open or close on a calendar."""
+        statuses = {day: terms.get("status") for day, terms in self.holidays.get(calendar, {}).items()}
+        return {day: status == "open" for day, status in statuses.items() if status != "usual"}
+
+    def portfolio_names(self) -> list[str]:
+        """Every portfolio that is declared, or that has positions, P&L or VaR."""
+        return sorted(self.portfolios.keys() | self.holders.keys() | self.reported.keys())
+
+    def lineage(self, portfolio: str, day: date) -> Iterator[tuple[str, Terms]]:
+        """The portfolio and then its ancestors, each with its terms."""
+        path: list[str] = []
+        name: str | None = portfolio
+        while name is not None:
+            if name in path:
+                raise CycleError(" > ".join([*path, name]))
+            path.append(name)
+            terms = self.portfolios.terms(name, day)
+            yield name, terms
+            name = terms.get("parent")
+
+    def turning_days(self, portfolio: str) -> list[date]:
+        """The days on which the portfolio's setup or its ancestors may change, starting with ALWAYS."""
+        days = {ALWAYS}.union(*self.models.values())
+        family = [portfolio]
+        for name in family:
+            for start, terms in self.portfolios.get(name, {}).items():
+                days.add(start)
+                if (parent := terms.get("parent")) is not None and parent not in family:
+                    family.append(parent)
+        return sorted(days)
+
+    def alike(self) -> list[list[str]]:
+        """The portfolios, in groups whose setups and ancestors are the same on every day."""
+        patterned = [terms for model in self.models.values() for terms in model.values() if "portfolios" in terms]
+        declared = self.portfolios
+        groups: dict[Hashable, list[str]] = {}
+        for name in self.portfolio_names():
+            # Equal terms are one object when they come from the store. If not, the groups are merely smaller.
+            versions = tuple((start, id(terms)) for start, terms in declared.get(name, {}).items())
+            groups.setdefault((versions, *(covers(terms, name) for terms in patterned)), []).append(name)
+        return list(groups.values())
+
+    def currency(self, portfolio: str, day: date) -> str:
+        return next(
+            (own["currency"] for _, own in self.lineage(portfolio, day) if "currency" in own), self.base_currency
+        )
+
+    def setup(self, portfolio: str, day: date) -> Setup:
+        lineage = [terms for _, terms in self.lineage(portfolio, day)]
+        calendar = next((terms["calendar"] for terms in lineage if "calendar" in terms), calendars.DEFAULT)
+        in_force = self.models_on(day)
+        named = lineage[0].get("model") if lineage[0].get("model") in in_force else None
+        models = tuple(
+            (name, since)
+            for name, since in in_force.items()
+            if name == named or covers(self.model_terms(name, since), portfolio)
+        )
+        official, regime = named or (models[0][0] if models else None), lineage[0].get("regime", DEFAULT_REGIME.name)
+        own = next((terms for terms in lineage if "stress_from" in terms and REGIMES[regime].uses_stress_period), None)
+        period = (date.fromisoformat(own["stress_from"]), date.fromisoformat(own["stress_to"])) if own else None
+        return Setup(self.currency(portfolio, day), calendar, official, models, regime, period)
+
+    def models_on(self, day: date) -> dict[str, date | None]:
+        """The models in force, in their ranking, each with its effective date. With none, the defaults."""
+        loaded: dict[str, date | None] = {}
+        for name in self.rankings.terms("models").get("names", ()):
+            if starts := [start for start in self.models[name] if start <= day]:
+                loaded[name] = max(starts)
+        return loaded or dict.fromkeys(DEFAULT_MODELS)
+
+    def model_terms(self, name: str, since: date | None) -> Terms:
+        return DEFAULT_MODELS[name] if since is None else self.models[name][since]
+
+    def model(self, name: str, since: date | None, is_official: bool, regime: str = DEFAULT_REGIME.name) -> Model:
+        return model_of(self.model_terms(name, since), is_official, regime)
+
+    def redefined_since(self, earlier: "Book", day: date) -> set[str]:
+        """The models whose forecasts on `day` are not those that the earlier book's would be."""
+        then, now = (
+            {
+                name: replace(book.model(name, since, False), confidences=())
+                for name, since in book.models_on(day).items()
+            }
+            for book in (earlier, self)
+        )
+        return {name for name in then.keys() & now.keys() if then[name] != now[name]}
+
+    def detailed(self, count: int | Sequence[str], day: date) -> set[str]:
+        """The portfolios that get statistics and attribution: those that match some patterns, or the `count` that
+        are nearest the top of the tree. Among equals, the first by name are taken."""
+        if not isinstance(count, int):
+            return {name for name in self.portfolio_names() if any(matches(pattern, name) for pattern in count)}
+        depths = [(len(list(self.lineage(names[0], day))), names) for names in self.alike()]
+        return {name for _, name in sorted((depth, name) for depth, names in depths for name in names[:count])[:count]}

@@ -1,0 +1,47 @@
+"""Finding the exceptions: the days on which the loss was greater than the VaR. traffic_light.py counts them."""
+
+import numpy as np
+
+from riskdb.engine.backtesting.columns import select
+from riskdb.engine.backtesting.figure import BacktestFigure, Backtests
+from riskdb.engine.backtesting.observations import BASES
+from riskdb.engine.daily.pnl import PROBABILITIES
+from riskdb.store.figures.read import Rows
+from riskdb.store.figures.tables import backfill_indexes, figure_table
+from riskdb.store.server.tables import DAY, FLAG, FLOAT, NAME, one_of
+
+
+def judged_tests(backtests: Backtests) -> Rows:
+    """The recent tests, with whether each is an exception and whether the supervisor disregards it."""
+    tests = backtests.recent(backtests.observations.tests, "date")
+    # A test that lacks its VaR or its P&L is an exception too.
+    is_exception, is_disregarded = ~(-tests["pnl"] <= tests["var_1d"]), np.zeros(len(tests["pnl"]), bool)
+    for row, own in backtests.supervision.own.items():
+        for day, which in own.dated.get("disregard", {}).items():
+            bases = [basis for basis, name in enumerate(BASES) if which in (name, "both")]
+            is_disregarded |= (tests["portfolio"] == row) & (tests["date"] == day) & np.isin(tests["basis"], bases)
+    return {**tests, "is_exception": is_exception, "is_disregarded": is_exception & is_disregarded}
+
+
+def exception_rows(backtests: Backtests) -> Rows:
+    """Each exception, with its probability under the model if that was computed for this very P&L."""
+    tests = backtests.once(judged_tests)
+    rows = select({name: tests[name] for name in _TABLE.content if name != "p_value"}, tests["is_exception"])
+    stored = backtests.reader.of_models_on(
+        PROBABILITIES.table, ["pnl", "p_value"], rows["portfolio"], rows["model"], rows["as_of"]
+    )
+    at, p_values = stored["portfolio"], np.full(len(rows["pnl"]), np.nan)
+    p_values[at] = np.where(stored["pnl"] == rows["pnl"][at], stored["p_value"], np.nan)
+    return {**rows, "p_value": p_values}
+
+
+_TABLE = figure_table(
+    "exception",
+    {"as_of": DAY, "model": NAME, "confidence": FLOAT, "basis": one_of(BASES), "currency": NAME}
+    | dict.fromkeys(("var_1d", "pnl", "p_value"), FLOAT.or_null)
+    | {"is_official": FLAG, "is_disregarded": FLAG},
+    key=("model", "confidence", "basis"),
+    dated_by="date",
+    indexes=backfill_indexes("date"),
+)
+EXCEPTIONS = BacktestFigure(_TABLE, exception_rows)

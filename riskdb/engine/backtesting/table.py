@@ -1,0 +1,14 @@
+"""The table of the figures of the backtests."""
+
+from riskdb.engine.backtesting import capital, exceptions, loaded_pnl_var, pnl_attribution, statistics, traffic_light
+
+BACKTEST_FIGURES = [
+    exceptions.EXCEPTIONS,
+    traffic_light.TRAFFIC_LIGHTS,
+    traffic_light.DESK_LIGHTS,
+    capital.CAPITAL,
+    pnl_attribution.PNL_ATTRIBUTION,
+    statistics.STATISTICS,
+    loaded_pnl_var.BOOKED_PNL,
+    loaded_pnl_var.EXTERNAL_VAR,
+]

@@ -1,0 +1,74 @@
+"""Hypothetical P&L, and the probability that each model gave to a P&L as low as it."""
+
+import numpy as np
+
+from riskdb.engine.daily.figure import DAILY_PNL, DailyFigure, Owner, Rows, in_storage_order, scope_of_estimates
+from riskdb.engine.daily.results import BatchResults, Failure
+from riskdb.engine.planning.progress import PNL
+from riskdb.store.figures.tables import figure_table
+from riskdb.store.server.bulk import Text
+from riskdb.store.server.tables import DAY, FLOAT, NAME, Index
+from riskdb.valuation.revaluation import Revaluation
+
+
+def compute_pnl(results: BatchResults, i: int, revaluation: Revaluation) -> None:
+    """Enter the change in value of one day's positions when the market moves to the next day."""
+    history, pricing, day = revaluation.market.history, revaluation.pricing, revaluation.day
+    due = results.due[i, :, -1]
+    rows = np.flatnonzero(due | results.needs_p_value[i].any(axis=1))
+    if not len(rows) or day + 1 == len(history.days):
+        return
+    priced = pricing.price(history.next_day(day))
+    values, pnl = priced.revalue(rows)
+    results.pnl[i, rows] = np.where(np.isnan(values), np.nan, pnl[:, 0])
+    if len(failed := rows[np.isnan(values) & due[rows]]):
+        # Where the positions had no value to begin with, the estimates' failures have already said so.
+        before, _ = pricing.price(history.levels[:, [day, day]].copy()).revalue(failed)
+        for row in failed[~np.isnan(before)].tolist():
+            reason = pricing.fault(priced, row, lambda factor: history.fault(factor, day + 1, 1))
+            results.failures.append(Failure(i, row, len(results.batch.models), reason))
+
+
+def _pnl_rows(results: BatchResults) -> Rows:
+    batch = results.batch
+    i, rows = in_storage_order(~np.isnan(results.pnl) & batch.due[:, :, -1])
+    return {
+        "date": batch.days[batch.as_of[i] + 1],
+        "as_of": batch.as_of_days[i],
+        "portfolio": rows,
+        "currency": Text(rows, batch.currencies),
+        "hypothetical": results.pnl[i, rows],
+    }
+
+
+def _probability_rows(results: BatchResults) -> Rows:
+    present = i, rows, places = np.nonzero(~np.isnan(results.p_values))
+    return {
+        "as_of": results.batch.as_of_days[i],
+        "portfolio": rows,
+        "model": places,
+        "pnl": results.pnl[i, rows],
+        "p_value": results.p_values[present],
+    }
+
+
+HYPOTHETICAL_PNL = DailyFigure(
+    figure_table("pnl", {"as_of": DAY, "currency": NAME, "hypothetical": FLOAT}, dated_by="date"), DAILY_PNL, _pnl_rows
+)
+
+# A probability goes when either its estimate or its P&L does.
+_ESTIMATE_AND_PNL = Owner(
+    lambda batch: scope_of_estimates(batch, batch.needs_p_value),
+    lambda scope, model: scope._replace(models=None) if model == PNL else scope,
+)
+PROBABILITIES = DailyFigure(
+    figure_table(
+        "probability",
+        {"model": NAME, "pnl": FLOAT, "p_value": FLOAT},
+        key=("model",),
+        indexes=(Index(("as_of", "portfolio")),),
+        is_replayed=False,
+    ),
+    _ESTIMATE_AND_PNL,
+    _probability_rows,
+)

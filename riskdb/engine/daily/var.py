@@ -1,0 +1,98 @@
+"""VaR, expected shortfall and ten-day VaR: each model's estimate for each portfolio and day."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+
+from riskdb.engine.daily.figure import ESTIMATE, DailyFigure, Rows, in_storage_order
+from riskdb.engine.daily.results import MEASURES, BatchResults, Failure
+from riskdb.engine.planning.batches import Batch
+from riskdb.measures.forecast import Estimate
+from riskdb.measures.methods.table import METHODS
+from riskdb.measures.model import Model
+from riskdb.measures.notes import note_text
+from riskdb.measures.scenario_pnl import Forecast, ScenarioPnl, forecasts
+from riskdb.store.figures.tables import figure_table
+from riskdb.store.server.bulk import Text
+from riskdb.store.server.tables import FLAG, FLOAT, NAME, TEXT
+
+
+def compute_estimates(results: BatchResults, i: int, scenario_pnl: ScenarioPnl, places: Sequence[int]) -> None:
+    """Enter one day's estimates of models that share their scenarios, with the probability of the next day's P&L."""
+    batch = results.batch
+    models, day = [batch.models[place].model for place in places], int(batch.as_of[i])
+    due = results.due[i][:, places]
+    needs_p_value = results.needs_p_value[i][:, places] & ~np.isnan(results.pnl[i, :, None])
+    if day < models[0].needs:
+        reason = _too_little_history(batch, models[0], day)
+        results.failures += [Failure(i, row, places[k], reason) for row, k in np.argwhere(due).tolist()]
+        return
+    is_unvalued = due.any(axis=1)
+    for found in forecasts(scenario_pnl, models, due | needs_p_value):
+        rows, k = found.valued.rows, found.place
+        is_unvalued[rows] = False
+        if needs_p_value[rows, k].any():
+            p_values = found.one_day.below(results.pnl[i, rows])
+            results.p_values[i, rows, places[k]] = np.where(needs_p_value[rows, k], p_values, np.nan)
+        if due[rows, k].any():
+            _enter(results, i, places[k], found)
+    for row in np.flatnonzero(is_unvalued).tolist():
+        reason = scenario_pnl.fault(row, models[0].scenarios, models[0].needs)
+        results.failures += [Failure(i, row, places[k], reason) for k in np.flatnonzero(due[row]).tolist()]
+
+
+def _enter(results: BatchResults, i: int, place: int, found: Forecast) -> None:
+    """Enter the estimates that are due, or a failure where the method refuses the portfolio."""
+    (rows, values, _), estimate = found.valued, found.estimate()
+    is_due = results.due[i, rows, place]
+    is_sound = is_due & np.isfinite(estimate.es_1d + estimate.var_10d).all(axis=1)
+    if is_sound.all():
+        results.enter(i, rows, place, values, estimate)
+        return
+    results.enter(i, rows[is_sound], place, values[is_sound], Estimate._make(own[is_sound] for own in estimate))
+    reason = f'Model "{results.batch.models[place].name}": {METHODS[found.model.method].refusal}'
+    results.failures += [Failure(i, row, place, reason) for row in rows[is_due & ~is_sound].tolist()]
+
+
+def _too_little_history(batch: Batch, model: Model, day: int) -> str:
+    is_cut_short = batch.calendar.first > date.min
+    remedy = batch.calendar.beginning if is_cut_short else "Load a longer history, or a model with a shorter window."
+    window = model.scenarios.least or model.scenarios.window
+    return (
+        f"The window of {window} changes needs {model.needs + 1} days of prices, and the calendar has "
+        f"{day + 1} so far. {remedy}"
+    )
+
+
+def _rows(results: BatchResults) -> Rows:
+    batch = results.batch
+    present = i, rows, levels = in_storage_order(~np.isnan(results.estimates[0]))
+    places = np.searchsorted(results.level_offsets, levels, side="right") - 1
+    notes = results.notes[i, rows, places]
+    is_used = np.bincount(notes, minlength=1) > 0
+    is_official = np.array([own.is_official for own in batch.models], bool)
+    return {
+        "as_of": batch.as_of_days[i],
+        "portfolio": rows,
+        "model": places,
+        "currency": Text(rows, batch.currencies),
+        "note": Text((np.cumsum(is_used) - 1)[notes], list(map(note_text, np.flatnonzero(is_used).tolist()))),
+        "is_official": is_official[places] & ~batch.keeps_official[i, rows],
+        "confidence": np.array([level for own in batch.models for level in own.model.confidences])[levels],
+        **{name: table[present] for name, table in zip(MEASURES, results.estimates, strict=True)},
+    }
+
+
+ESTIMATES = DailyFigure(
+    figure_table(
+        "estimate",
+        {"model": NAME, "confidence": FLOAT, "is_official": FLAG, "currency": NAME, "note": TEXT}
+        | dict.fromkeys(MEASURES, FLOAT),
+        key=("model", "confidence"),
+        # Whether an estimate is official depends on what was published before it.
+        unreplayed=("is_official",),
+    ),
+    ESTIMATE,
+    _rows,
+)

@@ -1,0 +1,80 @@
+"""How much a batch may hold, and how much memory it will need."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from riskdb.arrays import Ints
+from riskdb.market.proxies import FOLLOWED_DAYS
+from riskdb.measures.model import Model
+from riskdb.pricing.families import FAMILIES, TERMS
+from riskdb.store.figures.runs import Inputs
+from riskdb.store.inputs import loads
+from riskdb.store.server.database import Connection
+
+
+@dataclass(frozen=True)
+class BatchBudget:
+    """The workers that share the batches, the bytes of memory that each may use, and what a batch may have to read.
+
+    symbols: how many factors and instruments there are.
+    pricing_history: the most past changes that any instrument's pricer reads.
+    """
+
+    workers: int
+    memory: int
+    symbols: int
+    carry_days: int
+    has_proxies: bool
+    pricing_history: int
+
+
+def read_budget(connection: Connection, inputs: Inputs, workers: int, memory: int) -> BatchBudget:
+    has_proxies = any(loads.distinct_terms(connection, inputs.last_load, "factor", ["proxy"]))
+    choices = ["type", *(name for name, term in TERMS.items() if term.choices)]
+    variants = loads.distinct_terms(connection, inputs.last_load, "instrument", choices)
+    history = max((FAMILIES[terms["type"]].history_days(terms) for terms in variants), default=0)
+    return BatchBudget(workers, memory, loads.count_symbols(connection), inputs.carry_days, has_proxies, history)
+
+
+class Footprint:
+    """An upper estimate of a batch's memory. `reach` is how many changes before its first day the batch reads."""
+
+    def __init__(
+        self, models: Sequence[Model], budget: BatchBudget, currencies: int, least_reach: int, stress_days: int
+    ) -> None:
+        self.reach = max([least_reach, budget.pricing_history, *(model.reach for model in models)])
+        self.reach += FOLLOWED_DAYS * budget.has_proxies
+        # Refits and ten-day scalings revalue a second or a third set beside the first.
+        sets = [3 if model.reach > model.scenarios.reach or model.scaling != "sqrt" else 1 for model in models]
+        self._scenarios = max((n * model.scenarios.count for n, model in zip(sets, models, strict=True)), default=1)
+        self._histories = 3 + 2 * len({(model.factor_volatility, model.ten_day_scenarios.span) for model in models})
+        self._figures = sum(len(model.confidences) for model in models) + 1
+        self._symbols = budget.symbols
+        self._currencies, self._stress_days = currencies, stress_days
+
+    def of(self, portfolios: int, holdings: int) -> tuple[int, int]:
+        """The bytes that the batch needs in any case, and for each of its days, should each have new snapshots."""
+        factors = min(self._symbols, holdings + 64)
+        columns = min(self._symbols * self._currencies, holdings)
+        fixed = 8 * (self._histories * factors * self.reach + (3 * factors + columns) * self._scenarios) + 80 * holdings
+        fixed += 8 * (5 * factors + columns) * self._stress_days
+        return fixed, 8 * self._histories * factors + 60 * holdings + 160 * self._figures * portfolios
+
+    def portfolio_ranges(self, holdings: Ints, memory: int, least: int) -> Iterable[tuple[int, int]]:
+        """Cut portfolios into ranges with like numbers of holdings, each small enough for two days to fit in memory.
+
+        holdings: the offsets of the portfolios' holdings. The number of ranges is a multiple of `least`.
+        """
+        count = len(holdings) - 1
+        cost = holdings + 16 * np.arange(count + 1)
+        pieces = least
+        while pieces < count:
+            fixed, daily = self.of(math.ceil(count / pieces), math.ceil(holdings[-1] / pieces))
+            if fixed + 2 * daily <= memory:
+                break
+            pieces += least * max(pieces // (8 * least), 1)
+        return pairwise(np.unique(np.searchsorted(cost, np.linspace(0, cost[-1], pieces + 1))).tolist())

@@ -1,0 +1,62 @@
+"""What a run tells the person who started it: what it published, what failed, and what needs attention."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+from riskdb.engine.planning.day_sets import union
+from riskdb.engine.planning.planner import Plan
+from riskdb.engine.planning.work import Outcome, outcomes_of
+from riskdb.store.figures import published, runs
+from riskdb.store.figures.published import Failure
+from riskdb.store.figures.runs import Run
+from riskdb.store.server.database import Connection
+
+
+@dataclass(frozen=True)
+class RunReport:
+    """What came of a run. `run_id` is None where nothing needed computing."""
+
+    run_id: int | None = None
+    first_day: date | None = None
+    last_day: date | None = None
+    portfolios: int = 0
+    failures: list[Failure] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    # The feeds and files that failed before it.
+    input_errors: list[str] = field(default_factory=list)
+    # The files of the daily pack, where a flow wrote it.
+    packs: list[Path] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        if self.run_id is None:
+            return "Everything is up to date: nothing was computed."
+        days = f"{self.first_day}" + (f" to {self.last_day}" if self.last_day != self.first_day else "")
+        return f"Run {self.run_id} published {self.portfolios:,} portfolio{'s' * (self.portfolios != 1)}, {days}."
+
+
+def report_nothing_due(connection: Connection, plan: Plan) -> RunReport:
+    """Nothing was computed, but the failures that stand are still reported."""
+    latest = min(plan.request.last or date.max, runs.last_published_day(connection) or date.min)
+    failures = _failures(connection, plan, outcomes_of(plan.works, {}), latest)
+    return RunReport(failures=failures, warnings=[*plan.warnings, *plan.ending_calendars.values()])
+
+
+def report_published(connection: Connection, run: Run, plan: Plan, outcomes: Sequence[Outcome]) -> RunReport:
+    assert plan.days is not None
+    portfolios = {*plan.backtests_from, *(name for work in plan.active for name in work.portfolios)}
+    warnings = [*plan.warnings, *plan.ending_calendars.values(), *published.for_attention(connection, plan.last_day)]
+    return RunReport(
+        run.id, *plan.days, len(portfolios), _failures(connection, plan, outcomes, plan.last_day), warnings
+    )
+
+
+def _failures(connection: Connection, plan: Plan, outcomes: Iterable[Outcome], last_day: date) -> list[Failure]:
+    """The failures on the days that were computed or asked for and on the latest, and those of that day's capital."""
+    since = {}
+    for outcome in outcomes:
+        if days := union(track.failed for track in outcome.progress.values()) & outcome.work.watched:
+            since.update(dict.fromkeys(outcome.portfolios, plan.calendars.axis.first_day(days)))
+    standing = published.standing_failures(connection, since, plan.request.last or date.max) if since else []
+    return standing + published.capital_failures(connection, last_day, plan.request.portfolios)

@@ -1,0 +1,114 @@
+"""Finding what a past run wrote, and comparing its rows with those that are computed again."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any, NamedTuple
+
+from riskdb.errors import RiskdbError
+from riskdb.store.figures.runs import SEEN, Inputs, Run, seen_parameters
+from riskdb.store.figures.tables import FigureTable
+from riskdb.store.server.bulk import Columns, copy_columns
+from riskdb.store.server.database import Connection, one
+
+TOLERANCE = 1e-9
+DIFFERENCES_SHOWN = 10
+
+
+class Comparison(NamedTuple):
+    """How many of the run's rows came out the same, how many new rows the store lacks, and a few differences."""
+
+    agreed: int
+    unstored: int
+    differences: list[str]
+
+
+def past_run(connection: Connection, url: str, number: int) -> Run:
+    """The run as it was once it had published: it sees no later one."""
+    found = connection.execute(
+        """
+        SELECT status, last_load_id, code_version, settings,
+               ARRAY(SELECT id FROM store.unpublished UNION SELECT id FROM store.run WHERE id > r.run_id)
+        FROM reporting.runs r WHERE run_id = %s::numeric
+        """,
+        [number],
+    ).fetchone()
+    if found is None or found[0] != "published":
+        what = f"Run {number} published nothing" if found else f"There is no run {number}"
+        raise RiskdbError(f"{what}. See reporting.runs for those that are published.")
+    return Run(number, Inputs(found[1], found[2], **found[3]), found[4], url)
+
+
+def computed_days(
+    connection: Connection, run: Run, models: Mapping[FigureTable, str | None]
+) -> list[tuple[list[str], str, list[date]]]:
+    """Groups of portfolios, each with a model and the as-of days on which the run wrote a row in these tables.
+
+    `models` has the name to give for the rows of each table, or None for those of its own column.
+    """
+    parts = (
+        f"SELECT portfolio, coalesce(%({table.name})s, {'model' if name is None else 'NULL'}) AS model, as_of"
+        f" FROM store.{table.name} WHERE run_id = %(run)s"
+        for table, name in models.items()
+    )
+    query = f"""
+        SELECT array_agg(portfolio), model, days FROM (
+            SELECT portfolio, model, array_agg(DISTINCT as_of ORDER BY as_of) AS days
+            FROM ({" UNION ALL ".join(parts)}) written GROUP BY 1, 2) series
+        GROUP BY 2, 3"""
+    return connection.execute(query, {table.name: name for table, name in models.items()} | {"run": run.id}).fetchall()
+
+
+def first_days(connection: Connection, run: Run, tables: Sequence[FigureTable]) -> dict[str, date]:
+    """The first day on which the run wrote a row of each portfolio in any of these tables."""
+    parts = (f"SELECT portfolio, {own.dated_by} AS day FROM store.{own.name} WHERE run_id = %(run)s" for own in tables)
+    query = f"SELECT portfolio, min(day) FROM ({' UNION ALL '.join(parts)}) written GROUP BY 1"
+    return dict(connection.execute(query, {"run": run.id}).fetchall())
+
+
+def model_names(connection: Connection) -> list[str]:
+    return [name for (name,) in connection.execute("SELECT DISTINCT model FROM reporting.run_models")]
+
+
+def row_count(connection: Connection, run: Run, table: FigureTable) -> int:
+    return int(one(connection, f"SELECT count(*) FROM store.{table.name} WHERE run_id = %s", [run.id]))
+
+
+def compare(
+    connection: Connection, run: Run, table: FigureTable, rows: Columns, expects_all: bool = True
+) -> Comparison:
+    """Compare rows that were computed again with the run's own.
+
+    A run does not store a row again that stands unchanged, so a row is `unstored` only if no run had it by then.
+    Unless it `expects_all` the rows to be stored, such a one is passed over.
+    """
+    keys = ["portfolio", table.dated_by, *table.key]
+    cases = " ".join(
+        f"WHEN NOT {_agrees(table, name)} THEN format('{name} was %%s, and is now %%s', old.{name}, new.{name})"
+        for name in table.content
+        if name not in (*keys, *table.unreplayed)
+    )
+    connection.execute(
+        f"CREATE TEMP TABLE incoming AS SELECT {', '.join(table.content)} FROM store.{table.name} LIMIT 0"
+    )
+    copy_columns(connection, "incoming", rows)
+    connection.execute("ANALYZE incoming")
+    query = f"""
+        SELECT count(*) FILTER (WHERE run_id = %(run)s AND change IS NULL), count(*) FILTER (WHERE run_id IS NULL),
+               (array_remove(array_agg(place || change), NULL))[:%(shown)s]
+        FROM (SELECT concat_ws(', ', '{table.name}', {", ".join(keys)}) || ': ' AS place, old.run_id,
+                     CASE WHEN old.run_id IS NULL THEN 'the run stored no such row'
+                          WHEN old.run_id <> %(run)s THEN NULL {cases} END AS change
+              FROM incoming new
+              {"LEFT" if expects_all else "INNER"} JOIN (SELECT * FROM store.{table.name} f WHERE {SEEN}) old
+              USING ({", ".join(keys)})) compared"""
+    parameters = {**seen_parameters(connection, run), "run": run.id, "shown": DIFFERENCES_SHOWN}
+    found: Any = connection.execute(query, parameters).fetchone()
+    connection.execute("DROP TABLE incoming")
+    return Comparison(found[0], found[1], found[2] or [])
+
+
+def _agrees(table: FigureTable, name: str) -> str:
+    column = table.columns[name]
+    is_float = column.sql == "double precision" and not column.is_array
+    is_close = f"abs(new.{name} - old.{name}) <= {TOLERANCE} * abs(old.{name})" if is_float else "NULL"
+    return f"coalesce({is_close}, new.{name} IS NOT DISTINCT FROM old.{name})"

@@ -1,0 +1,67 @@
+"""The tables of inputs. A load only adds rows, and what is in force for a run is the newest version up to its load."""
+
+from dataclasses import replace
+
+from riskdb.store.server.tables import (
+    DAY,
+    FLAG,
+    FLOAT,
+    INTEGER,
+    JSON,
+    NAME,
+    NOW,
+    TEXT,
+    Index,
+    Table,
+)
+
+LOAD = Table(
+    "load",
+    {"id": INTEGER, "loaded_at": NOW, "loaded_by": TEXT, "origin": TEXT, "sources": JSON}
+    | {"notes": TEXT.array.with_default("'{}'")},
+    primary_key=("id",),
+)
+EFFECT = Table(
+    "effect",
+    {"load_id": INTEGER, "stage": TEXT, "portfolio": NAME.or_null, "first_day": DAY, "days": DAY.array},
+    indexes=(Index(("load_id",)),),
+)
+SYMBOL = Table(
+    "symbol",
+    {"id": INTEGER, "name": NAME, "block": replace(INTEGER, generated="id / 128")},
+    primary_key=("id",),
+    unique=("name",),
+)
+DEFINITION = Table(
+    "definition",
+    {"kind": TEXT, "name": NAME, "effective_from": DAY, "load_id": INTEGER, "terms": JSON},
+    primary_key=("kind", "name", "effective_from", "load_id"),
+)
+PRICE = Table(
+    "price",
+    {"date": DAY, "block": INTEGER, "load_id": INTEGER, "factors": INTEGER.array, "levels": FLOAT.array},
+    primary_key=("date", "block", "load_id"),
+    indexes=(Index(("block",)),),
+)
+SNAPSHOT = Table(
+    "snapshot",
+    {"portfolio": NAME, "date": DAY, "load_id": INTEGER}
+    | {"instruments": INTEGER.array, "sizes": FLOAT.array, "is_amount": FLAG.array}
+    | {"currencies": INTEGER.array.or_null, "given": INTEGER.array.or_null},
+    primary_key=("portfolio", "date", "load_id"),
+    indexes=(Index(("date",)),),
+)
+LOADED_PNL = Table(
+    "loaded_pnl",
+    {"portfolio": NAME, "date": DAY, "load_id": INTEGER, "actual": FLOAT.or_null, "hypothetical": FLOAT.or_null},
+    primary_key=("portfolio", "date", "load_id"),
+    indexes=(Index(("load_id",)),),
+)
+LOADED_VAR = Table(
+    "loaded_var",
+    {"portfolio": NAME, "date": DAY, "model": NAME, "confidence": FLOAT, "load_id": INTEGER, "var_1d": FLOAT},
+    primary_key=("portfolio", "date", "model", "confidence", "load_id"),
+    indexes=(Index(("load_id",)),),
+)
+
+TABLES = [LOAD, EFFECT, SYMBOL, DEFINITION, PRICE, SNAPSHOT, LOADED_PNL, LOADED_VAR]

@@ -1,0 +1,155 @@
+-- The inputs in force, and the loads that brought them.
+
+CREATE OR REPLACE VIEW reporting.loads AS
+SELECT l.id AS load_id, l.loaded_at, l.loaded_by, l.origin, s.kind, s.source, s.sha256
+FROM store.load l CROSS JOIN jsonb_to_recordset(l.sources) AS s (kind text, source text, sha256 text);
+
+CALL store.describe('loads', 'Every load, with a row for each of its files or feeds.', '{
+    "load_id": "The number of the load.",
+    "loaded_at": "When the load was stored.",
+    "loaded_by": "The operating-system user who loaded it.",
+    "origin": "files, feed, inbox, accept or demo.",
+    "kind": "The kind of file that the source held, such as prices or positions.",
+    "source": "The path of the file, or the address of the feed.",
+    "sha256": "The SHA-256 checksum of the bytes that were read."}');
+
+CREATE OR REPLACE VIEW reporting.load_notes AS
+SELECT l.id AS load_id, l.loaded_at, l.origin, n.note FROM store.load l CROSS JOIN unnest(l.notes) AS n (note);
+
+CALL store.describe('load_notes', 'What each load said beside its findings, such as the columns that it left out.', '{
+    "load_id": "The load; see reporting.loads.",
+    "loaded_at": "When it was stored.",
+    "origin": "Where it came from, such as files, inbox or feed.",
+    "note": "What a person should know of it."}');
+
+CALL store.publish('prices', $$
+SELECT p.date, s.name AS factor, v.value, p.load_id
+FROM store.current_price p
+CROSS JOIN LATERAL (SELECT unnest(p.factors) AS id, unnest(p.levels) AS value) v
+JOIN store.current_symbol s ON s.id = v.id AND s.block = p.block
+WHERE NOT EXISTS (SELECT FROM store.current_price newer
+                  WHERE (newer.date, newer.block) = (p.date, p.block) AND newer.load_id > p.load_id
+                    AND v.id = ANY (newer.factors)) $$);
+
+CALL store.describe('prices', 'The market data in force: the latest version of each value.', '{
+    "date": "The day of the observation.",
+    "factor": "The name of the factor.",
+    "value": "The level as loaded. Rates, spreads and vols are in percent."}');
+
+CALL store.publish('positions', $$
+SELECT p.date, p.portfolio, s.name AS instrument,
+       CASE WHEN h.is_amount IS NOT TRUE THEN coalesce(h.size, 0) END AS quantity,
+       CASE WHEN h.is_amount THEN h.size END AS amount, p.load_id,
+       CASE WHEN h.is_amount AND h.currency >= 0
+            THEN (SELECT name FROM store.current_symbol c WHERE c.id = h.currency) END AS amount_currency,
+       CASE WHEN h.given >= 0
+            THEN (SELECT replace(name, E'\t', ', ') FROM store.current_symbol g WHERE g.id = h.given) END AS identifiers
+FROM store.current_snapshot p
+LEFT JOIN LATERAL (SELECT unnest(p.instruments) AS id, unnest(p.sizes) AS size, unnest(p.is_amount) AS is_amount,
+                          unnest(p.currencies) AS currency, unnest(p.given) AS given) h ON true
+LEFT JOIN store.current_symbol s ON s.id = h.id
+WHERE NOT EXISTS (SELECT FROM store.current_snapshot newer
+                  WHERE (newer.portfolio, newer.date) = (p.portfolio, p.date) AND newer.load_id > p.load_id) $$);
+
+CALL store.describe('positions', 'The snapshots in force. Each stands until the next of its portfolio.', '{
+    "date": "The day from whose close the snapshot holds.",
+    "portfolio": "The portfolio that holds the position itself.",
+    "instrument": "The name of the instrument. NULL in the one row of a snapshot that closes the portfolio.",
+    "quantity": "The units held; negative when short. NULL where the position is an amount.",
+    "amount": "A constant market value, in amount_currency. NULL where the position is a quantity.",
+    "amount_currency": "The currency that the file gave for the amount. NULL: that of the portfolio.",
+    "identifiers": "How the file named the instrument, such as by ticker and ISIN. NULL: by its own name alone."}');
+
+CREATE OR REPLACE VIEW reporting.portfolios AS
+SELECT name AS portfolio, d.terms ->> 'parent' COLLATE "C" AS parent, d.terms ->> 'currency' AS currency,
+       d.terms ->> 'calendar' AS calendar, d.terms ->> 'model' AS model,
+       coalesce(d.terms ->> 'regime', 'basel_1996') AS regime, (d.terms ->> 'stress_from')::date AS stress_from,
+       (d.terms ->> 'stress_to')::date AS stress_to, nullif(d.effective_from, '0001-01-01') AS effective_from,
+       lead(d.effective_from) OVER (PARTITION BY name ORDER BY d.effective_from) - 1 AS effective_to, d.load_id
+FROM (SELECT DISTINCT name FROM store.definition WHERE kind IN ('portfolio', 'holder', 'reported')) names
+LEFT JOIN (SELECT * FROM store.current_definition WHERE kind = 'portfolio') d USING (name);
+
+CALL store.describe('portfolios', 'Each version of each portfolio, as it was loaded.', '{
+    "parent": "The portfolio above it.",
+    "currency": "Its currency. NULL: that of its parent, or the base currency.",
+    "calendar": "Its calendar. NULL: that of its parent, or the default one.",
+    "model": "Its official model. NULL: the first that covers it.",
+    "stress_from": "The first day of its stress period. NULL: that of its parent.",
+    "stress_to": "The last day of its stress period.",
+    "effective_from": "The first day of this version. NULL: always.",
+    "effective_to": "Its last day. NULL: until further notice."}');
+
+CREATE OR REPLACE VIEW reporting.aliases AS
+SELECT * FROM (
+    SELECT name AS alias, terms ->> 'instrument' COLLATE "C" AS instrument,
+           nullif(effective_from, '0001-01-01') AS effective_from,
+           lead(effective_from) OVER (PARTITION BY name ORDER BY effective_from) - 1 AS effective_to, load_id
+    FROM store.current_definition WHERE kind = 'alias') a
+WHERE instrument IS NOT NULL;
+
+CALL store.describe('aliases', 'The identifiers by which a file of positions may name an instrument.', '{
+    "alias": "An ISIN, a CUSIP, a SEDOL, the ticker of a vendor, or any other name.",
+    "instrument": "The instrument, price factor or currency that it stands for.",
+    "effective_from": "The first date of the snapshots to which it applies. NULL: always.",
+    "effective_to": "The last such date. NULL: it has no end."}');
+
+CREATE OR REPLACE VIEW reporting.holidays AS
+SELECT name AS calendar, effective_from AS date, coalesce(terms ->> 'status', 'closed') AS status,
+       terms ->> 'name' AS name, load_id
+FROM store.current_definition WHERE kind = 'holiday' AND terms ->> 'status' IS DISTINCT FROM 'usual';
+
+CALL store.describe('holidays', 'The days that holidays files add to a calendar, or remove from it.', '{
+    "calendar": "An exchange code, or weekdays.",
+    "date": "The day.",
+    "status": "closed for a holiday, and open for a day on which the market trades after all.",
+    "name": "What the file calls the day."}');
+
+CREATE OR REPLACE VIEW reporting.splits AS
+SELECT s.effective_from AS date, s.name AS factor, (s.terms ->> 'ratio')::double precision AS ratio,
+       EXISTS (SELECT FROM store.current_definition u
+               WHERE (u.kind, u.name, u.effective_from) = ('unadjusted', s.name, s.effective_from)
+                 AND u.terms ? 'ratio') AS is_applied, s.load_id
+FROM store.current_definition s WHERE s.kind = 'split';
+
+CALL store.describe('splits', 'The share splits in force.', '{
+    "date": "The first day on which the new shares are quoted.",
+    "factor": "The price that splits.",
+    "ratio": "The new shares for each old one.",
+    "is_applied": "False where the prices are already adjusted for it."}');
+
+CREATE OR REPLACE VIEW reporting.limits AS
+SELECT terms ->> 'portfolio' COLLATE "C" AS portfolio, terms ->> 'measure' AS measure,
+       (terms ->> 'confidence')::double precision AS confidence, terms ->> 'stress' COLLATE "C" AS stress,
+       (terms ->> 'limit')::double precision AS limit_amount, nullif(effective_from, '0001-01-01') AS effective_from,
+       effective_to, load_id
+FROM (SELECT *, lead(effective_from) OVER (PARTITION BY name ORDER BY effective_from) - 1 AS effective_to
+      FROM store.current_definition WHERE kind = 'limit') versions
+WHERE terms ? 'limit';
+
+CALL store.describe('limits', 'The limits as loaded, each version with the days on which it applies.', '{
+    "effective_from": "The first day. NULL: always.",
+    "effective_to": "The last day. NULL: until further notice."}');
+
+CREATE OR REPLACE VIEW reporting.charges AS
+SELECT effective_from AS date, terms ->> 'portfolio' COLLATE "C" AS portfolio, terms ->> 'charge' AS charge,
+       (terms ->> 'amount')::double precision AS amount, load_id
+FROM store.current_definition WHERE kind = 'charge';
+
+CALL store.describe('charges', 'The capital charges that are computed elsewhere, as loaded.', '{
+    "date": "The first as-of day. The amount stands until the next.",
+    "charge": "Which charge it is, such as specific or default.",
+    "amount": "The charge, in the currency of the portfolio."}');
+
+CREATE OR REPLACE VIEW reporting.rulings AS
+SELECT effective_from AS date, terms ->> 'portfolio' COLLATE "C" AS portfolio,
+       (terms ->> 'multiplier')::double precision AS multiplier, terms ->> 'disregard' AS disregard,
+       terms ->> 'reason' AS reason, l.loaded_by, l.loaded_at, load_id
+FROM store.current_definition d JOIN store.load l ON l.id = load_id WHERE kind = 'ruling';
+
+CALL store.describe('rulings', 'What the supervisor has decided.', '{
+    "date": "The first as-of day of a multiplier, or the day of an exception.",
+    "multiplier": "The least multiplier from that day on. 0 ends it.",
+    "disregard": "Which exceptions of that day do not count: hypothetical, actual, both, or neither.",
+    "reason": "Why, and on whose word.",
+    "loaded_by": "The operating-system user who loaded it.",
+    "loaded_at": "When it was loaded."}');

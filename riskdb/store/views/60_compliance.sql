@@ -1,0 +1,175 @@
+-- The compliance record: runs, explanations, sign-offs, restatements, and what is outdated.
+
+CREATE OR REPLACE VIEW reporting.runs AS
+SELECT r.id AS run_id, coalesce(o.status, 'running') AS status, r.started_at, o.finished_at, r.code_version,
+       r.started_by, r.first_day, r.last_day, r.last_load AS last_load_id, r.models, r.settings, r.reason, o.message
+FROM store.run r LEFT JOIN store.outcome o ON o.run_id = r.id;
+
+CALL store.describe('runs', 'Every run that was started. Only the figures of published runs are shown anywhere.', '{
+    "run_id": "The number of the run.",
+    "status": "running, published or failed. A run that was killed shows as running until the next one starts.",
+    "started_at": "When the run pinned its inputs.",
+    "finished_at": "When the run was published, or found to have failed.",
+    "code_version": "The version of riskdb, with a digest of its source.",
+    "started_by": "The operating-system user who started the run.",
+    "first_day": "The first day that the run set out to compute.",
+    "last_day": "The last day that the run set out to compute.",
+    "last_load_id": "The run read this load and all before it, and no later one.",
+    "models": "The definitions of the models that the run computed, with every default filled in.",
+    "settings": "The settings that can affect a figure.",
+    "reason": "The text given with --reason.",
+    "message": "Why the run failed."}');
+
+CREATE OR REPLACE VIEW reporting.run_models AS
+SELECT r.id AS run_id, m ->> 'name' COLLATE "C" AS model, (m ->> 'effective_from')::date AS effective_from,
+       m - 'name' - 'effective_from' AS definition, r.code_version
+FROM store.run r CROSS JOIN jsonb_array_elements(r.models) m;
+
+CALL store.describe('run_models', 'The definition of each model that a run computed.', '{
+    "run_id": "The run.",
+    "effective_from": "The first day of this version. NULL: always.",
+    "definition": "Its settings, with every default filled in.",
+    "code_version": "The version of riskdb, with a digest of its source."}');
+
+CREATE OR REPLACE VIEW reporting.run_loads AS
+SELECT r.id AS run_id, l.* FROM store.run r JOIN reporting.loads l ON l.load_id <= r.last_load;
+
+DO $$
+DECLARE
+    words constant jsonb := (SELECT jsonb_object_agg(attname, col_description(attrelid, attnum))
+                             FROM pg_attribute WHERE attrelid = 'reporting.loads'::regclass);
+BEGIN
+    CALL store.describe('run_loads', 'Every source that a run could see.', words || '{"run_id": "The run."}');
+END $$;
+
+CREATE OR REPLACE FUNCTION compliance.explain(day date, portfolio text, category text, explanation text, who text DEFAULT NULL)
+RETURNS bigint LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    explained constant bigint := (SELECT count(*) FROM store.current_exception e WHERE (e.portfolio, e.date) = ($2, $1));
+    nearest constant date := (SELECT date FROM store.current_exception e WHERE e.portfolio = $2
+                              ORDER BY abs(date - $1) LIMIT 1);
+BEGIN
+    IF explained = 0 THEN
+        RAISE EXCEPTION '"%" has no exception dated %. %', $2, $1,
+            coalesce('Its nearest is dated ' || nearest || '.', 'See reporting.exceptions for the names and days.');
+    END IF;
+    IF (btrim($3) <> '' AND btrim($4) <> '') IS NOT TRUE THEN
+        RAISE EXCEPTION 'An explanation needs both a category and a text.';
+    END IF;
+    INSERT INTO store.explanation (date, portfolio, category, explanation, recorded_by)
+    VALUES ($1, $2, $3, $4, coalesce($5, session_user));
+    RETURN explained;
+END $$;
+
+COMMENT ON FUNCTION compliance.explain IS 'Explains all of a portfolio''s exceptions of one day. Returns their number.';
+
+CREATE OR REPLACE FUNCTION compliance.sign_off(day date, who text DEFAULT NULL)
+RETURNS date LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    published date;
+BEGIN
+    -- The lock of a run, so that none is under way. It is Lock.RUN of riskdb.store.database.
+    PERFORM pg_advisory_xact_lock(x'7269736B03'::bigint);
+    published := greatest((SELECT max(as_of) FROM store.current_light), (SELECT max(as_of) FROM store.current_failure));
+    IF ($1 <= published) IS NOT TRUE THEN
+        RAISE EXCEPTION '% is not published yet: %.', $1, coalesce('the last day is ' || published, 'nothing is');
+    END IF;
+    INSERT INTO store.signoff (through, last_run, recorded_by)
+    SELECT $1, (SELECT max(run_id) FROM store.outcome WHERE status = 'published'), coalesce($2, session_user)
+    WHERE NOT EXISTS (SELECT FROM store.signoff WHERE through >= $1);
+    RETURN (SELECT max(through) FROM store.signoff);
+END $$;
+
+COMMENT ON FUNCTION compliance.sign_off IS 'Closes every day through this one. Returns the last closed day.';
+
+CREATE OR REPLACE VIEW reporting.explanations AS
+SELECT date, portfolio, category, explanation, recorded_by AS explained_by, login, recorded_at AS explained_at,
+       known_to IS NULL AS is_latest
+FROM history.explanation;
+
+CALL store.describe('explanations', 'Every explanation that was recorded, with those that later ones replace.', '{
+    "is_latest": "Whether it is the one that reporting.exceptions shows."}');
+
+CREATE OR REPLACE VIEW reporting.unexplained_exceptions AS
+SELECT date, e.as_of, portfolio, model, basis, currency, var_1d, pnl, excess, a.summary
+FROM reporting.exceptions e LEFT JOIN store.current_analysis a USING (portfolio, date)
+WHERE is_official AND confidence = 0.99 AND explanation IS NULL;
+
+CALL store.describe('unexplained_exceptions', 'The exceptions of official models at 99% that nobody has explained.', '{
+    "summary": "The largest causes of the computed loss, in words."}');
+
+CREATE OR REPLACE VIEW reporting.signoffs AS
+SELECT through, recorded_by AS signed_by, login, recorded_at AS signed_at, last_run AS last_run_id FROM store.signoff;
+
+CALL store.describe('signoffs', 'Each sign-off. The days through the latest are closed.', '{
+    "through": "The last day that it closes.",
+    "signed_by": "Who signed.",
+    "signed_at": "When. Give it to a _known_at function to see what was signed.",
+    "last_run_id": "The last run that was published by then."}');
+
+CREATE OR REPLACE VIEW reporting.revisions AS
+SELECT old.as_of, old.portfolio, old.model, old.confidence, old.var_1d AS old_var_1d, new.var_1d AS new_var_1d,
+       r.run_id, run.reason, old.es_1d AS old_es_1d, new.es_1d AS new_es_1d, old.run_id AS old_run_id,
+       run.started_by AS restated_by, o.finished_at AS restated_at,
+       EXISTS (SELECT FROM store.signoff s WHERE s.through >= old.as_of AND s.last_run < r.run_id) AS was_signed_off
+FROM store.outcome o
+JOIN store.run ON run.id = o.run_id
+JOIN store.replaced r USING (run_id)
+JOIN (SELECT id, run_id, as_of, portfolio, model, confidence, var_1d, es_1d FROM store.estimate
+      UNION ALL SELECT id, run_id, as_of, portfolio, model, confidence, var_1d, NULL FROM store.external) old
+    ON old.id = r.row_id AND old.run_id = ANY (ARRAY(SELECT DISTINCT unnest(replaces) FROM store.outcome))
+LEFT JOIN (SELECT run_id, as_of, portfolio, model, confidence, var_1d, es_1d FROM store.estimate
+           UNION ALL SELECT run_id, as_of, portfolio, model, confidence, var_1d, NULL FROM store.external) new
+    ON (new.portfolio, new.as_of, new.model, new.confidence, new.run_id)
+     = (old.portfolio, old.as_of, old.model, old.confidence, r.run_id)
+WHERE o.status = 'published' AND (old.var_1d, old.es_1d) IS DISTINCT FROM (new.var_1d, new.es_1d);
+
+CREATE OR REPLACE VIEW reporting.restatements AS
+SELECT as_of, portfolio, model, confidence, old_var_1d, new_var_1d, run_id, reason, old_es_1d, new_es_1d, old_run_id,
+       restated_by, restated_at
+FROM reporting.revisions WHERE was_signed_off;
+
+DO $$
+DECLARE
+    words constant jsonb := '{
+        "old_var_1d": "One-day VaR as it was published before.",
+        "new_var_1d": "One-day VaR as this run published it. NULL where it withdrew the figure.",
+        "old_es_1d": "Expected shortfall as it was published before.",
+        "new_es_1d": "Expected shortfall as this run published it.",
+        "run_id": "The run that made the change.",
+        "old_run_id": "The run that had published the old figure.",
+        "reason": "The text given with --reason.",
+        "restated_by": "The operating-system user who started the run.",
+        "restated_at": "When the run was published.",
+        "was_signed_off": "Whether the day was closed by then."}';
+BEGIN
+    CALL store.describe('revisions', 'Every published VaR or ES that a later run changed.', words);
+    CALL store.describe('restatements', 'The revisions of days that were signed off.', words);
+END $$;
+
+CREATE OR REPLACE VIEW reporting.outdated_figures AS
+SELECT e.as_of, e.portfolio, e.model, e.currency, e.var_1d, e.run_id, l.id AS load_id, l.loaded_at,
+       EXISTS (SELECT FROM store.signoff WHERE through >= e.as_of) AS is_signed_off
+FROM store.run r
+JOIN store.effect f ON f.stage = 'daily' AND f.load_id > r.last_load AND f.first_day <= r.last_day
+JOIN store.load l ON l.id = f.load_id
+JOIN store.current_estimate e ON e.run_id = r.id AND e.as_of BETWEEN greatest(f.first_day, r.first_day) AND r.last_day
+WHERE e.is_official AND e.confidence = 0.99 AND NOT EXISTS (
+    SELECT FROM store.run later JOIN store.outcome o ON o.run_id = later.id AND o.status = 'published'
+    WHERE later.last_load >= l.id AND later.asked @> e.as_of
+      AND (later.portfolios IS NULL OR e.portfolio = ANY (later.portfolios)))
+UNION ALL
+SELECT p.date, p.portfolio, NULL, NULL, NULL, NULL, p.load_id, l.loaded_at, true
+FROM (SELECT portfolio, unnest(days) AS date, load_id FROM store.effect WHERE stage = 'backtests') p
+JOIN store.load l ON l.id = p.load_id
+WHERE p.date <= (SELECT max(through) FROM store.signoff) AND NOT EXISTS (
+    SELECT FROM store.run r JOIN store.outcome o ON o.run_id = r.id AND o.status = 'published'
+    WHERE r.last_load >= p.load_id AND (r.portfolios IS NULL OR p.portfolio = ANY (r.portfolios))
+      AND (lower(r.asked) <= p.date
+           OR NOT EXISTS (SELECT FROM store.signoff s WHERE s.through >= p.date AND s.last_run < r.id)));
+
+CALL store.describe('outdated_figures', 'Official figures beside each later load that may change them.', '{
+    "model": "The official model. NULL where the load is of P&L, VaR, charges or rulings for a day that is signed off.",
+    "load_id": "A load that bears on this day, and that no run of the day has seen.",
+    "loaded_at": "When it was stored.",
+    "is_signed_off": "Whether computing the day again needs a reason."}');

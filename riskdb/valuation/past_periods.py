@@ -1,0 +1,61 @@
+"""Today's holdings under the changes of a past period."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from riskdb.arrays import Days, Flags, Floats, Ints
+from riskdb.market.history import History
+from riskdb.market.series import Series
+from riskdb.valuation.priced import Priced
+from riskdb.valuation.revaluation import Revaluation
+
+
+class PastPeriod:
+    """The portfolios in `rows` under `count` changes of a history, each over `span` days, through its day `last`.
+
+    A factor with a gap among them is not usable, unless `has_gaps`: then only those scenarios have no P&L.
+    This is the Window of riskdb.regulation.stress_period.
+    """
+
+    def __init__(
+        self,
+        revaluation: Revaluation,
+        rows: Ints,
+        history: History,
+        last: int,
+        count: int,
+        span: int,
+        has_gaps: bool = False,
+    ) -> None:
+        self.shape = len(rows), count
+        self._revaluation, self._rows, self._history, self._last = revaluation, rows, history, last
+        self._needs = count + span - 1
+        past = history.changes[:, max(last + 1 - self._needs, 0) : last + 1]
+        past = np.pad(past, ((0, 0), (self._needs - past.shape[1], 0)), constant_values=np.nan)
+        self._changes = Series(history.factors, past, past).over(span, 1, 0, False).changes[:, span - 1 :]
+        self._is_whole = ~np.isnan(self._changes).any(axis=1) | has_gaps
+
+    def revalue(self, moved: Flags | bool = True, outliving: int = 0) -> tuple[Floats, Floats]:
+        priced, revaluation = self._priced(moved), self._revaluation
+        if outliving:
+            limit = np.busday_offset(revaluation.market.history.days[revaluation.day], outliving, "backward")
+            ends: Days = np.array([one.maturity for one in revaluation.pricing.instruments], "datetime64[D]")
+            ends_sooner = (ends <= limit)[priced.holdings.column_instruments, None]
+            priced = replace(priced, moves=np.where(ends_sooner, 0, priced.moves))
+        return priced.revalue(self._rows)
+
+    def fault(self, portfolio: int, moved: Flags | bool = True) -> str:
+        def of_factor(factor: int) -> str:
+            if self._needs > self._last:
+                last_day = self._history.days[self._last]
+                return f"the calendar has no {self._needs + 1} days through {last_day}. Load more."
+            return self._history.fault(factor, self._last, self._needs)
+
+        return self._revaluation.pricing.fault(self._priced(moved), self._rows[portfolio], of_factor)
+
+    def _priced(self, moved: Flags | bool) -> Priced:
+        today, day = self._revaluation.market.history, self._revaluation.day
+        changes = np.ascontiguousarray(np.where(np.reshape(moved, (-1, 1)), self._changes, 0.0))
+        usable = (self._is_whole | np.logical_not(moved)) & ~np.isnan(today.levels[:, day])
+        return self._revaluation.pricing.price(today.shocked(day, changes, usable))
