@@ -18,7 +18,7 @@ Given = TypeVar("Given")
 
 @dataclass(frozen=True)
 class Test(Generic[Given]):
-    """`needs` completes "It needs ...", which is the reason given where the test is undefined."""
+    """A statistical test. `needs` completes "It needs ...", which is the reason given where the test is undefined."""
 
     compute: Callable[[Given], Result]
     needs: str = "an observation"
@@ -36,7 +36,7 @@ class Record:
     _done: dict[Callable[["Record"], Any], Any] = field(default_factory=dict, init=False)
 
     def once(self, compute: Callable[["Record"], Given]) -> Given:
-        """For work that several tests share."""
+        """What the function gives for this record. It is computed once, however many tests ask."""
         if compute not in self._done:
             self._done[compute] = compute(self)
         done: Given = self._done[compute]

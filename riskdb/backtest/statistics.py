@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from riskdb.arrays import Flags, Floats, Ints
-from riskdb.backtest import accuracy, bunching, coverage, rivals, shortfall
+from riskdb.backtest import accuracy, bunching, comparisons, coverage, shortfall
 from riskdb.backtest.record import Record, Test
 
 OWN_TESTS = {**coverage.TESTS, **bunching.TESTS, **shortfall.TESTS, **accuracy.TESTS}
-TESTS: dict[str, Test[Any]] = {**OWN_TESTS, **rivals.TESTS}
+TESTS: dict[str, Test[Any]] = {**OWN_TESTS, **comparisons.TESTS}
 # Why each test is undefined, where it is.
 REASONS = {name: f"It needs {test.needs}." for name, test in TESTS.items()}
 # Series are tested in groups of about this many figures, which stay in the processor's cache.
@@ -20,7 +20,10 @@ GROUP = 2**17
 
 @dataclass(frozen=True)
 class Statistics:
-    """Each array is (models, portfolios, tests), with NaN where a test is undefined or has no p-value."""
+    """The results of the tests.
+
+    Each array is (models, portfolios, tests), with NaN where a test is undefined or has no p-value.
+    """
 
     tests: Sequence[str]
     observations: Ints
@@ -48,11 +51,13 @@ def statistics(
     tests: Collection[str] = TESTS,
     last: int | None = None,
 ) -> Statistics:
-    """pnl: (portfolios, days). var, es: (models, portfolios, days), each as of the day before its P&L.
+    """Run the tests on each model of each portfolio.
 
-    A day that lacks a P&L or a VaR is left out, as `observations` shows; of the rest, only the `last` are used. A
-    model with no day at all for a portfolio is no rival there. `reference` and `baseline` are models, as in Rivals,
-    for all the portfolios or for each; the first rival stands in for one that is absent.
+    pnl: (portfolios, days). var, es: (models, portfolios, days), each as of the day before its P&L.
+
+    A day that lacks a P&L or a VaR is left out, as `observations` shows; of the rest, only the `last` are used. A model
+    with no day at all for a portfolio is not compared there. `reference` and `baseline` are models, as in Compared, for
+    all the portfolios or for each; the first compared model stands in for one that is absent.
     """
     shape = *var.shape[:2], len(tests)
     found = Statistics(list(tests), np.zeros(shape, np.int64), np.full(shape, np.nan), np.full(shape, np.nan))
@@ -77,7 +82,7 @@ def statistics(
             models, portfolios = np.repeat(rows, len(group)), np.tile(group, len(rows))
             given = record(models, portfolios, shared[portfolios])
             places = [rows.index(role) if role in rows else 0 for role in key[:2]]
-            found.enter(rivals.TESTS, rivals.Rivals(given, len(rows), *places), count, models, portfolios)
+            found.enter(comparisons.TESTS, comparisons.Compared(given, len(rows), *places), count, models, portfolios)
             if is_alike:
                 found.enter(OWN_TESTS, given, count, models, portfolios)
         for (count,), group in _groups((own.sum(axis=2) * ~alike).reshape(1, -1), 1):

@@ -15,7 +15,10 @@ from riskdb.book.definitions import ALWAYS
 
 @dataclass(frozen=True)
 class Members:
-    """Portfolio i holds the positions of holders[numbers[bounds[i]:bounds[i + 1]]]: itself and its descendants."""
+    """Whose positions make up some portfolios.
+
+    Portfolio i holds the positions of holders[numbers[bounds[i]:bounds[i + 1]]]: itself and its descendants.
+    """
 
     holders: list[str]
     currencies: list[str]
@@ -32,6 +35,8 @@ class Children(NamedTuple):
 
 
 class Tree:
+    """The tree of portfolios on one day: each one's currency, and the holders whose positions it has."""
+
     def __init__(self, book: Book, day: date) -> None:
         self.currency: dict[str, str] = {}
         self.holders: dict[str, list[str]] = {}
@@ -49,6 +54,7 @@ class Tree:
                 self.holders.setdefault(ancestor, []).extend(holding)
 
     def holdings(self, portfolio: str) -> int:
+        """An upper bound on the number of the portfolio's holdings, with those of its descendants."""
         return sum(map(self.size.__getitem__, self.holders[portfolio]))
 
     def members(self, portfolios: Sequence[str]) -> Members:

@@ -26,7 +26,7 @@ SPLIT_RATIOS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30])
 
 
 class Anomaly(NamedTuple):
-    """`text` goes on from the factor, the value and the date."""
+    """A price that looks wrong. `text` continues a sentence that has named the factor, the value and the date."""
 
     at: int
     check: str

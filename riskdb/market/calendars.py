@@ -76,7 +76,9 @@ def packaged_years(code: str) -> tuple[date, date]:
 
 
 def known_years(code: str, holidays: Holidays) -> tuple[date, date]:
-    """Those of the package, and each year next to them for which a holidays file lists a day."""
+    """The first and last day with known holidays: the package's years, and each next to them that a holidays file
+    lists.
+    """
     (first, last), years = packaged_years(code), {day.year for day in holidays}
     while last.year + 1 in years:
         last = date(last.year + 1, 12, 31)

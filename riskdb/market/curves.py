@@ -12,7 +12,10 @@ from riskdb.market.factors import Factor
 
 
 class Nodes(NamedTuple):
-    """rates: (tenors, scenarios), as fractions. They are NaN if the curve has no usable tenor."""
+    """A curve's zero rates at its tenors.
+
+    rates: (tenors, scenarios), as fractions. They are NaN if the curve has no usable tenor.
+    """
 
     times: Floats
     rates: Floats
@@ -24,7 +27,7 @@ class Nodes(NamedTuple):
         return before, before + (places > before), places - before
 
     def exponents(self, times: Floats) -> Floats:
-        """(times, scenarios): minus the log of each discount factor."""
+        """Minus the log of the discount factor at each time: (times, scenarios)."""
         before, after, weights = self.between(times)
         rates = self.rates[before] + weights[:, None] * (self.rates[after] - self.rates[before])
         return rates * times[:, None]
@@ -52,7 +55,7 @@ class Curve:
         self._coupons = offsets(np.bincount(owners, minlength=len(tenors))), years(day, dates), accruals
 
     def nodes(self, levels: Floats) -> Nodes:
-        """From the tenors that are usable, which have a level in the first column."""
+        """The zero rates in each scenario, from the tenors that have a level in the first column."""
         usable = np.flatnonzero(~np.isnan(levels[self.rows, 0]))
         # Four weeks and a month end on one day in February.
         usable = usable[np.diff(self._times[usable], prepend=0) > 0]

@@ -48,7 +48,10 @@ class Crosses:
         return flags[self._pairs]
 
     def route(self, source: str, target: str, usable: Flags | None = None) -> Route | None:
-        """`usable` has a flag for each fx factor; by default all are."""
+        """The exchange rates that lead from one currency to another, or None if none do.
+
+        `usable` has a flag for each fx factor; by default all are.
+        """
         usable = np.ones(len(self._pairs), bool) if usable is None else usable
         key = source, usable.tobytes()
         if key not in self._routes:

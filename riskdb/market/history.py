@@ -54,7 +54,7 @@ class History:
         return dates
 
     def unobserved(self, days: Ints) -> Flags:
-        """(days, factors): where a factor has no value dated that very day."""
+        """Where a factor has no value dated that very day: (days, factors)."""
         places = np.minimum(np.searchsorted(self._dates, self.days[days]), len(self._dates) - 1)
         lacking: Flags = ~self._is_observed[places] | (self._dates[places] != self.days[days])[:, None]
         return lacking
@@ -71,12 +71,15 @@ class History:
         return changes[np.flatnonzero(~np.isfinite(changes)).max(initial=-1) + 1 :]
 
     def shocked(self, day: int, changes: Floats, usable: Flags, chosen: Ints | slice = slice(None)) -> Floats:
-        """(factors, 1 + scenarios): the chosen factors' levels today, then after each change. NaN unless usable."""
+        """The chosen factors' levels today and after each change: (factors, 1 + scenarios). NaN unless usable."""
         return _shock(np.ascontiguousarray(self.levels[chosen, day]), changes, self._shocks[chosen], usable)
 
     def next_day(self, day: int) -> Floats:
-        """(factors, 2): the levels today and on the next day, for a share of today. Both are NaN where either is, or
-        where either is a level from which the factor cannot be shocked."""
+        """The move that makes a day's P&L.
+
+        (factors, 2): the levels today and on the next day, for a share of today. Both are NaN where either is, or where
+        either is a level from which the factor cannot be shocked.
+        """
         levels = self.levels[:, day : day + 2].copy()
         for row, ratios in self._ratios.items():
             levels[row, 1] *= ratios[day + 1]

@@ -20,8 +20,11 @@ from riskdb.measures.volatility.weighted import weighted_squares
 
 
 class Drawn(NamedTuple):
-    """changes: (factors, scenarios), which mean nothing unless the factor is `usable`. `notes` are each factor's bits
-    of Note, if any has one. `weights` are as in a Sample."""
+    """The factors' changes in one set of scenarios.
+
+    changes: (factors, scenarios), which mean nothing unless the factor is `usable`. `notes` are each factor's bits of
+    Note, if any has one. `weights` are as in a Sample.
+    """
 
     changes: Floats
     usable: Flags
@@ -35,8 +38,11 @@ class Drawn(NamedTuple):
 
 
 class Scenarios:
-    """unbroken: (factors, days), how many daily changes in a row exist through each day. `proxied` has the days on
-    which a factor's change is its proxy's, by the factor's row."""
+    """Draws any set of scenarios from some factors' history.
+
+    unbroken: (factors, days), how many daily changes in a row exist through each day. `proxied` has the days on which a
+    factor's change is its proxy's, by the factor's row.
+    """
 
     def __init__(self, daily: Series, unbroken: NDArray[Any], proxied: Mapping[int, Flags] | None = None) -> None:
         self._proxied = proxied or {}
@@ -52,7 +58,10 @@ class Scenarios:
         return usable
 
     def draw(self, day: int, of: ScenarioSet, factors: Sequence[int] | None = None) -> Drawn:
-        """A joint set is drawn for the `factors` alone, which must be usable, and in the order of their names."""
+        """The scenarios of a set as of one day.
+
+        A joint set is drawn for the `factors` alone, which must be usable, and in the order of their names.
+        """
         chosen = None if factors is None else np.array(factors, np.int64)
         if of.anchor > 1:
             day = self._refit_day(day, of.anchor)

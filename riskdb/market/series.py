@@ -19,7 +19,9 @@ TRADING_DAYS = 252
 
 @dataclass(frozen=True)
 class Forecasts:
-    """Each is (factors, days + 1), with the forecast for change s in column s.
+    """A volatility model's forecasts for each factor.
+
+    Each is (factors, days + 1), with the forecast for change s in column s.
 
     `stand_ins` marks where the model has no forecast of its own, which `note` then says. `apart` marks where an implied
     volatility is far from the historical one.
@@ -60,13 +62,13 @@ class Series:
         return Series(self.factors, self.levels[:, phase::step], changes, number, first, 1 if per_day else span)
 
     def forecasts(self, volatility: Volatility, back: int) -> Forecasts:
-        """Those for `back` changes through day `first`, and for all later ones."""
+        """The volatility forecasts for `back` changes through day `first`, and for all later ones."""
         if (volatility, back) not in self._forecasts:
             self._forecasts[volatility, back] = self._forecast(volatility, max(self.first + 1 - back, 0))
         return self._forecasts[volatility, back]
 
     def states(self, volatility: Volatility, start: int, end: int) -> Floats:
-        """(variables, end - start): the kernel's state on the day before each of these changes."""
+        """The kernel's state on the day before each of these changes: (variables, end - start)."""
         levels = [[self._level_before(name)[start:end] for name in variable] for variable in volatility.state]
         return np.array([parts[0] - parts[1] if len(parts) == 2 else parts[0] for parts in levels])
 

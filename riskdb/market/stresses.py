@@ -13,7 +13,10 @@ TARGETS = ("risk_class", "curve", "factor")
 
 
 def fits(shock: Mapping[str, Any], factor: Factor) -> bool:
-    """A fall in a class's prices is no fall in its volatilities, so a class leaves those alone."""
+    """Whether a shock applies to a factor.
+
+    A fall in a class's prices is no fall in its volatilities, so a class leaves those alone.
+    """
     if "risk_class" in shock:
         return factor.risk_class == shock["risk_class"] and (
             factor.kind != "vol" or factor.risk_class == VOLATILITY_CLASS
@@ -22,7 +25,7 @@ def fits(shock: Mapping[str, Any], factor: Factor) -> bool:
 
 
 def defined(shocks: Sequence[Mapping[str, Any]], factors: Sequence[Factor]) -> tuple[Floats, Floats]:
-    """For each factor, what its level is multiplied by, and what is then added."""
+    """How some shocks move each factor: what its level is multiplied by, and what is then added."""
     scales, shifts = np.ones(len(factors)), np.zeros(len(factors))
     for shock in sorted(shocks, key=lambda shock: [target in shock for target in TARGETS].index(True)):
         chosen = np.array([fits(shock, factor) for factor in factors], bool)
@@ -31,8 +34,11 @@ def defined(shocks: Sequence[Mapping[str, Any]], factors: Sequence[Factor]) -> t
 
 
 def replayed(before: Floats, after: Floats, factors: Sequence[Factor]) -> tuple[Floats, Floats]:
-    """As `defined`, from the levels at the ends of a period. A factor that lacks one takes its proxy's change, and
-    failing that is NaN."""
+    """How a past period moves each factor.
+
+    As `defined`, from the levels at the ends of a period. A factor that lacks one takes its proxy's change, and failing
+    that is NaN.
+    """
     is_absolute = np.array([factor.shock == "absolute" for factor in factors], bool)
     ratios = np.divide(after, before, np.full(len(factors), np.nan), where=(before > 0) & (after > 0))
     scales, shifts = np.where(is_absolute, 1.0, ratios), np.where(is_absolute, after - before, 0.0)

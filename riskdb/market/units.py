@@ -36,7 +36,10 @@ UNDECLARED_YIELD = Anomaly(
 
 
 def are_returns(values: Floats) -> bool:
-    """Returns cross zero all the time, and one day's says nothing of the next. A yield near zero stays put."""
+    """Whether a series holds returns, and not levels.
+
+    Returns cross zero all the time, and one day's says nothing of the next. A yield near zero stays put.
+    """
     values = values[values != 0]
     if len(values) < 10 or not 0.15 < np.mean(values < 0) < 0.85:
         return False
@@ -58,7 +61,10 @@ def is_yield(values: Floats) -> bool:
 
 
 def doubt(dates: Days, values: Floats, factor: Factor, kind: str) -> Anomaly | None:
-    """`kind` is what the series is used as. The text goes on from the factor's name."""
+    """What is doubtful about the units of a series, if anything is.
+
+    `kind` is what the series is used as. The text goes on from the factor's name.
+    """
     recent = values[-RECENT:]
     level, last = float(np.median(np.abs(recent))), float(values[-1])
     moves = np.abs(np.diff(recent))

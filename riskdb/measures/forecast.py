@@ -14,8 +14,11 @@ TOO_LARGE = "A figure is too large to compute. Look for a wrong price or positio
 
 
 class Sample(NamedTuple):
-    """pnl: (portfolios, scenarios), oldest first. `weights` come with a set that has a covariance, and sum to one
-    for a history. `notes` are the bits of Note."""
+    """Some portfolios' P&L under one set of scenarios.
+
+    pnl: (portfolios, scenarios), oldest first. `weights` come with a set that has a covariance, and sum to one for a
+    history. `notes` are the bits of Note.
+    """
 
     pnl: Floats
     notes: Ints
@@ -40,12 +43,15 @@ class Distribution(Protocol):
         """The probability of a P&L no higher than each portfolio's in `pnl`."""
 
     def emphasis(self, row: int, confidence: float) -> Floats:
-        """(2, scenarios): how a portfolio's VaR and its ES rise with each scenario's loss, up to a common factor."""
+        """How a portfolio's VaR and its ES rise with each scenario's loss, up to a common factor: (2, scenarios)."""
 
 
 @dataclass(frozen=True)
 class Method:
-    """`configure` reads the method's own keys. `refusal` says why its figures can be NaN."""
+    """A way of forecasting P&L from scenarios.
+
+    `configure` reads the method's own keys. `refusal` says why its figures can be NaN.
+    """
 
     configure: Callable[[Model, Keys], Model]
     read: Callable[[Model, Source], Distribution]
@@ -54,7 +60,7 @@ class Method:
 
 
 class Estimate(NamedTuple):
-    """Each figure is (portfolios, confidences)."""
+    """A model's VaR, ES and ten-day VaR, each (portfolios, confidences), with each portfolio's bits of Note."""
 
     var_1d: Floats
     es_1d: Floats

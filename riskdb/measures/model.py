@@ -9,7 +9,7 @@ HORIZON = 10
 
 @dataclass(frozen=True)
 class Garch:
-    """`p` lags of the squared residual and `q` of the variance."""
+    """The settings of a GARCH model, with `p` lags of the squared residual and `q` of the variance."""
 
     mean: str = "zero"
     innovations: str = "normal"
@@ -138,7 +138,7 @@ class ScenarioSet:
 
 @dataclass(frozen=True)
 class Model:
-    """`volatility` is the one that applies to the portfolio's P&L."""
+    """A method with its settings. `volatility` is the one that applies to the portfolio's P&L."""
 
     method: str
     scenarios: ScenarioSet

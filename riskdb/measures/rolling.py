@@ -17,8 +17,11 @@ def can_roll(model: Model) -> bool:
 
 
 def roll(model: Model, pnl: Floats) -> tuple[Floats, Floats]:
-    """pnl: (portfolios, days), finite. Returns VaR and ES, each (confidences, portfolios, days - window + 1), as of
-    the last day of each whole window."""
+    """VaR and ES over a rolling window of past P&L.
+
+    pnl: (portfolios, days), finite. Returns VaR and ES, each (confidences, portfolios, days - window + 1), as of the
+    last day of each whole window.
+    """
     window = model.scenarios.window
     if model.volatility is None:
         return _tails(pnl, window, *ranks(window, model.confidences, model.quantile))

@@ -44,7 +44,7 @@ def age_weights(count: int, decay: float) -> Floats:
 
 
 def equal_tail(pnl: Floats, confidences: Sequence[float], rule: str) -> tuple[Floats, Floats]:
-    """pnl: (portfolios, scenarios). Returns VaR and ES, each (portfolios, confidences)."""
+    """VaR and ES of equally likely scenarios, each (portfolios, confidences). pnl: (portfolios, scenarios)."""
     var_at, es_over = ranks(pnl.shape[1], tuple(confidences), rule)
     if LONG_TAIL < (size := int(max(*var_at, *es_over)) + 2) < pnl.shape[1]:
         pnl = np.ascontiguousarray(worst(pnl, size)[:, ::-1])
@@ -57,7 +57,7 @@ def worst(pnl: Floats, size: int) -> Floats:
 
 
 def weighted_tail(pnl: Floats, weights: Floats, confidences: Sequence[float], rule: str) -> tuple[Floats, Floats]:
-    """As `equal_tail`, with a weight for each scenario, oldest first. Equal losses sort newest first."""
+    """VaR and ES as in `equal_tail`, with a weight for each scenario, oldest first. Equal losses sort newest first."""
     mass = tail_probabilities(confidences) * weights.sum()
     return _read_tail(pnl, weights, mass, mass, WEIGHTED_RULES[rule])
 
@@ -70,7 +70,7 @@ def ranks(count: int, confidences: tuple[float, ...], rule: str) -> tuple[Floats
 
 
 def tail_weights(pnl: Floats, weights: Floats, confidence: float, rule: str) -> Floats:
-    """(2, scenarios): the weights of the losses that make one portfolio's VaR, and those that make its ES."""
+    """The weights of the losses that make one portfolio's VaR, and of those that make its ES: (2, scenarios)."""
     count = len(pnl)
     order = count - 1 - np.argsort(pnl[::-1], kind="stable")
     mass, own = float(tail_probability(confidence)) * weights.sum(), weights[order]

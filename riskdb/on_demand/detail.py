@@ -30,7 +30,10 @@ from riskdb.store.server.schema import open_store
 
 
 def store_detail(settings: Settings, portfolio: str, day: date | None) -> tuple[int, date]:
-    """Returns the run's number and the day, which is by default the portfolio's latest."""
+    """Publish a portfolio's statistics and contributions for one day.
+
+    Returns the run's number and the day, which is by default the portfolio's latest.
+    """
     url = database_url(settings)
     with open_store(url) as connection:
         runs.take_run_turn(connection)

@@ -34,8 +34,7 @@ def one_day(
 def batches_of(
     connection: Connection, settings: Settings, inputs: Inputs, portfolios: Collection[str], day: date
 ) -> Iterator[Batch]:
-    """The batches of the official estimates. A portfolio that is not open that day, or whose calendar lacks it, is in
-    none."""
+    """The official estimates' batches. A portfolio that is closed that day, or whose calendar lacks it, is in none."""
     book, calendars = read_book(connection, inputs, Request())
     asked, works = calendars.axis.on(day), []
     for timeline, names in timelines(book, calendars.axis).items():

@@ -25,7 +25,7 @@ class Outcomes:
         self._below = np.concatenate([[0.0], self._growth.cumsum()]) / PATHS
 
     def mean_payoff(self, forwards: Floats, strike: float, sign: float) -> Floats:
-        """`sign` is 1 for a call and -1 for a put."""
+        """An option's mean payoff for each forward price. `sign` is 1 for a call and -1 for a put."""
         counts = np.searchsorted(
             self._growth, np.divide(strike, forwards, np.full_like(forwards, np.inf), where=forwards > 0)
         )
@@ -53,8 +53,11 @@ def _daily_values(changes: Floats) -> Floats:
 
 
 def simulate(changes: Floats, steps: Collection[int]) -> dict[int, Outcomes]:
-    """changes: the factor's latest daily log changes. Returns the outcomes after each number of days, which give NaN
-    if there are too few changes."""
+    """Simulate a factor's price at each expiry.
+
+    changes: the factor's latest daily log changes. Returns the outcomes after each number of days, which give NaN if
+    there are too few changes.
+    """
     if len(changes) < LEAST_CHANGES:
         return dict.fromkeys(steps, Outcomes(np.full(PATHS, np.nan)))
     values, sums, found = _daily_values(changes[-LOOKBACK:]), np.zeros(PATHS), {}

@@ -29,7 +29,7 @@ class Window(Protocol):
 
     @property
     def shape(self) -> tuple[int, int]:
-        """(portfolios, scenarios)"""
+        """The shape of its P&L: (portfolios, scenarios)."""
 
     def revalue(self, moved: Flags | bool = True, outliving: int = 0) -> tuple[Floats, Floats]:
         """Market values, NaN where there is none, and P&L: (portfolios, scenarios).

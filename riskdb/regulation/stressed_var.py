@@ -14,7 +14,7 @@ from riskdb.regulation.stress_period import Calibration, FactorFacts, StressedMe
 
 @dataclass(frozen=True)
 class StressedVar(StressedMeasure):
-    """By plain historical simulation, with the official model's rule for the quantile if it has one.
+    """Stressed VaR by plain historical simulation, with the official model's rule for the quantile if it has one.
 
     Where it `is_floored`, stressed VaR is at least VaR.
     """

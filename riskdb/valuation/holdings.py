@@ -12,7 +12,9 @@ from riskdb.valuation.snapshots import Cautions, Snapshots
 
 @dataclass(frozen=True)
 class Holdings:
-    """Portfolio i has the holdings bounds[i]:bounds[i + 1], in the order of the instruments' names.
+    """What some portfolios hold on one day, as a sparse matrix.
+
+    Portfolio i has the holdings bounds[i]:bounds[i + 1], in the order of the instruments' names.
 
     A column is an instrument valued in a currency. A holding's size is a quantity where its basis is -1, and otherwise
     an amount, which the unit value in column `basis` turns into a quantity.
@@ -78,6 +80,7 @@ class Positions:
             self._dates = np.sort(np.append(self._dates, day))
 
     def on(self, day: np.datetime64) -> Holdings:
+        """The holdings of the batch's portfolios at the close of a day."""
         begun = int(self._dates.searchsorted(day, side="right"))
         if self._latest is None or self._latest[0] != begun:
             self._latest = begun, self._build(day, self._members, self._row_currencies)

@@ -10,8 +10,11 @@ from riskdb.valuation.holdings import Holdings
 
 @dataclass(frozen=True)
 class Priced:
-    """For each column of `holdings`: its unit value today, what an amount is divided by to give a quantity, and the
-    change in its value in each scenario: (columns, scenarios)."""
+    """Holdings with their instruments priced under some scenarios.
+
+    For each column of `holdings`: its unit value today, what an amount is divided by to give a quantity, and the change
+    in its value in each scenario: (columns, scenarios).
+    """
 
     holdings: Holdings
     levels: Floats

@@ -138,7 +138,7 @@ class Pricing:
         return tuple(sorted(rows, key=lambda factor: self.factors[factor].name))
 
     def narrowed(self, rows: Ints, factors: Sequence[int]) -> "Pricing":
-        """For these portfolios and their factors alone."""
+        """The pricing of these portfolios and their factors alone."""
         own, chosen = self.holdings.narrowed(rows), [self._chosen[factor] for factor in factors]
         return Pricing(Valuation(self._history, self.instruments, self._currencies, chosen), own, self.day)
 

@@ -79,6 +79,7 @@ class Revaluation:
         return own, own.price(self._joint_levels(of, factors)[1]), 0
 
     def fault(self, row: int, scenarios: ScenarioSet, needs: int) -> str:
+        """Why a portfolio cannot be valued under these scenarios."""
         priced = self.trial(needs)
         if scenarios in self._priced and not np.isnan(priced.revalue(np.array([row]))[0].item()):
             priced = self._priced[scenarios][0]

@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import psutil
 import psycopg
+import pytest
 
 from riskdb.settings import Settings
 from riskdb.store.server import embedded
@@ -154,6 +155,7 @@ def strike(fault, site, firm, command, steps, stack, chance):
     return []
 
 
+@pytest.mark.long
 def test_nothing_is_lost_doubled_or_half_seen(tmp_path, capsys):
     (tmp_path / "home").mkdir()
     with ExitStack() as outer:

@@ -62,6 +62,7 @@ def own_server(tmp_path):
     embedded.stop(home)
 
 
+@pytest.mark.long
 def test_missed_days_are_caught_up_and_the_schedule_publishes(own_server, webhook, tmp_path):
     (firm, variables), log = own_server, tmp_path / "log"
     today = last_night(firm.settings).day

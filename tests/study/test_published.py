@@ -76,6 +76,7 @@ def test_allen_boudoukh_and_saunders(study):
     assert len(both) == 72 and (gaps <= [1.1, 0.8, 0.25, 0.35]).all()
 
 
+@pytest.mark.long
 def test_lin_and_chang_chien(study):
     found, printed = study("lin_chang_chien_2002")
     rates = found.published.query("confidence == 0.99")

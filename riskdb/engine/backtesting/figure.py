@@ -42,7 +42,7 @@ class Backtests:
 
     @cached_property
     def observations(self) -> Observations:
-        """They may begin before a portfolio's first day. `recent` leaves out what does."""
+        """The batch's observations. They may begin before a portfolio's first day, which `recent` leaves out."""
         since = self.batch.since.copy()
         for figure in self._figures:
             if figure.needs_whole_history:

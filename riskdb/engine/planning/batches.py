@@ -117,7 +117,7 @@ class Batch:
 
     @property
     def model_names(self) -> list[str]:
-        """In the order of the last axis of `due`."""
+        """The names of the models and of the P&L, in the order of the last axis of `due`."""
         return [*(own.name for own in self.models), PNL]
 
 

@@ -90,11 +90,11 @@ class Axis:
         return self.through(day) - self.before(day)
 
     def span(self, start: date, end: date) -> DaySet:
-        """From `start`, up to but without `end`."""
+        """The days from `start`, up to but without `end`."""
         return self.before(end) - self.before(start)
 
     def between(self, first: date | None, last: date | None) -> DaySet:
-        """From `first` through `last`. None sets no bound."""
+        """The days from `first` through `last`. None sets no bound."""
         return self.through(last or date.max) - self.before(first or date.min)
 
     def set_of(self, days: Days) -> DaySet:

@@ -84,7 +84,7 @@ def _place(file: str, text: str, model: str, key: str | None = None) -> str:
 def rank(ranking: Sequence[str], loaded: Sequence[str]) -> list[str]:
     """The order of the models after a load. New ones go last; then the loaded ones take the order of their file.
 
-    So a file with only a new rival leaves the official model alone, and one that lists all decides it.
+    So a file with only a new challenger leaves the official model alone, and one that lists all decides it.
     """
     in_order = iter(loaded)
     return [next(in_order) if name in loaded else name for name in dict.fromkeys([*ranking, *loaded])]

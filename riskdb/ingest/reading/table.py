@@ -93,12 +93,12 @@ class Table:
                 first, second = (self.header[at] for at in places[:2])
                 if key_of(first) == key_of(second):
                     raise self.error(-1, f'there are two columns "{first}". Remove one.')
-                raise self.rivals(name, first, second)
+                raise self.ambiguous(name, first, second)
             if places:
                 found[name] = places[0]
         return found
 
-    def rivals(self, name: str, first: str, second: str) -> Refusal:
+    def ambiguous(self, name: str, first: str, second: str) -> Refusal:
         message = f'"{first}" and "{second}" could each be the {name}. Choose with --rename "{first}={name}".'
         return self.error(-1, message, ("--rename", f"{first}={name}"))
 

@@ -164,11 +164,11 @@ def assign(table: Table) -> dict[str, Column]:
     return found
 
 
-def _settled(table: Table, role: str, rivals: list[Column], is_essential: bool) -> dict[str, Column]:
+def _settled(table: Table, role: str, candidates: list[Column], is_essential: bool) -> dict[str, Column]:
     """Several columns may agree, or fill one another's gaps. An account may have both a name and a number."""
-    first, *others = rivals
+    first, *others = candidates
     if role == "portfolio" and others:
-        first, *others = sorted(rivals, key=lambda column: "name" not in column.title.lower())
+        first, *others = sorted(candidates, key=lambda column: "name" not in column.title.lower())
     for other in others:
         if key_of(other.title) == key_of(first.title) and is_essential:
             raise table.error(-1, f'there are two columns "{first.title}". Remove one.')
@@ -183,7 +183,7 @@ def _settled(table: Table, role: str, rivals: list[Column], is_essential: bool) 
             name = "amount" if role in SIZES and role != "quantity" else role
             # Two accounts may share a name, so the column that tells more of them apart is suggested.
             is_finer = role == "portfolio" and pc.count_distinct(its).as_py() > pc.count_distinct(mine).as_py()
-            raise table.rivals(name, *((other.title, first.title) if is_finer else (first.title, other.title)))
+            raise table.ambiguous(name, *((other.title, first.title) if is_finer else (first.title, other.title)))
     return {role: first} | ({"other_portfolio": others[0]} if role == "portfolio" and others else {})
 
 

@@ -28,7 +28,10 @@ SCENARIOS = ScenarioSet(1000, Rescaling(Volatility("blended", 0.94, LOOKBACK), m
 
 
 def root_activity(changes: Floats, is_price: Flags, first: int) -> Floats:
-    """As `volatility.forecasts`. It grows as volatility to the power 3/4, so it rescales only most of the way."""
+    """A forecast of activity, in the shape of `weighted.forecasts`.
+
+    It grows as volatility to the power 3/4, so it rescales only most of the way.
+    """
     each = [
         share * tails.age_weights(LOOKBACK, decay) / tails.age_weights(LOOKBACK, decay).sum()
         for decay, share in SPEEDS.items()
@@ -39,7 +42,7 @@ def root_activity(changes: Floats, is_price: Flags, first: int) -> Floats:
 
 
 class Blended:
-    """pnl: (portfolios, scenarios), with NaN before each portfolio's history begins."""
+    """The blended model's forecast. pnl: (portfolios, scenarios), with NaN before each portfolio's history begins."""
 
     def __init__(self, pnl: Floats, notes: Ints) -> None:
         self.notes = notes

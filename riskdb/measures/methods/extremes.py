@@ -23,7 +23,10 @@ RESAMPLES = 200
 
 @dataclass(frozen=True)
 class Hill:
-    """For each row: how many losses are in the tail, the next loss, and 1/alpha, which is NaN where there is no fit."""
+    """Hill's fit of each row's tail.
+
+    For each row: how many losses are in the tail, the next loss, and 1/alpha, which is NaN where there is no fit.
+    """
 
     sizes: Ints
     thresholds: Floats
@@ -31,7 +34,7 @@ class Hill:
 
 
 def hill(pnl: Floats, sizes: Ints) -> Hill:
-    """A tail needs a threshold above zero, and a finite mean."""
+    """Fit each row's tail by Hill's estimator. A tail needs a threshold above zero, and a finite mean."""
     return Hill(sizes, *_hill(tails.worst(pnl, int(sizes.max()) + 1), sizes))
 
 

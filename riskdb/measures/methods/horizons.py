@@ -44,7 +44,7 @@ def with_scaling(model: Model, keys: Keys) -> Model:
 
 
 def reversion_multiples(levels: Floats) -> Floats:
-    """levels: (factors, days). Each factor's ten-day volatility over its one-day one, from an AR(1) fit."""
+    """Each factor's ten-day volatility over its one-day one, from an AR(1) fit. levels: (factors, days)."""
     before, after = (part - part.mean(axis=1, keepdims=True) for part in (levels[:, :-1], levels[:, 1:]))
     moves = np.ptp(levels[:, :-1], axis=1) > 0
     slopes = np.divide((before * after).sum(axis=1), (before * before).sum(axis=1), np.ones(len(levels)), where=moves)

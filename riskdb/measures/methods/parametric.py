@@ -64,7 +64,10 @@ def _slopes(model: Model, source: Source, row: int) -> Floats:
 
 @dataclass(frozen=True)
 class Scaled:
-    """`slopes` says how a portfolio's sigma rises with each scenario's loss."""
+    """A forecast that is a volatility times a standard distribution.
+
+    `slopes` says how a portfolio's sigma rises with each scenario's loss.
+    """
 
     sigma: Floats
     notes: Ints
@@ -88,7 +91,10 @@ class Scaled:
 
 
 class CornishFisher:
-    """A loss is sigma times a cubic in a normal variable, from the skewness and excess kurtosis of the losses."""
+    """The Cornish-Fisher forecast.
+
+    A loss is sigma times a cubic in a normal variable, from the skewness and excess kurtosis of the losses.
+    """
 
     def __init__(self, sigma: Floats, notes: Ints, pnl: Floats, slopes: Callable[[int], Floats]) -> None:
         self.notes = notes

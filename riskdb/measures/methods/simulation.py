@@ -30,7 +30,9 @@ def _coefficients(rows: int, simulation: Simulation) -> Floats:
 
 
 def draw_mixed(loadings: Floats, simulation: Simulation, turn: int) -> Floats:
-    """(factors, draws) with covariance loadings @ loadings.T. The second half are the first with the other sign.
+    """Random changes of the factors, as mixtures of their loadings.
+
+    (factors, draws) with covariance loadings @ loadings.T. The second half are the first with the other sign.
 
     The loadings are turned `turn` columns against the coefficients, so that a past day can keep its own as it ages.
     """
@@ -41,7 +43,9 @@ def draw_mixed(loadings: Floats, simulation: Simulation, turn: int) -> Floats:
 def draw_from_tails(
     changes: Floats, sizes: Sequence[Ints], names: Sequence[str], simulation: Simulation, day: int
 ) -> tuple[Floats, Flags]:
-    """changes: (factors, window). `sizes` are those of the lower and the upper tails.
+    """Random changes of the factors, from their history and their fitted tails.
+
+    changes: (factors, window). `sizes` are those of the lower and the upper tails.
 
     Returns (factors, draws), with the mean of the window and the covariance of its end; and which factors have a tail
     that could not be fitted.

@@ -10,7 +10,10 @@ from riskdb.measures.tails import tail_probabilities
 
 
 class Smoothed:
-    """The bandwidth is Silverman's. It is zero where all the scenarios are equal."""
+    """A forecast that is a Gaussian kernel density on the scenarios.
+
+    The bandwidth is Silverman's. It is zero where all the scenarios are equal.
+    """
 
     def __init__(self, pnl: Floats, notes: Ints) -> None:
         self.notes = notes

@@ -65,7 +65,10 @@ def forecast(model: Model, source: Source) -> Distribution:
 
 
 def estimate(model: Model, source: Source, one_day: Distribution) -> Estimate:
-    """`one_day` is the model's `forecast`. Ten-day VaR is NaN where the method refuses either horizon."""
+    """A model's VaR, ES and ten-day VaR.
+
+    `one_day` is the model's `forecast`. Ten-day VaR is NaN where the method refuses either horizon.
+    """
     var, es = one_day.tail(model.confidences)
     if model.scaling == "sqrt":
         return Estimate(var, es, var * math.sqrt(HORIZON), one_day.notes)

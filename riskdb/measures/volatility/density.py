@@ -7,7 +7,10 @@ from riskdb.measures.model import SEED_CHANGES, Volatility
 
 
 def forecasts(changes: Floats, states: Floats, volatility: Volatility, first: int) -> Floats:
-    """As volatility.forecasts, but NaN where there is no state, and for the first SEED_CHANGES of a series.
+    """The kernel's volatility forecast for each change.
+
+    It has the shape of `weighted.forecasts`, and is NaN where there is no state, and for the first SEED_CHANGES of a
+    series.
 
     states: (variables, days + 1), the state on the day before each change, and last on the day of the last change.
     """

@@ -29,7 +29,10 @@ Shape = tuple[int, int, int, int, int]
 
 @dataclass(frozen=True)
 class Fit:
-    """In the units of the data. A loss counts with alpha + gamma; `df` is None for normal innovations."""
+    """A fitted GARCH model.
+
+    In the units of the data. A loss counts with alpha + gamma; `df` is None for normal innovations.
+    """
 
     mu: float
     ar1: float
@@ -62,14 +65,18 @@ def fit(changes: Floats, garch: Garch) -> Fit | None:
 
 
 def variances_ahead(fitted_on: Floats, pnl: Floats, garch: Garch) -> Floats:
-    """(rows, HORIZON): each row's variance forecasts for the days after `pnl`; NaN where the fit fails."""
+    """Each row's variance forecasts for the days after `pnl`: (rows, HORIZON). NaN where the fit fails."""
     shape = _shape(garch)
     thetas, _ = _fit(np.ascontiguousarray(fitted_on), shape)
     return _filter(np.ascontiguousarray(pnl), shape, thetas, pnl.shape[1], HORIZON)[:, -HORIZON:]
 
 
 def forecasts(changes: Floats, garch: Garch, lookback: int, first: int, number: int) -> Floats:
-    """As volatility.forecasts, but NaN wherever there is no fit. Column 0 is day `number` of the calendar."""
+    """GARCH's volatility forecast for each change.
+
+    It has the shape of `weighted.forecasts`, and is NaN wherever there is no fit. Column 0 is day `number` of the
+    calendar.
+    """
     series, days = changes.shape
     sigma, shape = np.full((series, days + 1), np.nan), _shape(garch)
     latest = max(first - 1, 0)

@@ -10,10 +10,12 @@ from riskdb.measures.tails import age_weights
 
 
 def forecasts(changes: Floats, volatility: Volatility, first: int = 0) -> Floats:
-    """changes: (series, days), oldest first, NaN in a gap. Returns (series, days + 1).
+    """The volatility forecast for each change.
 
-    Column s is the forecast for change s from those before it. A series starts afresh after a gap, and has no
-    forecast (NaN) until it has SEED_CHANGES. Columns before `first` are not computed.
+    changes: (series, days), oldest first, NaN in a gap. Returns (series, days + 1).
+
+    Column s is the forecast for change s from those before it. A series starts afresh after a gap, and has no forecast
+    (NaN) until it has SEED_CHANGES. Columns before `first` are not computed.
     """
     weights = age_weights(max(volatility.lookback, SEED_CHANGES), volatility.decay)[::-1].copy()
     if volatility.model == "absolute":
@@ -22,7 +24,7 @@ def forecasts(changes: Floats, volatility: Volatility, first: int = 0) -> Floats
 
 
 def latest(pnl: Floats, volatility: Volatility, ddof: int = 0) -> Floats:
-    """pnl: (portfolios, scenarios), oldest first. Returns each row's forecast for the next day."""
+    """Each portfolio's volatility forecast for the next day. pnl: (portfolios, scenarios), oldest first."""
     weights = age_weights(min(volatility.lookback, pnl.shape[1]), volatility.decay)
     if volatility.model == "absolute":
         return math.sqrt(2) * weighted_squares(np.sqrt(np.abs(pnl)), weights) / float(weights.sum())
@@ -31,7 +33,7 @@ def latest(pnl: Floats, volatility: Volatility, ddof: int = 0) -> Floats:
 
 @kernel
 def weighted_squares(pnl: Floats, weights: Floats) -> Floats:
-    """The weights are for each row's last entries."""
+    """Each row's weighted sum of squares. The weights are for its last entries."""
     sums = np.empty(len(pnl))
     for row in range(len(pnl)):
         recent = pnl[row, pnl.shape[1] - len(weights) :]
@@ -44,7 +46,10 @@ def weighted_squares(pnl: Floats, weights: Floats) -> Floats:
 
 @kernel
 def weighted_forecasts(changes: Floats, weights: Floats, lookback: int, first: int) -> Floats:
-    """weights: newest first. Each forecast is summed in full: a recursion's rounding would depend on its start."""
+    """A weighted mean of the past for each change.
+
+    weights: newest first. Each forecast is summed in full: a recursion's rounding would depend on its start.
+    """
     series, days = changes.shape
     sigma = np.full((series, days + 1), np.nan)
     totals = np.cumsum(weights)

@@ -1,4 +1,4 @@
-"""The rival models on one portfolio."""
+"""One portfolio's official and challenger models, side by side."""
 
 from itertools import cycle, groupby
 
@@ -9,13 +9,13 @@ from riskdb.reports.pages.subjects import in_words
 
 COLOURS = ("#1f5fa8", "#d1750a", "#2a8a57", "#8a4fb0", "#b0435c", "#55616d")
 _RANKING = f"""
-    WITH tests AS (SELECT *, count(*) OVER (PARTITION BY date) AS rivals FROM backtest
+    WITH tests AS (SELECT *, count(*) OVER (PARTITION BY date) AS models FROM backtest
                    WHERE {SHOWN.format("date")} AND confidence = 0.99 AND basis = 'hypothetical'
                      AND var_1d + pnl IS NOT NULL AND model IN (SELECT model FROM traffic_light WHERE {OWN})),
     scores AS (
         SELECT model, count(*) AS days, count(*) FILTER (WHERE is_exception) AS exceptions, avg(var_1d) AS mean_var,
                avg((0.01 - is_exception::int) * (pnl + var_1d)) AS pinball, max(currency) AS currency
-        FROM tests WHERE rivals = (SELECT max(rivals) FROM tests) GROUP BY model)
+        FROM tests WHERE models = (SELECT max(models) FROM tests) GROUP BY model)
     SELECT rank() OVER (ORDER BY pinball) AS rank, model,
            CASE WHEN model = (SELECT model FROM capital WHERE {OWN}) THEN 'official' END AS role,
            pinball / nullif(min(pinball) OVER (), 0) AS score, days, exceptions, exceptions::float / days AS rate,

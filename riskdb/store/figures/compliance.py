@@ -31,7 +31,7 @@ def explain(url: str, day: date, portfolio: str, category: str, text: str) -> in
 
 
 def sign_off(url: str, day: date) -> tuple[date, list[str]]:
-    """Returns the last closed day, and what is still open on the closed days."""
+    """Close every day through this one. Returns the last closed day, and what is still open on the closed days."""
     with _recording(url) as connection:
         closed = one(connection, "SELECT compliance.sign_off(%s, %s)", [day, user()])
         views = {"unexplained_exceptions": "date", "failures": "as_of", "outdated_figures": "as_of"}

@@ -8,7 +8,7 @@ LATE_DAYS = 14
 
 
 def absent_factors(connection: Connection, day: date) -> list[str]:
-    """Those with a value on the last day with prices before `day`, and with none since."""
+    """The factors that have a value on the last day with prices before `day`, and none since."""
     found = connection.execute(
         """
         SELECT name FROM store.symbol WHERE id IN (

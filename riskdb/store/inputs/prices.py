@@ -85,7 +85,7 @@ def _marks(connection: Connection, through_load: int, kind: str, term: str, fact
 
 
 def read_splits(connection: Connection, through_load: int, factors: Ints) -> Splits:
-    """Those for which the prices are not adjusted, by the factor's place in `factors`."""
+    """The splits for which the prices are not adjusted, by the factor's place in `factors`."""
     return _marks(connection, through_load, "unadjusted", "ratio", factors)
 
 
@@ -96,7 +96,7 @@ def read_blocked(connection: Connection, through_load: int, factors: Ints) -> di
 
 
 def read_prices(connection: Connection, through_load: int, factors: Ints, dates: Days) -> Floats:
-    """As `read_loaded_prices`, without the values that a finding blocks."""
+    """The values that count: those of `read_loaded_prices`, without any that a finding blocks."""
     table = read_loaded_prices(connection, through_load, factors, dates)
     for column, days in read_blocked(connection, through_load, factors).items():
         table[np.isin(dates, days), column] = np.nan
@@ -139,7 +139,7 @@ def read_loaded_prices(connection: Connection, through_load: int, factors: Ints,
 
 
 def write_prices(connection: Connection, load_id: int, dates: Days, factors: Ints, levels: Floats) -> None:
-    """The values are sorted by date and then by factor."""
+    """Store a load's values, which must be sorted by date and then by factor."""
     bounds = run_offsets(dates.astype(np.int64) * 2**32 + factors // BLOCK)
     keys = np.stack([(dates[bounds[:-1]] - bulk.EPOCH).astype(np.int64), factors[bounds[:-1]] // BLOCK], axis=1)
     load = bulk.integer_field(load_id)

@@ -42,7 +42,7 @@ def back_up(url: str, path: Path) -> None:
 
 
 def restore(url: str, path: Path) -> None:
-    """In one transaction; then the schema is brought up to date and the roles are made."""
+    """Restore a backup in one transaction. Then the schema is brought up to date and the roles are made."""
     with connect(url) as connection:
         connection.execute("SELECT pg_advisory_lock(%s), pg_advisory_lock(%s)", [int(Lock.SCHEMA), int(Lock.LOAD)])
         for (table,) in connection.execute(_TABLES).fetchall():

@@ -98,7 +98,7 @@ def copy_columns(connection: Connection, table: str, columns: Columns) -> None:
 
 
 def copy_rows(connection: Connection, table: str, names: Iterable[str], rows: Iterable[Sequence[bytes | None]]) -> None:
-    """Each field is already in its binary form, or is None for NULL."""
+    """Add rows by binary COPY. Each field is already in its binary form, or is None for NULL."""
 
     def chunks() -> Iterator[bytes]:
         pieces = []

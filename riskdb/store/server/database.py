@@ -83,7 +83,9 @@ def one(connection: Connection, query: Any, parameters: Any = None) -> Any:
 
 @contextmanager
 def by_index(connection: Connection) -> Iterator[None]:
-    """For probes of a table that other workers are filling: if it looks empty, the planner would scan it for each.
+    """Make queries use an index.
+
+    For probes of a table that other workers are filling: if it looks empty, the planner would scan it for each.
 
     After an error the setting is left to the rollback, or to the end of the connection.
     """

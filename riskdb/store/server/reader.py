@@ -55,7 +55,7 @@ class Views:
 
 @contextmanager
 def open_views(url: str, zone: str = "UTC") -> Iterator[Views]:
-    """`url` is from `reading_url`. Times come in the named zone."""
+    """Open the views at one moment. `url` is from `reading_url`, and times come in the named zone."""
     with connect(url, connect_timeout=5) as connection:
         connection.execute("SET search_path = reporting; BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
         connection.execute("SELECT set_config('TimeZone', %s, true)", [zone])

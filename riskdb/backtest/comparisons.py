@@ -17,8 +17,10 @@ CAPITAL_MULTIPLE = 3 * HORIZON**0.5
 
 
 @dataclass
-class Rivals:
-    """The record's series are the first model's portfolios, then the second's, and so on.
+class Compared:
+    """Several models' forecasts of the same portfolios and days.
+
+    The record's series are the first model's portfolios, then the second's, and so on.
 
     Losses are compared with those of the model `reference`, and capital with that of the model `baseline`.
     """
@@ -46,7 +48,7 @@ class Rivals:
 
     @cached_property
     def utilisation(self) -> dict[int, Floats]:
-        """For 1 and 10 days, the two percentiles: (series, 2)."""
+        """The two percentiles of loss over capital, for 1 and for 10 days: (series, 2)."""
         record, mean = self.record, self.by_model(self.record.var.mean(axis=1))
         scale = np.where(record.is_positive, (mean / mean[self.baseline]).ravel() / CAPITAL_MULTIPLE, np.nan)[:, None]
         found = dict.fromkeys((1, HORIZON), np.full((len(scale), 2), np.nan))
@@ -57,16 +59,16 @@ class Rivals:
         return found
 
 
-def _scaled_bias(rivals: Rivals) -> Result:
-    multiples = rivals.record.once(accuracy.tail_multiples)[0]
-    scaled = rivals.by_model(rivals.record.var * multiples[:, None])
-    return dot(scaled, rivals.over_mean(scaled)).ravel() / rivals.record.days - 1, None
+def _scaled_bias(compared: Compared) -> Result:
+    multiples = compared.record.once(accuracy.tail_multiples)[0]
+    scaled = compared.by_model(compared.record.var * multiples[:, None])
+    return dot(scaled, compared.over_mean(scaled)).ravel() / compared.record.days - 1, None
 
 
-def _diebold_mariano(loss: Callable[[Record], Floats], rivals: Rivals) -> Result:
+def _diebold_mariano(loss: Callable[[Record], Floats], compared: Compared) -> Result:
     """Below zero where the model has the smaller loss."""
-    losses, days = rivals.by_model(rivals.record.once(loss)), rivals.record.days
-    differences = (losses - losses[rivals.reference]).reshape(-1, days)
+    losses, days = compared.by_model(compared.record.once(loss)), compared.record.days
+    differences = (losses - losses[compared.reference]).reshape(-1, days)
     variances = _long_run_variances(centred(differences), int(days ** (1 / 3) + 1e-9))
     return two_sided(differences.mean(axis=1) / np.sqrt(variances / days))
 
@@ -84,16 +86,17 @@ def _long_run_variances(series: Floats, lags: int) -> Floats:
     return variances
 
 
-def _utilisation(days: int, place: int, rivals: Rivals) -> Result:
-    return rivals.utilisation[days][:, place], None
+def _utilisation(days: int, place: int, compared: Compared) -> Result:
+    return compared.utilisation[days][:, place], None
 
 
 _ALL_POSITIVE = "days on which every model has a VaR, and all above zero"
 _DIFFERENT = "days shared with the reference model, and losses that differ from its own"
-TESTS: dict[str, Test[Rivals]] = {
-    "mean_relative_bias": Test(lambda rivals: (rivals.relative.mean(axis=1), None), _ALL_POSITIVE),
+TESTS: dict[str, Test[Compared]] = {
+    "mean_relative_bias": Test(lambda compared: (compared.relative.mean(axis=1), None), _ALL_POSITIVE),
     "rms_relative_bias": Test(
-        lambda rivals: (np.sqrt(dot(rivals.relative, rivals.relative) / rivals.record.days), None), _ALL_POSITIVE
+        lambda compared: (np.sqrt(dot(compared.relative, compared.relative) / compared.record.days), None),
+        _ALL_POSITIVE,
     ),
     "scaled_mean_relative_bias": Test(_scaled_bias, _ALL_POSITIVE),
     "diebold_mariano_pinball": Test(partial(_diebold_mariano, accuracy.pinball), _DIFFERENT, has_p_value=True),
