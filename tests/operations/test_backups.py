@@ -74,7 +74,7 @@ def test_a_backup_taken_during_a_run_restores_whole_into_a_new_home(firm, tmp_pa
 
 
 def test_a_bad_file_changes_nothing_and_a_good_one_goes_to_postgres_15(new_firm, postgres_15, tmp_path):
-    firm, other, file = new_firm(is_blank=True), new_firm(), tmp_path / "whole.dump"
+    firm, other, file = new_firm(is_blank=True), new_firm(is_blank=True), tmp_path / "whole.dump"
     with pytest.raises(RiskdbError, match="nothing to back up"):
         backups.back_up(firm.settings.database_url, file)
     firm.load(**books.simple())
