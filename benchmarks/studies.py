@@ -9,7 +9,7 @@ import pandas as pd
 import polars as pl
 
 from benchmarks.harness import DATA, Bench, Database, has_data, seconds
-from riskdb.measures.methods.table import parse_model
+from riskdb.measures.methods.registry import parse_model
 from riskdb.measures.rolling import roll
 
 

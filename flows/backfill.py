@@ -4,8 +4,8 @@ from datetime import date
 
 from prefect import flow
 
-from riskdb.engine.report import RunReport
 from riskdb.engine.request import Request
+from riskdb.engine.run_report import RunReport
 from riskdb.flows.tasks import compute
 
 

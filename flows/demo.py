@@ -5,7 +5,7 @@ from pathlib import Path
 
 from prefect import flow
 
-from riskdb.engine.report import RunReport
+from riskdb.engine.run_report import RunReport
 from riskdb.errors import RiskdbError
 from riskdb.flows.backfill import backfill
 from riskdb.flows.tasks import daily_pack, load_folder, pull_one

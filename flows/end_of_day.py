@@ -8,8 +8,8 @@ from datetime import UTC, date, datetime
 from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
-from riskdb.engine.report import RunReport
 from riskdb.engine.request import Request
+from riskdb.engine.run_report import RunReport
 from riskdb.errors import RiskdbError, Unavailable
 from riskdb.flows import tasks
 from riskdb.flows.orchestration import OUTAGES, leave_summary, outage

@@ -11,9 +11,9 @@ from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas import State
 
-from riskdb.engine.report import RunReport
 from riskdb.engine.request import Request
 from riskdb.engine.run import run
+from riskdb.engine.run_report import RunReport
 from riskdb.errors import RiskdbError, Unavailable
 from riskdb.flows import orchestration
 from riskdb.ingest.contents import read_folder

@@ -22,7 +22,7 @@ def _apply_views(ctx: Any, step: Any, heads: Collection[str], run_args: Any) -> 
 
 def _finish_revision(_context: Any, _revision: Any, scripts: list[ops.MigrationScript]) -> None:
     """Give a new revision the next number, and have it register each table of figures that it creates or changes."""
-    from riskdb.engine.figures import FIGURE_TABLES
+    from riskdb.engine.figure_tables import FIGURE_TABLES
 
     (script,) = scripts
     script.rev_id = f"{int(schema.revisions()[-1]) + 1:04d}"

@@ -5,7 +5,7 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql
 
-from riskdb.engine.figures import FIGURE_TABLES
+from riskdb.engine.figure_tables import FIGURE_TABLES
 from riskdb.store.figures import tables as figure_tables
 from riskdb.store.inputs import tables as input_tables
 from riskdb.store.server.roles import LOGIN

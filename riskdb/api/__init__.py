@@ -12,14 +12,14 @@ import pandas as pd
 
 from riskdb.api import inputs
 from riskdb.api.inputs import Missing
-from riskdb.backtest.exceptions import is_exception
-from riskdb.backtest.statistics import OWN_TESTS, REASONS, statistics
+from riskdb.backtest_statistics.rolling_count import is_exception
+from riskdb.backtest_statistics.statistics import OWN_TESTS, REASONS, statistics
 from riskdb.errors import RiskdbError
 from riskdb.evaluation.rolling import Rolled
 from riskdb.evaluation.scores import score
 from riskdb.measures.grids import expand
 from riskdb.measures.keys import SettingError
-from riskdb.measures.methods.table import METHODS, parse_model
+from riskdb.measures.methods.registry import METHODS, parse_model
 from riskdb.measures.notes import note_text
 from riskdb.measures.volatility import garch
 from riskdb.measures.volatility.garch import Fit as GarchFit

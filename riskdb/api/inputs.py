@@ -12,9 +12,9 @@ from riskdb.evaluation.rolling import LinearBook
 from riskdb.market.factors import Factor
 from riskdb.market.series import Series
 from riskdb.measures.keys import Keys, is_share
-from riskdb.measures.methods.table import parse_model, warnings_for
+from riskdb.measures.methods.registry import parse_model, warnings_for
 from riskdb.measures.model import Garch, Model
-from riskdb.measures.volatility.table import read_garch
+from riskdb.measures.volatility.registry import read_garch
 
 Missing = Literal["error", "count"]
 

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from riskdb.book.definitions import Terms
-from riskdb.measures.methods.table import parse_model
+from riskdb.measures.methods.registry import parse_model
 from riskdb.measures.model import Model
 from riskdb.regulation.regimes import DEFAULT_REGIME, REGIMES
 

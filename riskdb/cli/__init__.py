@@ -11,7 +11,7 @@ import sys
 import click
 
 import riskdb
-from riskdb.cli import compute, database, inputs, record, reports, service, study, whatif
+from riskdb.cli import compliance, compute, database, inputs, reports, service, study, whatif
 from riskdb.errors import RiskdbError
 
 
@@ -35,10 +35,10 @@ for command in (
     inputs.pull,
     inputs.inbox,
     inputs.accept,
-    record.explain,
-    record.signoff,
-    record.replay,
-    record.stress_period,
+    compliance.explain,
+    compliance.signoff,
+    compliance.replay,
+    compliance.stress_period,
     reports.report,
     reports.dashboard,
     service.serve,

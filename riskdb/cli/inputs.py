@@ -75,7 +75,7 @@ def _as_words(what: str, files: tuple[Path, ...], **options: Any) -> list[str]:
 
 def _contents(what: str, files: tuple[Path, ...], rename: tuple[str, ...], **given: Any) -> "Contents":
     from riskdb.ingest.contents import Contents, read_folder
-    from riskdb.ingest.kinds.table import KINDS
+    from riskdb.ingest.kinds.registry import KINDS
     from riskdb.ingest.reading.options import read_options
     from riskdb.ingest.reading.source import Source
     from riskdb.measures.keys import Keys, SettingError

@@ -12,7 +12,7 @@ from riskdb.errors import printable
 
 if TYPE_CHECKING:
     from riskdb.engine.cluster import OnProgress
-    from riskdb.engine.report import RunReport
+    from riskdb.engine.run_report import RunReport
     from riskdb.ingest.load import Intake, LoadReport
 
 FAILURES_SHOWN = 10

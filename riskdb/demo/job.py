@@ -14,7 +14,7 @@ from riskdb.store.server.database import database_url
 from riskdb.store.server.schema import open_store
 
 if TYPE_CHECKING:
-    from riskdb.engine.report import RunReport
+    from riskdb.engine.run_report import RunReport
 
 
 def run_demo(book: str) -> "RunReport":

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from riskdb.backtest.statistics import REASONS
-from riskdb.engine.figures import FIGURE_TABLES
+from riskdb.backtest_statistics.statistics import REASONS
+from riskdb.engine.figure_tables import FIGURE_TABLES
 from riskdb.engine.planning.day_sets import union
 from riskdb.engine.planning.planner import Plan
 from riskdb.engine.planning.progress import for_store

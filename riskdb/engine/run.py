@@ -8,8 +8,8 @@ from riskdb.engine.planning.budget import read_budget
 from riskdb.engine.planning.inputs import pin_inputs
 from riskdb.engine.planning.planner import plan_run
 from riskdb.engine.publish import publish, unpublished_run
-from riskdb.engine.report import RunReport, report_nothing_due, report_published
 from riskdb.engine.request import Request
+from riskdb.engine.run_report import RunReport, report_nothing_due, report_published
 from riskdb.settings import Settings
 from riskdb.store.figures.runs import take_run_turn
 from riskdb.store.server.database import database_url
@@ -26,11 +26,11 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
         if plan.days is None:
             return report_nothing_due(connection, plan)
 
-        with unpublished_run(connection, url, plan) as started:
+        with unpublished_run(connection, url, plan) as this_run:
             with open_cluster(settings) as cluster:
                 budget = read_budget(connection, inputs, cluster.workers, settings.batch_memory)
-                outcomes = update_daily_figures(connection, cluster, started, plan, budget, on_progress)
-                exceptions = update_backtests(cluster, started, plan, outcomes, budget, on_progress)
-                find_exception_causes(cluster, started, plan, budget, exceptions)
-            publish(connection, started, plan, outcomes)
-        return report_published(connection, started, plan, outcomes)
+                outcomes = update_daily_figures(connection, cluster, this_run, plan, budget, on_progress)
+                exception_days = update_backtests(cluster, this_run, plan, outcomes, budget, on_progress)
+                find_exception_causes(cluster, this_run, plan, budget, exception_days)
+            publish(connection, this_run, plan, outcomes)
+        return report_published(connection, this_run, plan, outcomes)

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from riskdb.arrays import Floats
-from riskdb.backtest.coverage import SIGNIFICANCE
-from riskdb.backtest.statistics import TESTS, statistics
+from riskdb.backtest_statistics.coverage import SIGNIFICANCE
+from riskdb.backtest_statistics.statistics import TESTS, statistics
 from riskdb.evaluation.rolling import Rolled
 from riskdb.measures.model import HORIZON, Model
 from riskdb.regulation.basel import BASEL_1996
-from riskdb.regulation.capital import charge
+from riskdb.regulation.multiplied_charge import charge
 
 KEYS = ["confidence", "model"]
 

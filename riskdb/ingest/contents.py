@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from riskdb.book.book import Book
 from riskdb.errors import RiskdbError
 from riskdb.ingest.forms import Entry
-from riskdb.ingest.kinds.table import KINDS
+from riskdb.ingest.kinds.registry import KINDS
 from riskdb.ingest.reading.formats.detect import read_tables
 from riskdb.ingest.reading.options import Options
 from riskdb.ingest.reading.source import Source

@@ -17,7 +17,7 @@ from filelock import FileLock
 from riskdb.errors import Refusal, RiskdbError, Unavailable
 from riskdb.ingest import inbox_rules
 from riskdb.ingest.contents import Contents
-from riskdb.ingest.kinds.table import KINDS
+from riskdb.ingest.kinds.registry import KINDS
 from riskdb.ingest.load import Intake, Superseded, store
 from riskdb.ingest.reading.options import Options
 from riskdb.ingest.reading.source import Source

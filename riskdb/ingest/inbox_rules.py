@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from riskdb.errors import Refusal, RiskdbError
 from riskdb.ingest.contents import is_readable
-from riskdb.ingest.kinds.table import KINDS
+from riskdb.ingest.kinds.registry import KINDS
 from riskdb.ingest.reading.dates import DateError, parse_day, parse_days
 from riskdb.ingest.reading.options import Options, read_options
 from riskdb.ingest.reading.titles import day_in_name, without_day

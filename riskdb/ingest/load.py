@@ -7,7 +7,7 @@ from riskdb.book.definitions import ALWAYS
 from riskdb.errors import Refusal, printable
 from riskdb.ingest.contents import Contents
 from riskdb.ingest.kind import Loading
-from riskdb.ingest.kinds.table import KINDS
+from riskdb.ingest.kinds.registry import KINDS
 from riskdb.ingest.money import check_money
 from riskdb.settings import Settings
 from riskdb.store.figures import runs

@@ -11,7 +11,7 @@ import numpy as np
 
 from riskdb.arrays import Flags, Floats, Ints
 from riskdb.measures.forecast import Distribution, Estimate, Source
-from riskdb.measures.methods.table import estimate, forecast
+from riskdb.measures.methods.registry import estimate, forecast
 from riskdb.measures.model import Model, ScenarioSet
 
 

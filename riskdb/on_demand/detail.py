@@ -6,12 +6,12 @@ from datetime import date
 import numpy as np
 
 from riskdb.arrays import Days
-from riskdb.backtest.statistics import REASONS
+from riskdb.backtest_statistics.statistics import REASONS
 from riskdb.engine.backtesting.batches import BacktestBatch, DueBacktest, cut_backtests
 from riskdb.engine.backtesting.figure import Backtests
 from riskdb.engine.backtesting.statistics import STATISTICS
 from riskdb.engine.code_version import code_version
-from riskdb.engine.daily.attribution import CONTRIBUTIONS, WORST_SCENARIOS
+from riskdb.engine.daily.contributions import CONTRIBUTIONS, WORST_SCENARIOS
 from riskdb.engine.daily.results import MEASURES
 from riskdb.engine.planning.budget import read_budget
 from riskdb.engine.planning.day_sets import union

@@ -8,14 +8,14 @@ import numpy as np
 
 from riskdb.engine.backtesting.batches import BacktestBatch, DueBacktest, cut_backtests
 from riskdb.engine.backtesting.figure import Backtests
-from riskdb.engine.backtesting.table import BACKTEST_FIGURES
+from riskdb.engine.backtesting.registry import BACKTEST_FIGURES
 from riskdb.engine.cluster import open_cluster
 from riskdb.engine.daily.batch import compute_batch
 from riskdb.engine.daily.figure import DAILY_PNL, OFFICIAL_ESTIMATE
 from riskdb.engine.daily.inputs import BatchInputs
-from riskdb.engine.daily.table import DAILY_FIGURES
-from riskdb.engine.daily.update import beside_stored_figures
-from riskdb.engine.figures import FIGURE_TABLES
+from riskdb.engine.daily.registry import DAILY_FIGURES
+from riskdb.engine.daily.update import adjusted_to_stored_figures
+from riskdb.engine.figure_tables import FIGURE_TABLES
 from riskdb.engine.planning.batches import Batch, cut_batches
 from riskdb.engine.planning.budget import read_budget
 from riskdb.engine.planning.day_sets import Axis
@@ -90,7 +90,7 @@ def _computed_days(connection: Connection, run: Run, axis: Axis) -> dict[str, By
 def _compare_daily_figures(connection: Connection, run: Run, number: int, batch: Batch) -> dict[str, Comparison]:
     results, found = compute_batch(BatchInputs(connection, run.inputs, batch), _DAILY), {}
     # Where an earlier model stayed official, the run need not have stored what belongs to an official estimate.
-    is_all_official = not beside_stored_figures(connection, run, batch).keeps_official.any()
+    is_all_official = not adjusted_to_stored_figures(connection, run, batch).keeps_official.any()
     for figure in _DAILY:
         if rows := figure.to_write(results, replaces_rows=False).rows:
             expects_all = is_all_official or figure.belongs_to is not OFFICIAL_ESTIMATE

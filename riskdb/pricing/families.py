@@ -1,4 +1,4 @@
-"""The table of instrument families."""
+"""The registry of instrument families."""
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Self
 
 from riskdb.arrays import Floats
@@ -32,3 +33,6 @@ class Future(Instrument):
             return values
 
         return price
+
+    def on_split(self, day: date, ratio: float) -> float:
+        return ratio

@@ -1,5 +1,6 @@
 """What every instrument has, and what a family of instruments must provide."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -78,8 +79,12 @@ class Instrument(ABC):
         return self.maturity is not None and self.maturity <= day
 
     def on_split(self, day: date, ratio: float) -> float:
-        """What each unit becomes when its underlying splits, or NaN if the old units can no longer be valued."""
-        return ratio
+        """What each unit becomes when its underlying splits, or NaN if the old units can no longer be valued.
+
+        By default a split changes the terms, as it does an option's strike, so the old contract has no value until it
+        ends.
+        """
+        return 1.0 if self.has_ended(day) else math.nan
 
     def fault(self, quotes: Quotes) -> str | None:
         """Why it has no value although all its market data is there, if the family knows."""

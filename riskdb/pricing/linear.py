@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Self
 
 import numpy as np
@@ -23,6 +24,9 @@ class Linear(Instrument):
     @classmethod
     def prepare(cls, instruments: Sequence[Self], today: Today) -> Pricer:
         return notionals(instruments, today)
+
+    def on_split(self, day: date, ratio: float) -> float:
+        return ratio
 
 
 def notionals(instruments: Sequence[Instrument], today: Today) -> Pricer:

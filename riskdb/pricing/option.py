@@ -1,9 +1,7 @@
 """European options: Black-Scholes on a spot price, Black and the normal model on a forward, or by simulation."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -129,10 +127,6 @@ class Option(Instrument):
     def factor_uses(cls, terms: Mapping[str, Any]) -> dict[str, str]:
         """The normal pricer's volatility is in the units of the underlying, so it has no usual range."""
         return super().factor_uses(terms) | ({terms["vol"]: "normal vol"} if terms.get("pricer") == "normal" else {})
-
-    def on_split(self, day: date, ratio: float) -> float:
-        """A split changes the strike too, so the old contract has no value until it ends."""
-        return 1.0 if self.has_ended(day) else math.nan
 
     def fault(self, quotes: Quotes) -> str | None:
         if self.pricer != "normal" and not self.pair and quotes.levels[quotes.today.rows[self.factor], 0] <= 0:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskdb.regulation.capital import charge
+from riskdb.regulation.multiplied_charge import charge
 from riskdb.regulation.regime import STRESSED_FIGURE, Capital, CapitalDays, Regime
 from riskdb.regulation.stressed_var import StressedVar
 

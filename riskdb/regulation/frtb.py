@@ -8,8 +8,8 @@ import numpy as np
 from riskdb.arrays import Flags, Floats
 from riskdb.measures.model import HORIZON, Model
 from riskdb.measures.tails import equal_tail
-from riskdb.regulation.capital import charge as multiplied_charge
 from riskdb.regulation.liquidity_horizons import HORIZONS, Treatment, treatment
+from riskdb.regulation.multiplied_charge import charge as multiplied_charge
 from riskdb.regulation.regime import STRESSED_FIGURE, Capital, CapitalDays, Regime
 from riskdb.regulation.stress_period import Calibration, FactorFacts, StressedMeasure, Window
 from riskdb.regulation.traffic_light import TrafficLight

@@ -90,7 +90,7 @@ class Regime(ABC):
 
     @property
     def earlier_days(self) -> int:
-        """How many days before its own `assess` can need for its means."""
+        """How many earlier days the means in `assess` reach. A regime with a longer mean overrides this."""
         return self.average_days - 1
 
     @abstractmethod

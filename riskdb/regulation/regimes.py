@@ -1,4 +1,4 @@
-"""The table of regimes."""
+"""The registry of regimes."""
 
 from riskdb.regulation import basel, frtb
 from riskdb.regulation.regime import Regime

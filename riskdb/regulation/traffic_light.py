@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskdb.arrays import Days, Floats, Ints
+from riskdb.backtest_statistics.rolling_count import RECORD_WORDS
 
 ZONES = ("green", "yellow", "red")
+MOST_DAYS = 64 * RECORD_WORDS
 
 
 @dataclass(frozen=True)
 class TrafficLight:
-    """A regulatory backtest, which counts the exceptions at one level over the latest `days`, at most 256.
+    """A regulatory backtest, which counts the exceptions at one level over the latest `days`, at most MOST_DAYS.
 
     `multipliers` has an entry for each count, and the last serves every higher count. The defaults are Basel's.
     """
@@ -21,6 +23,10 @@ class TrafficLight:
     first_yellow: int = 5
     first_red: int = 10
     multipliers: tuple[float, ...] = (3.0, 3.0, 3.0, 3.0, 3.0, 3.4, 3.5, 3.65, 3.75, 3.85, 4.0)
+
+    def __post_init__(self) -> None:
+        if not 0 < self.days <= MOST_DAYS:
+            raise ValueError(f"A traffic light counts over 1 to {MOST_DAYS} days, and not {self.days}.")
 
     def zone(self, exceptions: Ints) -> Ints:
         """Each count's zone, as an index into ZONES."""

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from riskdb.backtest.coverage import SIGNIFICANCE
+from riskdb.backtest_statistics.coverage import SIGNIFICANCE
 from riskdb.engine.cluster import OnProgress, open_cluster
 from riskdb.market.factors import Factor
 from riskdb.settings import Settings

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskdb.arrays import Floats
-from riskdb.backtest.statistics import TESTS
+from riskdb.backtest_statistics.statistics import TESTS
 from riskdb.engine.cluster import Cluster, OnProgress
 from riskdb.errors import RiskdbError
 from riskdb.evaluation.rolling import LinearBook

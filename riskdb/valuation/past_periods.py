@@ -7,7 +7,7 @@ import numpy as np
 from riskdb.arrays import Days, Flags, Floats, Ints
 from riskdb.market.history import History
 from riskdb.market.series import Series
-from riskdb.valuation.priced import Priced
+from riskdb.valuation.portfolio_pnl import Priced
 from riskdb.valuation.revaluation import Revaluation
 
 

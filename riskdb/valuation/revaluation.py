@@ -13,8 +13,8 @@ from riskdb.measures.model import ScenarioSet
 from riskdb.measures.notes import Note
 from riskdb.measures.scenario_pnl import Valued
 from riskdb.valuation.holdings import Holdings
-from riskdb.valuation.priced import Priced
-from riskdb.valuation.pricing import Pricing, Valuation
+from riskdb.valuation.portfolio_pnl import Priced
+from riskdb.valuation.unit_values import Pricing, Valuation
 
 
 class Market(NamedTuple):

@@ -43,7 +43,7 @@ def migrate_for_the_figure():
     """Alembic writes the one migration from the figure's declaration."""
     settings = config.Config()
     settings.set_main_option("script_location", str(MIGRATIONS))
-    command.revision(settings, "Margins.", autogenerate=True)
+    command.revision(settings, "A toy figure.", autogenerate=True)
     command.upgrade(settings, "head")
     command.check(settings)
 
@@ -74,6 +74,27 @@ def figure(firm):
     firm.run(MIDDLE)
     assert_equal(margins(firm), var(1200, window=10)[:MIDDLE][:-1])
     assert replay(firm.settings, 1).agreed["margin"] == len(var())
+
+
+def backtest_figure(firm):
+    def assert_worst(amount, last=None):
+        expected = (amount * CHANGES[FIRST:last][1:]).cummin()
+        assert_equal(series(firm, "SELECT as_of, worst FROM store.current_worst_pnl"), expected)
+        assert firm.value("SELECT count(*) FROM store.current_worst_pnl") == len(expected)
+
+    migrate_for_the_figure()
+    firm.load(**BOOK)
+    firm.run(last=MIDDLE, detail=0)
+    firm.run(detail=0)
+    assert_worst(1000)
+
+    firm.load(positions=BOOK["positions"].replace("1000", "-1200"))
+    firm.run(FIRST)
+    assert_worst(-1200)
+
+    firm.load(positions=CLOSING)
+    firm.run(MIDDLE)
+    assert_worst(-1200, MIDDLE)
 
 
 def family(firm):

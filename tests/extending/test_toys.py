@@ -13,28 +13,30 @@ import pytest
 import riskdb
 
 HERE = Path(__file__).parent
-# For each toy: the table that lists it, the line that opens the list, and its name in its module.
+# For each toy: the registry that lists it, the line that opens the list, and its name in its module.
 REGISTRATIONS = {
-    "margin": ("engine/daily/table.py", "DAILY_FIGURES = [", "MARGIN"),
+    "margin": ("engine/daily/registry.py", "DAILY_FIGURES = [", "MARGIN"),
+    "worst_pnl": ("engine/backtesting/registry.py", "BACKTEST_FIGURES = [", "WORST_PNL"),
     "power_note": ("pricing/families.py", "_FAMILIES: list[type[Instrument]] = [", "PowerNote"),
-    "haircuts": ("ingest/kinds/table.py", "for kind in (", "HAIRCUTS"),
+    "haircuts": ("ingest/kinds/registry.py", "for kind in (", "HAIRCUTS"),
     "cautious": ("regulation/regimes.py", "frtb.FRTB,", "CAUTIOUS"),
 }
 
 
 def add(package, toy):
-    table, opening, name = REGISTRATIONS[toy]
-    shutil.copy(HERE / f"toys/{toy}.py", (package / table).parent)
-    text, folder = (package / table).read_text(), ".".join(Path(table).parent.parts)
+    registry, opening, name = REGISTRATIONS[toy]
+    shutil.copy(HERE / f"toys/{toy}.py", (package / registry).parent)
+    text, folder = (package / registry).read_text(), ".".join(Path(registry).parent.parts)
     assert text.count(opening) == 1
     text = text.replace(opening, f"{opening} {toy}.{name},")
-    (package / table).write_text(text.replace("\nfrom ", f"\nfrom riskdb.{folder} import {toy}\nfrom ", 1))
+    (package / registry).write_text(text.replace("\nfrom ", f"\nfrom riskdb.{folder} import {toy}\nfrom ", 1))
 
 
 @pytest.mark.parametrize(
     "story, toys",
     [
         ("figure", ["margin"]),
+        ("backtest_figure", ["worst_pnl"]),
         ("family", ["power_note"]),
         # Some figure has to use the input.
         ("kind_of_input", ["haircuts", "margin"]),

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.stats import norm
 
-from riskdb.measures.methods.table import parse_model
+from riskdb.measures.methods.registry import parse_model
 from riskdb.measures.rolling import roll
 from riskdb.measures.tails import RANKS
 from tests import oracle

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from riskdb.measures.forecast import Sample
-from riskdb.measures.methods.table import parse_model
+from riskdb.measures.methods.registry import parse_model
 from riskdb.measures.model import ScenarioSet
 from riskdb.measures.scenario_pnl import Valued, forecasts
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import binom
 
 from riskdb.regulation.basel import BASEL_1996
-from riskdb.regulation.capital import charge, trailing_mean
+from riskdb.regulation.multiplied_charge import charge, trailing_mean
 from riskdb.regulation.standards import mean_lag
 from riskdb.regulation.traffic_light import ZONES
 

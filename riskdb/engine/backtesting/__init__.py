@@ -1,1 +1,1 @@
-"""The figures that rest on many days: exceptions, traffic lights, capital and statistics. table.py lists them."""
+"""The figures that rest on many days: exceptions, traffic lights, capital and statistics. registry.py lists them."""

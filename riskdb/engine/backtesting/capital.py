@@ -11,7 +11,8 @@ from riskdb.engine.backtesting.figure import BacktestFigure, Backtests
 from riskdb.engine.backtesting.supervision import REGIME_LIST, Supervision
 from riskdb.engine.backtesting.traffic_light import light_rows
 from riskdb.engine.daily.stressed_risk import STRESSED_RISK
-from riskdb.regulation.capital import trailing_mean
+from riskdb.regulation.multiplied_charge import trailing_mean
+from riskdb.regulation.regime import Regime
 from riskdb.regulation.regimes import REGIMES
 from riskdb.store.figures.read import FigureReader, Rows
 from riskdb.store.figures.tables import backfill_indexes, figure_table
@@ -35,26 +36,36 @@ class _CapitalDays:
     at: Ints
     multiplier: Floats
     supervision: Supervision
+    regime: Regime
 
     def latest(self, series: str) -> Floats:
         return self._whole(series)[self.at]
 
     def mean(self, series: str, days: int) -> Floats:
+        self._require_earlier_days(days - 1)
         return trailing_mean(self._whole(series), self._starts(series), self.at, days)
 
     def mean_of_weeks(self, series: str, weeks: int) -> Floats:
+        self._require_earlier_days(7 * weeks - 1)
         keys = key(self.history["portfolio"], self.history["as_of"])
         first_in_weeks = np.searchsorted(keys, keys[self.at] - 7 * weeks, "right")
         return trailing_mean(self._whole(series), np.maximum(self._starts(series), first_in_weeks), self.at, 7 * weeks)
 
+    def _require_earlier_days(self, count: int) -> None:
+        """A daily run has read only so many, and a longer mean would silently be cut short."""
+        if count > self.regime.earlier_days:
+            raise ValueError(f'The regime "{self.regime.name}" takes a mean that needs its earlier_days to be {count}.')
+
     def _whole(self, series: str) -> Floats:
+        if series not in (known := ("var_10d", "stressed", *self.regime.charges)):
+            raise ValueError(f'The regime "{self.regime.name}" asks for "{series}", and has only {", ".join(known)}.')
         if series not in self.history:
             self.history[series] = self.supervision.dated(series, self.history["portfolio"], self.history["as_of"])
         return self.history[series]
 
     def _starts(self, series: str) -> Ints:
         """The place of the first day that each day's mean may include."""
-        unchanged = ["portfolio", "currency", *["measure"] * (series == "stressed")]
+        unchanged = ["portfolio", "currency", "measure"] if series == "stressed" else ["portfolio", "currency"]
         breaks = np.unique(np.concatenate([run_offsets(self.history[name]) for name in unchanged]))
         return breaks[np.searchsorted(breaks, self.at, side="right") - 1]
 
@@ -78,7 +89,7 @@ def capital_rows(days: Rows, earlier: Rows, supervision: Supervision) -> Rows:
     rows |= {name: np.full(len(at), np.nan) for name in (*_PARTS, "stressed", "rwa_factor")}
     for number in np.unique(regimes).tolist():
         regime, own = REGIME_LIST[number], regimes == number
-        capital = regime.assess(_CapitalDays(history, at[own], multipliers[own], supervision))
+        capital = regime.assess(_CapitalDays(history, at[own], multipliers[own], supervision, regime))
         for name in _PARTS:
             rows[name][own] = getattr(capital, name)
         rows["stressed"][own] = days["stressed"][own] if regime.uses_stress_period else np.nan
@@ -92,7 +103,9 @@ def _listed(lacking: Mapping[str, Flags]) -> np.ndarray | str:
     if not lacking:
         return ""
     marks = np.array(list(lacking.values()))
-    _, firsts, cases = np.unique(2 ** np.arange(len(marks)) @ marks, return_index=True, return_inverse=True)
+    # Days that lack the same parts get the same number, and so share one text.
+    combinations = 2 ** np.arange(len(marks)) @ marks
+    _, firsts, cases = np.unique(combinations, return_index=True, return_inverse=True)
     texts = [", ".join(np.array(list(lacking))[marks[:, day]]) for day in firsts.tolist()]
     return np.array(texts, object)[cases]
 
@@ -105,7 +118,7 @@ def earlier_rows(reader: FigureReader, since: Days, supervision: Supervision) ->
 
 def _rows(backtests: Backtests) -> Rows:
     """A row for each official estimate that riskdb computed."""
-    estimates, supervision, batch = backtests.estimates, backtests.supervision, backtests.batch
+    estimates, supervision, batch = backtests.observations.estimates, backtests.supervision, backtests.batch
     days = select(estimates, estimates["is_official"] & estimates["is_computed"])
     levels = supervision.of_regime(lambda regime: regime.traffic_light.confidence, days["portfolio"], days["as_of"])
     days = select(days, days["confidence"] == levels)

@@ -10,7 +10,7 @@ import numpy as np
 from riskdb.arrays import Flags
 from riskdb.engine.backtesting.batches import BacktestBatch
 from riskdb.engine.backtesting.columns import ORIGIN, key, select
-from riskdb.engine.backtesting.observations import Observations, read_observations
+from riskdb.engine.backtesting.observations import DATED_BY, Observations, read_observations
 from riskdb.store.figures.read import FigureReader, Rows
 from riskdb.store.figures.tables import FigureTable
 from riskdb.store.figures.write import by_portfolio
@@ -23,8 +23,9 @@ Derived = TypeVar("Derived")
 class BacktestFigure:
     """A figure that rests on a portfolio's earlier days, and so is computed again from the first that changed.
 
-    compute: gives the rows from each portfolio's first day on, with `portfolio` and `model` as places in the batch.
-    needs_whole_history: marks the portfolios whose observations it needs from the very beginning.
+    compute: gives its rows, with `portfolio` and `model` as places in the batch. Only those are stored that are
+        dated from the first day that the batch computes again.
+    needs_whole_history: marks the portfolios for which it also reads earlier days, with `Backtests.whole_history`.
     """
 
     table: FigureTable
@@ -42,19 +43,27 @@ class Backtests:
 
     @cached_property
     def observations(self) -> Observations:
-        """The batch's observations. They may begin before a portfolio's first day, which `recent` leaves out."""
+        """The observations of the days that are computed again, and of no earlier one."""
+        read = self._all_observations
+        return Observations(*(self.recent(rows, day) for rows, day in zip(read, DATED_BY, strict=True)))
+
+    def whole_history(self, needs_whole_history: Callable[["Backtests"], Flags]) -> Observations:
+        """Every observation of the portfolios that a figure's `needs_whole_history` marks, and none of any other."""
+        if all(figure.needs_whole_history is not needs_whole_history for figure in self._figures):
+            raise ValueError("A figure that reads whole histories must declare that function as needs_whole_history.")
+        is_marked = self.once(needs_whole_history)
+        return Observations(*(select(rows, is_marked[rows["portfolio"]]) for rows in self._all_observations))
+
+    @cached_property
+    def _all_observations(self) -> Observations:
         since = self.batch.since.copy()
         for figure in self._figures:
             if figure.needs_whole_history:
-                since[figure.needs_whole_history(self)] = ORIGIN
+                since[self.once(figure.needs_whole_history)] = ORIGIN
         return read_observations(self.reader, self.batch, since)
 
-    @cached_property
-    def estimates(self) -> Rows:
-        """The estimates from each portfolio's first day on."""
-        return self.recent(self.observations.estimates, "as_of")
-
     def recent(self, rows: Rows, dated_by: str) -> Rows:
+        """The rows of the days that are computed again."""
         return select(rows, rows[dated_by] >= self.batch.since[rows["portfolio"]])
 
     def once(self, derive: Callable[["Backtests"], Derived]) -> Derived:
@@ -67,7 +76,7 @@ class Backtests:
     def to_write(self, figure: BacktestFigure) -> Columns | None:
         """A figure's rows, in the order in which they are best stored."""
         rows, batch = self.once(figure.compute), self.batch
-        if rows is None or not len(rows["portfolio"]):
+        if rows is None or not len((rows := self.recent(rows, figure.table.dated_by))["portfolio"]):
             return None
         keys = rows[figure.table.dated_by]
         if by_portfolio(len(np.unique(keys)), len(batch.portfolios)):

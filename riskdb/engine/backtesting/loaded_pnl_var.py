@@ -7,12 +7,12 @@ from riskdb.store.figures.tables import figure_table
 from riskdb.store.server.tables import DAY, FLOAT, NAME, Index
 
 
-def _pnl_rows(backtests: Backtests) -> Rows | None:
-    return backtests.recent(backtests.observations.loaded_pnl, "date") if backtests.supervision.own else None
+def _pnl_rows(backtests: Backtests) -> Rows:
+    return backtests.observations.loaded_pnl
 
 
 def _var_rows(backtests: Backtests) -> Rows:
-    estimates = backtests.estimates
+    estimates = backtests.observations.estimates
     return select({name: estimates[name] for name in _EXTERNAL.content}, ~estimates["is_computed"])
 
 

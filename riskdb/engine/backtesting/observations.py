@@ -22,15 +22,23 @@ _ESTIMATE_COLUMNS = "as_of", "model", "is_official", "currency", "confidence", "
 
 
 class Observations(NamedTuple):
-    """Some portfolios' estimates, computed and loaded, and their `tests`: an estimate with a P&L and its `basis`.
+    """What some portfolios are backtested on. Each part is rows by column, with a column `portfolio`.
 
-    A test whose VaR or P&L is NaN is of a day that lacks it, and is there only where the regime counts such days.
+    estimates: computed and loaded VaR, by `as_of`, `model` and `confidence`.
+    pairs: each estimate beside the `pnl` of the next `date`, on each `basis`. One whose VaR or P&L is NaN is of a day
+        that lacks it, and is there only where the regime counts such days.
+    computed_pnl: riskdb's `hypothetical` P&L, from `as_of` to `date`.
+    loaded_pnl: the firm's own `actual` and `hypothetical` P&L, likewise.
     """
 
     estimates: Rows
-    tests: Rows
+    pairs: Rows
     computed_pnl: Rows
     loaded_pnl: Rows
+
+
+# The column that dates each part of the observations.
+DATED_BY = "as_of", "date", "date", "date"
 
 
 def read_observations(reader: FigureReader, batch: BacktestBatch, since: Days) -> Observations:
@@ -43,7 +51,8 @@ def read_observations(reader: FigureReader, batch: BacktestBatch, since: Days) -
     estimates = reader.since(ESTIMATES.table, _ESTIMATE_COLUMNS, tested_from)
     estimates["is_computed"] = np.ones(len(estimates["as_of"]), bool)
     if not supervision.own:
-        return Observations(estimates, _paired(estimates, pnl, 0), pnl, {})
+        no_loaded_pnl = {name: column[:0] for name, column in pnl.items()} | {"actual": np.empty(0)}
+        return Observations(estimates, _paired(estimates, pnl, "hypothetical"), pnl, no_loaded_pnl)
     return _with_loaded(reader, batch, np.where(supervision.which(), start, NEVER), estimates, pnl)
 
 
@@ -51,8 +60,8 @@ def _with_loaded(reader: FigureReader, batch: BacktestBatch, start: Days, estima
     """Add the loaded P&L and VaR, and the days that lack either."""
     supervision = batch.supervision
     failures = reader.since(FAILURES.table, ["as_of", "model"], start)
-    booked = reader.loaded_since(LOADED_PNL, ["date", "actual", "hypothetical"], start)
-    loaded = reader.loaded_since(LOADED_VAR, ["date", "model", "confidence", "var_1d"], start)
+    loaded_pnl = reader.loaded_since(LOADED_PNL, ["date", "actual", "hypothetical"], start)
+    loaded_var = reader.loaded_since(LOADED_VAR, ["date", "model", "confidence", "var_1d"], start)
 
     # A portfolio's days are those that riskdb computed, and those of loaded figures that are not its holidays.
     dated = (estimates, "as_of"), (pnl, "date"), (failures, "as_of")
@@ -61,19 +70,23 @@ def _with_loaded(reader: FigureReader, batch: BacktestBatch, start: Days, estima
     np.maximum.at(last_computed, series_of(computed_days), day_of(computed_days))
     # Without loaded VaR, a P&L waits for the day to be computed.
     has_var = supervision.which(lambda own: own.reported.get("var"))
-    booked = select(booked, has_var[booked["portfolio"]] | (booked["date"] <= last_computed[booked["portfolio"]]))
-    loaded_days = np.concatenate([key(rows["portfolio"], rows["date"]) for rows in (booked, loaded)])
+    loaded_pnl = select(
+        loaded_pnl, has_var[loaded_pnl["portfolio"]] | (loaded_pnl["date"] <= last_computed[loaded_pnl["portfolio"]])
+    )
+    loaded_days = np.concatenate([key(rows["portfolio"], rows["date"]) for rows in (loaded_pnl, loaded_var)])
     days = np.union1d(computed_days, loaded_days[~_within_a_pnl(pnl, loaded_days)])
 
-    booked_keys = key(booked["portfolio"], booked["date"])
-    computed_at = find(key(pnl["portfolio"], pnl["date"]), booked_keys)
-    day_before = _beside(days, find(days, booked_keys), -1)
-    booked["as_of"] = np.where(computed_at >= 0, values_at(pnl["as_of"], computed_at, NEVER), day_before)
-    booked["currency"] = _currencies(supervision, booked["portfolio"], np.fmin(booked["as_of"], booked["date"]))
-    blank = _blank_estimates(supervision, loaded["portfolio"], loaded["date"], loaded["model"], loaded["confidence"])
-    loaded = blank | {"var_1d": loaded["var_1d"]}
-    estimates = joined([estimates, loaded])
-    attempts = joined([estimates, *_failed_estimates(batch, failures), *_absent_loaded_var(batch, loaded, days)])
+    loaded_pnl_keys = key(loaded_pnl["portfolio"], loaded_pnl["date"])
+    computed_at = find(key(pnl["portfolio"], pnl["date"]), loaded_pnl_keys)
+    day_before = _beside(days, find(days, loaded_pnl_keys), -1)
+    loaded_pnl["as_of"] = np.where(computed_at >= 0, values_at(pnl["as_of"], computed_at, NEVER), day_before)
+    loaded_pnl["currency"] = _currencies(
+        supervision, loaded_pnl["portfolio"], np.fmin(loaded_pnl["as_of"], loaded_pnl["date"])
+    )
+    blank = _blank_estimates(supervision, *(loaded_var[name] for name in ("portfolio", "date", "model", "confidence")))
+    loaded_var = blank | {"var_1d": loaded_var["var_1d"]}
+    estimates = joined([estimates, loaded_var])
+    attempts = joined([estimates, *_failed_estimates(batch, failures), *_absent_loaded_var(batch, loaded_var, days)])
 
     following = _beside(days, find(days, key(attempts["portfolio"], attempts["as_of"])), 1)
     following[attempts["is_computed"] & (following > last_computed[attempts["portfolio"]])] = NEVER
@@ -81,10 +94,10 @@ def _with_loaded(reader: FigureReader, batch: BacktestBatch, start: Days, estima
     counts_gaps[counts_gaps] = supervision.of_regime(
         lambda regime: regime.counts_gaps, attempts["portfolio"][counts_gaps], following[counts_gaps]
     )
-    tests = []
-    for basis, name in enumerate(BASES):
-        is_usable = ~np.isnan(booked[name]) & ~np.isnat(booked["as_of"])
-        outcomes = select({**booked, "hypothetical": booked[name]}, is_usable)
+    pairs = []
+    for name in BASES:
+        is_usable = ~np.isnan(loaded_pnl[name]) & ~np.isnat(loaded_pnl["as_of"])
+        outcomes = select(loaded_pnl, is_usable)
         first_loaded = np.full(supervision.count, NEVER)
         for row, own in supervision.own.items():
             first_loaded[row] = own.reported.get(name, NEVER)
@@ -93,19 +106,20 @@ def _with_loaded(reader: FigureReader, batch: BacktestBatch, start: Days, estima
             is_due |= attempts["is_computed"]
             # The first of two for a day is taken, so a loaded P&L goes before the computed one.
             outcomes = joined([{column: outcomes[column] for column in pnl}, pnl])
-        tests.append(_paired(attempts, outcomes, basis, np.where(counts_gaps & is_due, following, NEVER)))
-    return Observations(estimates, joined(tests), pnl, booked)
+        pairs.append(_paired(attempts, outcomes, name, np.where(counts_gaps & is_due, following, NEVER)))
+    return Observations(estimates, joined(pairs), pnl, loaded_pnl)
 
 
-def _paired(estimates: Rows, pnl: Rows, basis: int, due: Days | None = None) -> Rows:
-    """The estimates that have a P&L for the next day, and any others that have a day on which one is `due`."""
+def _paired(estimates: Rows, pnl: Rows, basis: str, due: Days | None = None) -> Rows:
+    """The estimates that have a P&L on this basis for the next day, and any others with a day on which one is `due`."""
     at = find(key(pnl["portfolio"], pnl["as_of"]), key(estimates["portfolio"], estimates["as_of"]))
-    at[at >= 0] = np.where(pnl["currency"][at[at >= 0]] == estimates["currency"][at >= 0], at[at >= 0], -1)
-    dates, figures = values_at(pnl["date"], at, NEVER), values_at(pnl["hypothetical"], at, np.nan)
+    # Across a change of the portfolio's currency, the two cannot be compared.
+    at[values_at(pnl["currency"], at, b"") != estimates["currency"]] = -1
+    dates, figures = values_at(pnl["date"], at, NEVER), values_at(pnl[basis], at, np.nan)
     kept = (at >= 0) & ~np.isnan(estimates["var_1d"])
     if due is not None:
         kept, dates = kept | ~np.isnat(due), np.where(at >= 0, dates, due)
-    return select({**estimates, "date": dates, "pnl": figures, "basis": np.full(len(at), basis)}, kept)
+    return select({**estimates, "date": dates, "pnl": figures, "basis": np.full(len(at), BASES.index(basis))}, kept)
 
 
 def _within_a_pnl(pnl: Rows, keys: Ints) -> Flags:

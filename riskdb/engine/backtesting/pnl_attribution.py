@@ -26,10 +26,10 @@ def _tested_portfolios(backtests: Backtests) -> Flags:
 
 def _rows(backtests: Backtests) -> Rows | None:
     """Compares the loaded hypothetical P&L with the computed one, over the days that have both."""
-    if not (is_tested := _tested_portfolios(backtests)).any():
+    if not backtests.once(_tested_portfolios).any():
         return None
-    computed, loaded = backtests.observations.computed_pnl, backtests.observations.loaded_pnl
-    both = dict(select(loaded, is_tested[loaded["portfolio"]]))
+    history = backtests.whole_history(_tested_portfolios)
+    computed, both = history.computed_pnl, dict(history.loaded_pnl)
     keys = key(both["portfolio"], both["date"])
     at = find(key(computed["portfolio"], computed["date"]), keys)
     both["computed"], order = values_at(computed["hypothetical"], at, np.nan), np.argsort(keys)

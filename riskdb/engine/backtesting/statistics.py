@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from riskdb.arrays import Flags, Ints
-from riskdb.backtest.statistics import statistics
+from riskdb.backtest_statistics.statistics import statistics
 from riskdb.engine.backtesting.columns import ORIGIN, joined, select
 from riskdb.engine.backtesting.figure import BacktestFigure, Backtests
 from riskdb.engine.backtesting.observations import BASES
@@ -35,41 +35,41 @@ def _rows(backtests: Backtests) -> Rows | None:
     batch, wanted = backtests.batch, backtests.once(_wanted_days)
     if not len(wanted["portfolio"]):
         return None
-    estimates, tests = backtests.observations.estimates, backtests.observations.tests
+    estimates, pairs, *_ = backtests.whole_history(_wanted_portfolios)
     # A day after a portfolio's last stands for that one.
     ends = np.full(len(batch.portfolios), ORIGIN)
-    for rows, name in ((estimates, "as_of"), (tests, "date")):
+    for rows, name in ((estimates, "as_of"), (pairs, "date")):
         np.maximum.at(ends.view(np.int64), rows["portfolio"], rows[name].view(np.int64))
     wanted = backtests.recent({**wanted, "as_of": np.minimum(wanted["as_of"], ends[wanted["portfolio"]])}, "as_of")
     preferred = [batch.models.index(name) for name in batch.baselines if name in batch.models]
-    is_whole, parts = ~np.isnan(tests["pnl"] + tests["var_1d"]), list[Rows]()
+    is_whole, parts = ~np.isnan(pairs["pnl"] + pairs["var_1d"]), list[Rows]()
     for basis in range(len(BASES)):
-        own = select(tests, is_whole & (tests["basis"] == basis))
+        own = select(pairs, is_whole & (pairs["basis"] == basis))
         for day in np.unique(wanted["as_of"]):
             if len(chosen := _chosen(wanted, day, own, basis)):
                 parts += _of_day(estimates, own, chosen, day, preferred, basis)
     return joined(parts) if parts else None
 
 
-def _chosen(wanted: Rows, day: np.datetime64, tests: Rows, basis: int) -> Ints:
+def _chosen(wanted: Rows, day: np.datetime64, pairs: Rows, basis: int) -> Ints:
     """The portfolios that are wanted on a day. On the actual basis, only those that have actual P&L."""
     chosen: Ints = np.unique(wanted["portfolio"][wanted["as_of"] == day])
-    return chosen[np.isin(chosen, tests["portfolio"])] if basis else chosen
+    return chosen[np.isin(chosen, pairs["portfolio"])] if basis else chosen
 
 
 def _of_day(
-    estimates: Rows, tests: Rows, chosen: Ints, day: np.datetime64, preferred: list[int], basis: int
+    estimates: Rows, pairs: Rows, chosen: Ints, day: np.datetime64, preferred: list[int], basis: int
 ) -> Iterator[Rows]:
-    """The statistics of each model and level that has an estimate or a test on the day.
+    """The statistics of each model and level that has an estimate or a P&L on the day.
 
     `preferred` are the models that capital is compared with, the best first. Failing those, it is the official one.
     """
-    place = np.full(max(estimates["portfolio"].max(initial=0), tests["portfolio"].max(initial=0), chosen[-1]) + 1, -1)
+    place = np.full(max(estimates["portfolio"].max(initial=0), pairs["portfolio"].max(initial=0), chosen[-1]) + 1, -1)
     place[chosen] = np.arange(len(chosen))
-    counted = (place[tests["portfolio"]] >= 0) & (tests["date"] <= day)
+    counted = (place[pairs["portfolio"]] >= 0) & (pairs["date"] <= day)
     today = [
         (rows, np.flatnonzero(on_day & (place[rows["portfolio"]] >= 0)))
-        for rows, on_day in ((tests, tests["date"] == day), (estimates, estimates["as_of"] == day))
+        for rows, on_day in ((pairs, pairs["date"] == day), (estimates, estimates["as_of"] == day))
     ]
     owner, model, level, is_official, is_own = (
         np.concatenate([rows[name][at] for rows, at in today])
@@ -81,8 +81,8 @@ def _of_day(
     for confidence in np.unique(level).tolist():
         active = np.zeros((max(model.max(), *preferred, 0) + 1, len(chosen)), bool)
         active[model[level == confidence], place[owner[level == confidence]]] = True
-        at = np.flatnonzero(counted & (tests["confidence"] == confidence) & (tests["model"] < len(active)))
-        pnl, var, es = _tables({name: tests[name][at] for name in _TESTED}, place, active.shape)
+        at = np.flatnonzero(counted & (pairs["confidence"] == confidence) & (pairs["model"] < len(active)))
+        pnl, var, es = _tables({name: pairs[name][at] for name in _PAIRED}, place, active.shape)
         var[~active] = np.nan
         baseline = official.copy()
         for number in reversed(preferred):
@@ -100,21 +100,21 @@ def _of_day(
             }
 
 
-_TESTED = "date", "portfolio", "model", "pnl", "var_1d", "es_1d"
+_PAIRED = "date", "portfolio", "model", "pnl", "var_1d", "es_1d"
 
 
-def _tables(tests: Rows, place: Ints, shape: tuple[int, ...]) -> tuple[NDArray[Any], ...]:
+def _tables(pairs: Rows, place: Ints, shape: tuple[int, ...]) -> tuple[NDArray[Any], ...]:
     """P&L (portfolios, days), and VaR and ES (models, portfolios, days), NaN where there is none."""
-    days = tests["date"].astype(np.int64)
+    days = pairs["date"].astype(np.int64)
     days -= days.min(initial=2**40)
     columns = np.cumsum(np.bincount(days, minlength=1) > 0) - 1
-    width, rows = max(columns[-1] + 1, 1), place[tests["portfolio"]]
+    width, rows = max(columns[-1] + 1, 1), place[pairs["portfolio"]]
     pnl, (var, es) = np.full((shape[1], width), np.nan), np.full((2, *shape, width), np.nan)
     cells = rows * width + columns[days]
-    pnl.put(cells, tests["pnl"])
-    cells += tests["model"] * pnl.size
-    var.put(cells, tests["var_1d"])
-    es.put(cells, tests["es_1d"])
+    pnl.put(cells, pairs["pnl"])
+    cells += pairs["model"] * pnl.size
+    var.put(cells, pairs["var_1d"])
+    es.put(cells, pairs["es_1d"])
     return pnl, var, es
 
 

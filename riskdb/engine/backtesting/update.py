@@ -11,7 +11,7 @@ from riskdb.engine.backtesting.batches import BacktestBatch, cut_backtests, due_
 from riskdb.engine.backtesting.columns import day_of, find, key, series_of
 from riskdb.engine.backtesting.exceptions import exception_rows
 from riskdb.engine.backtesting.figure import Backtests
-from riskdb.engine.backtesting.table import BACKTEST_FIGURES
+from riskdb.engine.backtesting.registry import BACKTEST_FIGURES
 from riskdb.engine.cluster import Cluster, OnProgress
 from riskdb.engine.daily.exception_causes import EXCEPTION_CAUSES
 from riskdb.engine.planning.budget import BatchBudget

@@ -1,1 +1,1 @@
-"""The figures of one day: VaR, P&L, and what belongs to them. table.py lists them."""
+"""The figures of one day: VaR, P&L, and what belongs to them. registry.py lists them."""

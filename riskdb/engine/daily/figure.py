@@ -113,6 +113,8 @@ def official_figure(table: FigureTable, compute: Callable[[OfficialEstimates], I
 def _joined(table: FigureTable, results: BatchResults) -> Rows | None:
     if not (pieces := [piece for piece in results.pieces.get(table.name, ()) if len(piece["portfolio"])]):
         return None
+    for name in set().union(*pieces) - table.columns.keys():
+        raise ValueError(f'The table "{table.name}" has no column "{name}". Declare it, or correct the name.')
     rows: dict[str, Any] = {}
     for name in table.content:
         column = table.columns[name]

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from riskdb.arrays import Days, Floats
-from riskdb.engine.daily.cautions import find_cautions
+from riskdb.engine.daily.data_findings import find_cautions
 from riskdb.engine.planning.batches import Batch, Span
 from riskdb.market.history import History
 from riskdb.market.scenarios import Scenarios
@@ -19,8 +19,8 @@ from riskdb.store.inputs.positions import read_snapshots, read_warned
 from riskdb.store.inputs.prices import read_blocked, read_prices, read_splits
 from riskdb.store.server.database import Connection
 from riskdb.valuation.holdings import Positions
-from riskdb.valuation.pricing import Valuation
 from riskdb.valuation.revaluation import Market
+from riskdb.valuation.unit_values import Valuation
 
 Derived = TypeVar("Derived")
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from riskdb.arrays import Flags
 from riskdb.engine.cluster import Cluster, OnProgress
-from riskdb.engine.daily.attribution import CONTRIBUTIONS
 from riskdb.engine.daily.batch import compute_batch
+from riskdb.engine.daily.contributions import CONTRIBUTIONS
 from riskdb.engine.daily.inputs import BatchInputs
+from riskdb.engine.daily.registry import DAILY_FIGURES
 from riskdb.engine.daily.stale_prices import stale_price_rows
-from riskdb.engine.daily.table import DAILY_FIGURES
 from riskdb.engine.daily.var import ESTIMATES
 from riskdb.engine.planning.batches import Batch, cut_batches
 from riskdb.engine.planning.budget import BatchBudget
@@ -48,7 +48,7 @@ def update_daily_figures(
 def store_daily_figures(connection: Connection, run: Run, number: int, batch: Batch) -> Flags:
     """A worker's task: read, compute and write one batch. Returns which of its due figures failed."""
     if batch.replaces_rows:
-        batch = beside_stored_figures(connection, run, batch)
+        batch = adjusted_to_stored_figures(connection, run, batch)
     inputs = BatchInputs(connection, run.inputs, batch)
     results = compute_batch(inputs, DAILY_FIGURES)
     parts = [figure.to_write(results, batch.replaces_rows) for figure in DAILY_FIGURES]
@@ -56,7 +56,7 @@ def store_daily_figures(connection: Connection, run: Run, number: int, batch: Ba
     return results.failed()
 
 
-def beside_stored_figures(connection: Connection, run: Run, batch: Batch) -> Batch:
+def adjusted_to_stored_figures(connection: Connection, run: Run, batch: Batch) -> Batch:
     """The batch, adjusted to what its days already have.
 
     A stored attribution is brought up to date with its estimate. A model that is added to a day leaves that day's

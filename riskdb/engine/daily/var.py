@@ -9,7 +9,7 @@ from riskdb.engine.daily.figure import ESTIMATE, DailyFigure, Rows, in_storage_o
 from riskdb.engine.daily.results import MEASURES, BatchResults, Failure
 from riskdb.engine.planning.batches import Batch
 from riskdb.measures.forecast import Estimate
-from riskdb.measures.methods.table import METHODS
+from riskdb.measures.methods.registry import METHODS
 from riskdb.measures.model import Model
 from riskdb.measures.notes import note_text
 from riskdb.measures.scenario_pnl import Forecast, ScenarioPnl, forecasts
@@ -67,7 +67,7 @@ def _too_little_history(batch: Batch, model: Model, day: int) -> str:
 
 def _rows(results: BatchResults) -> Rows:
     batch = results.batch
-    present = i, rows, levels = in_storage_order(~np.isnan(results.estimates[0]))
+    i, rows, levels = in_storage_order(~np.isnan(results.estimates[0]))
     places = np.searchsorted(results.level_offsets, levels, side="right") - 1
     notes = results.notes[i, rows, places]
     is_used = np.bincount(notes, minlength=1) > 0
@@ -80,7 +80,7 @@ def _rows(results: BatchResults) -> Rows:
         "note": Text((np.cumsum(is_used) - 1)[notes], list(map(note_text, np.flatnonzero(is_used).tolist()))),
         "is_official": is_official[places] & ~batch.keeps_official[i, rows],
         "confidence": np.array([level for own in batch.models for level in own.model.confidences])[levels],
-        **{name: table[present] for name, table in zip(MEASURES, results.estimates, strict=True)},
+        **{name: table[i, rows, levels] for name, table in zip(MEASURES, results.estimates, strict=True)},
     }
 
 

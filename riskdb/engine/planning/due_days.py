@@ -69,8 +69,8 @@ class _Planner:
         work.lacking_holidays = union(
             days & calendars.needing_unknown_holidays(setup.calendar) for days, setup in spans
         )
-        today = (own_days & self._through).last()
-        wanted = self._wanted_estimates(work, today)
+        latest_day = (own_days & self._through).last()
+        wanted = self._wanted_estimates(work, latest_day)
         # A day's models are computed again together, since only one of them can be official.
         outdated = self._asked & union(track.done - track.fresh for model, track in work.before.items() if model != PNL)
         for model, days in wanted.items():
@@ -83,27 +83,27 @@ class _Planner:
         self._fill_p_values(work, wanted, progress)
         estimated = union(track.done for model, track in progress.items() if model != PNL)
         work.last_day = (estimated & self._through).last()
-        work.watched = self._asked | today | union(work.due.values())
+        work.watched = self._asked | latest_day | union(work.due.values())
 
-    def _wanted_estimates(self, work: Work, today: DaySet) -> ByModel:
+    def _wanted_estimates(self, work: Work, latest_day: DaySet) -> ByModel:
         """The days on which each model should have an estimate."""
         wanted: ByModel = {}
         for days, setup in work.timeline.spans:
             held = days & work.timeline.open & self._through
             for name, since in setup.models:
                 needs = self._needs(name, since)
-                if name == setup.official and today & held:
+                if name == setup.official and latest_day & held:
                     texts = self._breaches(name, since, setup.regime)
                     work.warnings.update(f'the official model "{name}" {text}' for text in texts)
                 with_full_window = self._calendars.day_set(setup.calendar, skip=needs)
-                if (today & held) - with_full_window:
+                if (latest_day & held) - with_full_window:
                     # The official figure must not just be absent, so it is attempted and fails by name.
                     if name == setup.official:
-                        with_full_window |= today
+                        with_full_window |= latest_day
                     else:
                         work.warnings.add(f'model "{name}" has no estimate yet: it needs {needs + 1} days of prices')
                 wanted[name] = wanted.get(name, NO_DAYS) | (held & with_full_window)
-            if today & held and not setup.models:
+            if latest_day & held and not setup.models:
                 work.warnings.add("no model covers it; widen a model's `portfolios`")
         return wanted
 
@@ -111,6 +111,7 @@ class _Planner:
         """A P&L belongs to the day that it leads into. It is due with that day, and again with either of its days."""
         calendars, estimated = self._calendars, work.estimated_before
         newly_estimated = union(work.due.values()) - estimated
+        # The days that a P&L may lead into: those asked for, and any later ones that are already published.
         reached = self._through
         if estimated:
             reached |= (estimated | work.before.get(PNL, Track()).done.later()).through_last()
@@ -119,11 +120,12 @@ class _Planner:
             calendar = calendars.day_set(setup.calendar)
             leading = calendars.leading_into(setup.calendar, reached) & days
             # Where the calendar changes, the two must agree on the next day, or one move would count twice.
-            edge = (calendar & days).last()
-            afterwards = edge.later().from_first()
+            last_of_setup = (calendar & days).last()
+            afterwards = last_of_setup.later().from_first()
             if (calendar & afterwards).first() != (own_days & afterwards).first():
-                leading -= edge
+                leading -= last_of_setup
             wanted |= leading & held
+            # The P&L into the first day that is asked for is asked for too.
             if self._asked:
                 into_asked |= (calendar - self._asked.from_first()).last() & days
             forced |= calendars.leading_into(setup.calendar, newly_estimated) & days

@@ -10,7 +10,7 @@ from riskdb.errors import RiskdbError
 from riskdb.ingest.contents import Contents
 from riskdb.ingest.feeds.feed import Feed, refuse_cut
 from riskdb.ingest.feeds.fetch import Outage
-from riskdb.ingest.kinds.table import KINDS
+from riskdb.ingest.kinds.registry import KINDS
 from riskdb.ingest.reading import limits
 from riskdb.ingest.reading.options import read_options
 from riskdb.ingest.reading.source import Source

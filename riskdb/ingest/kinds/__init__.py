@@ -1,1 +1,1 @@
-"""The kinds of input, one module each. table.py lists them."""
+"""The kinds of input, one module each. registry.py lists them."""

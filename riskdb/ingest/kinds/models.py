@@ -21,7 +21,7 @@ from riskdb.ingest.reading.formats.text import utf8
 from riskdb.ingest.reading.source import Source
 from riskdb.measures.grids import expand
 from riskdb.measures.keys import SettingError
-from riskdb.measures.methods.table import warnings_for
+from riskdb.measures.methods.registry import warnings_for
 from riskdb.store.inputs.effects import on_daily_figures
 
 

@@ -337,9 +337,13 @@ def _total_label(cells: list[str], header: Header) -> str | None:
 def _is_whole(cells: list[str], header: Header, label: str) -> bool:
     """A share or a portfolio may be called Total. Its row then has all that a holding needs."""
     keys = header.places("date", "portfolio")
-    is_plain_word = re.fullmatch(r"(?i)(grand |sub ?-?)?totals?:?", label) and label != "TOTAL"
+    is_plain_word = (
+        re.fullmatch(r"(?i)(grand |account |portfolio |fund |net |sub ?-?)?totals?:?", label) and label != "TOTAL"
+    )
     has_name = any(cells[at].strip("-") for at in header.names)
-    return has_name and all(cells[at] for at in keys) and (bool(keys) or not is_plain_word)
+    quantities = header.places("quantity", "short")
+    has_size = not quantities or any(re.search(r"\d", cells[at]) for at in quantities)
+    return has_name and has_size and all(cells[at] for at in keys) and (bool(keys) or not is_plain_word)
 
 
 def refuse_late_header(grid: Table, rows: Rows) -> None:

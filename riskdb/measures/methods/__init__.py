@@ -1,1 +1,1 @@
-"""The methods that turn scenario P&L into VaR and ES, one module each. table.py lists them."""
+"""The methods that turn scenario P&L into VaR and ES, one module each. registry.py lists them."""

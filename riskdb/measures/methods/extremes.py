@@ -14,7 +14,7 @@ from riskdb.measures.keys import Keys, SettingError
 from riskdb.measures.methods.historical import Empirical, with_rescaling, with_two_day_changes
 from riskdb.measures.model import Model, ScenarioSet, Tail
 from riskdb.measures.notes import Note
-from riskdb.measures.volatility.table import LONGEST_REFIT
+from riskdb.measures.volatility.registry import LONGEST_REFIT
 
 LEAST_WINDOW = 100
 LEAST_TAIL = 10

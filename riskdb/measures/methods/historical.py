@@ -9,7 +9,7 @@ from riskdb.measures.forecast import Distribution, Method, Source
 from riskdb.measures.keys import Keys
 from riskdb.measures.methods.smoothed import Smoothed
 from riskdb.measures.model import SEED_CHANGES, Model, Rescaling
-from riskdb.measures.volatility.table import read_volatility
+from riskdb.measures.volatility.registry import read_volatility
 
 LONGEST_WINDOW = 100_000
 

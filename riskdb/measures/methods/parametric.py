@@ -16,7 +16,7 @@ from riskdb.measures.model import Covariance, Model
 from riskdb.measures.notes import Note
 from riskdb.measures.tails import age_weights, tail_probabilities
 from riskdb.measures.volatility import garch
-from riskdb.measures.volatility.table import read_volatility
+from riskdb.measures.volatility.registry import read_volatility
 from riskdb.measures.volatility.weighted import latest, weighted_squares
 
 # The Cornish-Fisher quantile must rise between these normal quantiles, which leave out a billionth on each side.

@@ -18,7 +18,7 @@ from riskdb.measures.methods import extremes
 from riskdb.measures.methods.historical import read_scenarios, with_quantile, with_two_day_changes
 from riskdb.measures.methods.parametric import read_correction
 from riskdb.measures.model import Covariance, Model, Simulation
-from riskdb.measures.volatility.table import read_volatility
+from riskdb.measures.volatility.registry import read_volatility
 
 
 @lru_cache(maxsize=4)

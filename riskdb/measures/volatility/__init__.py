@@ -1,1 +1,1 @@
-"""The models that forecast volatility. table.py lists them."""
+"""The models that forecast volatility. registry.py lists them."""

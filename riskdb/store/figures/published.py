@@ -94,7 +94,7 @@ def for_attention(connection: Connection, day: date) -> list[str]:
         "stresses": ("stress result(s) could not be computed", "stress", "as_of = %(day)s AND pnl IS NULL"),
         "capital": (
             "portfolio(s) have no capital figure",
-            "'it lacks ' || lacks",
+            "'it lacks ' || coalesce(lacks, 'a charge')",
             "as_of = %(day)s AND charge IS NULL",
         ),
         "estimates": ("official estimate(s) have a note", "rtrim(note, '.')", f"as_of = %(day)s AND {noted}"),

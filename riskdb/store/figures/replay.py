@@ -79,8 +79,11 @@ def compare(
     """Compare rows that were computed again with the run's own.
 
     A run does not store a row again that stands unchanged, so a row is `unstored` only if no run had it by then.
-    Unless it `expects_all` the rows to be stored, such a one is passed over.
+    Unless it `expects_all` the rows to be stored, such a one is passed over. So it is in a table that
+    no run had written to by then, which a later version of riskdb may have added.
     """
+    was_in_use = one(connection, f"SELECT true FROM store.{table.name} WHERE run_id <= %s LIMIT 1", [run.id])
+    join = "LEFT" if expects_all and was_in_use else "INNER"
     keys = ["portfolio", table.dated_by, *table.key]
     cases = " ".join(
         f"WHEN NOT {_agrees(table, name)} THEN format('{name} was %%s, and is now %%s', old.{name}, new.{name})"
@@ -99,7 +102,7 @@ def compare(
                      CASE WHEN old.run_id IS NULL THEN 'the run stored no such row'
                           WHEN old.run_id <> %(run)s THEN NULL {cases} END AS change
               FROM incoming new
-              {"LEFT" if expects_all else "INNER"} JOIN (SELECT * FROM store.{table.name} f WHERE {SEEN}) old
+              {join} JOIN (SELECT * FROM store.{table.name} f WHERE {SEEN}) old
               USING ({", ".join(keys)})) compared"""
     parameters = {**seen_parameters(connection, run), "run": run.id, "shown": DIFFERENCES_SHOWN}
     found: Any = connection.execute(query, parameters).fetchone()

@@ -101,4 +101,6 @@ class Table:
 
     def encode(self, rows: Mapping[str, Any], words: Mapping[str, Sequence[str]]) -> bulk.Columns:
         """Rows as arrays by column, ready for a binary COPY. A column in `words` holds indices into its list there."""
+        for name in rows.keys() - self.columns.keys():
+            raise ValueError(f'The table "{self.name}" has no column "{name}". Declare it, or correct the name.')
         return {name: self.columns[name].encode(values, words.get(name, ())) for name, values in rows.items()}

@@ -11,7 +11,7 @@ import pandas as pd
 from riskdb.errors import RiskdbError
 from riskdb.market.factors import Factor
 from riskdb.market.series import Series
-from riskdb.measures.methods.table import parse_model
+from riskdb.measures.methods.registry import parse_model
 from riskdb.measures.model import Model
 from riskdb.study.prices import file_prices, series_of
 from riskdb.study.trials import Trial

@@ -10,6 +10,7 @@ from scipy.stats import ks_2samp, spearmanr
 from riskdb.book.book import Book
 from riskdb.engine.backtesting.capital import capital_rows
 from riskdb.engine.backtesting.supervision import Supervised, Supervision
+from riskdb.regulation.basel import VarRegime
 from tests import books
 from tests.firm import assert_same
 
@@ -79,6 +80,23 @@ def test_the_worked_example_of_six_exceptions(regime, multiplier, charge):
     days |= {"model": np.zeros(2, int), "multiplier": np.full(2, multiplier)}
     found = capital_rows(days, earlier, Supervision(1, {0: Supervised({date.min: setup}, {})}))
     assert (found["charge"][1], found["rwa"][1]) == pytest.approx((charge, 12.5 * charge))
+
+
+@pytest.mark.parametrize(
+    "ask, words",
+    [
+        (lambda days: days.mean("var_10d", 61), "earlier_days to be 60"),
+        (lambda days: days.mean_of_weeks("var_10d", 12), "earlier_days to be 83"),
+        (lambda days: days.latest("var_1d"), 'asks for "var_1d", and has only var_10d, stressed, specific'),
+    ],
+)
+def test_a_regime_cannot_ask_for_more_than_it_declared(monkeypatch, ask, words):
+    monkeypatch.setattr(VarRegime, "assess", lambda _, days: ask(days))
+    days = {"portfolio": np.zeros(1, int), "as_of": np.array(["2024-01-02"], "datetime64[D]")}
+    days |= {"currency": np.array([b"USD"]), "var_10d": np.ones(1), "stressed": np.ones(1)}
+    earlier = {name: column[:0] for name, column in days.items()}
+    with pytest.raises(ValueError, match=words):
+        capital_rows(days | {"model": np.zeros(1, int), "multiplier": np.ones(1)}, earlier, Supervision(1, {}))
 
 
 @pytest.mark.parametrize(

@@ -82,6 +82,15 @@ def test_replay_finds_a_row_that_was_removed(firm):
     assert "exception: 1" in said and "the run stored no such row" in said
 
 
+def test_a_run_from_before_a_figure_existed_still_replays(firm):
+    firm.load(**books.simple(), stresses="stress,factor,percent / Crash,A,-20")
+    firm.run()
+    with firm.connect() as connection:
+        connection.execute("ALTER TABLE store.stress DISABLE TRIGGER append_only")
+        assert connection.execute("DELETE FROM store.stress").rowcount
+    assert "is reproduced" in firm.command("replay", 1).stdout
+
+
 @pytest.mark.parametrize("book", [books.book, books.trading])
 def test_every_run_of_a_changing_book_replays(firm, book):
     firm.load(**book())

@@ -7,9 +7,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from riskdb.arrays import Floats, kernel
-from riskdb.backtest import accuracy
-from riskdb.backtest.coverage import two_sided
-from riskdb.backtest.record import Record, Result, Test, centred, dot
+from riskdb.backtest_statistics import accuracy
+from riskdb.backtest_statistics.coverage import two_sided
+from riskdb.backtest_statistics.observations import Record, Result, Test, centred, dot
 from riskdb.measures.model import HORIZON
 from riskdb.measures.tails import equal_tail
 

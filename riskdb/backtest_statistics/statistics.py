@@ -1,4 +1,4 @@
-"""The table of tests, and running them on models that may each lack some days."""
+"""The registry of tests, and running them on models that may each lack some days."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from riskdb.arrays import Flags, Floats, Ints
-from riskdb.backtest import accuracy, bunching, comparisons, coverage, shortfall
-from riskdb.backtest.record import Record, Test
+from riskdb.backtest_statistics import accuracy, bunching, comparisons, coverage, shortfall
+from riskdb.backtest_statistics.observations import Record, Test
 
 OWN_TESTS = {**coverage.TESTS, **bunching.TESTS, **shortfall.TESTS, **accuracy.TESTS}
 TESTS: dict[str, Test[Any]] = {**OWN_TESTS, **comparisons.TESTS}

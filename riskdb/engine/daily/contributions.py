@@ -11,14 +11,14 @@ import numpy as np
 
 from riskdb.arrays import Floats, Ints, run_offsets
 from riskdb.engine.daily.figure import OfficialEstimates, Rows, official_figure
-from riskdb.measures.methods.table import forecast
+from riskdb.measures.methods.registry import forecast
 from riskdb.measures.model import Model
 from riskdb.measures.scenario_pnl import forecasts
 from riskdb.store.figures.tables import figure_table
 from riskdb.store.server.tables import DAY, FLOAT, INTEGER, NAME
-from riskdb.valuation.priced import Priced
-from riskdb.valuation.pricing import Pricing
+from riskdb.valuation.portfolio_pnl import Priced
 from riskdb.valuation.revaluation import Revaluation
+from riskdb.valuation.unit_values import Pricing
 
 SCENARIOS_KEPT = 10
 INTERACTION = "interaction"

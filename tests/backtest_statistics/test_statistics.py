@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from riskdb.api import backtest, estimate
-from riskdb.backtest.statistics import TESTS, statistics
-from tests.backtest import definitions
+from riskdb.backtest_statistics.statistics import TESTS, statistics
+from tests.backtest_statistics import definitions
 
 
 def outcome(days, exceptions, level=0.99):

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from riskdb.backtest.exceptions import RECORD_WORDS, is_exception, rolling_count
+from riskdb.backtest_statistics.rolling_count import RECORD_WORDS, is_exception, rolling_count
 
 
 def test_only_a_strictly_greater_loss_is_an_exception():

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from riskdb.arrays import Floats, Ints, kernel, offsets
-from riskdb.backtest.record import Record, Result, Test, dot
+from riskdb.backtest_statistics.observations import Record, Result, Test, dot
 
 RESAMPLES = 999
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from riskdb.arrays import Flags, Floats, Ints, kernel, offsets
-from riskdb.backtest.coverage import chi_squared, likelihood_ratio
-from riskdb.backtest.record import Record, Result, Test, centred
+from riskdb.backtest_statistics.coverage import chi_squared, likelihood_ratio
+from riskdb.backtest_statistics.observations import Record, Result, Test, centred
 
 QUANTILE_LAGS = 4
 

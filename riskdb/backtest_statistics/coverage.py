@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from riskdb.arrays import Floats, Ints
-from riskdb.backtest.record import Record, Result, Test
+from riskdb.backtest_statistics.observations import Record, Result, Test
 
 SIGNIFICANCE = 0.05
 

@@ -14,7 +14,7 @@ from riskdb.pricing.families import pricer
 from riskdb.pricing.instrument import Instrument
 from riskdb.pricing.quotes import Quotes, Today
 from riskdb.valuation.holdings import Holdings
-from riskdb.valuation.priced import Priced
+from riskdb.valuation.portfolio_pnl import Priced
 
 
 class Valuation:

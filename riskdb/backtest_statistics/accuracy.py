@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from riskdb.arrays import Floats, kernel
-from riskdb.backtest.record import Record, Result, Test, dot
+from riskdb.backtest_statistics.observations import Record, Result, Test, dot
 from riskdb.measures.methods.parametric import unit_tail
 from riskdb.measures.tails import equal_tail
 

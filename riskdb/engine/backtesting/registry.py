@@ -1,4 +1,4 @@
-"""The table of the figures of the backtests."""
+"""The registry of the figures of the backtests."""
 
 from riskdb.engine.backtesting import capital, exceptions, loaded_pnl_var, pnl_attribution, statistics, traffic_light
 

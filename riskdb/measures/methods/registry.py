@@ -1,4 +1,4 @@
-"""The table of methods: from a table of settings to a model, and from scenario P&L to its figures."""
+"""The registry of methods: from a table of settings to a model, and from scenario P&L to its figures."""
 
 import math
 from collections.abc import Mapping

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
-from riskdb.backtest.statistics import TESTS
-from riskdb.backtest.statistics import statistics as compute
+from riskdb.backtest_statistics.statistics import TESTS
+from riskdb.backtest_statistics.statistics import statistics as compute
 
 
 def kupiec(x, n, p):

@@ -1,4 +1,4 @@
-"""The table of volatility models, and how each reads its settings."""
+"""The registry of volatility models, and how each reads its settings."""
 
 from collections.abc import Callable
 from dataclasses import replace

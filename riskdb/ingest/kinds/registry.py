@@ -1,4 +1,4 @@
-"""The table of the kinds of input."""
+"""The registry of the kinds of input."""
 
 from riskdb.ingest.kinds import (
     aliases,

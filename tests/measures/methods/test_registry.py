@@ -2,7 +2,7 @@ import pytest
 
 from riskdb.measures.grids import expand
 from riskdb.measures.keys import SettingError
-from riskdb.measures.methods.table import parse_model, warnings_for
+from riskdb.measures.methods.registry import parse_model, warnings_for
 
 
 def test_a_grid_makes_a_model_of_each_combination():

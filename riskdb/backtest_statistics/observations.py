@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from riskdb.arrays import Flags, Floats, Ints
-from riskdb.backtest.exceptions import is_exception
+from riskdb.backtest_statistics.rolling_count import is_exception
 from riskdb.measures.tails import tail_probability
 
 # Each series' statistic and its p-value, if the test has one. Whatever is not finite is undefined.

@@ -1,1 +1,0 @@
-"""Backtests on arrays. P&L is negative for a loss; VaR is positive for a loss."""
