@@ -341,9 +341,12 @@ def _is_whole(cells: list[str], header: Header, label: str) -> bool:
         re.fullmatch(r"(?i)(grand |account |portfolio |fund |net |sub ?-?)?totals?:?", label) and label != "TOTAL"
     )
     has_name = any(cells[at].strip("-") for at in header.names)
+    if keys:
+        return has_name and all(cells[at] for at in keys)
+    # Beside a column of quantities, a market value alone makes no holding.
     quantities = header.places("quantity", "short")
     has_size = not quantities or any(re.search(r"\d", cells[at]) for at in quantities)
-    return has_name and has_size and all(cells[at] for at in keys) and (bool(keys) or not is_plain_word)
+    return has_name and has_size and not is_plain_word
 
 
 def refuse_late_header(grid: Table, rows: Rows) -> None:
