@@ -32,6 +32,7 @@ def add(package, toy):
     (package / registry).write_text(text.replace("\nfrom ", f"\nfrom riskdb.{folder} import {toy}\nfrom ", 1))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "story, toys",
     [

@@ -29,6 +29,7 @@ def euro_book(firm, url):
 
 
 @pytest.mark.xdist_group("demo")
+@pytest.mark.long
 def test_end_of_day_retries_the_feed_and_publishes(firm, prefect):
     rates = books.prices(days=30, holidays=0).EURUSD
     body = "Date,USD,\n" + "".join(f"{day:%F},{rate},\n" for day, rate in rates[::-1].items())

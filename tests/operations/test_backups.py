@@ -21,6 +21,7 @@ def answers(firm, moments):
     return {name: sorted(firm.rows(f"SELECT t::text FROM {name} t")) for name in names}
 
 
+@pytest.mark.long
 def test_a_backup_taken_during_a_run_restores_whole_into_a_new_home(firm, tmp_path):
     firm.load(**books.book())
     firm.run(last="2021-07-01")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import httpx
 import openpyxl
+import pytest
 
 from tests import books
 from tests.services import dashboard, free_port
@@ -16,6 +17,7 @@ MODEL = "<b>m</b></script>"
 TEXT = '=HYPERLINK("http://127.0.0.1/") <script>alert(2)</script>'
 
 
+@pytest.mark.long
 def test_names_and_explanations_stay_text(firm, tab, tmp_path):
     positions = io.StringIO()
     rows = [["2021-01-04", name, "A", 100] for name in NAMES]

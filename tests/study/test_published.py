@@ -33,6 +33,7 @@ def beside(printed, ours, keys, column="value"):
     return both.assign(gap=(both.ours - both[column]).abs().round(9))
 
 
+@pytest.mark.long
 def test_hull_and_white(study):
     found, printed = study("hull_white_1998")
     printed["model"] = printed.method + printed.demean.map({True: " demeaned", False: ""})

@@ -12,6 +12,7 @@ from tests.firm import assert_same
 FACTORS = "factor,currency,shock,close_utc / A,,,21:00 / B,,,16.5 / C,JPY,,6 / OIL,,absolute,19:30 / EURUSD,,,13:15"
 
 
+@pytest.mark.long
 def test_one_day_alone_equals_that_day_in_a_backfill_however_it_is_batched(new_firm):
     book = books.book(days=330)
     positions = book["positions"].replace("2021-01-04", "2021-07-01") + "\n2021-07-01,Cash,Dollars,5,"

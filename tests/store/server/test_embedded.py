@@ -62,6 +62,7 @@ def test_it_recovers_from_a_kill_even_if_its_port_is_taken(home):
 
 
 @pytest.mark.parametrize("rights", ["CREATEROLE", "NOCREATEROLE"])
+@pytest.mark.long
 def test_postgres_15_and_a_separate_dask_give_the_same_figures(firm, postgres_15, scheduler, tmp_path, rights):
     name = rights.lower() + "_owner"
     with psycopg.connect(f"postgresql://admin@{postgres_15}/postgres", autocommit=True) as connection:
