@@ -114,10 +114,14 @@ SELECT old.as_of, old.portfolio, old.model, old.confidence, old.var_1d AS old_va
        EXISTS (SELECT FROM store.signoff s WHERE s.through >= old.as_of AND s.last_run < r.run_id) AS was_signed_off
 FROM store.outcome o
 JOIN store.run ON run.id = o.run_id
-JOIN store.replaced r USING (run_id)
-JOIN (SELECT id, run_id, as_of, portfolio, model, confidence, var_1d, es_1d FROM store.estimate
-      UNION ALL SELECT id, run_id, as_of, portfolio, model, confidence, var_1d, NULL FROM store.external) old
-    ON old.id = r.row_id AND old.run_id = ANY (ARRAY(SELECT DISTINCT unnest(replaces) FROM store.outcome))
+-- A run replaces estimates only on its own days. OFFSET 0 keeps the plan to those days, in the runs that replaced any.
+CROSS JOIN LATERAL (
+    SELECT id, run_id, as_of, portfolio, model, confidence, var_1d, es_1d FROM store.estimate
+    WHERE o.replaces <> '{}' AND run_id = ANY (o.replaces) AND as_of BETWEEN run.first_day AND run.last_day
+    UNION ALL
+    SELECT id, run_id, as_of, portfolio, model, confidence, var_1d, NULL FROM store.external
+    WHERE o.replaces <> '{}' AND run_id = ANY (o.replaces) OFFSET 0) old
+JOIN store.replaced r ON (r.run_id, r.row_id) = (o.run_id, old.id)
 LEFT JOIN (SELECT run_id, as_of, portfolio, model, confidence, var_1d, es_1d FROM store.estimate
            UNION ALL SELECT run_id, as_of, portfolio, model, confidence, var_1d, NULL FROM store.external) new
     ON (new.portfolio, new.as_of, new.model, new.confidence, new.run_id)
@@ -127,7 +131,7 @@ WHERE o.status = 'published' AND (old.var_1d, old.es_1d) IS DISTINCT FROM (new.v
 CREATE OR REPLACE VIEW reporting.restatements AS
 SELECT as_of, portfolio, model, confidence, old_var_1d, new_var_1d, run_id, reason, old_es_1d, new_es_1d, old_run_id,
        restated_by, restated_at
-FROM reporting.revisions WHERE was_signed_off;
+FROM reporting.revisions WHERE was_signed_off AND EXISTS (TABLE store.signoff);
 
 DO $$
 DECLARE
