@@ -53,7 +53,7 @@ class BatchInputs:
         self.market = Market(history, scenarios, Valuation(history, instruments, self.positions.currencies))
 
     def prices(self, dates: Days) -> Floats:
-        """The factors' values as they were loaded: (dates, factors), with NaN where there is none."""
+        """The factors' values on these dates: (dates, factors), with NaN where there is none or it is blocked."""
         return read_prices(self.connection, self.pinned.last_load, self._numbers, dates)
 
     def history(self, span: Span) -> History:
