@@ -11,7 +11,13 @@ from riskdb.flows.tasks import compute
 
 @flow(name="riskdb-backfill", flow_run_name="Backfill")
 def backfill(
-    first: date | None = None, last: date | None = None, portfolios: list[str] | None = None, reason: str | None = None
+    first: date | None = None,
+    last: date | None = None,
+    portfolios: list[str] | None = None,
+    reason: str | None = None,
+    outdated: bool = False,
 ) -> RunReport:
-    """Compute the missing days through `last`; from `first`, also the days whose inputs have changed."""
-    return compute(Request(first, last, tuple(portfolios or ()), reason))
+    """Compute the missing days through `last`; from `first`, also the days whose inputs have changed.
+
+    With `outdated`, compute again the days that are listed as outdated."""
+    return compute(Request(first, last, tuple(portfolios or ()), reason, outdated))

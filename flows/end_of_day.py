@@ -28,8 +28,8 @@ def _title() -> str:
 def end_of_day(day: date | None = None, scheduled: bool = False) -> RunReport:
     """Pull the feeds and load the inbox; publish `day`, or every day not yet computed; write the pack, and alert.
 
-    A `scheduled` run is for the day that is due. It also waits for late data, computes again the days that were
-    published without it, and backs up."""
+    Without a `day`, it also computes again the outdated days that are not signed off, unless the setting redo_outdated
+    is false. A `scheduled` run is for the day that is due. It also waits for late data, and backs up."""
     settings, errors = read_settings(), list[str]()
     night = due_night(settings)
     try:
@@ -37,7 +37,7 @@ def end_of_day(day: date | None = None, scheduled: bool = False) -> RunReport:
             request = _await_inputs(settings, night, errors)
         else:
             errors += [*tasks.pull_all(), *tasks.inbox().errors]
-            request = Request(day, day)
+            request = Request(day, day, outdated=settings.redo_outdated and not day)
         report = tasks.compute(request)
     except Exception as error:
         cause = str(error) if isinstance(error, RiskdbError) else f"{type(error).__name__}: {error}"
@@ -66,11 +66,11 @@ def _await_inputs(settings: Settings, night: Night, errors: list[str]) -> Reques
         # Feeds are asked again, but a file is refused only once.
         failed = tasks.pull_all()
         errors += tasks.inbox().errors
-        absent, redo_from = tasks.arrivals(night.day)
+        absent = tasks.arrivals(night.day)
         left = (night.cutoff - datetime.now(UTC)).total_seconds()
         if not absent or left <= 0:
             errors += failed
-            return Request(redo_from, night.day)
+            return Request(last=night.day, outdated=settings.redo_outdated)
         get_run_logger().info("Waiting until %s for %s.", f"{night.cutoff:%H:%M %Z}", absent)
         time.sleep(min(settings.poll_seconds, left))
 

@@ -26,7 +26,7 @@ from riskdb.operations.digest import queue_digest
 from riskdb.reports.packs import write_packs
 from riskdb.settings import read_settings
 from riskdb.store.inputs import loads
-from riskdb.store.inputs.arrivals import LATE_DAYS, absent_factors, absent_positions, first_day_to_redo
+from riskdb.store.inputs.arrivals import LATE_DAYS, absent_factors, absent_positions
 from riskdb.store.server.database import database_url
 from riskdb.store.server.schema import open_store
 
@@ -99,13 +99,13 @@ def load_folder(folder: Path, origin: str = "files") -> LoadReport:
 
 
 @task(name="Look for late data", task_run_name="Look for late data", **_STEP)
-def arrivals(day: date) -> tuple[str, date | None]:
-    """What the day still lacks, in words; and the first published day whose late data has come."""
+def arrivals(day: date) -> str:
+    """What the day still lacks, in words."""
     with open_store(database_url(read_settings())) as connection:
         positions = absent_positions(connection, day, loads.last_load(connection), since=day - timedelta(LATE_DAYS))
         absent = {"price(s)": absent_factors(connection, day), "portfolio(s)": sorted(positions)}
         words = [f"{len(names):,} {kind}, such as {names[0]}" for kind, names in absent.items() if names]
-        return ", and ".join(words), first_day_to_redo(connection, day)
+        return ", and ".join(words)
 
 
 @task(name="Compute and publish", task_run_name="Compute and publish", **_STEP)

@@ -59,6 +59,7 @@ class Settings:
     wait_minutes: int = 120
     poll_seconds: int = 600
     late_minutes: int = 30
+    redo_outdated: bool = True
     timeout_minutes: int = 240
     prefect_port: int = 4200
     alerts: tuple[str, ...] = field(default=(), repr=False)
@@ -174,6 +175,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "wait_minutes": _whole(0),
     "poll_seconds": _whole(1),
     "late_minutes": _whole(0),
+    "redo_outdated": _flag,
     "timeout_minutes": _whole(1),
     "prefect_port": _whole(1),
     "alerts": lambda value: _words(value.split() if isinstance(value, str) else value),

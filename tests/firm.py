@@ -9,6 +9,7 @@ from itertools import count
 import pandas as pd
 import psycopg
 
+from riskdb.corrections.withdraw import withdraw_load
 from riskdb.engine.cluster import SYNCHRONOUS
 from riskdb.engine.request import Request
 from riskdb.engine.run import run
@@ -69,8 +70,12 @@ class Firm:
         contents.add(Source(kind, f"{kind}.csv", kind, data), read_options(Keys(options)))
         return store(self.settings, contents, dry_run=dry_run)
 
-    def run(self, first=None, last=None, portfolios=(), reason=None, **settings):
-        return run(replace(self.settings, **settings), Request(day(first), day(last), tuple(portfolios), reason))
+    def run(self, first=None, last=None, portfolios=(), reason=None, outdated=False, **settings):
+        request = Request(day(first), day(last), tuple(portfolios), reason, outdated)
+        return run(replace(self.settings, **settings), request)
+
+    def withdraw(self, load_id, reason="a mistake"):
+        return withdraw_load(self.settings, load_id, reason)
 
     def environment(self, **variables):
         own = {"RISKDB_HOME": self.settings.home, "RISKDB_DATABASE_URL": self.settings.database_url or ""}

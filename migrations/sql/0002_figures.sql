@@ -1,3 +1,12 @@
+-- The day of the replaced row, which a sign-off is checked against. An entry with another day replaces nothing.
+-- It is NULL in the entries of format 1.
+ALTER TABLE store.replaced ADD day date, ADD CONSTRAINT has_day CHECK (day IS NOT NULL) NOT VALID;
+
+-- The column that dates a table of figures.
+CREATE FUNCTION store.dated_by(name text) RETURNS text LANGUAGE sql STABLE AS $$
+    SELECT coalesce(max(attname::text), 'as_of') FROM pg_attribute
+    WHERE attrelid = format('store.%I', $1)::regclass AND attname = 'date' $$;
+
 -- Makes a table into a table of figures: it gets the guard against changes, the view store.current_ of the rows that
 -- count now, and a view in the schema history. Call it again after adding a column.
 CREATE PROCEDURE store.add_figure(name text) LANGUAGE plpgsql AS $procedure$
@@ -21,19 +30,19 @@ BEGIN
         SELECT * FROM store.%I f
         WHERE CASE WHEN f.run_id = ANY (ARRAY(SELECT id FROM store.unpublished)) THEN NULL
                    WHEN f.run_id <> ALL (ARRAY(SELECT DISTINCT unnest(replaces) FROM store.outcome)) THEN true
-                   WHEN NOT EXISTS (SELECT FROM store.replaced r WHERE r.row_id = f.id
+                   WHEN NOT EXISTS (SELECT FROM store.replaced r WHERE r.row_id = f.id AND (r.day = f.%I) IS NOT FALSE
                                     AND r.run_id <> ALL (ARRAY(SELECT id FROM store.unpublished))) THEN true
               END IS NOT NULL
-    $view$, 'current_' || name, name);
+    $view$, 'current_' || name, name, store.dated_by(name));
     EXECUTE format($view$
         CREATE OR REPLACE VIEW history.%1$I AS
         SELECT %2$s FROM (
             SELECT f.*, o.finished_at AS known_from,
                    CASE WHEN f.run_id = ANY (ARRAY(SELECT DISTINCT unnest(replaces) FROM store.outcome)) THEN (
                        SELECT min(later.finished_at) FROM store.replaced r JOIN store.outcome later USING (run_id)
-                       WHERE r.row_id = f.id AND later.status = 'published') END AS known_to
+                       WHERE r.row_id = f.id AND (r.day = f.%3$I) IS NOT FALSE AND later.status = 'published') END AS known_to
             FROM store.%1$I f JOIN store.outcome o ON o.run_id = f.run_id AND o.status = 'published') versions
-    $view$, name, columns);
+    $view$, name, columns, store.dated_by(name));
 END $procedure$;
 
 -- The parts of the charge. Generating them fills in the stored rows, which no UPDATE may touch.
@@ -49,4 +58,17 @@ ALTER TABLE store.capital
 ALTER TABLE store.capital
     ALTER var_charge DROP EXPRESSION, ALTER stressed_charge DROP EXPRESSION, ALTER stressed_measure DROP EXPRESSION,
     ALTER rwa_factor DROP DEFAULT;
-CALL store.add_figure('capital');
+
+-- Loaded P&L that has no day before it is a finding.
+CREATE INDEX ON store.booked (run_id) WHERE as_of IS NULL;
+
+DO $$
+DECLARE
+    name text;
+BEGIN
+    FOREACH name IN ARRAY ARRAY['estimate', 'pnl', 'probability', 'failure', 'exception', 'light', 'capital', 'statistic',
+                                'attribution', 'scenario', 'stress', 'desk_light', 'pla', 'booked', 'external',
+                                'analysis', 'stressed'] LOOP
+        CALL store.add_figure(name);
+    END LOOP;
+END $$;

@@ -1,4 +1,9 @@
-ALTER TABLE store.load ADD notes text[] NOT NULL DEFAULT '{}';
+-- login: NULL in the loads of format 1.
+-- withdraws: the load that this one takes back. out_of_force: all the loads that no longer count once it has.
+-- renames: the old and the new name of a portfolio.
+ALTER TABLE store.load
+    ADD notes text[] NOT NULL DEFAULT '{}', ADD login text, ADD reason text,
+    ADD withdraws integer, ADD out_of_force integer[], ADD renames text[];
 
 -- Each array is NULL where no holding of the snapshot has such a value, and has -1 for a holding that has none.
 --   currencies: the symbol of an amount's currency. For a quantity, a currency that the file stated and that no
@@ -9,30 +14,22 @@ ALTER TABLE store.snapshot
     ADD currencies integer[] CHECK (cardinality(currencies) = cardinality(instruments)),
     ADD given integer[] CHECK (cardinality(given) = cardinality(instruments));
 
--- What each load makes outdated: a stage of the run, from the first of the days on which an input changed. The
--- portfolio is NULL where any may be affected.
-CREATE TABLE store.effect (
+-- A withdrawal adds a version that says that there is no value. It is a price of NaN, a definition whose terms are
+-- JSON's null, loaded P&L or VaR of NULL, or a snapshot that is_withdrawn.
+ALTER TABLE store.snapshot ADD is_withdrawn boolean NOT NULL DEFAULT false;
+ALTER TABLE store.loaded_var ALTER var_1d DROP NOT NULL;
+CREATE INDEX ON store.snapshot (portfolio, date) WHERE is_withdrawn;
+CREATE INDEX ON store.snapshot (load_id);
+CREATE INDEX ON store.definition (kind, name) WHERE terms = 'null';
+
+-- All that each load's files said, with what was stored already. riskdb/store/inputs/stated.py has the format.
+CREATE TABLE store.stated (
     load_id integer NOT NULL,
-    stage text NOT NULL CHECK (stage IN ('daily', 'backtests')),
-    portfolio text COLLATE "C",
-    first_day date NOT NULL,
-    days date[] NOT NULL
+    kind text NOT NULL,
+    columns text[],
+    series text[] NOT NULL,
+    days date[] NOT NULL,
+    cells bytea NOT NULL
 );
-CREATE INDEX ON store.effect (load_id);
-CALL store.guard('effect');
-
-INSERT INTO store.effect
-SELECT id, 'daily', NULL, affects_from, ARRAY[affects_from] FROM store.load WHERE affects_from < '9999-12-31'
-UNION ALL
-SELECT load_id, 'backtests', portfolio, min(date), array_agg(date ORDER BY date)
-FROM (SELECT load_id, portfolio, date FROM store.loaded_pnl
-      UNION SELECT load_id, portfolio, date FROM store.loaded_var
-      UNION SELECT load_id, terms ->> 'portfolio', effective_from FROM store.definition
-            WHERE kind IN ('charge', 'ruling')) changed
-GROUP BY load_id, portfolio;
-
--- The view must let go of the column before that can be dropped. It gets its real text at the end of the migration.
-CREATE OR REPLACE VIEW reporting.outdated_figures AS
-SELECT e.as_of, e.portfolio, e.model, e.currency, e.var_1d, e.run_id, l.id AS load_id, l.loaded_at, false AS is_signed_off
-FROM store.estimate e, store.load l WHERE false;
-ALTER TABLE store.load DROP affects_from;
+CREATE INDEX ON store.stated (kind, load_id);
+CALL store.guard('stated');

@@ -1,4 +1,4 @@
-"""The notes and effects of loads, the currencies and identifiers of holdings, and the parts of the capital charge."""
+"""Holdings' currencies and identifiers, the parts of capital, withdrawals, what is outdated, and restatements."""
 
 from riskdb.migrations.scripts import run_sql
 
@@ -7,7 +7,7 @@ down_revision = "0001"
 
 
 def upgrade() -> None:
-    run_sql("0002_inputs.sql", "0002_figures.sql")
+    run_sql("0002_inputs.sql", "0002_figures.sql", "0002_record.sql")
 
 
 def downgrade() -> None:

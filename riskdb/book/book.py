@@ -1,7 +1,6 @@
 """The book: a firm's definitions as some load left them, with what follows from them on any day."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from datetime import date
 from functools import cached_property
 
@@ -11,7 +10,7 @@ from riskdb.errors import RiskdbError
 from riskdb.market import calendars
 from riskdb.market.factors import Factor, describe_factor
 from riskdb.measures.model import Model
-from riskdb.pricing.families import FAMILIES, describe_instrument
+from riskdb.pricing.families import describe_instrument
 from riskdb.pricing.instrument import Instrument
 from riskdb.regulation.regimes import DEFAULT_REGIME, REGIMES
 
@@ -52,16 +51,6 @@ class Book(Definitions):
                 names.add(proxy)
                 waiting.append(proxy)
         return names
-
-    def vol_underlyings(self) -> dict[str, Factor]:
-        """What each volatility factor is the volatility of, according to the first instrument by name that uses it."""
-        found: dict[str, Factor] = {}
-        for name in sorted(self.instruments):
-            terms = self.instruments.terms(name)
-            for factor, use in FAMILIES[terms["type"]].factor_uses(terms).items():
-                if use.endswith("vol") and "factor" in terms and factor not in found:
-                    found[factor] = self.factor(terms["factor"])
-        return found
 
     def holidays_of(self, calendar: str) -> calendars.Holidays:
         """The days that holidays files open or close on a calendar."""
@@ -129,27 +118,24 @@ class Book(Definitions):
     def models_on(self, day: date) -> dict[str, date | None]:
         """The models in force, in their ranking, each with its effective date. With none, the defaults."""
         loaded: dict[str, date | None] = {}
-        for name in self.rankings.terms("models").get("names", ()):
-            if starts := [start for start in self.models[name] if start <= day]:
+        for name in self.rankings.terms("models", day).get("names", ()):
+            if starts := [start for start in self.models.get(name, ()) if start <= day]:
                 loaded[name] = max(starts)
         return loaded or dict.fromkeys(DEFAULT_MODELS)
+
+    def baselines_on(self, day: date) -> list[str]:
+        """The historical models in force, by rank. A portfolio's other models are compared with its first of these."""
+        return [
+            name
+            for name, since in self.models_on(day).items()
+            if self.model_terms(name, since)["method"] == "historical"
+        ]
 
     def model_terms(self, name: str, since: date | None) -> Terms:
         return DEFAULT_MODELS[name] if since is None else self.models[name][since]
 
     def model(self, name: str, since: date | None, is_official: bool, regime: str = DEFAULT_REGIME.name) -> Model:
         return model_of(self.model_terms(name, since), is_official, regime)
-
-    def redefined_since(self, earlier: "Book", day: date) -> set[str]:
-        """The models whose forecasts on `day` are not those that the earlier book's would be."""
-        then, now = (
-            {
-                name: replace(book.model(name, since, False), confidences=())
-                for name, since in book.models_on(day).items()
-            }
-            for book in (earlier, self)
-        )
-        return {name for name in then.keys() & now.keys() if then[name] != now[name]}
 
     def detailed(self, count: int | Sequence[str], day: date) -> set[str]:
         """The portfolios that get statistics and attribution: those that match some patterns, or the `count` that

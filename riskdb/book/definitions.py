@@ -53,9 +53,11 @@ class Definitions:
 
     # The factors that have prices.
     priced = _Kind("priced")
+    # The days whose every price has been withdrawn, under an empty name.
+    emptied = _Kind("emptied")
     # The portfolios that have positions of their own, with the days on which each opens and closes.
     holders = _Kind("holder")
-    # The order of the models.
+    # The order of the models from each effective date.
     rankings = _Kind("ranking")
     # The first day of each portfolio's loaded P&L, and of each series of its loaded VaR.
     reported = _Kind("reported")

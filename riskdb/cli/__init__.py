@@ -11,7 +11,7 @@ import sys
 import click
 
 import riskdb
-from riskdb.cli import compliance, compute, database, inputs, reports, service, study, whatif
+from riskdb.cli import compliance, compute, corrections, database, inputs, reports, service, study, whatif
 from riskdb.errors import RiskdbError
 
 
@@ -35,6 +35,8 @@ for command in (
     inputs.pull,
     inputs.inbox,
     inputs.accept,
+    corrections.withdraw,
+    corrections.rename,
     compliance.explain,
     compliance.signoff,
     compliance.replay,

@@ -6,6 +6,7 @@ from datetime import date, datetime
 import click
 
 from riskdb.cli.compute import day_option
+from riskdb.errors import printable
 from riskdb.settings import read_settings
 
 _DAY = click.argument("day", metavar="DATE", type=click.DateTime(["%Y-%m-%d"]))
@@ -41,16 +42,23 @@ def signoff(day: datetime) -> None:
 @click.command()
 @click.argument("run_id", type=click.IntRange(1))
 def replay(run_id: int) -> None:
-    """Compute a run again from its pinned inputs, storing nothing. The exit status is 1 if a figure differs."""
-    from riskdb.engine.code_version import code_version
+    """Compute a run again from its pinned inputs, storing nothing.
+
+    The exit status is 1 if a figure differs, or if the run stored none.
+    """
     from riskdb.on_demand.replay import replay
     from riskdb.store.figures.replay import DIFFERENCES_SHOWN, TOLERANCE
 
     found = replay(read_settings(), run_id)
-    if found.code_version != code_version():
-        click.echo(f"Note: it was computed by riskdb {found.code_version}, and this is {code_version()}.", err=True)
+    for note in found.surroundings:
+        click.echo(f"Note: {note}", err=True)
     unlike = {table: count - found.agreed[table] + found.unstored[table] for table, count in found.published.items()}
     total = sum(found.published.values())
+    if not total:
+        click.echo(
+            f"Run {run_id} stored no figure of its own, so there is nothing to compare and nothing is confirmed."
+        )
+        sys.exit(1)
     if not any(unlike.values()):
         click.echo(f"Run {run_id} is reproduced: all its {total:,} rows agree within {TOLERANCE:g}.")
         return
@@ -58,7 +66,7 @@ def replay(run_id: int) -> None:
     for line in [f"{table}: {count:,}" for table, count in unlike.items() if count] + found.differences[
         :DIFFERENCES_SHOWN
     ]:
-        click.echo(f"  {line}")
+        click.echo(printable(f"  {line}"))
     sys.exit(1)
 
 

@@ -22,10 +22,16 @@ def day_option(*names: str, help: str) -> Callable[[Callable[..., None]], Callab
 @day_option("--date", "day", help="Compute this day, again if its inputs have changed.")
 @day_option("--from", "first", help="Compute from this day, again where inputs have changed.")
 @day_option("--to", "last", help="Compute no later day than this.")
+@click.option("--outdated", is_flag=True, help="Compute again the figures that are listed as outdated.")
 @click.option("--portfolio", "portfolios", multiple=True, metavar="NAME", help="Only this portfolio; may be repeated.")
 @click.option("--reason", metavar="TEXT", help="Why the run is made. A day that is signed off needs one.")
 def run(
-    day: date | None, first: date | None, last: date | None, portfolios: tuple[str, ...], reason: str | None
+    day: date | None,
+    first: date | None,
+    last: date | None,
+    outdated: bool,
+    portfolios: tuple[str, ...],
+    reason: str | None,
 ) -> None:
     """Compute every day not yet computed, with backtests and capital."""
     if day and (first or last):
@@ -36,7 +42,7 @@ def run(
     from riskdb.engine.run import run
 
     with progress_display() as on_progress:
-        report = run(read_settings(), Request(day or first, day or last, portfolios, reason), on_progress)
+        report = run(read_settings(), Request(day or first, day or last, portfolios, reason, outdated), on_progress)
     sys.exit(show_run(report))
 
 

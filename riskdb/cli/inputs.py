@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 )
 @click.option("--columns", metavar="A,B,C", help='The header of a file that has none; "unused" skips a column.')
 @click.option("--allow-unknown", is_flag=True, help="Store unknown instruments. The portfolios that hold them fail.")
+@click.option("--merge", is_flag=True, help="Keep the stored terms of a portfolio that its file has no column for.")
 @click.option("--values", metavar="quantity|amount", help="What holdings with a column for each asset are in.")
 @click.option("--shift-days", type=int, default=0, metavar="N", help="Add N days to the date of each price.")
 def load(dry_run: bool, **given: Any) -> None:
@@ -86,6 +87,8 @@ def _contents(what: str, files: tuple[Path, ...], rename: tuple[str, ...], **giv
         raise click.UsageError("--factor, --column, --prefix and --shift-days go with `riskdb load prices FILE`.")
     if (given["allow_unknown"] or given["values"]) and files and what != "positions":
         raise click.UsageError("--allow-unknown and --values go with positions.")
+    if given["merge"] and files and what not in ("portfolios", "factors", "instruments"):
+        raise click.UsageError("--merge goes with portfolios.")
     if not all("=" in pair for pair in rename):
         raise click.UsageError('Write --rename as "TITLE=NAME", with the title that the file has first.')
     given |= {

@@ -39,7 +39,7 @@ def show_intake(intake: "Intake") -> bool:
 def show_run(report: "RunReport", quiet: bool = False) -> int:
     """Returns the exit status."""
     if not quiet:
-        click.echo(report)
+        click.echo(printable(str(report)))
     for warning in report.warnings:
         click.echo(f"Warning: {warning}", err=True)
     for failure in report.failures[:FAILURES_SHOWN]:

@@ -32,5 +32,5 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
                 outcomes = update_daily_figures(connection, cluster, this_run, plan, budget, on_progress)
                 exception_days = update_backtests(cluster, this_run, plan, outcomes, budget, on_progress)
                 find_exception_causes(cluster, this_run, plan, budget, exception_days)
-            publish(connection, this_run, plan, outcomes)
-        return report_published(connection, this_run, plan, outcomes)
+            changes = publish(connection, this_run, plan, outcomes)
+        return report_published(connection, this_run, plan, outcomes, changes)

@@ -1,14 +1,16 @@
 """What a run tells the person who started it: what it published, what failed, and what needs attention."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
-from riskdb.engine.planning.day_sets import union
+from riskdb.book.day_sets import union
 from riskdb.engine.planning.planner import Plan
 from riskdb.engine.planning.work import Outcome, outcomes_of
+from riskdb.outdating.summary import Outdated
 from riskdb.store.figures import published, runs
+from riskdb.store.figures.outdated import read_summary
 from riskdb.store.figures.published import Failure
 from riskdb.store.figures.runs import Run
 from riskdb.store.server.database import Connection
@@ -28,28 +30,51 @@ class RunReport:
     input_errors: list[str] = field(default_factory=list)
     # The files of the daily pack, where a flow wrote it.
     packs: list[Path] = field(default_factory=list)
+    # What it changed in figures that were published before, and what is still outdated.
+    changes: list[str] = field(default_factory=list)
+    outdated: Outdated = field(default_factory=Outdated)
 
     def __str__(self) -> str:
         if self.run_id is None:
-            return "Everything is up to date: nothing was computed."
+            return "Nothing was computed." if self.outdated else "Everything is up to date: nothing was computed."
+        if not self.portfolios:
+            return "\n".join([f"Run {self.run_id} is published. It had no figure to compute.", *self.changes])
         days = f"{self.first_day}" + (f" to {self.last_day}" if self.last_day != self.first_day else "")
-        return f"Run {self.run_id} published {self.portfolios:,} portfolio{'s' * (self.portfolios != 1)}, {days}."
+        head = f"Run {self.run_id} published {self.portfolios:,} portfolio{'s' * (self.portfolios != 1)}, {days}."
+        return "\n".join([head, *self.changes])
 
 
 def report_nothing_due(connection: Connection, plan: Plan) -> RunReport:
     """Nothing was computed, but the failures that stand are still reported."""
     latest = min(plan.request.last or date.max, runs.last_published_day(connection) or date.min)
     failures = _failures(connection, plan, outcomes_of(plan.works, {}), latest)
-    return RunReport(failures=failures, warnings=[*plan.warnings, *plan.ending_calendars.values()])
-
-
-def report_published(connection: Connection, run: Run, plan: Plan, outcomes: Sequence[Outcome]) -> RunReport:
-    assert plan.days is not None
-    portfolios = {*plan.backtests_from, *(name for work in plan.active for name in work.portfolios)}
-    warnings = [*plan.warnings, *plan.ending_calendars.values(), *published.for_attention(connection, plan.last_day)]
-    return RunReport(
-        run.id, *plan.days, len(portfolios), _failures(connection, plan, outcomes, plan.last_day), warnings
+    return _with_outdated(
+        connection, RunReport(failures=failures, warnings=[*plan.warnings, *plan.ending_calendars.values()])
     )
+
+
+def report_published(
+    connection: Connection, run: Run, plan: Plan, outcomes: Sequence[Outcome], changes: list[str]
+) -> RunReport:
+    assert plan.days is not None
+    portfolios = {
+        *plan.backtests_from,
+        *(name for work in plan.works if work.due or work.withdrawn for name in work.portfolios),
+    }
+    warnings = [
+        *plan.warnings,
+        *plan.ending_calendars.values(),
+        *published.for_attention(connection, plan.last_day, run.id),
+    ]
+    failures = _failures(connection, plan, outcomes, plan.last_day)
+    return _with_outdated(
+        connection, RunReport(run.id, *plan.days, len(portfolios), failures, warnings, changes=changes)
+    )
+
+
+def _with_outdated(connection: Connection, report: RunReport) -> RunReport:
+    outdated = Outdated(**read_summary(connection))
+    return replace(report, outdated=outdated, warnings=[*report.warnings, *[str(outdated)] * bool(outdated)])
 
 
 def _failures(connection: Connection, plan: Plan, outcomes: Iterable[Outcome], last_day: date) -> list[Failure]:

@@ -5,13 +5,13 @@ from datetime import date
 from riskdb.book.book import Book
 from riskdb.book.definitions import Terms
 from riskdb.errors import RiskdbError, suggestion
-from riskdb.ingest.load import LoadReport, report_of
+from riskdb.ingest.load import LoadReport, mark_outdated
 from riskdb.ingest.prices.checks import check_prices
 from riskdb.settings import Settings
 from riskdb.store.inputs import loads
-from riskdb.store.inputs.effects import on_daily_figures
 from riskdb.store.inputs.loads import OpenLoad
 from riskdb.store.inputs.prices import observed_days
+from riskdb.store.inputs.stated import Stated, write_stated
 from riskdb.store.server.database import Connection, database_url
 from riskdb.store.server.schema import open_store
 
@@ -48,7 +48,9 @@ def accept(settings: Settings, name: str, first: date, last: date, reason: str) 
                     f'"{name}" has no blocked value or warning to accept on {first}. '
                     f"{remedy or 'See reporting.findings.'}"
                 )
-        return report_of(connection, load, {"accepted": summary}, notes)
+            load.has_changes = True
+            notes += mark_outdated(connection, load)
+        return LoadReport(load.id, {"accepted": summary}, notes)
 
 
 def _accept_values(
@@ -69,6 +71,7 @@ def _accept_values(
         accepted[day] = {**accepted.get(day, {}), "reason": reason, "doubt": terms["check"]}
     book.price_acceptances.setdefault(factor, {}).update(accepted)
     loads.write_definitions(connection, load.id, {"acceptance": {factor: accepted}})
+    write_stated(connection, load.id, Stated.of_cells("acceptance", ((factor, day) for day in accepted)))
     return check_prices(connection, load, book, loads.number_symbols(connection, ()), None, [factor])
 
 
@@ -84,4 +87,4 @@ def _accept_positions(
     loads.write_definitions(
         connection, load.id, {"position_acceptance": {name: accepted}, "position_warning": {name: cleared}}
     )
-    load.record_change(on_daily_figures(min(warned)))
+    write_stated(connection, load.id, Stated.of_cells("position_acceptance", ((name, day) for day in accepted)))

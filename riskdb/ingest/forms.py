@@ -22,13 +22,17 @@ Parser = Callable[[str], Any]
 
 @dataclass(frozen=True)
 class Entry:
-    """One version of one definition. `place` says where it was written."""
+    """One version of one definition. `place` says where it was written.
+
+    columns: the terms that its file has a column for, empty or not. None stands for a whole definition.
+    """
 
     kind: str
     name: str
     effective_from: date
     terms: Terms
     place: Callable[[], str]
+    columns: tuple[str, ...] | None = None
 
     def error(self, message: str) -> RiskdbError:
         return RiskdbError(f"{self.place()}: {message}")
@@ -37,12 +41,6 @@ class Entry:
         """The entry of a portfolio that has several of this kind, named for the portfolio and its subject."""
         name = json.dumps([self.name, subject], ensure_ascii=False)
         return replace(self, name=name, terms={"portfolio": self.name, **self.terms})
-
-
-def portfolio_of(name: str) -> str:
-    """The portfolio in a name that `Entry.about` made."""
-    portfolio: str = json.loads(name)[0]
-    return portfolio
 
 
 def one_of(choices: Collection[str]) -> Parser:
@@ -117,6 +115,11 @@ class Form:
         return Shape(
             self.required, [key for key in (*self.texts, *self.numbers, *self.days) if key not in self.required]
         )
+
+    def partial_entries(self, table: Table, notes: list[str]) -> Iterator[Entry]:
+        """Entries that leave a stored term alone where the table has no column for it."""
+        present = tuple(key for key in table.find(self.shape) if key not in (self.required[0], "effective_from"))
+        return (replace(entry, columns=present) for entry in self.entries(table, notes))
 
     def entries(self, table: Table, notes: list[str]) -> Iterator[Entry]:
         columns, used = table.select(self.shape, notes), filled(table)

@@ -1,18 +1,20 @@
 """A load: several sources, stored together or not at all."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from riskdb.book.book import Book
-from riskdb.book.definitions import ALWAYS
 from riskdb.errors import Refusal, printable
+from riskdb.ingest.changed_terms import changed_terms
 from riskdb.ingest.contents import Contents
-from riskdb.ingest.kind import Loading
 from riskdb.ingest.kinds.registry import KINDS
+from riskdb.ingest.loading import Loading
 from riskdb.ingest.money import check_money
+from riskdb.outdating.marking import mark_load
+from riskdb.outdating.summary import Outdated
 from riskdb.settings import Settings
 from riskdb.store.figures import runs
+from riskdb.store.figures.outdated import read_summary
 from riskdb.store.inputs import loads
-from riskdb.store.inputs.effects import Stage
 from riskdb.store.inputs.loads import OpenLoad
 from riskdb.store.server.database import Connection, database_url
 from riskdb.store.server.schema import open_store
@@ -20,19 +22,31 @@ from riskdb.store.server.schema import open_store
 
 @dataclass(frozen=True)
 class LoadReport:
-    """`load_id` is None where nothing was stored. `readings` say how each file was read."""
+    """What came of a load. `load_id` is None where nothing was stored.
+
+    `readings` say how each file was read, and `changes` which stored terms differ.
+    """
 
     load_id: int | None
     summaries: dict[str, str]
     notes: list[str]
     readings: list[str] = field(default_factory=list)
     is_trial: bool = False
+    changes: list[str] = field(default_factory=list)
+    headline: str = ""
 
     def __str__(self) -> str:
         head = f"Load {self.load_id} stored." if self.load_id else "Nothing is new: no load was stored."
-        head = "A dry run: nothing was stored. The load would give:" if self.is_trial else head
+        head = "A dry run: nothing was stored. The load would give:" if self.is_trial else self.headline or head
         summaries = (f"  {kind}: {summary}" for kind, summary in self.summaries.items())
-        return "\n".join([*(f"Read {reading}." for reading in self.readings), head, *summaries])
+        return "\n".join(
+            [
+                *(f"Read {reading}." for reading in self.readings),
+                head,
+                *summaries,
+                *(f"  {line}" for line in self.changes),
+            ]
+        )
 
 
 @dataclass
@@ -56,13 +70,14 @@ def store(
     records = [source.record() for source in contents.sources]
     with open_store(database_url(settings)) as connection:
         with loads.trial_load(connection) if dry_run else loads.open_load(connection, origin, records) as load:
-            summaries = store_contents(connection, load, contents, settings.base_currency, notes)
+            summaries, changes = store_contents(connection, load, contents, settings.base_currency, notes)
             if keeping is not None:
                 _keep_later(connection, load, contents, keeping)
-        if dry_run:
-            return LoadReport(None, summaries, notes, contents.readings(), is_trial=True)
-        runs.refresh_statistics(connection, ["symbol", "definition", "price", "snapshot"])
-        return replace(report_of(connection, load, summaries, notes), readings=contents.readings())
+            notes += [f"If it were stored: {note}" if dry_run else note for note in mark_outdated(connection, load)]
+        if not dry_run:
+            runs.refresh_statistics(connection, ["symbol", "definition", "price", "snapshot"])
+    is_stored = load.has_changes and not dry_run
+    return LoadReport(load.id if is_stored else None, summaries, notes, contents.readings(), dry_run, changes)
 
 
 def _keep_later(connection: Connection, load: OpenLoad, contents: Contents, after: int) -> None:
@@ -72,23 +87,19 @@ def _keep_later(connection: Connection, load: OpenLoad, contents: Contents, afte
         raise Superseded("a later load has stored other values for its rows.", portfolios=portfolios)
 
 
-def report_of(connection: Connection, load: OpenLoad, summaries: dict[str, str], notes: list[str]) -> LoadReport:
-    return LoadReport(load.id if load.has_changes else None, summaries, [*notes, *_late_note(connection, load)])
-
-
-def _late_note(connection: Connection, load: OpenLoad) -> list[str]:
-    first = min((min(effect.days) for effect in load.effects if effect.stage is Stage.DAILY), default=None)
-    published = runs.last_published_day(connection)
-    if first is None or published is None or first > published:
+def mark_outdated(connection: Connection, load: OpenLoad) -> list[str]:
+    """The last step of a load: mark the figures that it makes outdated. Returns a note if any are published."""
+    if not load.has_changes:
         return []
-    since = "DATE" if first == ALWAYS else first
-    return [f"Published figures stay as they are. `riskdb run --from {since}` computes them again with this load."]
+    mark_load(connection, load.id)
+    outdated = Outdated(**read_summary(connection, load.id))
+    return [str(outdated)] if outdated else []
 
 
 def store_contents(
     connection: Connection, load: OpenLoad, contents: Contents, base_currency: str, notes: list[str]
-) -> dict[str, str]:
-    """Enter everything in the book, check it there, and store it. Returns a summary of each kind."""
+) -> tuple[dict[str, str], list[str]]:
+    """Enter everything in the book, check it there, and store it. Returns each kind's summary and the changed terms."""
     loading = Loading(connection, load, Book(loads.read_definitions(connection, load.id), base_currency), notes)
     parts = contents.by_kind(loading.book, notes)
     for kind in KINDS.values():
@@ -98,12 +109,8 @@ def store_contents(
     for kind, table in ((KINDS[name], table) for name, table in contents.tables):
         if kind.money and kind.shape:
             check_money(table, kind.shape, kind.money, loading.book)
-    summaries = {}
-    for kind in KINDS.values():
-        summaries[kind.name], changed = kind.store(parts[kind.name], loading)
-        for name, days in changed.items():
-            load.record_change(kind.affects(name, days, loading))
+    summaries = {kind.name: kind.store(parts[kind.name], loading) for kind in KINDS.values()}
     loading.write(*loading.changed.by_kind)
-    load.notes = [printable(contents.redacted(note)) for note in (*notes, *_late_note(connection, load))]
+    load.notes = [printable(contents.redacted(note)) for note in notes]
     notes += loading.findings
-    return {name: summary for name, summary in summaries.items() if summary}
+    return {name: summary for name, summary in summaries.items() if summary}, changed_terms(loading)

@@ -2,18 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 from typing import Any
 
 import numpy as np
 
 from riskdb.arrays import Days, Floats, Ints
 from riskdb.book.definitions import ALWAYS
-from riskdb.ingest.kind import Loading, Written
+from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.table import Table, filled
-from riskdb.store.inputs.effects import Effect, on_backtests
-from riskdb.store.inputs.pnl_var import write_reported
+from riskdb.store.inputs.pnl_var import series_name, write_reported
+from riskdb.store.inputs.stated import Stated
 from riskdb.store.server.bulk import Column, Text, optional
 
 FIGURES = {"pnl": ["actual", "hypothetical"], "var": ["var_1d"]}
@@ -54,9 +53,9 @@ def enter_series(parts: Sequence[Reported], loading: Loading) -> None:
     loading.name_portfolios(name for part in parts for name in part.portfolios)
 
 
-def store_series(kind: str, parts: Sequence[Reported], loading: Loading) -> Written:
+def store_series(kind: str, parts: Sequence[Reported], loading: Loading) -> str:
     if not parts:
-        return Written()
+        return ""
     series = sorted({own for part in parts for own in part.series})
     places = {own: place for place, own in enumerate(series)}
     codes = np.concatenate([np.array([places[own] for own in part.series])[part.codes] for part in parts])
@@ -77,15 +76,13 @@ def store_series(kind: str, parts: Sequence[Reported], loading: Loading) -> Writ
             "confidence": np.array([own[2] for own in series])[codes],
         }
     rows |= {name: optional(column) for name, column in zip(FIGURES[kind], merged.T, strict=True)}
-    if changed := write_reported(loading.connection, loading.load.id, kind, rows):
+    names = [series_name(kind, own) for own in series]
+    for figure, is_given in zip(FIGURES[kind], ~np.isnan(merged.T), strict=True):
+        loading.state(Stated.of_codes(kind, names, codes[is_given], dates[is_given], [figure]))
+    if stored := write_reported(loading.connection, loading.load.id, kind, rows):
+        loading.load.has_changes = True
         _register(loading, series, codes, dates, dict(zip(FIGURES[kind], merged.T, strict=True)))
-    stored = sum(map(len, changed.values()))
-    return Written(f"{stored:,} stored, {len(codes) - stored:,} unchanged; {dates.min()} to {dates.max()}", changed)
-
-
-def its_backtests(portfolio: str, days: Sequence[date], loading: Loading) -> Effect:
-    """Loaded P&L and VaR change no estimate, only what their portfolio is tested against."""
-    return on_backtests(portfolio, days)
+    return f"{stored:,} stored, {len(codes) - stored:,} unchanged; {dates.min()} to {dates.max()}"
 
 
 def _register(

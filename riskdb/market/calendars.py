@@ -1,12 +1,13 @@
 """The days on which a portfolio is valued."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskdb.arrays import Days
+from riskdb.arrays import Days, Flags
 
 DEFAULT = ""
 WEEKDAYS = "weekdays"
@@ -15,6 +16,10 @@ WARNING_DAYS = 60
 
 # The days that a holidays file lists for one calendar, each with whether the market is open.
 Holidays = Mapping[date, bool]
+
+# The days of exchanges as a run records them, by code. Each has the `span` of days that it covers, the weekdays that
+# are `closed` and the weekend days that are `open` among them, and the `known` span of its package's holidays.
+Pins = dict[str, dict[str, list[str]]]
 
 
 class Calendar(NamedTuple):
@@ -47,17 +52,24 @@ def exchange_codes() -> list[str]:
     return list(exchange_calendars.get_calendar_names(include_aliases=False))
 
 
-def calendar_of(name: str, observed: Days, days_of_factor: Callable[[str], Days], holidays: Holidays) -> Calendar:
+def calendar_of(
+    name: str, observed: Days, days_of_factor: Callable[[str], Days], holidays: Holidays, pins: Pins | None = None
+) -> Calendar:
     """A calendar within `observed`, the sorted days on which any factor has a value.
 
-    `days_of_factor` gives no days for a name that is no factor's, which is then an exchange's.
+    `days_of_factor` gives no days for a name that is no factor's, which is then an exchange's. Where `pins` has that
+    exchange, its days take the place of the installed ones. Where it lacks it, the installed days are added to it.
     """
     if name == DEFAULT:
         return Calendar(name, observed[np.is_busday(observed)])
     if name != WEEKDAYS and len(own := days_of_factor(name)):
         return Calendar(name, own)
     days = np.arange(observed[0], observed[-1] + 1)
-    usual = Calendar(name, days[np.is_busday(days)]) if name == WEEKDAYS else _of_exchange(name, days, holidays)
+    usual = (
+        Calendar(name, days[np.is_busday(days)])
+        if name == WEEKDAYS
+        else _of_exchange(name, days, holidays, {} if pins is None else pins)
+    )
     opened, closed = ([day for day in holidays if holidays[day] == is_open] for is_open in (True, False))
     is_session = np.isin(days, usual.days) | np.isin(days, np.array(opened, days.dtype))
     is_session &= ~np.isin(days, np.array(closed, days.dtype)) & (days >= np.datetime64(usual.first))
@@ -75,11 +87,11 @@ def packaged_years(code: str) -> tuple[date, date]:
     return date.min if earliest is None else earliest.date(), date.max if latest is None else latest.date()
 
 
-def known_years(code: str, holidays: Holidays) -> tuple[date, date]:
+def known_years(packaged: tuple[date, date], holidays: Holidays) -> tuple[date, date]:
     """The first and last day with known holidays: the package's years, and each next to them that a holidays file
     lists.
     """
-    (first, last), years = packaged_years(code), {day.year for day in holidays}
+    (first, last), years = packaged, {day.year for day in holidays}
     while last.year + 1 in years:
         last = date(last.year + 1, 12, 31)
     while first.year - 1 in years:
@@ -93,14 +105,47 @@ def _exchange(code: str) -> Any:
     return exchange_calendars.get_calendar(code)
 
 
-def _of_exchange(code: str, days: Days, holidays: Holidays) -> Calendar:
+def _of_exchange(code: str, days: Days, holidays: Holidays, pins: Pins) -> Calendar:
+    if code not in pins:
+        pins[code] = installed_pin(code, days)
+    span, closed, opened, known = (np.array(pins[code][key], days.dtype) for key in ("span", "closed", "open", "known"))
+    is_session = (np.is_busday(days) & ~np.isin(days, closed)) | np.isin(days, opened)
+    if (is_unpinned := (days < span[0]) | (days > span[1])).any():
+        is_session[is_unpinned] = _installed_sessions(code, days)[is_unpinned]
+    return Calendar(code, days[is_session], *known_years(tuple(known.tolist()), holidays))
+
+
+def installed_pin(code: str, days: Days) -> dict[str, list[str]]:
+    """The entry of Pins that the installed package gives an exchange over some consecutive days."""
+    is_session, is_weekday = _installed_sessions(code, days), np.is_busday(days)
+    lists = {"span": days[[0, -1]], "closed": days[is_weekday & ~is_session], "open": days[is_session & ~is_weekday]}
+    return {key: list(map(str, own)) for key, own in lists.items()} | {"known": list(map(str, packaged_years(code)))}
+
+
+def differs_from_installed(code: str, pin: Mapping[str, Sequence[str]]) -> bool:
+    """Whether the installed package gives other days than the pinned ones, or covers another span of years."""
+    first, last = pin["span"]
+    now = installed_pin(code, np.arange(np.datetime64(first), np.datetime64(last) + 1))
+    then, installed = (
+        (list(own["closed"]), list(own["open"]), max(own["known"][0], first), min(own["known"][1], last))
+        for own in (pin, now)
+    )
+    return then != installed
+
+
+def _installed_sessions(code: str, days: Days) -> Flags:
     """The package's sessions, and outside its years every day of the exchange's usual week."""
     earliest, latest = (np.datetime64(day) for day in packaged_years(code))
     is_packaged = (days >= earliest) & (days <= latest)
-    is_session = np.is_busday(days, _exchange(code).weekmask) & ~is_packaged
+    is_session: Flags = np.is_busday(days, _exchange(code).weekmask) & ~is_packaged
     if is_packaged.any():
         # The package refuses a range without a session, so it is asked for a month more on each side.
         start, end = max(days[0] - 31, earliest), min(days[-1] + 31, latest)
-        sessions = type(_exchange(code))(start=str(start), end=str(end)).sessions
-        is_session |= np.isin(days, sessions.to_numpy().astype(days.dtype))
-    return Calendar(code, days[is_session], *known_years(code, holidays))
+        is_session |= np.isin(days, _sessions(code, str(start), str(end)))
+    return is_session
+
+
+@lru_cache(maxsize=64)
+def _sessions(code: str, start: str, end: str) -> Days:
+    sessions: Days = type(_exchange(code))(start=start, end=end).sessions.to_numpy().astype("datetime64[D]")
+    return sessions

@@ -181,6 +181,13 @@ class Model:
         return self.ten_day_scenarios.needs
 
     @property
+    def counts_days(self) -> bool:
+        """Whether its figures depend on a day's number in the calendar, as its refits and its random draws do."""
+        scenarios, volatility = self.ten_day_scenarios, self.factor_volatility
+        is_refitted = self.reach > scenarios.reach or bool(volatility and volatility.garch)
+        return is_refitted or scenarios.step > 1 or scenarios.simulation is not None
+
+    @property
     def reach(self) -> int:
         is_fitted = self.scaling == "garch" or (self.volatility and self.volatility.garch)
         anchor = max(self.tail.refit if self.tail else 1, self.garch.refit if is_fitted else 1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from riskdb.arrays import Days
 from riskdb.backtest_statistics.statistics import REASONS
+from riskdb.book.day_sets import union
 from riskdb.engine.backtesting.batches import BacktestBatch, DueBacktest, cut_backtests
 from riskdb.engine.backtesting.figure import Backtests
 from riskdb.engine.backtesting.statistics import STATISTICS
@@ -14,12 +15,11 @@ from riskdb.engine.code_version import code_version
 from riskdb.engine.daily.contributions import CONTRIBUTIONS, WORST_SCENARIOS
 from riskdb.engine.daily.results import MEASURES
 from riskdb.engine.planning.budget import read_budget
-from riskdb.engine.planning.day_sets import union
 from riskdb.engine.planning.inputs import read_book
-from riskdb.engine.planning.progress import PNL, for_store, from_store
 from riskdb.engine.request import Request
 from riskdb.errors import RiskdbError
 from riskdb.on_demand.one_day import one_day
+from riskdb.outdating.progress import PNL, for_store, read_progress
 from riskdb.settings import Settings
 from riskdb.store.figures import published, runs, write
 from riskdb.store.figures.read import FigureReader
@@ -27,6 +27,9 @@ from riskdb.store.figures.runs import Run
 from riskdb.store.figures.write import Scope, TableRows
 from riskdb.store.server.database import Connection, database_url
 from riskdb.store.server.schema import open_store
+
+# What the reason of such a run starts with.
+DETAIL_REASON = "riskdb detail "
 
 
 def store_detail(settings: Settings, portfolio: str, day: date | None) -> tuple[int, date]:
@@ -39,22 +42,25 @@ def store_detail(settings: Settings, portfolio: str, day: date | None) -> tuple[
         runs.take_run_turn(connection)
         if (earlier := runs.last_inputs(connection)) is None:
             raise RiskdbError("Nothing is published yet. Run `riskdb run` first.")
-        # The figures rest on the last run's inputs, and the next run must still notice every load since.
+        # The figures rest on the last run's inputs.
         inputs = replace(earlier, code_version=code_version())
         book, calendars = read_book(connection, inputs, Request(portfolios=(portfolio,)))
-        axis, outdated_from = calendars.axis, None if inputs == earlier else date.min
-        progress = [(from_store(row, axis, outdated_from), row.portfolios) for row in runs.read_progress(connection)]
+        axis = calendars.axis
+        progress = read_progress(connection, axis, is_fresh=inputs == earlier)
         tracks = next((own for own, portfolios in progress if portfolio in portfolios), {})
         estimated = union(track.succeeded for model, track in tracks.items() if model != PNL)
         day = _chosen_day(portfolio, day, axis.days(estimated))
 
-        attribution = _attribution(connection, settings, portfolio, day)
+        published_now = Run(0, inputs, runs.unpublished(connection), url)
+        attribution = attribution_of(connection, settings, published_now, portfolio, day)
         budget = read_budget(connection, inputs, 1, settings.batch_memory)
-        (batch,) = cut_backtests(book, [DueBacktest(portfolio, day, statistics_day=day)], tracks, day, budget)
-        started = runs.start_run(connection, url, inputs, [], (day, day), f"riskdb detail {portfolio}", REASONS)
+        (batch,) = cut_backtests(book, [DueBacktest(portfolio, day, statistics_day=day)], tracks, budget)
+        started = runs.start_run(connection, url, inputs, [], (day, day), f"{DETAIL_REASON}{portfolio}", REASONS)
         with runs.recording_failure(connection, started):
             write.write_batch(connection, started, 1, [_statistics(connection, started, batch), *attribution])
-            runs.publish(connection, started, for_store(progress, axis))
+            with connection.transaction():
+                runs.write_progress(connection, for_store(progress, axis))
+                runs.publish(connection, started)
         return started.id, day
 
 
@@ -72,9 +78,9 @@ def _statistics(connection: Connection, run: Run, batch: BacktestBatch) -> Table
     return TableRows(STATISTICS.table, backtests.to_write(STATISTICS), scope)
 
 
-def _attribution(connection: Connection, settings: Settings, portfolio: str, day: date) -> list[TableRows]:
+def attribution_of(connection: Connection, settings: Settings, run: Run, portfolio: str, day: date) -> list[TableRows]:
     """It is computed from the very inputs of the published estimate, so that the parts add up to that."""
-    if (found := published.official_estimate(connection, portfolio, day)) is None:
+    if (found := published.official_estimate(connection, run, portfolio, day)) is None:
         return []
     (inputs, var_1d), figures = found, [CONTRIBUTIONS, WORST_SCENARIOS]
     for results in one_day(connection, settings, inputs, [portfolio], day, figures):

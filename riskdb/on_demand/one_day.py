@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 
+from riskdb.book.timeline import timelines
 from riskdb.engine.daily.batch import compute_batch
 from riskdb.engine.daily.figure import DailyFigure
 from riskdb.engine.daily.inputs import BatchInputs
@@ -10,7 +11,6 @@ from riskdb.engine.daily.results import BatchResults
 from riskdb.engine.planning.batches import Batch, cut_batches
 from riskdb.engine.planning.budget import read_budget
 from riskdb.engine.planning.inputs import read_book
-from riskdb.engine.planning.timeline import timelines
 from riskdb.engine.planning.work import Work
 from riskdb.engine.request import Request
 from riskdb.settings import Settings

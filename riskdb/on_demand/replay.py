@@ -1,39 +1,48 @@
 """Computing a past run again from its pinned inputs, and comparing."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 
 from riskdb.engine.backtesting.batches import BacktestBatch, DueBacktest, cut_backtests
-from riskdb.engine.backtesting.figure import Backtests
+from riskdb.engine.backtesting.figure import BacktestFigure, Backtests
 from riskdb.engine.backtesting.registry import BACKTEST_FIGURES
+from riskdb.engine.backtesting.statistics import STATISTICS
 from riskdb.engine.cluster import open_cluster
 from riskdb.engine.daily.batch import compute_batch
-from riskdb.engine.daily.figure import DAILY_PNL, OFFICIAL_ESTIMATE
+from riskdb.engine.daily.exception_causes import EXCEPTION_CAUSES, causes
+from riskdb.engine.daily.figure import OFFICIAL_ESTIMATE, DailyFigure
 from riskdb.engine.daily.inputs import BatchInputs
+from riskdb.engine.daily.pnl import PROBABILITIES
 from riskdb.engine.daily.registry import DAILY_FIGURES
 from riskdb.engine.daily.update import adjusted_to_stored_figures
 from riskdb.engine.figure_tables import FIGURE_TABLES
 from riskdb.engine.planning.batches import Batch, cut_batches
 from riskdb.engine.planning.budget import read_budget
-from riskdb.engine.planning.day_sets import Axis
-from riskdb.engine.planning.inputs import read_book
-from riskdb.engine.planning.progress import PNL
-from riskdb.engine.planning.timeline import timelines
+from riskdb.engine.planning.inputs import differences, pin_inputs
 from riskdb.engine.planning.work import ByModel, given_work
-from riskdb.engine.request import Request
+from riskdb.market.calendars import exchange_codes
+from riskdb.on_demand.detail import DETAIL_REASON, attribution_of
+from riskdb.outdating.progress import PNL
+from riskdb.outdating.state import State
+from riskdb.outdating.windows import ANALYSED_DAYS
 from riskdb.settings import Settings
 from riskdb.store.figures import replay as stored
 from riskdb.store.figures.read import FigureReader
+from riskdb.store.figures.renaming import count_faithful_copies, renaming_of
 from riskdb.store.figures.replay import Comparison
 from riskdb.store.figures.runs import Run
+from riskdb.store.figures.tables import FigureTable
+from riskdb.store.inputs import loads
 from riskdb.store.server.database import Connection, database_url
 from riskdb.store.server.schema import open_store
 
-_DAILY = [figure for figure in DAILY_FIGURES if figure.table.is_replayed]
-_OF_BACKTESTS = [figure for figure in BACKTEST_FIGURES if figure.table.is_replayed]
+# What a comparison found in each table, for each batch.
+Compared = list[dict[str, Comparison]]
+_OF_A_DAY = [figure for figure in DAILY_FIGURES if figure is not EXCEPTION_CAUSES]
 
 
 @dataclass(frozen=True)
@@ -42,10 +51,11 @@ class Replay:
 
     published: the rows that the run stored, and `agreed` those of them that came out the same.
     unstored: the rows that came out now, and that the store lacked after the run.
+    surroundings: each way in which the code, the settings or the calendars are no longer the run's.
     """
 
-    code_version: str
     published: dict[str, int]
+    surroundings: list[str]
     agreed: Counter[str] = field(default_factory=Counter)
     unstored: Counter[str] = field(default_factory=Counter)
     differences: list[str] = field(default_factory=list)
@@ -55,50 +65,112 @@ def replay(settings: Settings, number: int) -> Replay:
     url = database_url(settings)
     with open_store(url) as connection:
         run = stored.past_run(connection, url, number)
-        book, calendars = read_book(connection, run.inputs, Request())
-        axis, models = calendars.axis, stored.model_names(connection)
-        lines = {name: timeline for timeline, names in timelines(book, axis).items() for name in names}
-        works = given_work(lines, _computed_days(connection, run, axis))
-        since = stored.first_days(connection, run, [figure.table for figure in _OF_BACKTESTS])
-        due = [DueBacktest(name, day, size=1 + 2 * len(models) * axis.length) for name, day in since.items()]
-        counts = {table.name: stored.row_count(connection, run, table) for table in FIGURE_TABLES if table.is_replayed}
-        with open_cluster(settings) as cluster:
-            budget = read_budget(connection, run.inputs, cluster.workers, settings.batch_memory)
+        counts = {table.name: stored.row_count(connection, run, table) for table in FIGURE_TABLES}
+        found = Replay(counts, list(_surroundings(connection, settings, run)))
+        reason, day, has_models = stored.purpose(connection, run)
+        if names := renaming_of(connection, run):
             compared = [
-                *cluster.each(_compare_daily_figures, run, cut_batches(book, calendars, works, budget)),
-                *cluster.each(_compare_backtests, run, cut_backtests(book, due, models, date.max, budget)),
+                {
+                    own.name: Comparison(count_faithful_copies(connection, run, own, *names), 0, [])
+                    for own in FIGURE_TABLES
+                }
             ]
-    found = Replay(run.inputs.code_version, counts)
-    for table, comparison in (pair for _, by_table in compared for pair in by_table.items()):
+        elif reason and reason.startswith(DETAIL_REASON) and not has_models:
+            compared = _compare_detail(connection, settings, run, reason.removeprefix(DETAIL_REASON), day)
+        else:
+            compared = _compare_run(connection, settings, run) if any(counts.values()) else []
+    for table, comparison in (pair for by_table in compared for pair in by_table.items()):
         found.agreed.update({table: comparison.agreed} if comparison.agreed else {})
         found.unstored.update({table: comparison.unstored} if comparison.unstored else {})
         found.differences.extend(comparison.differences)
     return found
 
 
-def _computed_days(connection: Connection, run: Run, axis: Axis) -> dict[str, ByModel]:
-    """The days on which the run wrote a daily figure, by portfolio and model."""
-    tables = {figure.table: PNL if figure.belongs_to is DAILY_PNL else None for figure in _DAILY}
-    computed: dict[str, ByModel] = {}
-    for portfolios, model, days in stored.computed_days(connection, run, tables):
-        own = axis.set_of(np.array(days, "datetime64[D]"))
-        for name in portfolios:
-            computed.setdefault(name, {})[model] = own
-    return computed
+def _surroundings(connection: Connection, settings: Settings, run: Run) -> Iterator[str]:
+    now = pin_inputs(connection, settings)
+    if now.code_version != run.inputs.code_version:
+        yield f"It was computed by riskdb {run.inputs.code_version}, and this is {now.code_version}."
+    for difference in differences(run.inputs, now):
+        yield f"The replay uses what the run pinned. A new run would differ from it because of {difference}."
+    calendars = {
+        terms.get("calendar")
+        for terms in loads.distinct_terms(connection, run.inputs.last_load, "portfolio", ["calendar"])
+    }
+    if (
+        not run.inputs.calendars
+        and any(calendars)
+        and (codes := sorted(calendars.intersection(exchange_codes()), key=str))
+    ):
+        yield f"The run did not pin the days of {', '.join(map(str, codes))}, so the installed ones are used."
+
+
+def _compare_run(connection: Connection, settings: Settings, run: Run) -> Compared:
+    """Compute again each day, model and portfolio of which the run stored a row."""
+    state = State(connection, run.inputs)
+    book, calendars, models = state.book, state.calendars, stored.model_names(connection)
+
+    def written(*figures: DailyFigure) -> dict[str, ByModel]:
+        days_by_model: dict[str, ByModel] = {}
+        for portfolios, model, days in stored.written_days(connection, run, [figure.table for figure in figures], PNL):
+            own = calendars.axis.set_of(np.array(days, "datetime64[D]"))
+            for name in portfolios:
+                days_by_model.setdefault(name, {})[model] = own
+        return days_by_model
+
+    works = given_work(state.timelines, written(*_OF_A_DAY), written(PROBABILITIES))
+    analysed = given_work(state.timelines, written(EXCEPTION_CAUSES))
+    since = stored.first_days(connection, run, [figure.table for figure in BACKTEST_FIGURES])
+    size = 1 + 2 * len(models) * calendars.axis.length
+    due = [DueBacktest(name, day, size=size, replaces_rows=True) for name, day in since.items()]
+    with open_cluster(settings) as cluster:
+        budget = read_budget(connection, run.inputs, cluster.workers, settings.batch_memory)
+        # Any portfolio may turn out to have been attributed.
+        daily = cut_batches(book, calendars, works, budget, book.portfolio_names())
+        of_causes = cut_batches(book, calendars, analysed, budget, least_reach=ANALYSED_DAYS)
+        return [
+            *(found for _, found in cluster.each(_compare_daily_figures, run, daily)),
+            *(found for _, found in cluster.each(_compare_causes, run, of_causes)),
+            *(found for _, found in cluster.each(_compare_backtests, run, cut_backtests(book, due, models, budget))),
+        ]
 
 
 def _compare_daily_figures(connection: Connection, run: Run, number: int, batch: Batch) -> dict[str, Comparison]:
-    results, found = compute_batch(BatchInputs(connection, run.inputs, batch), _DAILY), {}
-    # Where an earlier model stayed official, the run need not have stored what belongs to an official estimate.
-    is_all_official = not adjusted_to_stored_figures(connection, run, batch).keeps_official.any()
-    for figure in _DAILY:
+    adjusted = adjusted_to_stored_figures(connection, run, batch)
+    batch = replace(batch, detailed=adjusted.detailed)
+    results, found = compute_batch(BatchInputs(connection, run.inputs, batch), _OF_A_DAY), {}
+    for figure in _OF_A_DAY:
         if rows := figure.to_write(results, replaces_rows=False).rows:
-            expects_all = is_all_official or figure.belongs_to is not OFFICIAL_ESTIMATE
+            # Where an earlier model stayed official, the run need not have stored what belongs to an official estimate.
+            expects_all = figure.belongs_to is not OFFICIAL_ESTIMATE or not adjusted.keeps_official.any()
             found[figure.table.name] = stored.compare(connection, run, figure.table, rows, expects_all)
     return found
 
 
-def _compare_backtests(connection: Connection, run: Run, number: int, batch: BacktestBatch) -> dict[str, Comparison]:
-    backtests = Backtests(FigureReader(connection, run, batch.portfolios, batch.models), batch, _OF_BACKTESTS)
-    computed = {figure.table: backtests.to_write(figure) for figure in _OF_BACKTESTS}
+def _compare_causes(connection: Connection, run: Run, number: int, batch: Batch) -> dict[str, Comparison]:
+    table = EXCEPTION_CAUSES.table
+    return {table.name: stored.compare(connection, run, table, causes(connection, run, batch))}
+
+
+def _compare_backtests(
+    connection: Connection,
+    run: Run,
+    number: int,
+    batch: BacktestBatch,
+    figures: Sequence[BacktestFigure] = BACKTEST_FIGURES,
+) -> dict[str, Comparison]:
+    backtests = Backtests(FigureReader(connection, run, batch.portfolios, batch.models), batch, figures)
+    computed = {figure.table: backtests.to_write(figure) for figure in figures}
     return {table.name: stored.compare(connection, run, table, rows) for table, rows in computed.items() if rows}
+
+
+def _compare_detail(connection: Connection, settings: Settings, run: Run, portfolio: str, day: date) -> Compared:
+    """`riskdb detail` attributes an estimate from that estimate's own inputs, which may be older than its run's."""
+    book, budget = State(connection, run.inputs).book, read_budget(connection, run.inputs, 1, settings.batch_memory)
+    (batch,) = cut_backtests(
+        book, [DueBacktest(portfolio, day, statistics_day=day)], stored.model_names(connection), budget
+    )
+    found = _compare_backtests(connection, run, 1, batch, [STATISTICS])
+    for table, rows, _ in attribution_of(connection, settings, run, portfolio, day):
+        if rows and isinstance(table, FigureTable):
+            found[table.name] = stored.compare(connection, run, table, rows)
+    return [found]

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from riskdb.arrays import Floats
 from riskdb.engine.daily.inputs import BatchInputs
-from riskdb.engine.daily.stressed_risk import factor_facts
+from riskdb.engine.daily.stressed_risk import Classifier
 from riskdb.engine.planning.batches import Span, period_span
 from riskdb.engine.planning.inputs import pin_inputs, read_book
 from riskdb.engine.request import Request
@@ -74,4 +74,5 @@ def _figure_of_each_year(inputs: BatchInputs, span: Span, measure: StressedMeasu
     def years(pnl: Floats) -> Floats:
         return np.ascontiguousarray(sliding_window_view(pnl[0], YEAR_DAYS))
 
-    return measure.of_periods(history, years, model, factor_facts(inputs))
+    classifier = Classifier(inputs)
+    return measure.of_periods(history, years, model, classifier.facts(classifier.underlyings(revaluation.holdings, 0)))

@@ -8,7 +8,7 @@ from riskdb.operations import alerts
 from riskdb.reports.columns import counted, money
 from riskdb.reports.pages.overview import EXCEPTIONS
 from riskdb.reports.pages.subjects import last_day
-from riskdb.reports.pages.warnings import OPEN_NOTES
+from riskdb.reports.pages.warnings import outdated
 from riskdb.settings import Settings
 from riskdb.store.server.database import database_url
 from riskdb.store.server.reader import Row, Views, open_views, reading_url
@@ -38,6 +38,13 @@ TOPICS = (
         "They have no figures for that day. Do as the reason says, then `riskdb run`.",
     ),
     Topic(
+        "correction",
+        f"""SELECT finished_at AS day, place, run_id, change
+            FROM runs, unnest(changes) WITH ORDINALITY AS c (change, place) WHERE {_NEW}""",
+        "Run {run_id} computed published days again. {change}",
+        "reporting.revisions has each VaR that changed, and reporting.restatements all that changed on closed days.",
+    ),
+    Topic(
         "absent input",
         f"""SELECT date AS day, message FROM findings WHERE {_NEW} AND date {_RECENT}""",
         "{message}",
@@ -47,7 +54,7 @@ TOPICS = (
         "blocked price",
         "SELECT date AS day, message FROM findings WHERE severity = 'blocking' AND load_id > %(load)s",
         "{message}",
-        "Load a correction, or clear a true value with `riskdb accept`; then `riskdb run --from DATE`.",
+        "Load a correction, or clear a true value with `riskdb accept`; then `riskdb run --outdated`.",
     ),
     Topic(
         "data warning",
@@ -58,7 +65,7 @@ TOPICS = (
     Topic(
         "load note",
         # The same columns are left out of the same export each day, which is news only once.
-        f"""SELECT loaded_at AS day, load_id, note FROM ({OPEN_NOTES}) n WHERE load_id > %(load)s AND NOT EXISTS (
+        """SELECT loaded_at AS day, load_id, note FROM load_notes n WHERE load_id > %(load)s AND NOT EXISTS (
                 SELECT FROM load_notes told WHERE told.load_id <= %(load)s AND position(' not used' IN n.note) > 0
                   AND split_part(told.note, ': ', 3) = nullif(split_part(n.note, ': ', 3), ''))""",
         "Load {load_id}: {note}",
@@ -105,6 +112,10 @@ def queue_digest(settings: Settings, errors: Sequence[str]) -> str:
         # A restored database may be behind what was said.
         told = {name: min(said.get(name, 0), number) for name, number in now.items()}
         news = dict(filter(None, (_news(views, topic, day=day, **told) for topic in TOPICS)))
+        if stale := outdated(views):
+            news[counted(stale.portfolios, "outdated portfolio")] = (
+                f"- {stale}\nreporting.outdated_figures lists the days."
+            )
         if errors:
             news[counted(len(errors), "error")] = _listed(errors[:EXAMPLES], len(errors))
         text = "\n\n".join(f"{heading}:\n{lines}" for heading, lines in news.items())

@@ -12,7 +12,7 @@ from riskdb.operations.schedule import loaded_holidays, overdue_day
 from riskdb.reports.columns import counted, moment
 from riskdb.reports.pages.overview import EXCEPTIONS
 from riskdb.reports.pages.subjects import last_day
-from riskdb.reports.pages.warnings import ABSENT, NOTES, WARNINGS
+from riskdb.reports.pages.warnings import ABSENT, NOTES, WARNINGS, outdated
 from riskdb.settings import Settings
 from riskdb.store.server.database import Lock
 from riskdb.store.server.reader import Views
@@ -40,6 +40,7 @@ _GAUGES = {
     "run_duration_seconds": "How long that run took.",
     "backup_timestamp_seconds": "When the last nightly backup was written.",
     "failed_portfolios": "Portfolios with a failure on the last published day.",
+    "outdated_portfolios": "Portfolios with published figures that a later change of inputs has made outdated.",
     "blocked_prices": "Values that are kept out of risk.",
     "absent_inputs": "Prices and positions of the last published day that have not arrived.",
     "warnings": "Warnings on the prices and positions behind the last published day, or loaded since.",
@@ -72,6 +73,9 @@ class Status:
     refused_files: int = 0
     # The text of the latest few warnings and notes.
     examples: Sequence[str] = ()
+    outdated_portfolios: int = 0
+    # What is outdated, and each setting that is not the one of the last run, in sentences.
+    outdated: Sequence[str] = ()
 
     @property
     def is_late(self) -> bool:
@@ -101,6 +105,7 @@ class Status:
             yield self.lateness
         elif self.published_at:
             yield f"{self.day} is published. The last run ended at {moment(self.published_at)}."
+        yield from map(printable, self.outdated)
         for count, noun, where in (
             (self.failed_portfolios, "failed portfolio", "reporting.failures"),
             (self.blocked_prices, "blocked price", "reporting.findings"),
@@ -137,10 +142,18 @@ class Status:
 def read_status(settings: Settings, views: Views) -> Status:
     day, is_alive = last_day(views), views.value(_IS_ALIVE, key=int(Lock.RUN))
     latest = views.row("SELECT run_id, status, message FROM runs ORDER BY run_id DESC LIMIT 1")
-    published = views.row("""SELECT finished_at, extract(epoch FROM finished_at - started_at)::float AS seconds
+    published = views.row("""SELECT finished_at, extract(epoch FROM finished_at - started_at)::float AS seconds,
+                                    settings
                              FROM runs WHERE status = 'published' ORDER BY run_id DESC LIMIT 1""")
     is_unfinished = latest.get("status") == "running"
     cause = "It was stopped before it could publish." if is_unfinished and not is_alive else latest.get("message")
+    stale = outdated(views)
+    other_settings = [
+        f"The setting {name} is {getattr(settings, name)}, and the last run had {value}. "
+        "The next run lists the figures that this outdates."
+        for name, value in published.get("settings", {}).items()
+        if getattr(settings, name) != value
+    ]
     return Status(
         day,
         overdue_day(settings, loaded=loaded_holidays(settings, views)),
@@ -151,5 +164,7 @@ def read_status(settings: Settings, views: Views) -> Status:
         backups.last_written(settings),
         len(alerts.unsent(settings)),
         refused_files=len(waiting_in(settings.home / settings.inbox)),
+        outdated_portfolios=stale.portfolios,
+        outdated=[*[f"{stale} See reporting.outdated_figures."] * bool(stale), *other_settings],
         **views.row(_COUNTS, day=day),
     )

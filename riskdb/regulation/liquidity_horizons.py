@@ -63,11 +63,11 @@ def horizon(factor: Factor, own_class: str, domestic: str) -> int:
     return _HORIZONS[own_class][factor.kind == "vol"]
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=16)
 def treatment(facts: FactorFacts) -> Treatment:
     """How FRTB treats each factor. Once any is marked for the reduced set, those that are not marked are outside it."""
     has_list = any(terms.get("reduced_set") for terms in facts.declared.values())
-    underlyings, classes, horizons, reduced = facts.underlyings(), [], [], []
+    underlyings, classes, horizons, reduced = facts.underlyings, [], [], []
     for factor in facts.factors:
         terms = facts.declared.get(factor.name, {})
         classes.append(risk_class(factor, underlyings.get(factor.name)))

@@ -15,12 +15,12 @@ class FactorFacts:
     """The factors that some portfolios depend on, and what else a regime may need to classify them.
 
     declared: the terms of every declared factor, by name.
-    underlyings: gives what each volatility factor is the volatility of.
+    underlyings: what each volatility factor is the volatility of.
     """
 
     factors: Sequence[Factor]
     declared: Mapping[str, Mapping[str, Any]]
-    underlyings: Callable[[], Mapping[str, Factor]]
+    underlyings: Mapping[str, Factor]
     base_currency: str
 
 

@@ -25,12 +25,13 @@ _TITLES = {
     "word": {
         "currency": "Currency", "basis": "P&L", "kind": "Kind", "regime": "Regime", "category": "Category",
         "origin": "Origin", "finding": "Finding", "who": "By", "code_version": "Code", "role": "Role",
-        "period": "Period", "checksum": "SHA-256",
+        "period": "Period", "figure": "Figure", "subject": "Of", "term": "Term", "checksum": "SHA-256",
     },
     "state": {"zone": "Zone", "status": "Status", "severity": "Severity", "verdict": "Verdict", "remark": "Note"},
     "text": {
         "reason": "Reason", "message": "Message", "summary": "What riskdb found", "explanation": "Explanation",
-        "source": "Source", "meaning": "Meaning", "definition": "Definition", "note": "Note",
+        "source": "Source", "meaning": "Meaning", "definition": "Definition", "note": "Note", "cause": "Cause",
+        "old_term": "Before", "new_term": "After",
     },
     "date": {
         "as_of": "As of", "date": "Date", "exception_date": "Date", "scenario_date": "Day", "first_day": "From",
@@ -40,8 +41,7 @@ _TITLES = {
     "money": {
         "var_1d": "1-day VaR", "es_1d": "1-day ES", "charge": "Capital", "pnl": "P&L", "loss": "Loss",
         "excess": "Beyond VaR", "used": "Used", "limit_amount": "Limit", "latest": "Latest", "mean": "Mean",
-        "maximum": "Highest", "minimum": "Lowest", "alone": "VaR alone", "old_var_1d": "Old VaR",
-        "new_var_1d": "New VaR", "mean_var": "Mean VaR",
+        "maximum": "Highest", "minimum": "Lowest", "alone": "VaR alone", "mean_var": "Mean VaR",
     },
     "id": {"run_id": "Run", "load_id": "Load", "rank": "Rank"},
     "count": {
@@ -50,7 +50,7 @@ _TITLES = {
     },
     "number": {
         "multiplier": "Multiplier", "seconds": "Seconds", "times": "Times VaR", "sigmas": "Times volatility",
-        "score": "Loss score", "spearman": "Spearman",
+        "score": "Loss score", "spearman": "Spearman", "old_value": "Before", "new_value": "After",
     },
     "level": {"value": "Value", "move": "Move"},
     "percent": {"utilisation": "Limit use", "share": "Share", "rate": "Rate", "confidence": "Level"},
@@ -61,8 +61,8 @@ COLUMNS = {name: Column(name, title, kind) for kind, titles in _TITLES.items() f
 SEARCHED = ("name", "word", "state", "text", "date")
 _TONES = {
     "good": ("green", "published", "passes", "better"),
-    "warn": ("yellow", "amber", "warning", "running", "worse", "no figure", "no capital"),
-    "bad": ("red", "failed", "blocking", "fails", "breach"),
+    "warn": ("yellow", "amber", "warning", "running", "worse", "no figure", "no capital", "withdrawn"),
+    "bad": ("red", "failed", "blocking", "fails", "breach", "outdated"),
 }
 
 

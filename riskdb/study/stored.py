@@ -11,6 +11,7 @@ import numpy as np
 
 from riskdb.arrays import Days, Floats
 from riskdb.book.book import Book
+from riskdb.book.day_sets import NO_DAYS, union
 from riskdb.book.definitions import ALWAYS, Versions
 from riskdb.book.setups import model_of
 from riskdb.engine.cluster import OnProgress, open_cluster
@@ -19,16 +20,15 @@ from riskdb.engine.daily.inputs import BatchInputs
 from riskdb.engine.daily.results import BatchResults
 from riskdb.engine.planning.batches import Batch, cut_batches
 from riskdb.engine.planning.budget import read_budget
-from riskdb.engine.planning.day_sets import NO_DAYS, union
 from riskdb.engine.planning.due_days import find_work
 from riskdb.engine.planning.inputs import pin_inputs, read_book
-from riskdb.engine.planning.progress import PNL
 from riskdb.engine.planning.work import Work
 from riskdb.engine.request import Request
 from riskdb.errors import RiskdbError
 from riskdb.evaluation.rolling import Rolled
 from riskdb.evaluation.scores import score, together
 from riskdb.measures.model import Model
+from riskdb.outdating.progress import PNL
 from riskdb.settings import Settings
 from riskdb.store.figures.runs import Inputs
 from riskdb.store.inputs import loads
@@ -52,7 +52,9 @@ def study_stored(settings: Settings, path: Path | None, request: Request, on_pro
         own["ranking"] = {"models": {ALWAYS: {"names": list(tables)}}}
         # Everything is read now, since the book is used after the connection has closed.
         book = Book(loads.read_definitions(connection, inputs.last_load) | own, book.base_currency)
-        works = [work for work in find_work(book, calendars, [], Request(portfolios=request.portfolios)) if work.due]
+        works = [
+            work for work in find_work(book, calendars, [], [], Request(portfolios=request.portfolios)) if work.due
+        ]
         budget = read_budget(connection, inputs, 1, settings.batch_memory)
         days = calendars.axis.between(request.first, request.last)
         for work in works:

@@ -10,11 +10,12 @@ import numpy as np
 
 from riskdb.arrays import Days
 from riskdb.book.book import Book
+from riskdb.book.definitions import ALWAYS
 from riskdb.engine.backtesting.supervision import Supervision, read_supervised
 from riskdb.engine.planning.budget import BatchBudget
 from riskdb.engine.planning.planner import Plan
-from riskdb.engine.planning.progress import PNL
 from riskdb.engine.planning.work import Outcome
+from riskdb.outdating.progress import PNL
 from riskdb.regulation.regimes import DEFAULT_REGIME
 
 BYTES_PER_ESTIMATE = 400
@@ -28,8 +29,8 @@ class BacktestBatch:
 
     statistics_days: the day on which each gets statistics, or its last before that. NaT asks for none.
     models: the name of every model, computed or loaded. Rows refer to one by its place here.
-    levels: the confidence levels of each model that is computed.
-    baselines: the models that capital may be compared with, the best first.
+    levels: the confidence levels of each version of a model that is computed, by its name and effective date.
+    baselines: the models that capital may be compared with, the best first, by the day from which they are.
     replaces_rows: whether stored figures may lie on these days.
     """
 
@@ -37,8 +38,8 @@ class BacktestBatch:
     since: Days
     statistics_days: Days
     models: list[str]
-    levels: Mapping[str, Sequence[float]]
-    baselines: list[str]
+    levels: Mapping[tuple[str, date | None], Sequence[float]]
+    baselines: Mapping[date, list[str]]
     replaces_rows: bool
     supervision: Supervision
 
@@ -58,7 +59,7 @@ def due_backtests(plan: Plan, outcomes: Iterable[Outcome]) -> Iterator[DueBackte
     axis = plan.calendars.axis
     for work, portfolios, failed in outcomes:
         changed = work.changed(failed)
-        if not (names := [name for name in portfolios if changed or name in plan.backtests_from]):
+        if not (changed or work.backtests_from):
             continue
         since = axis.first_day(changed) if changed else date.max
         last_day = axis.last_day(work.last_day) if work.last_day else date.max
@@ -68,11 +69,11 @@ def due_backtests(plan: Plan, outcomes: Iterable[Outcome]) -> Iterator[DueBackte
         recent_size += min(max(map(len, done), default=1), DEFAULT_REGIME.average_days)
         whole_size = 1 + sum(2 * len(days) + STATISTICS_COST for days in done)
         replaces_rows, reported = work.replaces_rows, plan.book.reported
-        for name in names:
-            is_detailed, is_outdated = name in plan.detailed, name in plan.backtests_from
+        for name in portfolios:
+            is_detailed, is_outdated = name in plan.detailed, work.backtests_from is not None
             yield DueBacktest(
                 name,
-                min(since, plan.backtests_from[name]) if is_outdated else since,
+                max(min(since, work.backtests_from or date.max), plan.first_open_day),
                 last_day if is_detailed else None,
                 whole_size if is_detailed or is_outdated else recent_size,
                 replaces_rows or is_outdated or name in reported,
@@ -80,14 +81,16 @@ def due_backtests(plan: Plan, outcomes: Iterable[Outcome]) -> Iterator[DueBackte
 
 
 def cut_backtests(
-    book: Book, due: Iterable[DueBacktest], computed_models: Iterable[str], today: date, budget: BatchBudget
+    book: Book, due: Iterable[DueBacktest], computed_models: Iterable[str], budget: BatchBudget
 ) -> Iterator[BacktestBatch]:
-    """Batches of like sizes, the same number for each worker. The models' settings are those of `today`."""
+    """Batches of like sizes, the same number for each worker."""
     loaded_models = (model for name in book.reported for model, _, _ in book.reported.terms(name).get("var", ()))
     models, supervised = sorted({*computed_models, *loaded_models} - {PNL}), read_supervised(book)
-    in_force = {name: book.model(name, since, False) for name, since in book.models_on(today).items()}
-    levels = {name: model.confidences for name, model in in_force.items()}
-    baselines = [name for name, model in in_force.items() if model.method == "historical"]
+    turns = sorted({ALWAYS}.union(*book.models.values()))
+    levels = {
+        version: book.model(*version, False).confidences for day in turns for version in book.models_on(day).items()
+    }
+    baselines = {day: book.baselines_on(day) for day in turns}
     groups: dict[bool, list[DueBacktest]] = {}
     for one in due:
         groups.setdefault(one.replaces_rows, []).append(one)

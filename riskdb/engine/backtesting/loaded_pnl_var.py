@@ -21,14 +21,13 @@ _BOOKED = figure_table(
     "booked",
     {"as_of": DAY.or_null, "currency": NAME, "actual": FLOAT.or_null, "hypothetical": FLOAT.or_null},
     dated_by="date",
-    is_replayed=False,
+    indexes=(Index(("date",)), Index(("portfolio", "date")), Index(("run_id",), "as_of IS NULL")),
 )
 _EXTERNAL = figure_table(
     "external",
     {"model": NAME, "confidence": FLOAT, "currency": NAME, "var_1d": FLOAT},
     key=("model", "confidence"),
     indexes=(Index(("portfolio", "as_of")),),
-    is_replayed=False,
 )
 BOOKED_PNL = BacktestFigure(_BOOKED, _pnl_rows)
 EXTERNAL_VAR = BacktestFigure(_EXTERNAL, _var_rows)

@@ -1,11 +1,13 @@
 """The observations of a backtest: each VaR, computed or loaded, beside the next day's hypothetical and actual P&L."""
 
 from datetime import date
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from riskdb.arrays import Days, Flags, Floats, Ints
+from riskdb.book.setups import Setup
 from riskdb.engine.backtesting.batches import BacktestBatch
 from riskdb.engine.backtesting.columns import NEVER, ORIGIN, day_of, find, joined, key, select, series_of, values_at
 from riskdb.engine.backtesting.supervision import REGIME_LIST, Supervision
@@ -158,12 +160,19 @@ def _failed_estimates(batch: BacktestBatch, failures: Rows) -> list[Rows]:
     is_official = official_names == np.array(batch.models)[models]
     regimes = supervision.regimes(portfolios, as_of)
     for level in dict.fromkeys(level for regime in REGIME_LIST for level in regime.levels):
-        of_model = np.array([level in batch.levels.get(name, ()) for name in batch.models], bool)[models]
+        of_model = np.zeros(len(as_of), bool)
+        for place in np.unique(models).tolist():
+            computes = partial(_computes, batch, batch.models[place], level)
+            of_model |= (models == place) & supervision.of_setup(computes, portfolios, as_of, False)
         of_regime = np.array([level in regime.levels for regime in REGIME_LIST])[regimes]
         rows = _blank_estimates(supervision, portfolios, as_of, models, np.full(len(as_of), level))
         rows |= {"is_official": is_official, "is_computed": np.ones(len(as_of), bool)}
         parts.append(select(rows, of_model | (is_official & of_regime)))
     return parts
+
+
+def _computes(batch: BacktestBatch, model: str, level: float, setup: Setup) -> bool:
+    return any(version[0] == model and level in batch.levels[version] for version in setup.models)
 
 
 def _absent_loaded_var(batch: BacktestBatch, loaded: Rows, days: Ints) -> list[Rows]:

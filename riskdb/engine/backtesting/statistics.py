@@ -41,12 +41,13 @@ def _rows(backtests: Backtests) -> Rows | None:
     for rows, name in ((estimates, "as_of"), (pairs, "date")):
         np.maximum.at(ends.view(np.int64), rows["portfolio"], rows[name].view(np.int64))
     wanted = backtests.recent({**wanted, "as_of": np.minimum(wanted["as_of"], ends[wanted["portfolio"]])}, "as_of")
-    preferred = [batch.models.index(name) for name in batch.baselines if name in batch.models]
     is_whole, parts = ~np.isnan(pairs["pnl"] + pairs["var_1d"]), list[Rows]()
     for basis in range(len(BASES)):
         own = select(pairs, is_whole & (pairs["basis"] == basis))
         for day in np.unique(wanted["as_of"]):
             if len(chosen := _chosen(wanted, day, own, basis)):
+                baselines = batch.baselines[max(since for since in batch.baselines if since <= day)]
+                preferred = [batch.models.index(name) for name in baselines if name in batch.models]
                 parts += _of_day(estimates, own, chosen, day, preferred, basis)
     return joined(parts) if parts else None
 
@@ -124,6 +125,5 @@ _TABLE = figure_table(
     {"model": NAME, "confidence": FLOAT, "basis": one_of(BASES), "period": one_of(list(PERIODS))}
     | {"observations": INTEGER.array, "statistics": FLOAT.array, "p_values": FLOAT.array},
     key=("model", "confidence", "basis", "period"),
-    is_replayed=False,
 )
 STATISTICS = BacktestFigure(_TABLE, _rows, _wanted_portfolios)

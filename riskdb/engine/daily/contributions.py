@@ -143,7 +143,6 @@ CONTRIBUTIONS = official_figure(
         {"model": NAME, "confidence": FLOAT, "breakdown": NAME, "names": NAME.array}
         | dict.fromkeys(("var_1d", "es_1d", "standalone_var_1d", "standalone_es_1d"), FLOAT.array),
         key=("model", "confidence", "breakdown"),
-        is_replayed=False,
     ),
     _contribution_rows,
 )
@@ -152,7 +151,6 @@ WORST_SCENARIOS = official_figure(
         "scenario",
         {"model": NAME, "rank": INTEGER, "scenario_date": DAY, "pnl": FLOAT},
         key=("model", "rank"),
-        is_replayed=False,
     ),
     _worst_scenario_rows,
 )

@@ -1,32 +1,34 @@
 """What was behind the loss on a day with an exception."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from riskdb.arrays import Days, Floats, Ints, ranges
+from riskdb.arrays import Floats, Ints, ranges
+from riskdb.book.day_sets import DaySet
 from riskdb.engine.cluster import Cluster
 from riskdb.engine.daily.figure import DAILY_PNL, DailyFigure, Rows
 from riskdb.engine.daily.inputs import BatchInputs
 from riskdb.engine.planning.batches import Batch, cut_batches
 from riskdb.engine.planning.budget import BatchBudget
 from riskdb.engine.planning.planner import Plan
-from riskdb.engine.planning.progress import PNL
 from riskdb.engine.planning.work import given_work
 from riskdb.measures.model import Volatility
 from riskdb.measures.volatility.weighted import forecasts
+from riskdb.outdating.progress import PNL
+from riskdb.outdating.windows import ANALYSED_DAYS
 from riskdb.store.figures import write
 from riskdb.store.figures.runs import Run
 from riskdb.store.figures.tables import backfill_indexes, figure_table
+from riskdb.store.server.bulk import Columns
 from riskdb.store.server.database import Connection
 from riskdb.store.server.tables import DAY, FLOAT, NAME, TEXT
 from riskdb.valuation.holdings import Holdings
 from riskdb.valuation.revaluation import Market
 
-# The changes behind the volatility that an exception's moves are measured against.
-ANALYSED_DAYS = 100
 CAUSES = 5
 IN_SUMMARY = 2
 VOLATILITY = Volatility("ewma", 0.94, ANALYSED_DAYS)
@@ -42,7 +44,6 @@ EXCEPTION_CAUSES = DailyFigure(
         | dict.fromkeys(("instrument_pnl", "factor_pnl", "changes", "sigmas"), FLOAT.array),
         dated_by="date",
         indexes=backfill_indexes("date"),
-        is_replayed=False,
     ),
     DAILY_PNL,
     # Its rows come in a later step, once the backtests have found the exceptions.
@@ -51,19 +52,28 @@ EXCEPTION_CAUSES = DailyFigure(
 
 
 def find_exception_causes(
-    cluster: Cluster, run: Run, plan: Plan, budget: BatchBudget, days: Mapping[str, Days]
+    cluster: Cluster, run: Run, plan: Plan, budget: BatchBudget, days: Mapping[str, DaySet]
 ) -> None:
     """Store what was behind the P&L out of these as-of days of each portfolio."""
     timelines = {name: work.timeline for work in plan.works for name in work.portfolios}
-    works = given_work(timelines, {name: {PNL: plan.calendars.axis.set_of(own)} for name, own in days.items()})
+    works = given_work(timelines, {name: {PNL: own} for name, own in days.items()})
+    replaces_rows = any(work.cleared for work in plan.works)
     batches = cut_batches(plan.book, plan.calendars, works, budget, least_reach=ANALYSED_DAYS)
+    batches = (replace(batch, replaces_rows=replaces_rows) for batch in batches)
     list(cluster.each(store_causes, run, batches))
 
 
 def store_causes(connection: Connection, run: Run, number: int, batch: Batch) -> None:
-    table = EXCEPTION_CAUSES.table
-    rows = table.encode(_rows(BatchInputs(connection, run.inputs, batch)), {"portfolio": batch.portfolios})
-    write.write_batch(connection, run, number, [write.TableRows(table, rows)])
+    scope = DAILY_PNL.replaced(batch) if batch.replaces_rows else None
+    write.write_batch(
+        connection, run, number, [write.TableRows(EXCEPTION_CAUSES.table, causes(connection, run, batch), scope)]
+    )
+
+
+def causes(connection: Connection, run: Run, batch: Batch) -> Columns:
+    return EXCEPTION_CAUSES.table.encode(
+        _rows(BatchInputs(connection, run.inputs, batch)), {"portfolio": batch.portfolios}
+    )
 
 
 def _rows(inputs: BatchInputs) -> Rows:

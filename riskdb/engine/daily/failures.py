@@ -35,7 +35,7 @@ def _scope_of_attempts(batch: Batch) -> Scope:
 
 
 FAILURES = DailyFigure(
-    figure_table("failure", {"held_on": DAY, "model": NAME, "reason": TEXT}, key=("model",), is_replayed=False),
+    figure_table("failure", {"held_on": DAY, "model": NAME, "reason": TEXT}, key=("model",)),
     Owner(_scope_of_attempts, lambda scope, model: scope._replace(dated_by="held_on")),
     _rows,
 )

@@ -15,8 +15,8 @@ from riskdb.arrays import Flags, Floats, Ints
 from riskdb.engine.daily.inputs import BatchInputs
 from riskdb.engine.daily.results import BatchResults
 from riskdb.engine.planning.batches import Batch
-from riskdb.engine.planning.progress import PNL
 from riskdb.measures.model import Model
+from riskdb.outdating.progress import PNL
 from riskdb.store.figures.tables import FigureTable
 from riskdb.store.figures.write import Scope, TableRows, by_portfolio
 from riskdb.store.server.bulk import Text

@@ -78,7 +78,8 @@ class BatchInputs:
         currencies = {name for one in instruments for name in one.pair or [one.currency]}
         if len(currencies.union(self.positions.currencies)) > 1:
             # A pair's name has six letters, and perhaps a separator or a suffix.
-            names.update(name for name in symbols if 6 <= len(name) <= 8 and book.factor(name).kind == "fx")
+            pairs = [name for name in symbols if 6 <= len(name) <= 8 and book.factor(name).kind == "fx"]
+            names.update(name for name in pairs if name in book.factors or name in book.priced)
         return book.with_proxies(names)
 
     def _split_positions(self, instruments: Sequence[Instrument]) -> None:

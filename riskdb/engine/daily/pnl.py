@@ -4,7 +4,7 @@ import numpy as np
 
 from riskdb.engine.daily.figure import DAILY_PNL, DailyFigure, Owner, Rows, in_storage_order, scope_of_estimates
 from riskdb.engine.daily.results import BatchResults, Failure
-from riskdb.engine.planning.progress import PNL
+from riskdb.outdating.progress import PNL
 from riskdb.store.figures.tables import figure_table
 from riskdb.store.server.bulk import Text
 from riskdb.store.server.tables import DAY, FLOAT, NAME, Index
@@ -67,7 +67,6 @@ PROBABILITIES = DailyFigure(
         {"model": NAME, "pnl": FLOAT, "p_value": FLOAT},
         key=("model",),
         indexes=(Index(("as_of", "portfolio")),),
-        is_replayed=False,
     ),
     _ESTIMATE_AND_PNL,
     _probability_rows,

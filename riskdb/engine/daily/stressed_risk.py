@@ -19,18 +19,54 @@ from riskdb.regulation.regimes import REGIMES
 from riskdb.regulation.stress_period import Calibration, FactorFacts
 from riskdb.store.figures.tables import figure_table
 from riskdb.store.server.tables import DAY, FLOAT, NAME, TEXT
+from riskdb.valuation.holdings import Holdings
 from riskdb.valuation.past_periods import PastPeriod
 
 # A stress period must have at least so many days of its portfolio's calendar.
 LEAST_DAYS = 20
 # The columns that a regime's stressed measure may fill.
 FIGURES = ("svar_10d", "es_full", "es_reduced", "es_stressed", "imcc_whole", "imcc_classes", "imcc")
+# Each volatility on which a batch's instruments differ, with what it is the volatility of for one portfolio.
+Underlyings = tuple[tuple[str, str | None], ...]
 
 
-def factor_facts(inputs: BatchInputs) -> FactorFacts:
-    book = inputs.book
-    declared = {name: book.factors.terms(name) for name in book.factors}
-    return FactorFacts(inputs.factors, declared, book.vol_underlyings, book.base_currency)
+class Classifier:
+    """Gives the FactorFacts of a batch's portfolios.
+
+    A volatility is taken to be that of the underlying of the portfolio's first instrument, by name, that uses it as
+    one. So no figure depends on an instrument that the portfolio does not hold.
+    """
+
+    def __init__(self, inputs: BatchInputs) -> None:
+        book, self._inputs = inputs.book, inputs
+        self._declared = {name: book.factors.terms(name) for name in book.factors}
+        self._facts: dict[Underlyings, FactorFacts] = {}
+        # For each factor, what each instrument that needs it takes it to be the volatility of, or None.
+        uses: dict[str, dict[int, str | None]] = {}
+        for place, one in enumerate(inputs.market.valuation.instruments):
+            roles = one.factor_uses(book.instruments.terms(one.name))
+            for name in one.requirements.factors:
+                uses.setdefault(name, {})[place] = one.factor if roles.get(name, "").endswith("vol") else None
+        self._agreed = {name: next(iter(own.values())) for name, own in uses.items() if len({*own.values()}) == 1}
+        self._disputed = {name: own for name, own in uses.items() if name not in self._agreed}
+
+    def underlyings(self, holdings: Holdings, row: int) -> Underlyings:
+        if not self._disputed:
+            return ()
+        held = set(
+            holdings.column_instruments[holdings.columns[holdings.bounds[row] : holdings.bounds[row + 1]]].tolist()
+        )
+        return tuple(
+            (name, next((underlying for place, underlying in own.items() if underlying and place in held), None))
+            for name, own in self._disputed.items()
+        )
+
+    def facts(self, underlyings: Underlyings) -> FactorFacts:
+        if underlyings not in self._facts:
+            book = self._inputs.book
+            named = {name: book.factor(own) for name, own in (self._agreed | dict(underlyings)).items() if own}
+            self._facts[underlyings] = FactorFacts(self._inputs.factors, self._declared, named, book.base_currency)
+        return self._facts[underlyings]
 
 
 def _histories(inputs: BatchInputs) -> dict[Period, History]:
@@ -38,18 +74,21 @@ def _histories(inputs: BatchInputs) -> dict[Period, History]:
 
 
 def _rows(official: OfficialEstimates) -> Iterator[Rows]:
-    setups, alike = official.inputs.batch.stress_setups, dict[StressSetup, list[int]]()
+    setups, alike = official.inputs.batch.stress_setups, dict[tuple[StressSetup, Underlyings], list[int]]()
     for row in official.rows.tolist() if setups else ():
         if row in setups:
-            alike.setdefault(setups[row], []).append(row)
-    for setup, rows in alike.items():
-        figures, reasons = _stressed_figures(official, np.array(rows), setup)
+            underlyings = official.inputs.once(Classifier).underlyings(official.revaluation.holdings, row)
+            alike.setdefault((setups[row], underlyings), []).append(row)
+    for (setup, underlyings), rows in alike.items():
+        figures, reasons = _stressed_figures(
+            official, np.array(rows), setup, official.inputs.once(Classifier).facts(underlyings)
+        )
         first, last = setup.period or (None, None)
         yield {"portfolio": np.array(rows), "stress_from": first, "stress_to": last, "reason": reasons, **figures}
 
 
 def _stressed_figures(
-    official: OfficialEstimates, rows: Ints, setup: StressSetup
+    official: OfficialEstimates, rows: Ints, setup: StressSetup, facts: FactorFacts
 ) -> tuple[dict[str, Floats], list[str] | str]:
     """The portfolios' figures by name; and why each has none, or one reason for them all."""
     regime, period = REGIMES[setup.regime], setup.period
@@ -68,7 +107,7 @@ def _stressed_figures(
         Calibration(
             model,
             var_10d=official.figures[MEASURES.index("var_10d"), rows, level],
-            facts=inputs.once(factor_facts),
+            facts=facts,
             stressed=partial(PastPeriod, revaluation, rows, history, len(history.days) - 1, count),
             recent=partial(PastPeriod, revaluation, rows, revaluation.market.history, revaluation.day),
         )

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from riskdb.arrays import Flags
+from riskdb.book.day_sets import NO_DAYS
 from riskdb.engine.cluster import Cluster, OnProgress
 from riskdb.engine.daily.batch import compute_batch
 from riskdb.engine.daily.contributions import CONTRIBUTIONS
@@ -14,7 +15,6 @@ from riskdb.engine.daily.stale_prices import stale_price_rows
 from riskdb.engine.daily.var import ESTIMATES
 from riskdb.engine.planning.batches import Batch, cut_batches
 from riskdb.engine.planning.budget import BatchBudget
-from riskdb.engine.planning.day_sets import NO_DAYS
 from riskdb.engine.planning.planner import Plan
 from riskdb.engine.planning.work import ByModel, Outcome, outcomes_of
 from riskdb.store.figures import runs, write

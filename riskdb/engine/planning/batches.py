@@ -12,16 +12,16 @@ import numpy as np
 
 from riskdb.arrays import Days, Flags, Ints, offsets
 from riskdb.book.book import Book
+from riskdb.book.day_sets import NO_DAYS, Axis, DaySet, union
 from riskdb.book.definitions import ALWAYS
 from riskdb.book.hierarchy import Children, Members, Tree
 from riskdb.book.setups import Period, Setup
+from riskdb.book.timeline import Calendars
 from riskdb.engine.planning.budget import BatchBudget, Footprint
-from riskdb.engine.planning.day_sets import NO_DAYS, Axis, DaySet, union
-from riskdb.engine.planning.progress import PNL
-from riskdb.engine.planning.timeline import Calendars
 from riskdb.engine.planning.work import ByModel, Work
 from riskdb.market.calendars import Calendar, first_number
 from riskdb.measures.model import HORIZON, Model
+from riskdb.outdating.progress import PNL
 from riskdb.regulation.regimes import REGIMES
 
 # Work of so few days is kept apart from backfills, and is shared out by portfolio.

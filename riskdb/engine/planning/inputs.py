@@ -1,18 +1,20 @@
 """Pinning a run's inputs, and reading the book and the calendars that they give."""
 
-from functools import partial
-
-import numpy as np
+from dataclasses import replace
+from typing import Any
 
 from riskdb.book.book import Book
+from riskdb.book.timeline import Calendars
 from riskdb.engine.code_version import code_version
-from riskdb.engine.planning.timeline import Calendars
 from riskdb.engine.request import Request
 from riskdb.errors import RiskdbError, suggestion
+from riskdb.market.calendars import differs_from_installed
+from riskdb.outdating.marking import find_marks
+from riskdb.outdating.state import State
 from riskdb.settings import Settings
-from riskdb.store.figures.runs import Inputs
-from riskdb.store.inputs import loads
-from riskdb.store.inputs.prices import observed_days
+from riskdb.store.figures.outdated import Mark
+from riskdb.store.figures.runs import Inputs, last_published_day
+from riskdb.store.inputs import loads, prices
 from riskdb.store.server.database import Connection
 
 
@@ -23,16 +25,37 @@ def pin_inputs(connection: Connection, settings: Settings) -> Inputs:
 
 def read_book(connection: Connection, inputs: Inputs, request: Request) -> tuple[Book, Calendars]:
     """The book and its calendars, which both read more as they are used. Refuses a request that they cannot meet."""
-    book = loads.open_book(connection, inputs.last_load, inputs.base_currency)
-    observed = observed_days(connection, inputs.last_load)
-    if book.reported and not len(observed):
-        # Loaded VaR needs no prices. Nothing is held on this one day.
-        observed = np.array(["1800-01-01"], observed.dtype)
-    if not len(observed) or not (book.holders or book.reported):
-        kind = "positions" if len(observed) else "prices"
+    state = State(connection, inputs)
+    book, last_priced = state.book, state.calendars.observed[-1].item()
+    has_prices = prices.has_prices(connection)
+    # Where all the inputs have been withdrawn, a run still has the figures to withdraw.
+    if not (book.reported or (has_prices and book.holders) or last_published_day(connection)):
+        kind = "positions" if has_prices else "prices"
         raise RiskdbError(f"There are no {kind} to run on. Load some with `riskdb load {kind} FILE`.")
     for name in set(request.portfolios).difference(book.portfolio_names()):
         raise RiskdbError(f'There is no portfolio "{name}". {suggestion(name, book.portfolio_names())}')
-    if request.first and request.first > observed[-1].item() and book.holders:
-        raise RiskdbError(f"There are no prices for {request.first}: they end on {observed[-1]}. Load them first.")
-    return book, Calendars(observed, partial(observed_days, connection, inputs.last_load), book)
+    if request.first and request.first > state.calendars.axis.end and book.holders:
+        raise RiskdbError(f"There are no prices for {request.first}: they end on {last_priced}. Load them first.")
+    return book, state.calendars
+
+
+def marks_of_surroundings(connection: Connection, earlier: Inputs, now: Inputs) -> list[Mark]:
+    """What the settings and the installed calendars outdate, where they are not those of the earlier run."""
+    marks, before = [], replace(earlier, last_load=now.last_load)
+    for cause, change in differences(earlier, now).items():
+        after = replace(before, **change)
+        marks += [mark._replace(cause=cause) for mark in find_marks(connection, before, after)]
+        before = after
+    return marks
+
+
+def differences(earlier: Inputs, now: Inputs) -> dict[str, dict[str, Any]]:
+    """Each setting or calendar that is no longer as an earlier run pinned it: in words, with its present fields."""
+    found: dict[str, dict[str, Any]] = {
+        f"the setting {name} ({earlier.settings[name]} → {value})": {name: value}
+        for name, value in now.settings.items()
+        if earlier.settings[name] != value
+    }
+    if codes := [code for code, pin in sorted(earlier.calendars.items()) if differs_from_installed(code, pin)]:
+        found[f"other days in the installed calendar {', '.join(codes)}"] = {"calendars": {}}
+    return found

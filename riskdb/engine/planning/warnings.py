@@ -5,12 +5,12 @@ from datetime import date
 
 import numpy as np
 
-from riskdb.engine.planning.progress import PNL
-from riskdb.engine.planning.timeline import Calendars
+from riskdb.book.timeline import Calendars
 from riskdb.engine.planning.work import Work
 from riskdb.engine.request import Request
 from riskdb.errors import RiskdbError
 from riskdb.market.calendars import WARNING_DAYS, exchange_codes
+from riskdb.outdating.progress import PNL
 from riskdb.settings import Settings
 
 
@@ -48,20 +48,6 @@ def absence_warnings(works: Sequence[Work], calendars: Calendars, request: Reque
     return [
         f"{min(names)}{f' and {len(names) - 1:,} more' if len(names) > 1 else ''}: {text}."
         for text, names in sorted(affected.items())
-    ]
-
-
-def late_input_warnings(outdated_from: date | None, request: Request) -> list[str]:
-    """A warning if published days are outdated from that day on, and the request leaves some of them as they are."""
-    if outdated_from is None or (not request.portfolios and request.first and request.first <= outdated_from):
-        return []
-    is_undated = outdated_from == date.min
-    since = "DATE" if is_undated else outdated_from
-    return [
-        "Inputs of days that are already published have been loaded since the last run. Their figures stay as they "
-        f"are, and a late price's move is in no P&L, until `riskdb run --from {since}`"
-        f" redoes them{' for every portfolio' if request.portfolios else ''}"
-        f"{', where DATE is the first day that should change' if is_undated else ''}."
     ]
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from typing import NamedTuple
 
-from riskdb.engine.planning.day_sets import NO_DAYS, DaySet, union
-from riskdb.engine.planning.progress import PNL, Progress, Track
-from riskdb.engine.planning.timeline import Timeline
+from riskdb.book.day_sets import NO_DAYS, DaySet
+from riskdb.book.timeline import Timeline
+from riskdb.outdating.progress import PNL, Progress, Track, estimated
+from riskdb.store.figures.outdated import Mark
 
 # Sets of as-of days by model, and for the P&L under the name PNL.
 ByModel = dict[str, DaySet]
@@ -29,14 +31,16 @@ class Work:
     before: Progress = field(default_factory=dict)
     # The days whose failures make the exit status.
     watched: DaySet = NO_DAYS
-    # The days on which a failure may be for want of holidays. An upgraded package can cure it, so it is never fresh.
-    lacking_holidays: DaySet = NO_DAYS
+    # The marks that are left after the run, the days whose marks it clears, and the day from which it backtests anyway.
+    marks: list[Mark] = field(default_factory=list)
+    cleared: DaySet = NO_DAYS
+    backtests_from: date | None = None
     warnings: set[str] = field(default_factory=set)
 
     @property
     def estimated_before(self) -> DaySet:
         """The days on which any model had been computed before the run."""
-        return union(track.done for model, track in self.before.items() if model != PNL)
+        return estimated(self.before)
 
     @property
     def replaces_rows(self) -> bool:
@@ -63,8 +67,7 @@ class Work:
             old = self.before.get(model, Track())
             due, withdrawn = self.due.get(model, NO_DAYS), self.withdrawn.get(model, NO_DAYS)
             failing = (old.failed - withdrawn - due) | failed.get(model, NO_DAYS)
-            fresh = ((old.fresh - withdrawn) | due) - (failing & self.lacking_holidays)
-            progress[model] = Track((old.done - withdrawn) | due, failing, fresh)
+            progress[model] = Track((old.done - withdrawn) | due, failing, (old.fresh - withdrawn) | due)
         return progress
 
 
@@ -88,10 +91,13 @@ def outcomes_of(works: Iterable[Work], failed: Mapping[str, ByModel]) -> Iterato
         yield from (Outcome(work, [name], failed[name]) for name in work.portfolios if name in failed)
 
 
-def given_work(timelines: Mapping[str, Timeline], due: Mapping[str, ByModel]) -> list[Work]:
+def given_work(
+    timelines: Mapping[str, Timeline], due: Mapping[str, ByModel], needs_p_value: Mapping[str, ByModel] | None = None
+) -> list[Work]:
     """Work that is given, and not planned: the days of each model, by portfolio."""
     works: dict[Hashable, Work] = {}
     for name, own in due.items():
-        key = id(timelines[name]), *sorted(own.items())
-        works.setdefault(key, Work([], timelines[name], own)).portfolios.append(name)
+        tested = (needs_p_value or {}).get(name, {})
+        key = id(timelines[name]), frozenset(own.items()), frozenset(tested.items())
+        works.setdefault(key, Work([], timelines[name], own, tested)).portfolios.append(name)
     return list(works.values())

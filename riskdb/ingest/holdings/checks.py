@@ -18,10 +18,9 @@ from riskdb.ingest.holdings.names import Names
 from riskdb.ingest.holdings.prices import RoughPrices
 from riskdb.ingest.holdings.resolve import Resolved
 from riskdb.ingest.holdings.snapshots import Stored
-from riskdb.ingest.kind import Loading
+from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.words import key_of
 from riskdb.ingest.statements.doubts import Snapshot, Warnings, snapshot_of
-from riskdb.store.inputs.effects import on_daily_figures
 from riskdb.store.inputs.positions import Neighbours, neighbours, read_snapshots
 from riskdb.valuation.snapshots import Snapshots
 
@@ -49,25 +48,47 @@ def check_snapshots(loading: Loading, parts: Sequence[Resolved], stored: Stored,
         loading.load.id,
         {name: (days[0], days[-1]) for name, days in spans.items() if name in loading.earlier_holders},
     )
-    before = {
-        (name, day): terms.get("messages", {})
-        for name, own in loading.book.position_warnings.items()
-        for day, terms in own.items()
-    }
+    before = stored_warnings(loading)
     # What a file showed goes with the file. What a comparison showed stays until the comparison is made again.
     found: Warnings = {key: _only(before[key], changes.CHECKS) for key in before.keys() & set(loaded)}
     for key, is_new in zip(loaded, stored.new.tolist(), strict=True):
         if key in found and not is_new:
             found[key] |= _only(before[key], ("unlikely_date", "similar_name", "cut_off"))
     for key, own in _compared(loading, names, observed, spans, around, parts):
-        found[key] = {
-            check: text for check, text in found.get(key, before.get(key, {})).items() if check not in changes.CHECKS
-        } | own
+        found[key] = _of_its_file(found.get(key, before.get(key, {}))) | own
     others = [*_unlikely_dates(spans, around, observed), *_similar_names(loading, spans, stored.portfolios)]
     for key, own in [*others, *(item for part in parts for item in part.rows.warnings.items())]:
         found.setdefault(key, {}).update(own)
     _store(loading, found, before)
     _note_replacements(loading, stored, {name: spans[name][0] for name, own in around.items() if own.is_correction})
+
+
+def check_again(loading: Loading, of_files: Warnings, names: Names, observed: Days) -> None:
+    """After a withdrawal, give these snapshots their files' warnings, and compare them and the next ones again."""
+    found, before, spans = (
+        {key: _of_its_file(own) for key, own in of_files.items()},
+        stored_warnings(loading),
+        dict[str, list[date]](),
+    )
+    for name, day in sorted(of_files):
+        if name in loading.book.holders:
+            spans.setdefault(name, []).append(day)
+    around = neighbours(
+        loading.connection, loading.load.id, {name: (days[0], days[-1]) for name, days in spans.items()}
+    )
+    for key, own in _compared(loading, names, observed, spans, around, []):
+        found[key] = found.get(key, _of_its_file(before.get(key, {}))) | own
+    _store(loading, found, before)
+
+
+def stored_warnings(loading: Loading) -> Warnings:
+    warned = loading.book.position_warnings
+    return {(name, day): terms.get("messages", {}) for name, own in warned.items() for day, terms in own.items()}
+
+
+def _of_its_file(messages: dict[str, str]) -> dict[str, str]:
+    """Without those that come from comparing the snapshot with the one before it."""
+    return {check: text for check, text in messages.items() if check not in changes.CHECKS}
 
 
 def _note_replacements(loading: Loading, stored: Stored, corrected: dict[str, date]) -> None:
@@ -96,8 +117,6 @@ def _store(loading: Loading, found: Warnings, before: Warnings) -> None:
         messages = {check: text for check, text in messages.items() if accepted.get(check) != text}
         if messages != before.get((name, day), {}):
             loading.define(loading.book.position_warnings, name, day, {"messages": messages} if messages else {})
-            changes_note = bool(messages) != bool(before.get((name, day)))
-            loading.load.record_change(on_daily_figures(day) if changes_note else None)
         said += messages.values()
     said = list(dict.fromkeys(said))
     loading.findings += [f"Warning: {text}" for text in said[:WARNINGS_SAID]]

@@ -7,7 +7,7 @@ import numpy as np
 
 from riskdb.arrays import Days
 from riskdb.ingest.holdings.names import Names
-from riskdb.ingest.kind import Loading
+from riskdb.ingest.loading import Loading
 from riskdb.pricing.instrument import Instrument
 from riskdb.store.inputs.prices import read_prices
 

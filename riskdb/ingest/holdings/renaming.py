@@ -7,12 +7,12 @@ import numpy as np
 from riskdb.book.definitions import ALWAYS
 from riskdb.ingest.holdings.names import CASH_SUFFIX, SEPARATOR, Held, Names
 from riskdb.ingest.holdings.snapshots import Holdings, store_holdings
-from riskdb.ingest.kind import Loading
+from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.cells import Coded
 from riskdb.ingest.statements.identities import Identity
 from riskdb.store.inputs import loads
-from riskdb.store.inputs.effects import on_daily_figures
 from riskdb.store.inputs.positions import snapshots_with
+from riskdb.valuation.snapshots import Snapshots
 
 
 def follow_names(loading: Loading) -> int:
@@ -31,7 +31,6 @@ def follow_names(loading: Loading) -> int:
         *((book.unknown, name) for name in unknown if names.can_be_held(name)),
     ]:
         loading.define(among, name, ALWAYS, {})
-        loading.load.record_change(None)
     if not (aliases or taken or (unknown and new)):
         return 0
     symbols = loads.read_symbols(loading.connection)
@@ -45,6 +44,24 @@ def follow_names(loading: Loading) -> int:
     portfolios, stored = snapshots_with(loading.connection, sought)
     if not portfolios:
         return 0
+    return int(
+        store_holdings(
+            loading, [with_present_names(names, symbols, portfolios, stored, aliases, taken, unknown)], names
+        ).new.sum()
+    )
+
+
+def with_present_names(
+    names: Names,
+    symbols: list[str],
+    portfolios: list[str],
+    stored: Snapshots,
+    aliases: set[str],
+    taken: set[str],
+    unknown: set[str],
+) -> Holdings:
+    """Stored holdings, looked up again where they were given by one of the `aliases` or held as `unknown`. The `taken`
+    names meant cash, and now mean something else."""
 
     def renamed(held: Held, day: date) -> Held:
         if held.instrument in taken:
@@ -61,14 +78,10 @@ def follow_names(loading: Loading) -> int:
     eras = np.searchsorted(np.array(names.alias_days, "datetime64[D]"), dates, "right")
     parts = stored.instruments, *(absent if own is None else own for own in (stored.given, stored.currencies)), eras
     cases, firsts, codes = np.unique(np.stack(parts, axis=1), axis=0, return_index=True, return_inverse=True)
-    symbols.append("")
+    symbols = [*symbols, ""]
     held = [
         renamed(Held(*(symbols[number] for number in case[:3])), dates[row].item())
         for case, row in zip(cases.tolist(), firsts, strict=True)
     ]
     holders = Coded(np.repeat(stored.holders, lengths), list(portfolios))
-    holdings = Holdings(holders, dates, Coded(codes.ravel(), held), stored.sizes, stored.is_amount)
-    renewed = store_holdings(loading, [holdings], names)
-    for day in renewed.first_changes.values():
-        loading.load.record_change(on_daily_figures(day))
-    return int(renewed.new.sum())
+    return Holdings(holders, dates, Coded(codes.ravel(), held), stored.sizes, stored.is_amount)

@@ -9,7 +9,7 @@ import numpy as np
 from riskdb.arrays import Days, Flags, Floats, Ints, offsets, run_offsets
 from riskdb.book.definitions import ALWAYS, Terms
 from riskdb.ingest.holdings.names import Held, Names
-from riskdb.ingest.kind import Loading
+from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.cells import Coded
 from riskdb.store.inputs import loads
 from riskdb.store.inputs.positions import snapshot_sizes, write_snapshots
@@ -32,8 +32,6 @@ class Stored(NamedTuple):
     portfolios: list[str]
     snapshots: Snapshots
     new: Flags
-    # The first day of each portfolio that has a new snapshot.
-    first_changes: dict[str, date]
 
 
 def values_in(columns: Sequence[Coded]) -> list[Any]:
@@ -75,9 +73,10 @@ def store_holdings(loading: Loading, parts: Sequence[Holdings], names: Names) ->
     # Reversed, so that each portfolio is left with its earliest date.
     changed = zip(holder_of[new][::-1].tolist(), snapshots.dates[new][::-1].tolist(), strict=True)
     if first_changes := {portfolios[holder]: day for holder, day in changed}:
-        _store_holders(loading, first_changes)
-        _mark(loading, names, {kind.instrument for kind in kinds})
-    return Stored(portfolios, snapshots, new, first_changes)
+        loading.load.has_changes = True
+        store_holders(loading, first_changes)
+        mark_undeclared(loading, names, {kind.instrument for kind in kinds})
+    return Stored(portfolios, snapshots, new)
 
 
 def _numbered(loading: Loading, kinds: list[Held], places: Ints) -> tuple[Ints, Ints | None, Ints | None]:
@@ -91,7 +90,7 @@ def _numbered(loading: Loading, kinds: list[Held], places: Ints) -> tuple[Ints, 
     return instruments[places], *(own[places] if (own >= 0).any() else None for own in (given, currencies))  # type: ignore[return-value]
 
 
-def _mark(loading: Loading, names: Names, instruments: set[str]) -> None:
+def mark_undeclared(loading: Loading, names: Names, instruments: set[str]) -> None:
     """Tell the engine which of the instruments that nobody declared are cash, and which are unknown."""
     for name in instruments:
         if name in names.cash:
@@ -100,10 +99,10 @@ def _mark(loading: Loading, names: Names, instruments: set[str]) -> None:
             loading.define(loading.book.unknown, name, ALWAYS, {"is_unknown": True})
 
 
-def _store_holders(loading: Loading, since: dict[str, date]) -> None:
+def store_holders(loading: Loading, since: dict[str, date]) -> None:
     """Keep what planning needs to know of each portfolio's snapshots: the days on which it opens and closes in turn,
     and a bound on its number of holdings."""
-    for name, snapshots in snapshot_sizes(loading.connection, since).items():
+    for name, snapshots in snapshot_sizes(loading.connection, loading.load.id, since).items():
         before = loading.book.holders.terms(name)
         turns = [day for day in before.get("turns", ()) if day < since[name].isoformat()]
         size = before.get("size", 0)

@@ -7,7 +7,8 @@ from riskdb.errors import suggestion
 from riskdb.ingest.forms import Entry, Form
 from riskdb.ingest.holdings.names import Names
 from riskdb.ingest.holdings.renaming import follow_names
-from riskdb.ingest.kind import Loading, Written, definitions, no_figure, store_definitions
+from riskdb.ingest.kind import definitions, store_definitions
+from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.table import Table
 from riskdb.market.factors import CURRENCIES
@@ -43,7 +44,7 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
             )
 
 
-def _store(parts: Sequence[Entry], loading: Loading) -> Written:
+def _store(parts: Sequence[Entry], loading: Loading) -> str:
     """This runs in every load, since new prices or instruments can also give a stored identifier its meaning."""
     written = store_definitions("alias", loading)
     if count := follow_names(loading):
@@ -53,4 +54,4 @@ def _store(parts: Sequence[Entry], loading: Loading) -> Written:
     return written
 
 
-ALIASES = replace(definitions("aliases", _FORM, _read, _check, no_figure), store=_store)
+ALIASES = replace(definitions("aliases", _FORM, _read, _check), store=_store)

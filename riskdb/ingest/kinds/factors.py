@@ -13,10 +13,10 @@ from riskdb.ingest.forms import (
     parse_frequency,
     quoting_currency,
 )
-from riskdb.ingest.kind import Loading, daily_figures, definitions
+from riskdb.ingest.kind import definitions
+from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.numbers import parse_number
-from riskdb.ingest.reading.table import Table
 from riskdb.market.conventions import parse_tenor
 from riskdb.market.factors import DEFAULT_SHOCKS, SHOCKS, describe_factor, pair_of
 from riskdb.regulation.liquidity_horizons import HORIZONS
@@ -53,30 +53,30 @@ _FORM = Form(
 )
 
 
-def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
-    for entry in _FORM.entries(table, notes):
-        terms = entry.terms
-        if terms.keys() & {"curve", "tenor", "quote", "frequency"}:
-            for key in sorted({"curve", "tenor"} - terms.keys()):
-                raise entry.error(f'the factor "{entry.name}" has terms of a curve, but no {key}. Give one.')
-            if terms.get("kind", "rate") != "rate":
-                raise entry.error(f'the factor "{entry.name}" is on a curve, so its kind must be rate.')
-            if "frequency" in terms and (terms.get("quote") != "par" or not terms["frequency"]):
-                raise entry.error("frequency is a par yield's coupons a year. Leave it empty for a zero rate.")
-        name, factor = entry.name, describe_factor(entry.name, entry.terms, "")
-        if factor.kind == "fx" and not pair_of(name):
-            raise entry.error(f'the fx factor "{name}" must be named for its pair, as EURUSD is dollars per euro.')
-        if factor.kind == "fx" and entry.terms.get("currency", factor.currency) != factor.currency:
-            raise entry.error(
-                f'"{name}" is a price in {factor.currency}. Leave its currency empty, or turn its name round.'
-            )
-        if factor.unit != 1 and factor.kind != "price":
-            raise entry.error(f'"{name}" is no price, so it cannot be in hundredths. Give {factor.currency}.')
-        yield entry
+def _check_terms(entry: Entry) -> None:
+    terms = entry.terms
+    if terms.keys() & {"curve", "tenor", "quote", "frequency"}:
+        for key in sorted({"curve", "tenor"} - terms.keys()):
+            raise entry.error(f'the factor "{entry.name}" has terms of a curve, but no {key}. Give one.')
+        if terms.get("kind", "rate") != "rate":
+            raise entry.error(f'the factor "{entry.name}" is on a curve, so its kind must be rate.')
+        if "frequency" in terms and (terms.get("quote") != "par" or not terms["frequency"]):
+            raise entry.error("frequency is a par yield's coupons a year. Leave it empty for a zero rate.")
+    name, factor = entry.name, describe_factor(entry.name, entry.terms, "")
+    if factor.kind == "fx" and not pair_of(name):
+        raise entry.error(f'the fx factor "{name}" must be named for its pair, as EURUSD is dollars per euro.')
+    if factor.kind == "fx" and entry.terms.get("currency", factor.currency) != factor.currency:
+        raise entry.error(
+            f'"{name}" is a price in {factor.currency}. Leave its currency empty, or turn its name round.'
+        )
+    if factor.unit != 1 and factor.kind != "price":
+        raise entry.error(f'"{name}" is no price, so it cannot be in hundredths. Give {factor.currency}.')
 
 
 def _check(entries: Sequence[Entry], loading: Loading) -> None:
     """A changed factor can also spoil a stored one whose proxy it is."""
+    for entry in entries:
+        _check_terms(entry)
     book, declared = loading.book, {entry.name: entry for entry in entries}
     for entry in declared.values():
         for fault in _faults(entry.name, book, loading.factors):
@@ -106,4 +106,4 @@ def _faults(name: str, book: Book, factors: Collection[str]) -> Iterator[str]:
             yield f'the curve "{factor.curve}" is in {factor.currency} and in {other.currency}. Give it one currency.'
 
 
-FACTORS = definitions("factors", _FORM, _read, _check, daily_figures)
+FACTORS = definitions("factors", _FORM, _FORM.partial_entries, _check)

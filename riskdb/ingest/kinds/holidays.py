@@ -1,14 +1,13 @@
 """Holidays that are added to a calendar, or removed from it."""
 
 from collections.abc import Sequence
-from datetime import date
 
 from riskdb.errors import suggestion
 from riskdb.ingest.forms import Entry, Form, one_of
-from riskdb.ingest.kind import Loading, definitions
+from riskdb.ingest.kind import definitions
+from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.market import calendars
-from riskdb.store.inputs.effects import Effect, on_daily_figures
 
 _STATUSES = {
     **dict.fromkeys(["closed", "holiday", "add", "yes", "true"], "closed"),
@@ -33,18 +32,11 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
             remedy = suggestion(name, choices, 'Use "weekdays", or an exchange code such as XNYS.')
             raise entry.error(f'there is no calendar "{name}" to have holidays. {remedy}')
         holidays = loading.book.holidays_of(name)
-        if (last := calendars.known_years(name, holidays)[1]) > calendars.packaged_years(name)[1]:
+        if (last := calendars.known_years(calendars.packaged_years(name), holidays)[1]) > calendars.packaged_years(
+            name
+        )[1]:
             count = sum(day.year == last.year and not is_open for day, is_open in holidays.items())
             loading.notes.append(f"{name} now counts as complete through {last}, with {count} holiday(s) in that year.")
 
 
-def _affects(name: str, days: Sequence[date], loading: Loading) -> Effect:
-    """A day outside the package's years makes its whole year known, and so perhaps the years beyond it."""
-    since = min(days)
-    if name == calendars.WEEKDAYS:
-        return on_daily_figures(since)
-    first, last = calendars.packaged_years(name)
-    return on_daily_figures(since if first <= since <= last else date(since.year, 1, 1))
-
-
-HOLIDAYS = definitions("holidays", _FORM, _FORM.entries, _check, _affects, is_versioned=False)
+HOLIDAYS = definitions("holidays", _FORM, _FORM.entries, _check, is_versioned=False)

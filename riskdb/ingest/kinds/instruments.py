@@ -1,7 +1,7 @@
 """Instruments: the terms of what can be held."""
 
 from collections.abc import Collection, Iterator, Sequence
-from datetime import date
+from dataclasses import replace
 
 from riskdb.book.book import Book
 from riskdb.errors import suggestion
@@ -13,16 +13,15 @@ from riskdb.ingest.forms import (
     parse_frequency,
     quoting_currency,
 )
-from riskdb.ingest.kind import Loading, definitions
+from riskdb.ingest.kind import definitions
 from riskdb.ingest.kinds.factors import DECLARE
+from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.numbers import parse_number, parse_percent
-from riskdb.ingest.reading.table import Table
 from riskdb.market.factors import MINOR_UNITS, pair_of
 from riskdb.market.fx import Crosses
 from riskdb.pricing.families import FAMILIES, TERMS
 from riskdb.pricing.terms import terms_of
-from riskdb.store.inputs.effects import Effect, on_daily_figures
 
 
 def _multiplier(text: str) -> float:
@@ -48,7 +47,7 @@ _NUMBERS: dict[str, Parser] = {
 }
 _FORM = Form(
     "instrument",
-    ["instrument", "type"],
+    ["instrument"],
     {"type": one_of(FAMILIES)}
     | {name: one_of(term.choices) for name, term in TERMS.items() if term.choices}
     | {name: _TEXTS[term.form] for name, term in TERMS.items() if term.form in _TEXTS},
@@ -58,22 +57,33 @@ _FORM = Form(
 )
 
 
-def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
-    for entry in _FORM.entries(table, notes):
-        family = FAMILIES[entry.terms["type"]]
-        what = f'the {family.type} instrument "{entry.name}"'
-        for key, term in terms_of(family).items():
-            if term.is_required and key not in entry.terms:
-                raise entry.error(f"{what} has no {key}. Give one.")
-        for key in sorted(entry.terms.keys() - {"type", *terms_of(family)}):
-            raise entry.error(f"{what} takes no {key}. Leave it empty, or change the type.")
-        for contradiction in family.contradictions(entry.terms):
-            raise entry.error(f"{what} {contradiction}")
-        yield entry
+def _enter(entries: Sequence[Entry], loading: Loading) -> None:
+    """An instrument that changes its type keeps none of its stored terms."""
+    for entry in entries:
+        stored = loading.book.instruments.terms(entry.name).get("type")
+        loading.enter(replace(entry, columns=None) if entry.terms.get("type", stored) != stored else entry)
+
+
+def _check_terms(entry: Entry) -> None:
+    if "type" not in entry.terms:
+        raise entry.error(
+            f'the instrument "{entry.name}" has no type. Give one in a column "type": {", ".join(FAMILIES)}.'
+        )
+    family = FAMILIES[entry.terms["type"]]
+    what = f'the {family.type} instrument "{entry.name}"'
+    for key, term in terms_of(family).items():
+        if term.is_required and key not in entry.terms:
+            raise entry.error(f"{what} has no {key}. Give one.")
+    for key in sorted(entry.terms.keys() - {"type", *terms_of(family)}):
+        raise entry.error(f"{what} takes no {key}. Leave it empty, or change the type.")
+    for contradiction in family.contradictions(entry.terms):
+        raise entry.error(f"{what} {contradiction}")
 
 
 def _check(entries: Sequence[Entry], loading: Loading) -> None:
     """A changed factor can also spoil a stored instrument."""
+    for entry in entries:
+        _check_terms(entry)
     book, instruments = loading.book, {entry.name: entry for entry in entries}
     declared = {entry.name: entry for entry in loading.entries("factor")}
     for name in book.instruments if declared else instruments:
@@ -128,9 +138,4 @@ def _faults(name: str, book: Book, factors: Collection[str]) -> Iterator[str]:
             yield f'needs a {key} in {currency}, but "{terms[key]}" is in {tenor.currency}. Name another curve.'
 
 
-def _affects(name: str, days: Sequence[date], loading: Loading) -> Effect | None:
-    """Nobody can have held an instrument whose name is new."""
-    return on_daily_figures(min(days)) if name in loading.earlier_symbols else None
-
-
-INSTRUMENTS = definitions("instruments", _FORM, _read, _check, _affects)
+INSTRUMENTS = replace(definitions("instruments", _FORM, _FORM.partial_entries, _check), enter=_enter)

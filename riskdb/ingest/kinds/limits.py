@@ -13,7 +13,8 @@ from riskdb.ingest.forms import (
     one_of,
     parse_confidence,
 )
-from riskdb.ingest.kind import Loading, check_portfolio_exists, definitions, no_figure
+from riskdb.ingest.kind import check_portfolio_exists, definitions
+from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.numbers import parse_number
 from riskdb.ingest.reading.table import Table
@@ -76,4 +77,4 @@ def _check_one(entry: Entry, book: Book) -> None:
             )
 
 
-LIMITS = definitions("limits", _FORM, _read, _check, no_figure)
+LIMITS = definitions("limits", _FORM, _read, _check)

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -12,8 +12,9 @@ from riskdb.book.definitions import ALWAYS
 from riskdb.book.setups import matches, model_of
 from riskdb.errors import RiskdbError, suggestion
 from riskdb.ingest.forms import Entry
-from riskdb.ingest.kind import Kind, Loading, Written, daily_figures, enter_definitions, store_definitions
+from riskdb.ingest.kind import Kind, enter_definitions, store_definitions
 from riskdb.ingest.kinds.portfolios import lacking_model
+from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.dates import parse_day
 from riskdb.ingest.reading.formats.archives import unpack
@@ -22,7 +23,7 @@ from riskdb.ingest.reading.source import Source
 from riskdb.measures.grids import expand
 from riskdb.measures.keys import SettingError
 from riskdb.measures.methods.registry import warnings_for
-from riskdb.store.inputs.effects import on_daily_figures
+from riskdb.store.inputs.stated import Cell
 
 
 def read_models(source: Source, notes: list[str], grids: bool = False) -> Iterator[Entry]:
@@ -98,11 +99,23 @@ def check_model(entry: Entry, factors: Collection[str]) -> None:
             raise entry.error(f'model "{entry.name}": volatility.{key} names "{name}", which is no factor. {remedy}')
 
 
+def reranked(rankings: Mapping[date, list[str]], loaded: Sequence[Cell]) -> dict[date, list[str]]:
+    """The order of the models from each date, after a file that lists these versions. A model takes its place in the
+    file's order only from its own effective date."""
+    found = {}
+    for day in sorted({*rankings, *(since for _, since in loaded)}):
+        earlier = rankings[max(own)] if (own := [start for start in rankings if start <= day]) else []
+        found[day] = rank(earlier, list(dict.fromkeys(name for name, since in loaded if since <= day)))
+    return found
+
+
 def _enter(entries: Sequence[Entry], loading: Loading) -> None:
     enter_definitions(entries, loading)
-    if loaded := list(dict.fromkeys(entry.name for entry in entries)):
-        ranking = rank(loading.book.rankings.terms("models").get("names", []), loaded)
-        loading.define(loading.book.rankings, "models", ALWAYS, {"names": ranking})
+    among = loading.book.rankings
+    stored = {day: terms["names"] for day, terms in among.get("models", {}).items()}
+    for day, names in reranked(stored, [(entry.name, entry.effective_from) for entry in entries]).items():
+        if names != among.terms("models", day).get("names"):
+            loading.define(among, "models", day, {"names": names})
 
 
 def _check(entries: Sequence[Entry], loading: Loading) -> None:
@@ -118,14 +131,11 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
             )
 
 
-def _store(entries: Sequence[Entry], loading: Loading) -> Written:
+def _store(entries: Sequence[Entry], loading: Loading) -> str:
     if not entries:
-        return Written()
-    if loading.write("ranking"):
-        loading.load.record_change(on_daily_figures(min(entry.effective_from for entry in entries)))
+        return ""
     official = next(iter(loading.book.models_on(date.max)))
-    summary, changed = store_definitions("model", loading)
-    return Written(f'{summary}; the first, and so official by default, is "{official}"', changed)
+    return f'{store_definitions("model", loading)}; the first, and so official by default, is "{official}"'
 
 
-MODELS = Kind("models", None, read_models, _enter, _store, daily_figures, _check, defines="model")
+MODELS = Kind("models", None, read_models, _enter, _store, _check, defines="model")

@@ -7,7 +7,7 @@ from riskdb.ingest.money import check_totals
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.layout import Shape
 from riskdb.ingest.reading.table import Table
-from riskdb.ingest.reported import FIGURES, Reported, enter_series, its_backtests, read_series, store_series
+from riskdb.ingest.reported import FIGURES, Reported, enter_series, read_series, store_series
 
 _SHAPE = Shape(["date", "portfolio"], ["actual", "hypothetical"])
 
@@ -20,4 +20,4 @@ def _read(table: Table, notes: list[str]) -> list[Reported]:
     return [read_series(table, columns, {"portfolio": cells.parse_name}, FIGURES["pnl"])]
 
 
-PNL = Kind("pnl", _SHAPE, _read, enter_series, partial(store_series, "pnl"), its_backtests, money=FIGURES["pnl"])
+PNL = Kind("pnl", _SHAPE, _read, enter_series, partial(store_series, "pnl"), money=FIGURES["pnl"])

@@ -1,6 +1,7 @@
 """Portfolios: the tree, and how each one is measured."""
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 
 from riskdb.book.book import Book, CycleError
@@ -11,7 +12,8 @@ from riskdb.ingest.forms import (
     one_of,
     whole_currency,
 )
-from riskdb.ingest.kind import Loading, daily_figures, definitions
+from riskdb.ingest.kind import definitions, store_definitions
+from riskdb.ingest.loading import NAMES_LISTED, Loading
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.table import Table
 from riskdb.market import calendars
@@ -26,17 +28,41 @@ _FORM = Form(
 )
 
 
+# A row that clears one of these changes what the portfolio's figures mean.
+_WEIGHTY = ("currency", "calendar", "parent")
+
+
 def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
-    for entry in _FORM.entries(table, notes):
-        first, last = entry.terms.get("stress_from"), entry.terms.get("stress_to")
-        if (first or last) and not (first and last and first < last):
-            raise entry.error("a stress period needs both stress_from and a later stress_to. Correct them.")
-        yield entry
+    return _FORM.partial_entries(table, notes) if table.options.merge else _FORM.entries(table, notes)
 
 
 def _check(entries: Sequence[Entry], loading: Loading) -> None:
     for entry in entries:
+        first, last = entry.terms.get("stress_from"), entry.terms.get("stress_to")
+        if (first or last) and not (first and last and first < last):
+            raise entry.error("a stress period needs both stress_from and a later stress_to. Correct them.")
         _check_one(entry, loading.book, loading.factors, loading.portfolios)
+
+
+def _store(_: Sequence[Entry], loading: Loading) -> str:
+    warnings = []
+    for entry in loading.entries("portfolio"):
+        earlier = loading.earlier_terms.get((entry.kind, entry.name, entry.effective_from), {})
+        if cleared := [f"{term} ({earlier[term]})" for term in _WEIGHTY if term in earlier and term not in entry.terms]:
+            currency = loading.book.currency(entry.name, entry.effective_from)
+            now = f" Its figures and limits are now in {currency}." * (earlier.get("currency", currency) != currency)
+            remedy = " To keep the terms that a file has no column for, withdraw this load and use --merge." * (
+                entry.columns is None
+            )
+            warnings.append(
+                f'Warning: {entry.place()} clears the {" and the ".join(cleared)} of "{entry.name}".{now}{remedy}'
+            )
+    loading.notes += warnings[:NAMES_LISTED]
+    if len(warnings) > NAMES_LISTED:
+        loading.notes.append(
+            f"Warning: {len(warnings):,} rows in all clear such a term. See reporting.definition_changes."
+        )
+    return store_definitions("portfolio", loading)
 
 
 def _check_one(entry: Entry, book: Book, factors: Collection[str], portfolios: Collection[str]) -> None:
@@ -70,4 +96,4 @@ def lacking_model(book: Book, portfolio: str, day: date) -> str | None:
     return model if model is not None and model not in book.models_on(day) else None
 
 
-PORTFOLIOS = definitions("portfolios", _FORM, _read, _check, daily_figures)
+PORTFOLIOS = replace(definitions("portfolios", _FORM, _read, _check), store=_store)

@@ -12,12 +12,14 @@ from riskdb.ingest.holdings.prices import RoughPrices
 from riskdb.ingest.holdings.reconcile import reconcile
 from riskdb.ingest.holdings.resolve import Resolved, resolve
 from riskdb.ingest.holdings.snapshots import Holdings, store_holdings, values_in
-from riskdb.ingest.kind import Kind, Loading, Written, daily_figures
+from riskdb.ingest.kind import Kind
+from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.words import key_of
 from riskdb.ingest.statements.doubts import first_of_snapshots, snapshot_of
 from riskdb.ingest.statements.rows import PositionRows, read_holdings
 from riskdb.ingest.statements.words import SHAPE
 from riskdb.store.inputs.prices import observed_days
+from riskdb.store.inputs.stated import SNAPSHOT, Stated
 
 
 def _enter(parts: list[PositionRows], loading: Loading) -> None:
@@ -90,9 +92,9 @@ def _refuse_overlap(parts: Sequence[Resolved]) -> None:
                 )
 
 
-def _store(parts: Sequence[PositionRows], loading: Loading) -> Written:
+def _store(parts: Sequence[PositionRows], loading: Loading) -> str:
     if not parts:
-        return Written()
+        return ""
     names, observed = Names(loading.book, loading.factors), observed_days(loading.connection, loading.load.id)
     resolved = [resolve(part, names, loading.notes) for part in parts]
     _refuse_overlap(resolved)
@@ -109,7 +111,8 @@ def _store(parts: Sequence[PositionRows], loading: Loading) -> Written:
         f"{stored.new.sum():,} snapshots stored, {(~stored.new).sum():,} unchanged; "
         f"{len(stored.portfolios):,} portfolios, {dates.min()} to {dates.max()}"
     )
-    return Written(summary, {name: [day] for name, day in stored.first_changes.items()})
+    loading.state(Stated.of_codes(SNAPSHOT, stored.portfolios, stored.snapshots.holders, dates))
+    return summary
 
 
-POSITIONS = Kind("positions", SHAPE, lambda table, notes: [read_holdings(table)], _enter, _store, daily_figures)
+POSITIONS = Kind("positions", SHAPE, lambda table, notes: [read_holdings(table)], _enter, _store)

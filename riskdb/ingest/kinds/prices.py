@@ -1,5 +1,7 @@
 """Prices: storing what is new in a load, and checking it. observations.py reads the files."""
 
+import re
+import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, timedelta
@@ -10,22 +12,26 @@ import pyarrow.compute as pc
 from riskdb.arrays import Days, Flags, Floats, Ints, run_offsets
 from riskdb.book.book import Book
 from riskdb.book.definitions import ALWAYS
-from riskdb.errors import RiskdbError
-from riskdb.ingest.kind import Kind, Loading, Written, daily_figures
+from riskdb.errors import RiskdbError, suggestion
+from riskdb.ingest.kind import Kind
+from riskdb.ingest.loading import Loading
 from riskdb.ingest.prices.checks import COMPARED_AT_ONCE, Changes, check_prices
 from riskdb.ingest.prices.columns import enter_currencies, enter_splits
 from riskdb.ingest.prices.observations import SHAPE, Observations, read_prices
 from riskdb.ingest.reading.dates import looks_like_date
 from riskdb.ingest.reading.layout import is_number
 from riskdb.ingest.reading.table import Table
+from riskdb.market.factors import pair_of
 from riskdb.market.units import are_returns
 from riskdb.pricing.families import FAMILIES
 from riskdb.store.inputs import prices as stored
-from riskdb.store.inputs.loads import OpenLoad
+from riskdb.store.inputs.stated import PRICE, Stated
 from riskdb.store.server.database import Connection
 
 LONGEST_FUTURE_GAP = np.timedelta64(14, "D")
 LONGEST_PAST_GAP = np.timedelta64(20 * 365, "D")
+# A load with more new factors than this brings a new market, and not a slip.
+NEW_NAMES_COMPARED = 20
 
 
 def merged(parts: Sequence[Observations], symbols: dict[str, int]) -> tuple[Ints, Days, Floats]:
@@ -44,11 +50,10 @@ def merged(parts: Sequence[Observations], symbols: dict[str, int]) -> tuple[Ints
     return factors, dates, levels
 
 
-def _store_values(
-    connection: Connection, load: OpenLoad, parts: Sequence[Observations], symbols: dict[str, int], notes: list[str]
-) -> tuple[Changes, str]:
+def _store_values(parts: Sequence[Observations], loading: Loading) -> tuple[Changes, str]:
     """Store the values that are new or changed. Returns them, and a summary."""
-    factors, dates, levels = merged(parts, symbols)
+    connection, load, notes = loading.connection, loading.load, loading.notes
+    factors, dates, levels = merged(parts, loading.symbols)
     known_days = stored.observed_days(connection, load.id)
     days = dates[run_offsets(dates)[:-1]]
     _refuse_stray_dates(parts, days, known_days)
@@ -58,10 +63,29 @@ def _store_values(
     changes = Changes(factors[pick], dates[pick], levels[pick], before[pick])
     if changed.any():
         stored.write_prices(connection, load.id, changes.dates, changes.factors, changes.levels)
+        load.has_changes = True
         notes += _calendar_notes(days, known_days)
+        for day in set(loading.book.emptied.get("", ())).intersection(days.tolist()):
+            loading.remove(loading.book.emptied, "", day)
+        loading.write("emptied")
+    loading.state(stated_prices(list(loading.symbols), factors, dates))
     counts = f"{new.sum():,} new, {(changed & ~new).sum():,} corrected, {(~changed).sum():,} unchanged"
     names = {name for part in parts for name in part.names}
     return changes, f"{counts}; {len(names):,} factors, {dates[0]} to {dates[-1]}"
+
+
+def stated_prices(symbols: Sequence[str], factors: Ints, dates: Days) -> Stated:
+    """The cells of some values that are sorted by date and then by factor, with each once."""
+    is_used, bounds = np.bincount(factors) > 0, run_offsets(dates)
+    names, days = [symbols[number] for number in np.flatnonzero(is_used).tolist()], dates[bounds[:-1]]
+    if len(dates) == len(days) * len(names):
+        return Stated(PRICE, names, days, np.arange(len(dates)))
+    return Stated(
+        PRICE,
+        names,
+        days,
+        np.repeat(np.arange(len(days)) * len(names), np.diff(bounds)) + (np.cumsum(is_used) - 1)[factors],
+    )
 
 
 def _stored_values(connection: Connection, load_id: int, factors: Ints, dates: Days, known_days: Days) -> Floats:
@@ -80,7 +104,7 @@ def _stored_values(connection: Connection, load_id: int, factors: Ints, dates: D
 
 
 def _refuse_stray_dates(parts: Sequence[Observations], days: Days, known_days: Days) -> None:
-    """A mistyped year would stretch every calendar for good. A simulated history may run on into the future."""
+    """A mistyped year would stretch every calendar. A simulated history may run on into the future."""
     every = np.union1d(days, known_days)
     strays = every[1:][(np.diff(every) > LONGEST_FUTURE_GAP) & (every[1:] > np.datetime64(date.today() + timedelta(1)))]
     for part in parts:
@@ -155,7 +179,21 @@ def _refuse_returns(part: Observations, book: Book) -> None:
             )
 
 
+def _note_misspellings(parts: Sequence[Observations], loading: Loading) -> None:
+    """A new factor whose name is nearly that of one which this load lacks. "US 5Y" is not like "US 2Y"."""
+    book, loaded = loading.book, {name for part in parts for name in part.names}
+    absent, new = book.priced.keys() - loaded, sorted(loaded - book.priced.keys() - book.factors.keys())
+    for name in new if absent and len(new) <= NEW_NAMES_COMPARED else ():
+        others = [other for other in absent if re.sub(r"\d", "", other) != re.sub(r"\d", "", name)]
+        if len(name) > 3 and not pair_of(name) and (question := suggestion(name, others, closeness=0.75)):
+            loading.notes.append(
+                f'"{name}" is a new factor. {question} If so, load it under that name, and take this one back with '
+                f"`riskdb withdraw --factor {shlex.quote(name)} --reason TEXT`."
+            )
+
+
 def _enter(parts: Sequence[Observations], loading: Loading) -> None:
+    _note_misspellings(parts, loading)
     for part in parts:
         if part.is_from_file:
             enter_currencies(part, loading)
@@ -165,28 +203,20 @@ def _enter(parts: Sequence[Observations], loading: Loading) -> None:
             loading.define(loading.book.priced, name, ALWAYS, {})
 
 
-def _store(parts: Sequence[Observations], loading: Loading) -> Written:
+def _store(parts: Sequence[Observations], loading: Loading) -> str:
     """A factor that is declared anew, or gets a split, has its stored prices checked again."""
     connection, load, symbols, changes, summary = loading.connection, loading.load, loading.symbols, None, ""
     loading.write("priced")
     is_first = bool(parts) and not stored.has_prices(connection)
     if parts:
-        changes, summary = _store_values(connection, load, parts, symbols, loading.notes)
+        changes, summary = _store_values(parts, loading)
     redefined = loading.changed.factors.keys() & loading.earlier_symbols
     redefined |= loading.changed.splits.keys()
     for versions in loading.changed.instruments.values():
         redefined.update(FAMILIES[versions[ALWAYS]["type"]].factor_uses(versions[ALWAYS]))
     if changes or redefined:
         loading.findings += check_prices(connection, load, loading.book, symbols, changes, redefined, is_first)
-    return Written(summary, _first_days(changes, list(symbols)) if changes else {})
-
-
-def _first_days(changes: Changes, names: Sequence[str]) -> dict[str, list[date]]:
-    """The first day on which each factor has a new value."""
-    firsts: Days = np.full(len(names), "NaT", changes.dates.dtype)
-    # The values are in the order of their dates, so in reverse each factor is left with its earliest.
-    firsts[changes.factors[::-1]] = changes.dates[::-1]
-    return {name: [day] for name, day in zip(names, firsts.astype(object).tolist(), strict=True) if day}
+    return summary
 
 
 PRICES = Kind(
@@ -195,5 +225,4 @@ PRICES = Kind(
     lambda table, notes: [replace(read_prices(table, notes), is_from_file=True)],
     _enter,
     _store,
-    daily_figures,
 )

@@ -8,7 +8,7 @@ from riskdb.ingest.forms import (
     one_of,
     parse_not_negative,
 )
-from riskdb.ingest.kind import backtests_of_its_portfolio, check_portfolio_exists, definitions
+from riskdb.ingest.kind import check_portfolio_exists, definitions
 from riskdb.ingest.reading.table import Table
 
 _FORM = Form(
@@ -27,4 +27,4 @@ def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
         yield entry.about(subjects.pop())
 
 
-RULINGS = definitions("rulings", _FORM, _read, check_portfolio_exists, backtests_of_its_portfolio, is_versioned=False)
+RULINGS = definitions("rulings", _FORM, _read, check_portfolio_exists, is_versioned=False)

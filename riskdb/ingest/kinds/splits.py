@@ -8,7 +8,8 @@ from riskdb.ingest.forms import (
     Form,
     parse_ratio,
 )
-from riskdb.ingest.kind import Loading, daily_figures, definitions
+from riskdb.ingest.kind import definitions
+from riskdb.ingest.loading import Loading
 
 _FORM = Form("split", ["factor", "date", "ratio"], numbers={"ratio": parse_ratio}, days=["date"])
 
@@ -21,4 +22,4 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
             raise entry.error(f'only a price with relative or log shocks can split, and "{name}" is none. Remove it.')
 
 
-SPLITS = definitions("splits", _FORM, _FORM.entries, _check, daily_figures, is_versioned=False)
+SPLITS = definitions("splits", _FORM, _FORM.entries, _check, is_versioned=False)

@@ -10,7 +10,8 @@ from riskdb.ingest.forms import (
     Entry,
     Form,
 )
-from riskdb.ingest.kind import Loading, daily_figures, definitions
+from riskdb.ingest.kind import definitions
+from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.numbers import parse_number, parse_percent
 from riskdb.ingest.reading.table import Table
@@ -74,4 +75,4 @@ def _check_one(entry: Entry, book: Book, factors: Collection[str]) -> None:
             )
 
 
-STRESSES = definitions("stresses", _FORM, _read, _check, daily_figures)
+STRESSES = definitions("stresses", _FORM, _read, _check)

@@ -7,11 +7,12 @@ import numpy as np
 
 from riskdb.errors import RiskdbError
 from riskdb.ingest.forms import parse_confidence
-from riskdb.ingest.kind import Kind, Loading, Written
+from riskdb.ingest.kind import Kind
+from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.layout import Shape
 from riskdb.ingest.reading.table import Table
-from riskdb.ingest.reported import FIGURES, Reported, enter_series, its_backtests, read_series, store_series
+from riskdb.ingest.reported import FIGURES, Reported, enter_series, read_series, store_series
 from riskdb.store.inputs import loads
 
 _SHAPE = Shape(["date", "portfolio", "model", "confidence", "var_1d"])
@@ -28,13 +29,13 @@ def _read(table: Table, notes: list[str]) -> list[Reported]:
     return [found]
 
 
-def _store(parts: Sequence[Reported], loading: Loading) -> Written:
+def _store(parts: Sequence[Reported], loading: Loading) -> str:
     written = store_series("var", parts, loading)
-    _check_names(loading)
+    check_names(loading)
     return written
 
 
-def _check_names(loading: Loading) -> None:
+def check_names(loading: Loading) -> None:
     """One name for two models would mix their backtests."""
     book = loading.book
     for name in book.reported:
@@ -47,4 +48,4 @@ def _check_names(loading: Loading) -> None:
                 )
 
 
-VAR = Kind("var", _SHAPE, _read, enter_series, _store, its_backtests, money=FIGURES["var"])
+VAR = Kind("var", _SHAPE, _read, enter_series, _store, money=FIGURES["var"])

@@ -23,7 +23,6 @@ from riskdb.ingest.prices.cross_checks import cross_warnings
 from riskdb.ingest.prices.series_checks import SeriesCheck, uses_of_factors
 from riskdb.market import anomalies, units
 from riskdb.store.inputs import loads
-from riskdb.store.inputs.effects import on_daily_figures
 from riskdb.store.inputs.loads import OpenLoad
 from riskdb.store.inputs.prices import observed_days, read_loaded_prices
 from riskdb.store.server.database import Connection
@@ -75,7 +74,7 @@ def check_prices(
                 before = book.of(kind).get(name, {})
                 if new := {day: own.get(day, {}) for day in {*own, *before} if own.get(day, {}) != before.get(day, {})}:
                     results.setdefault(kind, {})[name] = new
-                    load.record_change(None if kind == "warning" else on_daily_figures(min(new)))
+                    load.has_changes = True
     for name, own in results.get("block", {}).items():
         if any(terms.get("check") == "decimals" for terms in own.values()):
             results.get("revision", {}).pop(name, None)

@@ -8,11 +8,12 @@ import numpy as np
 
 from riskdb.book.definitions import ALWAYS
 from riskdb.ingest.forms import Entry, parse_ratio, quoting_currency
-from riskdb.ingest.kind import Loading
+from riskdb.ingest.loading import Loading
 from riskdb.ingest.prices.observations import Observations
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.words import MISSING_MARKS, SPLIT_TITLES, SYNONYMS, key_of
 from riskdb.market.factors import CURRENCIES, MINOR_UNITS, STABLECOINS
+from riskdb.store.inputs.stated import Stated
 
 
 def _cells(part: Observations, keys: frozenset[str]) -> Iterator[tuple[int, str, str]]:
@@ -78,3 +79,5 @@ def enter_currencies(part: Observations, loading: Loading) -> None:
             loading.define(loading.book.factors, name, ALWAYS, {**terms, "currency": stated})
             table.say("each new factor's currency, from its column")
         seen[name] = stated
+    declared = [(name, ALWAYS) for name, stated in seen.items() if book.factors.terms(name).get("currency") == stated]
+    loading.state(Stated.of_cells("factor", declared, ["currency"]))

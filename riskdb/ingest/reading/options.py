@@ -30,7 +30,8 @@ class Options:
     """`date_format` is the order of day, month and year. `rename` has new column names by the old.
 
     `values` says whether a table with a column for each asset has quantities or amounts. `without` names portfolios
-    whose rows are left for a later load.
+    whose rows are left for a later load. With `merge`, a row of portfolios keeps the stored terms that its file has
+    no column for.
     """
 
     factor: str | None = None
@@ -47,6 +48,7 @@ class Options:
     where: tuple[Condition, ...] = ()
     columns: tuple[str, ...] = ()
     allow_unknown: bool = False
+    merge: bool = False
     values: str | None = None
     shift_days: int = 0
     without: frozenset[str] = frozenset()
@@ -89,6 +91,7 @@ def read_options(keys: Keys) -> Options:
         where=_conditions(keys),
         columns=_columns(keys),
         allow_unknown=keys.flag("allow_unknown"),
+        merge=keys.flag("merge"),
         shift_days=keys.whole("shift_days", 0, -7, 7),
     )
 

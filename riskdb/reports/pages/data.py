@@ -1,12 +1,22 @@
-"""Runs, loads, findings, failures and restatements; and the aliases and holidays that are loaded."""
+"""Runs, loads, findings, failures, restatements and what is outdated; and the aliases and holidays that are loaded."""
 
 from datetime import date
 
 from riskdb.reports.blocks import Page, Subject, Table
+from riskdb.reports.pages.overview import outdated_table
 
-LOADS = "SELECT load_id, loaded_at, loaded_by AS who, kind, source, sha256 AS checksum FROM loads"
-RESTATEMENTS = """SELECT as_of, portfolio, model, confidence, old_var_1d, new_var_1d, run_id, restated_by AS who, reason
-                  FROM restatements WHERE as_of <= %(day)s"""
+LOADS = """SELECT load_id, loaded_at, loaded_by AS who, kind, concat_ws(': ', source, reason) AS source,
+                  sha256 AS checksum,
+                  CASE WHEN is_withdrawn THEN 'withdrawn' END AS remark FROM loads"""
+# The figures that a reader would miss. reporting.restatements has the others, such as statistics and contributions.
+RESTATEMENTS = """
+    SELECT as_of, portfolio, figure, model, confidence, subject, old_value, new_value, run_id, restated_by AS who,
+           reason
+    FROM restatements WHERE as_of <= %(day)s AND old_value IS DISTINCT FROM new_value
+     AND figure IN ('estimates', 'external_var', 'pnl', 'exceptions', 'traffic_light', 'capital', 'breaches',
+                    'limit_use')"""
+CHANGED_TERMS = """SELECT load_id, kind, name, effective_from, term, old_value AS old_term, new_value AS new_term
+                   FROM definition_changes"""
 FINDINGS = (
     "SELECT date, severity, finding, coalesce(factor, portfolio) AS name, message FROM findings WHERE date <= %(day)s"
 )
@@ -18,11 +28,13 @@ SIGNOFFS = "SELECT through, signed_at AS recorded_at, signed_by AS who, last_run
 
 def page(subject: Subject) -> Page:
     runs = """SELECT run_id, status, started_at, extract(epoch FROM finished_at - started_at)::float AS seconds,
-                     first_day, last_day, started_by AS who, code_version, coalesce(message, reason) AS message
+                     first_day, last_day, started_by AS who, code_version,
+                     concat_ws(' ', message, reason, array_to_string(changes, ' ')) AS message
               FROM runs WHERE first_day <= %(day)s"""
     failures = "SELECT as_of, portfolio, model, reason FROM failures WHERE as_of <= %(day)s"
     blocks = [
         Table(subject, "runs", "Runs", runs, "run_id DESC", "There has been no run."),
+        outdated_table(subject, "Every published figure follows from the inputs in force."),
         Table(subject, "findings", "Data findings", FINDINGS, "severity, date DESC, name, finding", "There are none."),
         Table(subject, "failures", "Failures", failures, "as_of DESC, portfolio, model", "There are none."),
         Table(
@@ -30,12 +42,15 @@ def page(subject: Subject) -> Page:
             "restatements",
             "Restatements",
             RESTATEMENTS,
-            "run_id DESC, as_of, portfolio, model, confidence",
+            "run_id DESC, as_of, portfolio, figure, model, confidence",
             "No signed-off figure has changed.",
         ),
         Table(subject, "signoffs", "Sign-offs", SIGNOFFS, "through DESC", "No day is signed off."),
         Table(subject, "loads", "Loads", LOADS, "load_id DESC, kind, source", "Nothing is loaded."),
         Table(subject, "notes", "Load notes", LOAD_NOTES, "load_id DESC, note", "There are none."),
+        Table(
+            subject, "terms", "Changed definitions", CHANGED_TERMS, "load_id DESC, kind, name, term", "There are none."
+        ),
         Table(subject, "aliases", "Aliases", ALIASES, "alias, effective_from", "There are none."),
         Table(subject, "holidays", "Loaded holidays", HOLIDAYS, "date DESC, calendar", "There are none."),
     ]

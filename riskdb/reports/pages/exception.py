@@ -5,6 +5,7 @@ import shlex
 from riskdb.reports.blocks import Block, Fact, Facts, Notice, Page, Subject, Table
 from riskdb.reports.columns import money
 from riskdb.reports.pages.data import LOADS
+from riskdb.reports.pages.portfolio import outdated_notice
 from riskdb.reports.pages.subjects import Absent, in_words
 
 _OWN = "portfolio = %(portfolio)s AND date = %(day)s"
@@ -32,6 +33,7 @@ def page(subject: Subject) -> Page:
         Fact("Other models that failed too", f"{len(failed)} of {own['other_models']}", ", ".join(failed)),
     ]
     blocks: list[Block] = [
+        *outdated_notice(subject),
         Facts(facts),
         Notice("What riskdb found.", own["summary"] or "Nothing: it holds no positions for this portfolio."),
     ]

@@ -8,7 +8,7 @@ import numpy as np
 from riskdb.reports.blocks import Block, Fact, Facts, Notice, Page, Subject, Table
 from riskdb.reports.columns import counted, moment
 from riskdb.reports.pages.subjects import in_words, last_day
-from riskdb.reports.pages.warnings import ABSENT, NOTES, WARNINGS
+from riskdb.reports.pages.warnings import ABSENT, NOTES, OUTDATED, WARNINGS, outdated
 
 # Figures are late once so many weekdays have ended since their day.
 LATE_WEEKDAYS = 1
@@ -63,6 +63,7 @@ def tree(subject: Subject) -> Table:
                utilisation, {of_node("exceptions_counted", "traffic_light")} AS exceptions,
                {of_node("zone", "traffic_light")} AS zone, {of_node("charge", "capital")} AS charge,
                CASE WHEN portfolio IN (SELECT portfolio FROM failures WHERE as_of = %(day)s) THEN 'failed'
+                    WHEN portfolio IN (SELECT portfolio FROM outdated_figures WHERE as_of = %(day)s) THEN 'outdated'
                     WHEN utilisation > 1 THEN 'breach' WHEN _model IS NULL THEN 'no figure'
                     WHEN _day < %(day)s THEN 'as of ' || _day END AS remark
         FROM ({TREE}) t LEFT JOIN (SELECT portfolio, max(utilisation) AS utilisation FROM limit_use
@@ -72,7 +73,8 @@ def tree(subject: Subject) -> Table:
     return Table(subject, "portfolios", "Portfolios", query, "_path", "There are none.", note, 25, counter=counter)
 
 
-def status(subject: Subject) -> Iterator[Notice]:
+def publication(subject: Subject) -> Iterator[Notice]:
+    """Whether the day is complete, and whether it or any other is outdated."""
     day = subject.row(f"""
         SELECT count(DISTINCT portfolio) AS failed,
                coalesce((SELECT max(run_id) FROM capital WHERE as_of = %(day)s), max(run_id),
@@ -89,14 +91,25 @@ def status(subject: Subject) -> Iterator[Notice]:
         text += f" Prices reach {day['prices']}, and the last load was {_ago(day['loaded'], day['now'])}."
     if day["gaps"]:
         text += f" {counted(day['gaps'], 'input')} had not arrived; see the data findings."
+    stale = outdated(subject.views)
+    is_stale = stale and subject.row("SELECT true FROM outdated_figures WHERE as_of = %(day)s LIMIT 1")
+    if is_stale:
+        yield Notice("Outdated.", f"{stale} {text}", "bad")
     if day["failed"]:
         yield Notice("Incomplete.", f"{counted(day['failed'], 'portfolio')} failed. {text}", "bad")
-    else:
+    elif not is_stale:
         yield Notice(
             "Complete, on some older data." if day["gaps"] else "Complete.", text, "warn" if day["gaps"] else "good"
         )
+    if stale and not is_stale:
+        yield Notice("Other days are outdated.", str(stale), "warn")
+
+
+def status(subject: Subject) -> Iterator[Notice]:
+    yield from publication(subject)
     if subject.day == last_day(subject.views):
-        if (missed := int(np.busday_count(np.datetime64(subject.day) + 1, day["now"].date()))) >= LATE_WEEKDAYS:
+        now = subject.row("SELECT now()")["now"]
+        if (missed := int(np.busday_count(np.datetime64(subject.day) + 1, now.date()))) >= LATE_WEEKDAYS:
             yield Notice("These figures are old.", f"{counted(missed, 'weekday')} since then have none.", "warn")
         latest = subject.row("SELECT run_id, status, started_at, message FROM runs ORDER BY run_id DESC LIMIT 1")
         if latest["status"] == "failed":
@@ -104,7 +117,7 @@ def status(subject: Subject) -> Iterator[Notice]:
         elif latest["status"] == "running":
             yield Notice(
                 f"Run {latest['run_id']} has not finished.",
-                f"It began {_ago(latest['started_at'], day['now'])}.",
+                f"It began {_ago(latest['started_at'], now)}.",
                 "warn",
             )
 
@@ -113,6 +126,10 @@ def _ago(then: datetime, now: datetime) -> str:
     minutes = int(now.timestamp() - then.timestamp()) // 60
     size, unit = (1440, "day") if minutes >= 2880 else (60, "hour") if minutes >= 120 else (1, "minute")
     return f"{counted(minutes // size, unit)} ago"
+
+
+def outdated_table(subject: Subject, empty: str = "", size: int = 10) -> Table:
+    return Table(subject, "outdated", "Outdated figures", OUTDATED, "first_day, portfolio, cause", empty, size=size)
 
 
 def attention(subject: Subject) -> tuple[Facts, list[Table], Table]:
@@ -145,7 +162,7 @@ def attention(subject: Subject) -> tuple[Facts, list[Table], Table]:
             [*urgent, unexplained], ("bad", "bad", "bad", "bad", "warn", "warn", "warn"), strict=True
         )
     ]
-    return Facts(facts), urgent, unexplained
+    return Facts(facts), [outdated_table(subject, size=5), *urgent], unexplained
 
 
 def blocks(subject: Subject) -> list[Block]:

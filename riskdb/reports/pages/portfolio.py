@@ -9,6 +9,7 @@ from riskdb.reports.columns import money, tone
 from riskdb.reports.pages.backtests import OWN_MODEL, SHOWN, backtest_charts
 from riskdb.reports.pages.overview import EXCEPTIONS, SUMMARY
 from riskdb.reports.pages.subjects import in_words
+from riskdb.reports.pages.warnings import outdated
 
 OWN = "portfolio = %(portfolio)s AND as_of = %(day)s"
 _CAPITAL = f"""
@@ -24,15 +25,24 @@ _CAPITAL = f"""
 
 
 def on_own_day(subject: Subject) -> tuple[Subject, list[Block]]:
-    """The portfolio's last day up to the chosen one, with a notice if it is another."""
+    """The portfolio's last day up to the chosen one, with a notice if it is another, and one if it is outdated."""
     day = subject.row("""
         SELECT greatest((SELECT max(as_of) FROM traffic_light WHERE portfolio = %(portfolio)s AND as_of <= %(day)s),
                         (SELECT max(as_of) FROM failures WHERE portfolio = %(portfolio)s AND as_of <= %(day)s))
         AS day""")["day"]
     if day == subject.day:
-        return subject, []
+        return subject, outdated_notice(subject)
     text = f"This is its last day before that, {day}." if day else "It had no positions by then, or too few prices."
-    return replace(subject, day=day or subject.day), [Notice(f"It has no figures for {subject.day}.", text, "warn")]
+    return replace(subject, day=day or subject.day), [
+        Notice(f"It has no figures for {subject.day}.", text, "warn"),
+        *outdated_notice(subject),
+    ]
+
+
+def outdated_notice(subject: Subject) -> list[Block]:
+    """A page shows earlier days too, so any outdated day up to its own counts."""
+    stale = outdated(subject.views, subject.portfolio)
+    return [Notice("Outdated.", str(stale), "bad")] if stale.first_day and stale.first_day <= subject.day else []
 
 
 def how_to_detail(subject: Subject) -> str:

@@ -55,7 +55,8 @@ def page(subject: Subject, charted: Sequence[Subject]) -> Page:
     signoffs = f"""{SIGNOFFS} WHERE through >= %(start)s
                    AND through <= ALL (SELECT through FROM signoffs WHERE through >= %(day)s)"""
     blocks: list[Block] = [
-        next(overview.status(subject)),
+        *overview.publication(subject),
+        overview.outdated_table(subject),
         table(
             "zones",
             "Traffic lights",
@@ -79,7 +80,7 @@ def page(subject: Subject, charted: Sequence[Subject]) -> Page:
             "restatements",
             "Restatements",
             f"{RESTATEMENTS} AND as_of >= %(start)s",
-            "as_of, portfolio, model",
+            "as_of, portfolio, figure, model",
             "No signed-off figure of the quarter has changed.",
         ),
         table("signoffs", "Sign-offs", signoffs, "through", "No day of the quarter is signed off."),

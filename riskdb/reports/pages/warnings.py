@@ -1,6 +1,9 @@
-"""The warnings and load notes that bear on a day. The overview, the status and the digest all use these queries."""
+"""The warnings and load notes that bear on a day, and what is outdated, for the overview, the status and the digest."""
 
 from riskdb.market.units import DOUBTS
+from riskdb.outdating.summary import Outdated
+from riskdb.store.figures.outdated import SUMMARY
+from riskdb.store.server.reader import Views
 
 # Each run records these, and they are counted apart.
 ABSENT = "('stale', 'missing', 'positions')"
@@ -22,9 +25,12 @@ WARNINGS = f"""
         OR date < %(day)s AND portfolio IS NOT NULL AND NOT EXISTS (
             SELECT FROM positions p WHERE p.portfolio = f.portfolio AND p.date > f.date AND p.date <= %(day)s))"""
 
-# A note that published figures are out of date is spent once a run has computed them again.
-OPEN_NOTES = f"""
-    SELECT load_id, loaded_at, note FROM load_notes n WHERE NOT (starts_with(note, 'Published figures') AND EXISTS (
-        SELECT {_PUBLISHED} AND last_load_id >= n.load_id
-          AND first_day <= substring(note FROM '--from ([0-9-]{{10}})')::date))"""
-NOTES = f"{OPEN_NOTES} AND {_OF_THE_DAY}"
+NOTES = f"SELECT load_id, loaded_at, note FROM load_notes WHERE {_OF_THE_DAY}"
+OUTDATED = "SELECT portfolio, first_day, last_day, cause FROM outdated_portfolios"
+
+
+def outdated(views: Views, portfolio: str | None = None) -> Outdated:
+    """What is outdated, of one portfolio or of all."""
+    return Outdated(
+        **views.row(SUMMARY.format("true" if portfolio is None else "portfolio = %(name)s"), name=portfolio)
+    )

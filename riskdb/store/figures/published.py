@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
-from riskdb.store.figures.runs import Inputs
+from riskdb.store.figures.runs import PINNED, SEEN, Inputs, Run, inputs_of, seen_parameters
 from riskdb.store.server.database import Connection, one
 
 # A portfolio, a measure, and its confidence or its stress.
@@ -69,19 +69,19 @@ def last_multiplier(connection: Connection, portfolio: str, day: date) -> float 
     return multiplier
 
 
-def official_estimate(connection: Connection, portfolio: str, day: date) -> tuple[Inputs, float] | None:
-    """The inputs of the run that published a day's official estimate, and its VaR at the highest level."""
+def official_estimate(connection: Connection, run: Run, portfolio: str, day: date) -> tuple[Inputs, float] | None:
+    """The inputs behind the official estimate that a run sees for a day, and its VaR at the highest level."""
     found = connection.execute(
-        "SELECT last_load, code_version, settings, var_1d"
-        " FROM store.current_estimate e JOIN store.run r ON r.id = run_id"
-        " WHERE portfolio = %s AND as_of = %s AND is_official ORDER BY confidence DESC LIMIT 1",
-        [portfolio, day],
+        f"""SELECT {PINNED}, var_1d FROM store.estimate f JOIN store.run r ON r.id = run_id
+            WHERE portfolio = %(name)s AND as_of = %(day)s AND is_official AND {SEEN}
+            ORDER BY confidence DESC LIMIT 1""",
+        {**seen_parameters(connection, run), "name": portfolio, "day": day},
     ).fetchone()
-    return (Inputs(found[0], found[1], **found[2]), found[3]) if found else None
+    return (inputs_of(found), found[-1]) if found else None
 
 
-def for_attention(connection: Connection, day: date) -> list[str]:
-    """What a person should look at among a day's published figures."""
+def for_attention(connection: Connection, day: date, run_id: int) -> list[str]:
+    """What a person should look at among a day's published figures, and in the P&L that a run could not test."""
     noted = "is_official AND confidence = 0.99 AND note IS NOT NULL"
     subjects = {
         "ended_positions": ("position(s) are past their end, and count for nothing", "instrument", "true"),
@@ -106,10 +106,13 @@ def for_attention(connection: Connection, day: date) -> list[str]:
         found += [f"{count:,} {text}, such as {example}. See reporting.{view}."] * bool(count)
     for count, kind, example in connection.execute(
         "SELECT count(*), CASE WHEN severity = 'blocking' THEN 'blocked value(s) are kept out of risk' ELSE"
-        " 'data warning(s) on the day' END, max(message) FROM reporting.findings"
+        " CASE WHEN finding = 'untested_pnl' THEN 'loaded P&L figure(s) are not backtested' ELSE"
+        " 'data warning(s) on the day' END END, max(message) FROM reporting.findings"
         " WHERE date = %(day)s AND finding <> 'calendar' OR severity = 'blocking' AND date <= %(day)s"
+        " OR finding = 'untested_pnl' AND (portfolio, date) IN"
+        "    (SELECT portfolio, date FROM store.booked WHERE as_of IS NULL AND run_id = %(run)s)"
         " GROUP BY 2 ORDER BY 2",
-        {"day": day},
+        {"day": day, "run": run_id},
     ):
         found.append(f"{count:,} {kind}, such as: {example} See reporting.findings.")
     return found

@@ -64,8 +64,10 @@ class FigureReader:
     def loaded_since(self, table: Table, columns: Sequence[str], first_days: Days) -> Rows:
         """The rows of a table of inputs that are in force for the run, from each portfolio's day onward."""
         key = [name for name in table.primary_key if name != "load_id"]
+        # A row without any figure is a withdrawal.
+        figures = ", ".join(f"f.{name}" for name in table.columns if name not in table.primary_key)
         newest = f"""
-            f.date >= p.day AND f.load_id = (
+            f.date >= p.day AND num_nonnulls({figures}) > 0 AND f.load_id = (
                 SELECT max(load_id) FROM store.{table.name}
                 WHERE ({", ".join(key)}) = ({", ".join(f"f.{name}" for name in key)}) AND load_id <= %(load)s)"""
         return self._read(table, columns, newest, first_days)

@@ -1,11 +1,11 @@
 """Finding what a past run wrote, and comparing its rows with those that are computed again."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
 from riskdb.errors import RiskdbError
-from riskdb.store.figures.runs import SEEN, Inputs, Run, seen_parameters
+from riskdb.store.figures.runs import SEEN, Run, inputs_of, seen_parameters
 from riskdb.store.figures.tables import FigureTable
 from riskdb.store.server.bulk import Columns, copy_columns
 from riskdb.store.server.database import Connection, one
@@ -26,7 +26,7 @@ def past_run(connection: Connection, url: str, number: int) -> Run:
     """The run as it was once it had published: it sees no later one."""
     found = connection.execute(
         """
-        SELECT status, last_load_id, code_version, settings,
+        SELECT status, last_load_id, code_version, settings, calendars,
                ARRAY(SELECT id FROM store.unpublished UNION SELECT id FROM store.run WHERE id > r.run_id)
         FROM reporting.runs r WHERE run_id = %s::numeric
         """,
@@ -35,27 +35,34 @@ def past_run(connection: Connection, url: str, number: int) -> Run:
     if found is None or found[0] != "published":
         what = f"Run {number} published nothing" if found else f"There is no run {number}"
         raise RiskdbError(f"{what}. See reporting.runs for those that are published.")
-    return Run(number, Inputs(found[1], found[2], **found[3]), found[4], url)
+    return Run(number, inputs_of(found[1:]), found[5], url)
 
 
-def computed_days(
-    connection: Connection, run: Run, models: Mapping[FigureTable, str | None]
+def purpose(connection: Connection, run: Run) -> tuple[str | None, date, bool]:
+    """The run's reason, its last day, and whether it computed any model."""
+    query = "SELECT reason, last_day, models <> '[]' FROM store.run WHERE id = %s"
+    reason, last_day, has_models = connection.execute(query, [run.id]).fetchall()[0]
+    return reason, last_day, has_models
+
+
+def written_days(
+    connection: Connection, run: Run, tables: Sequence[FigureTable], model: str | None = None
 ) -> list[tuple[list[str], str, list[date]]]:
-    """Groups of portfolios, each with a model and the as-of days on which the run wrote a row in these tables.
+    """Groups of portfolios, each with a model and the days whose positions a row of the run in these tables rests on.
 
-    `models` has the name to give for the rows of each table, or None for those of its own column.
+    A table without a column of models gives the name `model`.
     """
     parts = (
-        f"SELECT portfolio, coalesce(%({table.name})s, {'model' if name is None else 'NULL'}) AS model, as_of"
-        f" FROM store.{table.name} WHERE run_id = %(run)s"
-        for table, name in models.items()
+        f"SELECT portfolio, {'model' if 'model' in table.columns else '%(model)s'} AS model,"
+        f" {'held_on' if 'held_on' in table.columns else 'as_of'} AS day FROM store.{table.name} WHERE run_id = %(run)s"
+        for table in tables
     )
     query = f"""
         SELECT array_agg(portfolio), model, days FROM (
-            SELECT portfolio, model, array_agg(DISTINCT as_of ORDER BY as_of) AS days
+            SELECT portfolio, model, array_agg(DISTINCT day ORDER BY day) AS days
             FROM ({" UNION ALL ".join(parts)}) written GROUP BY 1, 2) series
         GROUP BY 2, 3"""
-    return connection.execute(query, {table.name: name for table, name in models.items()} | {"run": run.id}).fetchall()
+    return connection.execute(query, {"run": run.id, "model": model}).fetchall()
 
 
 def first_days(connection: Connection, run: Run, tables: Sequence[FigureTable]) -> dict[str, date]:
@@ -111,7 +118,13 @@ def compare(
 
 
 def _agrees(table: FigureTable, name: str) -> str:
+    def is_close(new: str, old: str) -> str:
+        is_near = f"abs({new} - {old}) <= {TOLERANCE} * abs(nullif({old}, 'NaN'))"
+        return f"coalesce({is_near}, false) OR {new} IS NOT DISTINCT FROM {old}"
+
     column = table.columns[name]
-    is_float = column.sql == "double precision" and not column.is_array
-    is_close = f"abs(new.{name} - old.{name}) <= {TOLERANCE} * abs(old.{name})" if is_float else "NULL"
-    return f"coalesce({is_close}, new.{name} IS NOT DISTINCT FROM old.{name})"
+    if column.sql != "double precision":
+        return f"(new.{name} IS NOT DISTINCT FROM old.{name})"
+    if not column.is_array:
+        return f"({is_close(f'new.{name}', f'old.{name}')})"
+    return f"NOT EXISTS (SELECT FROM unnest(new.{name}, old.{name}) pair (a, b) WHERE NOT ({is_close('a', 'b')}))"

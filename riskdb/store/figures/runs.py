@@ -18,16 +18,28 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Inputs:
-    """All that a figure depends on."""
+    """All that a figure depends on.
+
+    calendars: the days of the exchanges, as riskdb.market.calendars pins them. Any other's are the installed ones.
+    """
 
     last_load: int
     code_version: str
     base_currency: str
     carry_days: int
+    calendars: dict[str, Any] = field(default_factory=dict)
 
     @property
     def settings(self) -> dict[str, Any]:
         return {"base_currency": self.base_currency, "carry_days": self.carry_days}
+
+
+# The columns of store.run that `inputs_of` takes.
+PINNED = "last_load, code_version, settings, calendars"
+
+
+def inputs_of(row: Sequence[Any]) -> Inputs:
+    return Inputs(row[0], row[1], **row[2], calendars=row[3])
 
 
 @dataclass(frozen=True)
@@ -85,6 +97,11 @@ def take_run_turn(connection: Connection) -> None:
     connection.execute("SELECT store.clear_leftovers()")
 
 
+def hold_off_runs(connection: Connection) -> bool:
+    """Keep any run from starting until the transaction ends. Returns False if one is under way already."""
+    return bool(one(connection, "SELECT pg_try_advisory_xact_lock(%s)", [int(Lock.RUN)]))
+
+
 def unpublished(connection: Connection) -> list[int]:
     return [number for (number,) in connection.execute("TABLE store.unpublished")]
 
@@ -106,7 +123,8 @@ def start_run(
         connection,
         "INSERT INTO store.run"
         " (id, started_by, last_load, code_version, settings, models, first_day, last_day, reason, tests, test_reasons,"
-        " asked, portfolios) SELECT coalesce(max(id), 0) + 1, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s"
+        " asked, portfolios, calendars)"
+        " SELECT coalesce(max(id), 0) + 1, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s"
         " FROM store.run RETURNING id",
         [
             user(),
@@ -120,27 +138,25 @@ def start_run(
             list(tests.values()),
             DateRange(*asked, "[]") if asked[0] else None,
             list(portfolios) or None,
+            Jsonb(inputs.calendars),
         ],
     )
     return Run(number, inputs, dead, url)
 
 
-def publish(connection: Connection, run: Run, progress: Iterable[StoredProgress], is_complete: bool = False) -> None:
-    """Make all of the run's rows count, at once. `progress` has every portfolio.
+def write_progress(connection: Connection, progress: Iterable[StoredProgress]) -> None:
+    """Replace the progress of every portfolio. Do so in the transaction that publishes a run."""
+    connection.execute("DELETE FROM store.progress")
+    with connection.cursor().copy("COPY store.progress FROM STDIN (FORMAT binary)") as copy:
+        copy.set_types(["text[]", "date", "text[]", "bytea[]", "bytea[]", "bytea[]"])
+        for row in progress:
+            copy.write_row(row)
 
-    A run `is_complete` if it was asked for all the portfolios.
-    """
-    with connection.transaction():
-        connection.execute("DELETE FROM store.progress")
-        with connection.cursor().copy("COPY store.progress FROM STDIN (FORMAT binary)") as copy:
-            copy.set_types(["text[]", "date", "text[]", "bytea[]", "bytea[]", "bytea[]"])
-            for row in progress:
-                copy.write_row(row)
-        connection.execute(
-            "INSERT INTO store.outcome (run_id, status, is_complete, replaces) VALUES (%(run)s, 'published', %(whole)s,"
-            " ARRAY(SELECT DISTINCT old_run_id FROM store.replaced WHERE run_id = %(run)s))",
-            {"run": run.id, "whole": is_complete},
-        )
+
+def publish(connection: Connection, run: Run, changes: Sequence[str] = ()) -> None:
+    """Make all of the run's rows count, at once. The database refuses this if a closed day changes without a reason."""
+    query = "INSERT INTO store.outcome (run_id, status, changes) VALUES (%s, 'published', %s)"
+    connection.execute(query, [run.id, list(changes)])
 
 
 @contextmanager
@@ -161,12 +177,6 @@ def read_progress(connection: Connection) -> list[StoredProgress]:
     return [StoredProgress(*row) for row in connection.execute("TABLE store.progress", binary=True)]
 
 
-def last_load_backtested(connection: Connection) -> int:
-    """The last load that a run of all the portfolios has seen, or 0."""
-    query = "SELECT coalesce(max(last_load), 0) FROM store.run JOIN store.outcome ON run_id = id WHERE is_complete"
-    return int(one(connection, query))
-
-
 def signed_off_through(connection: Connection) -> date | None:
     day: date | None = one(connection, "SELECT max(through) FROM store.signoff")
     return day
@@ -175,16 +185,16 @@ def signed_off_through(connection: Connection) -> date | None:
 def last_inputs(connection: Connection) -> Inputs | None:
     """The inputs of the last published run."""
     found = connection.execute(
-        "SELECT last_load, code_version, settings FROM store.run"
-        " WHERE id NOT IN (SELECT id FROM store.unpublished) ORDER BY id DESC LIMIT 1"
+        f"SELECT {PINNED} FROM store.run WHERE id NOT IN (SELECT id FROM store.unpublished) ORDER BY id DESC LIMIT 1"
     ).fetchone()
-    return Inputs(found[0], found[1], **found[2]) if found else None
+    return inputs_of(found) if found else None
 
 
 def last_published_day(connection: Connection) -> date | None:
-    day: date | None = one(
-        connection, "SELECT max(last_day) FROM store.run WHERE id NOT IN (SELECT id FROM store.unpublished)"
-    )
+    """The last day on which any portfolio has a figure or a failure."""
+    tables = {"estimate": "as_of", "failure": "as_of", "light": "as_of", "pnl": "date", "booked": "date"}
+    latest = ", ".join(f"(SELECT max({day}) FROM store.current_{table})" for table, day in tables.items())
+    day: date | None = one(connection, f"SELECT greatest({latest})")
     return day
 
 

@@ -9,6 +9,7 @@ from riskdb.store.server.tables import (
     DAY,
     DAY_RANGE,
     FLAG,
+    FLOAT,
     INTEGER,
     JSON,
     NAME,
@@ -26,7 +27,6 @@ class FigureTable(Table):
 
     dated_by: str = "as_of"
     key: tuple[str, ...] = ()
-    is_replayed: bool = True
     unreplayed: tuple[str, ...] = ()
 
     @property
@@ -46,7 +46,6 @@ def figure_table(
     key: tuple[str, ...] = (),
     dated_by: str = "as_of",
     indexes: tuple[Index, ...] | None = None,
-    is_replayed: bool = True,
     unreplayed: tuple[str, ...] = (),
 ) -> FigureTable:
     """A table with these columns, after the id, the run, the day and the portfolio that every figure has.
@@ -54,7 +53,7 @@ def figure_table(
     key: what tells one row from another, beside the portfolio and the day.
     dated_by: the name of the column that has the day.
     indexes: by default, one on the day and one on the portfolio and the day.
-    is_replayed: `riskdb replay` compares its rows, except in the `unreplayed` columns.
+    unreplayed: the columns that `riskdb replay` does not compare.
     """
     usual = {"id": BIG_INTEGER.with_default("nextval('store.row_id')"), "run_id": INTEGER, dated_by: DAY}
     return FigureTable(
@@ -63,7 +62,6 @@ def figure_table(
         indexes=indexes or (Index((dated_by,)), Index(("portfolio", dated_by))),
         dated_by=dated_by,
         key=key,
-        is_replayed=is_replayed,
         unreplayed=unreplayed,
     )
 
@@ -80,14 +78,15 @@ RUN = Table(
     "run",
     {"id": INTEGER, "started_at": NOW, "started_by": TEXT, "last_load": INTEGER, "code_version": TEXT}
     | {"settings": JSON, "models": JSON, "first_day": DAY, "last_day": DAY, "reason": TEXT.or_null}
-    | {"asked": DAY_RANGE.or_null, "portfolios": TEXT.array.or_null, "tests": TEXT.array, "test_reasons": TEXT.array},
+    | {"asked": DAY_RANGE.or_null, "portfolios": TEXT.array.or_null, "tests": TEXT.array, "test_reasons": TEXT.array}
+    | {"login": TEXT.or_null, "calendars": JSON.with_default("'{}'")},
     primary_key=("id",),
     references=(("last_load", "load"),),
 )
 OUTCOME = Table(
     "outcome",
     {"run_id": INTEGER, "status": TEXT, "finished_at": NOW, "message": TEXT.or_null}
-    | {"replaces": INTEGER.array.with_default("'{}'"), "is_complete": FLAG.with_default("false")},
+    | {"replaces": INTEGER.array.with_default("'{}'"), "changes": TEXT.array.with_default("'{}'")},
     primary_key=("run_id",),
     references=(("run_id", "run"),),
 )
@@ -96,7 +95,7 @@ BATCH = Table(
 )
 REPLACED = Table(
     "replaced",
-    {"row_id": BIG_INTEGER, "run_id": INTEGER, "old_run_id": INTEGER},
+    {"row_id": BIG_INTEGER, "run_id": INTEGER, "old_run_id": INTEGER, "day": DAY.or_null},
     primary_key=("row_id", "run_id"),
     indexes=(Index(("run_id", "old_run_id")),),
 )
@@ -104,6 +103,11 @@ PROGRESS = Table(
     "progress",
     {"portfolios": TEXT.array, "origin": DAY, "models": TEXT.array}
     | dict.fromkeys(("done", "failed", "fresh"), BYTES.array),
+)
+OUTDATED = Table(
+    "outdated",
+    {"portfolios": NAME.array, "stage": TEXT, "first_day": DAY, "last_day": DAY, "reaches": DAY}
+    | {"load_id": INTEGER.or_null, "cause": TEXT.or_null, "is_planned": FLAG},
 )
 # A run's findings on what is absent, such as a stale price or positions that did not arrive.
 NOTICE = Table(
@@ -119,6 +123,31 @@ EXPLANATION = Table(
     | {"explanation": TEXT, **_RECORDED},
     primary_key=("portfolio", "date", "id"),
 )
-SIGNOFF = Table("signoff", {"through": DAY, "last_run": INTEGER, **_RECORDED}, primary_key=("through",))
+SIGNOFF = Table(
+    "signoff", {"through": DAY, "last_run": INTEGER, "last_load": INTEGER, **_RECORDED}, primary_key=("through",)
+)
+RESTATED_LIMITS = Table("restated_limits", {"run_id": INTEGER, "portfolio": NAME}, indexes=(Index(("portfolio",)),))
 
-TABLES = [RUN, OUTCOME, BATCH, REPLACED, PROGRESS, NOTICE, EXPLANATION, SIGNOFF]
+# Only the triggers in views/80_closed_days.sql write these three.
+RESTATED = Table(
+    "restated",
+    {"run_id": INTEGER, "as_of": DAY, "portfolio": NAME, "figure": TEXT, "model": NAME.or_null, "subject": TEXT.or_null}
+    | dict.fromkeys(("confidence", "old_value", "new_value", "old_es_1d", "new_es_1d"), FLOAT.or_null)
+    | {"old_run_id": INTEGER.or_null, "changes": JSON.or_null},
+    indexes=(Index(("run_id",)),),
+)
+TOUCHED = Table("touched", {"run_id": INTEGER, "figures": TEXT, "first_day": DAY})
+EARLIER_LIMIT_USE = Table(
+    "earlier_limit_use",
+    {
+        "as_of": DAY,
+        "portfolio": NAME,
+        "subject": TEXT,
+        "confidence": FLOAT.or_null,
+        "limit_amount": FLOAT,
+        "used": FLOAT.or_null,
+    },
+)
+
+TABLES = [RUN, OUTCOME, BATCH, REPLACED, PROGRESS, OUTDATED, NOTICE, EXPLANATION, SIGNOFF]
+TABLES += [RESTATED_LIMITS, RESTATED, TOUCHED, EARLIER_LIMIT_USE]

@@ -70,14 +70,14 @@ def _replace(connection: Connection, run: Run, table: FigureTable, rows: Columns
     parameters = {**seen_parameters(connection, run), "run": run.id}
     content = ", ".join(f'"{name}"' for name in table.content)
     in_scope = _rows_in_scope(connection, table, scope, f"record_send(ROW({content})) AS content")
-    retire = "INSERT INTO store.replaced SELECT id, %(run)s, run_id FROM {} ON CONFLICT DO NOTHING"
+    retire = "INSERT INTO store.replaced SELECT id, %(run)s, run_id, day FROM {} ON CONFLICT DO NOTHING"
     if rows is None:
         with by_index(connection):
             connection.execute(retire.format(f"({in_scope}) outgoing"), parameters)
         return
     connection.execute(f"""
         CREATE TEMP TABLE incoming AS SELECT run_id, {content} FROM store.{table.name} LIMIT 0;
-        CREATE TEMP TABLE outgoing (id bigint, run_id integer, content bytea)""")
+        CREATE TEMP TABLE outgoing (id bigint, run_id integer, day date, content bytea)""")
     copy_columns(connection, "incoming", rows)
     with by_index(connection):
         connection.execute(f"INSERT INTO outgoing {in_scope}", parameters)
@@ -103,7 +103,7 @@ def _rows_in_scope(connection: Connection, table: FigureTable, scope: Scope, col
     # OFFSET 0 keeps the plan to one probe of the index for each entry of the scope.
     return f"""
         SELECT old.* FROM scope s CROSS JOIN LATERAL (
-            SELECT id, run_id, {columns} FROM store.{table.name} f
+            SELECT id, run_id, {table.dated_by} AS day, {columns} FROM store.{table.name} f
             WHERE f.portfolio = s.portfolio AND f.{scope.dated_by or table.dated_by} {days}
               AND f.{table.dated_by} >= s.first_day {"" if scope.models is None else "AND f.model = s.model"}
               AND f.run_id <> %(run)s AND {SEEN} OFFSET 0) old"""

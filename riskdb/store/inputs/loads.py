@@ -5,30 +5,37 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
+from typing import NamedTuple
 
 import psycopg
 from psycopg.types.json import Jsonb
 
 from riskdb.book.book import Book
-from riskdb.book.definitions import Versions
-from riskdb.store.inputs.effects import Effect, write_effects
+from riskdb.book.definitions import Terms, Versions
 from riskdb.store.server.database import Connection, Lock, one, take_turn, user
 
 
 @dataclass
 class OpenLoad:
-    """A load in its transaction. It is kept only if it `has_changes`."""
+    """A load in its transaction. It is kept only if it `has_changes`. The last four fields are those of store.load."""
 
     id: int
     has_changes: bool = False
-    effects: list[Effect] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    reason: str | None = None
+    withdraws: int | None = None
+    out_of_force: list[int] | None = None
+    renames: list[str] | None = None
 
-    def record_change(self, effect: Effect | None) -> None:
-        """Note that the load has stored something new, and what that makes outdated, if anything."""
-        self.has_changes = True
-        if effect is not None:
-            self.effects.append(effect)
+
+class StoredLoad(NamedTuple):
+    """`is_first_format` marks a load that did not record what its files stated."""
+
+    id: int
+    origin: str
+    withdraws: int | None
+    renames: list[str] | None
+    is_first_format: bool
 
 
 @contextmanager
@@ -39,11 +46,12 @@ def open_load(connection: Connection, origin: str, sources: Sequence[Mapping[str
         yield load
         if not load.has_changes:
             raise psycopg.Rollback
+        corrections = load.reason, load.withdraws, load.out_of_force, load.renames
         connection.execute(
-            "INSERT INTO store.load (id, loaded_by, origin, sources, notes) VALUES (%s, %s, %s, %s, %s)",
-            [load.id, user(), origin, Jsonb(sources), load.notes],
+            "INSERT INTO store.load (id, loaded_by, origin, sources, notes, reason, withdraws, out_of_force, renames)"
+            " VALUES (%s, %s, %s, %s, %s, %s, %s, %s, %s)",
+            [load.id, user(), origin, Jsonb(sources), load.notes, *corrections],
         )
-        write_effects(connection, load.id, load.effects)
 
 
 @contextmanager
@@ -56,13 +64,22 @@ def trial_load(connection: Connection) -> Iterator[OpenLoad]:
 
 def distinct_terms(connection: Connection, through_load: int, kind: str, terms: Sequence[str]) -> list[dict[str, str]]:
     """Each combination of values that these terms have in some version of a definition, without reading them all."""
-    query = "SELECT DISTINCT {} FROM store.definition WHERE kind = %s AND load_id <= %s"
+    query = "SELECT DISTINCT {} FROM store.definition WHERE kind = %s AND load_id <= %s AND terms <> 'null'"
     found = connection.execute(query.format(", ".join(["terms ->> %s"] * len(terms))), [*terms, kind, through_load])
     return [{term: value for term, value in zip(terms, row, strict=True) if value is not None} for row in found]
 
 
 def last_load(connection: Connection) -> int:
     return int(one(connection, "SELECT coalesce(max(id), 0) FROM store.load"))
+
+
+def read_loads(connection: Connection) -> list[StoredLoad]:
+    query = "SELECT id, origin, withdraws, renames, login IS NULL FROM store.load ORDER BY id"
+    return [StoredLoad(*row) for row in connection.execute(query)]
+
+
+def withdrawn_loads(connection: Connection) -> set[int]:
+    return {number for (number,) in connection.execute("TABLE store.withdrawn_load")}
 
 
 def origins(connection: Connection) -> set[str]:
@@ -72,7 +89,8 @@ def origins(connection: Connection) -> set[str]:
 def was_loaded(connection: Connection, checksum: str, part: str) -> bool:
     query = """
         SELECT EXISTS (SELECT FROM store.load
-                       WHERE origin = 'inbox' AND sources @> %s AND coalesce(sources -> 0 ->> 'part', '') = %s)"""
+                       WHERE origin = 'inbox' AND sources @> %s AND coalesce(sources -> 0 ->> 'part', '') = %s
+                         AND id NOT IN (TABLE store.withdrawn_load))"""
     return bool(one(connection, query, [Jsonb([{"sha256": checksum}]), part]))
 
 
@@ -134,6 +152,7 @@ def read_definitions(
         FROM (SELECT DISTINCT ON (kind, name, effective_from) * FROM store.definition
               WHERE load_id <= %(load)s AND (%(kinds)s::text[] IS NULL OR kind = ANY (%(kinds)s))
               ORDER BY kind DESC, name DESC, effective_from DESC, load_id DESC) newest
+        WHERE terms <> 'null'
         GROUP BY kind, effective_from, terms
         """,
         {"load": through_load, "kinds": kinds},
@@ -146,7 +165,21 @@ def read_definitions(
     return definitions
 
 
-def write_definitions(connection: Connection, load_id: int, definitions: Mapping[str, Versions]) -> None:
+def read_versions(
+    connection: Connection, kind: str, names: Iterable[str]
+) -> dict[tuple[str, date], dict[int, Terms | None]]:
+    """Every version of these definitions, by name and effective date, and then by load. None is a withdrawal."""
+    query = "SELECT name, effective_from, load_id, terms FROM store.definition WHERE kind = %s AND name = ANY (%b)"
+    versions: dict[tuple[str, date], dict[int, Terms | None]] = {}
+    for name, since, load_id, terms in connection.execute(query, [kind, list(names)]):
+        versions.setdefault((name, since), {})[load_id] = terms
+    return versions
+
+
+def write_definitions(
+    connection: Connection, load_id: int, definitions: Mapping[str, Mapping[str, Mapping[date, Terms | None]]]
+) -> None:
+    """Store versions by kind, name and effective date. Terms of None withdraw the version."""
     with connection.cursor().copy(
         "COPY store.definition (kind, name, effective_from, load_id, terms) FROM STDIN"
     ) as to:

@@ -38,10 +38,10 @@ def read_snapshots(
         SELECT p.place - 1, {_FIELDS}, NULL
         FROM unnest(%(portfolios)b::text[]) WITH ORDINALITY AS p (name, place)
         CROSS JOIN LATERAL (
-            SELECT DISTINCT ON (date) * FROM store.snapshot
-            WHERE portfolio = p.name AND load_id <= %(load)s AND date <= %(last)s
-              AND date >= coalesce((SELECT date FROM store.snapshot
-                                    WHERE portfolio = p.name AND date <= (SELECT %(first)s) AND load_id <= %(load)s
+            SELECT DISTINCT ON (date) * FROM store.snapshots_through(%(load)s)
+            WHERE portfolio = p.name AND date <= %(last)s
+              AND date >= coalesce((SELECT date FROM store.snapshots_through(%(load)s)
+                                    WHERE portfolio = p.name AND date <= (SELECT %(first)s)
                                     ORDER BY date DESC LIMIT 1), %(first)s)
             ORDER BY date DESC, load_id DESC) s
         """,
@@ -69,6 +69,21 @@ def snapshots_with(connection: Connection, symbols: Sequence[int]) -> tuple[list
     )
     places = {name: place for place, name in enumerate(sorted({row[0] for row in found}))}
     return list(places), _snapshots([(places[row[0]], *row[1:]) for row in found])
+
+
+def snapshots_of(connection: Connection, through_load: int, keys: Sequence[tuple[str, date]]) -> Snapshots:
+    """The snapshots that these portfolios had on these very dates at a load. A holder is a place in `keys`."""
+    found = connection.execute(
+        f"""
+        SELECT p.place - 1, {_FIELDS}, array_send(given)
+        FROM unnest(%b::text[], %b::date[]) WITH ORDINALITY AS p (name, day, place)
+        CROSS JOIN LATERAL (SELECT * FROM store.snapshots_through(%s) WHERE (portfolio, date) = (p.name, p.day)
+                            ORDER BY load_id DESC LIMIT 1) s
+        """,
+        [[name for name, _ in keys], [day for _, day in keys], through_load],
+        binary=True,
+    ).fetchall()
+    return _snapshots(found)
 
 
 def _snapshots(found: list[tuple[Any, ...]]) -> Snapshots:
@@ -110,6 +125,7 @@ def write_snapshots(connection: Connection, load_id: int, portfolios: Sequence[s
             FROM unnest(%b::text[], %b::date[]) AS p (name, date)
             CROSS JOIN LATERAL (SELECT * FROM store.snapshot WHERE (portfolio, date) = (p.name, p.date)
                                 ORDER BY load_id DESC LIMIT 1) s
+            WHERE NOT s.is_withdrawn
             """,
             [[portfolios[holder] for holder in new.holders.tolist()], new.dates.tolist()],
             binary=True,
@@ -145,17 +161,18 @@ def _optional_fields(values: Ints | None, bounds: Ints) -> Iterator[bytes | None
 def neighbours(connection: Connection, load_id: int, spans: Mapping[str, tuple[date, date]]) -> dict[str, Neighbours]:
     found = connection.execute(
         """
+        WITH now AS NOT MATERIALIZED (SELECT * FROM store.snapshots_through(%(load)s)),
+        before AS NOT MATERIALIZED (SELECT * FROM store.snapshots_through(%(load)s - 1))
         SELECT p.name,
-               (SELECT max(date) FROM store.snapshot WHERE portfolio = p.name AND date < p.first),
-               (SELECT min(date) FROM store.snapshot WHERE portfolio = p.name AND date > p.last),
+               (SELECT date FROM now WHERE portfolio = p.name AND date < p.first ORDER BY date DESC LIMIT 1),
+               (SELECT date FROM now WHERE portfolio = p.name AND date > p.last ORDER BY date LIMIT 1),
                r.latest,
-               EXISTS (SELECT FROM store.snapshot WHERE (portfolio, date) = (p.name, p.first) AND load_id < %(load)s),
+               EXISTS (SELECT FROM before WHERE (portfolio, date) = (p.name, p.first)),
                coalesce(r.has_weekends, false), r.count
         FROM unnest(%(names)b::text[], %(firsts)b::date[], %(lasts)b::date[]) AS p (name, first, last)
         CROSS JOIN LATERAL (
             SELECT max(date) AS latest, bool_or(extract(isodow FROM date) > 5) AS has_weekends, count(*)
-            FROM (SELECT date FROM store.snapshot WHERE portfolio = p.name AND load_id < %(load)s
-                  ORDER BY date DESC LIMIT 10) recent) r
+            FROM (SELECT date FROM before WHERE portfolio = p.name ORDER BY date DESC LIMIT 10) recent) r
         """,
         {
             "names": list(spans),
@@ -179,18 +196,45 @@ def read_warned(connection: Connection, through_load: int, portfolios: Sequence[
     return set(connection.execute(query, [list(portfolios), through_load]))
 
 
-def snapshot_sizes(connection: Connection, since: dict[str, date]) -> dict[str, list[tuple[date, int]]]:
+def snapshot_sizes(
+    connection: Connection, through_load: int, since: dict[str, date]
+) -> dict[str, list[tuple[date, int]]]:
     """For each portfolio, the date and the number of holdings of each snapshot in force, from its date in `since`."""
     sizes: dict[str, list[tuple[date, int]]] = {}
     for name, day, count in connection.execute(
         """
         SELECT p.name, s.date, s.count FROM unnest(%b::text[], %b::date[]) AS p (name, since)
-        CROSS JOIN LATERAL (SELECT DISTINCT ON (date) date, cardinality(instruments) AS count FROM store.snapshot
+        CROSS JOIN LATERAL (SELECT DISTINCT ON (date) date, cardinality(instruments) AS count
+                            FROM store.snapshots_through(%s)
                             WHERE portfolio = p.name AND date >= p.since ORDER BY date DESC, load_id DESC) s
         ORDER BY s.date
         """,
-        [list(since), list(since.values())],
+        [list(since), list(since.values()), through_load],
         binary=True,
     ):
         sizes.setdefault(name, []).append((day, count))
     return sizes
+
+
+def restore_snapshots(
+    connection: Connection, load_id: int, sources: Mapping[tuple[str, date], tuple[str, int]]
+) -> list[tuple[str, date]]:
+    """Give each portfolio and date the snapshot that a named portfolio had on that date at some load, or none.
+
+    Returns the portfolios and dates that this changed.
+    """
+    holdings = "instruments, sizes, is_amount, currencies, given"
+    query = f"""
+        INSERT INTO store.snapshot (portfolio, date, load_id, {holdings}, is_withdrawn)
+        SELECT p.name, p.day, %s, coalesce(s.instruments, '{{}}'), coalesce(s.sizes, '{{}}'),
+               coalesce(s.is_amount, '{{}}'),
+               s.currencies, s.given, s.instruments IS NULL
+        FROM unnest(%b::text[], %b::date[], %b::text[], %b::integer[]) AS p (name, day, source, load)
+        LEFT JOIN LATERAL (SELECT {holdings} FROM store.snapshots_through(p.load)
+                           WHERE (portfolio, date) = (p.source, p.day) ORDER BY load_id DESC LIMIT 1) s ON true
+        LEFT JOIN LATERAL (SELECT {holdings} FROM store.snapshots_through(%s)
+                           WHERE (portfolio, date) = (p.name, p.day) ORDER BY load_id DESC LIMIT 1) now ON true
+        WHERE s IS DISTINCT FROM now
+        RETURNING portfolio, date"""
+    columns = [list(column) for column in zip(*((*cell, *source) for cell, source in sources.items()), strict=True)]
+    return connection.execute(query, [load_id, *columns, load_id]).fetchall() if sources else []

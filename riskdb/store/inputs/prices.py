@@ -8,6 +8,7 @@ from psycopg.types.json import Jsonb
 
 from riskdb.arrays import Days, Floats, Ints, run_offsets
 from riskdb.market.splits import Splits
+from riskdb.store.inputs.loads import last_load, read_definitions
 from riskdb.store.server import bulk
 from riskdb.store.server.database import Connection, one
 
@@ -17,23 +18,39 @@ BLOCK = 128
 ROWS_AT_ONCE = 1024
 
 
+# Whether the row p has a value of the symbol s that still counts at a load. A withdrawal stores NaN.
+_HAS_VALUE = """s.id = ANY (p.factors) AND p.load_id <= %(load)s AND p.levels[array_position(p.factors, s.id)] <> 'NaN'
+    AND NOT EXISTS (SELECT FROM store.price newer WHERE (newer.date, newer.block) = (p.date, p.block)
+                    AND newer.load_id > p.load_id AND newer.load_id <= %(load)s AND s.id = ANY (newer.factors))"""
+# A definition of this kind, with no name, marks a day whose every value has been withdrawn.
+EMPTIED = "emptied"
+
+
+def stored_days(connection: Connection, through_load: int) -> Days:
+    """The days on which any factor has a value, or had one that was withdrawn."""
+    # One step of the index for each day, however many factors there are.
+    query = """
+        WITH RECURSIVE days AS (
+            SELECT min(date) AS date FROM store.price WHERE load_id <= %(load)s
+            UNION ALL
+            SELECT (SELECT min(date) FROM store.price WHERE date > days.date AND load_id <= %(load)s)
+            FROM days WHERE date IS NOT NULL)
+        SELECT string_agg(date_send(date), '') FROM days"""
+    return _days(one(connection, query, {"load": through_load}))
+
+
 def observed_days(connection: Connection, through_load: int, factor: str | None = None) -> Days:
     """The days on which the factor, or by default any factor, has a value."""
     if factor is None:
-        # One step of the index for each day, however many factors there are.
-        query = """
-            WITH RECURSIVE days AS (
-                SELECT min(date) AS date FROM store.price WHERE load_id <= %(load)s
-                UNION ALL
-                SELECT (SELECT min(date) FROM store.price WHERE date > days.date AND load_id <= %(load)s)
-                FROM days WHERE date IS NOT NULL)
-            SELECT string_agg(date_send(date), '') FROM days"""
-    else:
-        query = """
-            SELECT string_agg(date_send(date), '') FROM store.symbol s JOIN store.price p USING (block)
-            WHERE s.name = %(factor)s AND s.id = ANY (p.factors) AND p.load_id <= %(load)s"""
-    found = one(connection, query, {"load": through_load, "factor": factor})
-    return bulk.days_from(np.unique(np.frombuffer(found or b"", ">i4")))
+        emptied = read_definitions(connection, through_load, [EMPTIED]).get(EMPTIED, {}).get("", {})
+        return np.setdiff1d(stored_days(connection, through_load), np.array(list(emptied), "datetime64[D]"))
+    query = f"""SELECT string_agg(date_send(date), '') FROM store.symbol s JOIN store.price p USING (block)
+                WHERE s.name = %(factor)s AND {_HAS_VALUE}"""
+    return _days(one(connection, query, {"load": through_load, "factor": factor}))
+
+
+def _days(packed: bytes | None) -> Days:
+    return bulk.days_from(np.unique(np.frombuffer(packed or b"", ">i4")))
 
 
 def has_prices(connection: Connection) -> bool:
@@ -42,12 +59,12 @@ def has_prices(connection: Connection) -> bool:
 
 def last_days(connection: Connection, names: Sequence[str]) -> dict[str, date]:
     """The last day with a value of each of these factors that has one."""
-    query = """
+    query = f"""
         SELECT s.name, p.date FROM store.symbol s
-        CROSS JOIN LATERAL (SELECT date FROM store.price WHERE block = s.block AND s.id = ANY (factors)
+        CROSS JOIN LATERAL (SELECT date FROM store.price p WHERE block = s.block AND {_HAS_VALUE}
                             ORDER BY date DESC LIMIT 1) p
-        WHERE s.name = ANY (%s)"""
-    return dict(connection.execute(query, [list(names)]).fetchall())
+        WHERE s.name = ANY (%(names)s)"""
+    return dict(connection.execute(query, {"names": list(names), "load": last_load(connection)}).fetchall())
 
 
 def last_delivered_day(connection: Connection, name: str) -> date | None:
@@ -55,7 +72,8 @@ def last_delivered_day(connection: Connection, name: str) -> date | None:
     day: date | None = one(
         connection,
         """
-        WITH own AS (SELECT ARRAY(SELECT id FROM store.load WHERE sources @> %s) AS loads)
+        WITH own AS (SELECT ARRAY(SELECT id FROM store.load WHERE sources @> %s
+                                  AND id NOT IN (TABLE store.withdrawn_load)) AS loads)
         SELECT greatest((SELECT max(date) FROM store.price WHERE load_id = ANY (loads)),
                         (SELECT max(date) FROM store.snapshot WHERE load_id = ANY (loads)))
         FROM own WHERE cardinality(loads) > 0

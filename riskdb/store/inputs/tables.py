@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from riskdb.store.server.tables import (
+    BYTES,
     DAY,
     FLAG,
     FLOAT,
@@ -18,13 +19,21 @@ from riskdb.store.server.tables import (
 LOAD = Table(
     "load",
     {"id": INTEGER, "loaded_at": NOW, "loaded_by": TEXT, "origin": TEXT, "sources": JSON}
-    | {"notes": TEXT.array.with_default("'{}'")},
+    | {"notes": TEXT.array.with_default("'{}'"), "login": TEXT.or_null, "reason": TEXT.or_null}
+    | {"withdraws": INTEGER.or_null, "out_of_force": INTEGER.array.or_null, "renames": TEXT.array.or_null},
     primary_key=("id",),
 )
-EFFECT = Table(
-    "effect",
-    {"load_id": INTEGER, "stage": TEXT, "portfolio": NAME.or_null, "first_day": DAY, "days": DAY.array},
-    indexes=(Index(("load_id",)),),
+STATED = Table(
+    "stated",
+    {
+        "load_id": INTEGER,
+        "kind": TEXT,
+        "columns": TEXT.array.or_null,
+        "series": TEXT.array,
+        "days": DAY.array,
+        "cells": BYTES,
+    },
+    indexes=(Index(("kind", "load_id")),),
 )
 SYMBOL = Table(
     "symbol",
@@ -36,6 +45,7 @@ DEFINITION = Table(
     "definition",
     {"kind": TEXT, "name": NAME, "effective_from": DAY, "load_id": INTEGER, "terms": JSON},
     primary_key=("kind", "name", "effective_from", "load_id"),
+    indexes=(Index(("kind", "name"), "terms = 'null'"),),
 )
 PRICE = Table(
     "price",
@@ -47,9 +57,10 @@ SNAPSHOT = Table(
     "snapshot",
     {"portfolio": NAME, "date": DAY, "load_id": INTEGER}
     | {"instruments": INTEGER.array, "sizes": FLOAT.array, "is_amount": FLAG.array}
-    | {"currencies": INTEGER.array.or_null, "given": INTEGER.array.or_null},
+    | {"currencies": INTEGER.array.or_null, "given": INTEGER.array.or_null}
+    | {"is_withdrawn": FLAG.with_default("false")},
     primary_key=("portfolio", "date", "load_id"),
-    indexes=(Index(("date",)),),
+    indexes=(Index(("date",)), Index(("load_id",)), Index(("portfolio", "date"), "is_withdrawn")),
 )
 LOADED_PNL = Table(
     "loaded_pnl",
@@ -59,9 +70,9 @@ LOADED_PNL = Table(
 )
 LOADED_VAR = Table(
     "loaded_var",
-    {"portfolio": NAME, "date": DAY, "model": NAME, "confidence": FLOAT, "load_id": INTEGER, "var_1d": FLOAT},
+    {"portfolio": NAME, "date": DAY, "model": NAME, "confidence": FLOAT, "load_id": INTEGER, "var_1d": FLOAT.or_null},
     primary_key=("portfolio", "date", "model", "confidence", "load_id"),
     indexes=(Index(("load_id",)),),
 )
 
-TABLES = [LOAD, EFFECT, SYMBOL, DEFINITION, PRICE, SNAPSHOT, LOADED_PNL, LOADED_VAR]
+TABLES = [LOAD, STATED, SYMBOL, DEFINITION, PRICE, SNAPSHOT, LOADED_PNL, LOADED_VAR]

@@ -29,6 +29,8 @@ class Lock(IntEnum):
     SCHEMA = 0x7269736B_01
     LOAD = 0x7269736B_02
     RUN = 0x7269736B_03
+    # The triggers on figures take this one.
+    PUBLICATION = 0x7269736B_04
 
 
 def database_url(settings: Settings) -> str:
@@ -63,7 +65,10 @@ def connect(url: str, **overrides: Any) -> Iterator[Connection]:
         raise Unavailable(f"Cannot reach PostgreSQL: {cause}. Check the server and RISKDB_DATABASE_URL.") from None
     try:
         # The views' rare subplans look costly to the planner, which would compile queries that take milliseconds.
-        connection.execute("SET jit = off; SET DateStyle = ISO; SET extra_float_digits = 1")
+        connection.execute(
+            "SET jit = off; SET DateStyle = ISO; SET extra_float_digits = 1;"
+            " SET default_transaction_isolation = 'read committed'"
+        )
         yield connection
     except psycopg.Error as error:
         if connection.broken:

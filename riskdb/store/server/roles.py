@@ -23,9 +23,10 @@ _RIGHTS = {
         GRANT USAGE ON SCHEMA store TO {{role}};
         GRANT USAGE ON SEQUENCE store.row_id TO {{role}};
         GRANT SELECT, INSERT ON ALL TABLES IN SCHEMA store TO {{role}};
-        GRANT DELETE ON store.progress TO {{role}};
+        GRANT DELETE ON store.progress, store.outdated TO {{role}};
         REVOKE ALL ON store.login FROM {{role}};
-        REVOKE INSERT ON store.reader, store.explanation, store.signoff, store.alembic_version FROM {{role}}""",
+        REVOKE INSERT ON store.reader, store.explanation, store.signoff, store.alembic_version FROM {{role}};
+        REVOKE INSERT ON store.restated, store.touched, store.earlier_limit_use FROM {{role}}""",
 }
 
 
@@ -43,6 +44,7 @@ def provide(connection: Connection) -> None:
                 with connection.transaction():
                     connection.execute(sql.SQL(verb + " ROLE {} LOGIN PASSWORD {}").format(name, verifier))
                     connection.execute(sql.SQL("ALTER ROLE {} SET jit = off").format(name))
+                    connection.execute(sql.SQL("ALTER ROLE {} SET search_path = reporting, public").format(name))
                     connection.execute(
                         "INSERT INTO store.login VALUES (%s, %s, %s) ON CONFLICT DO NOTHING", [purpose, role, password]
                     )

@@ -45,7 +45,7 @@ DECLARE
         "explanation": "The cause in words. NULL: none is recorded.",
         "explained_by": "Who recorded the explanation.",
         "explained_at": "When it was recorded.",
-        "login": "The database role that did so.",
+        "login": "The database login that did so. NULL where an earlier version of riskdb did not record it.",
         "run_id": "The run that published this version of the row; see reporting.runs.",
         "load_id": "The load that stored this version of the row; see reporting.loads."
     }';

@@ -6,7 +6,24 @@ CREATE OR REPLACE VIEW store.unpublished AS
 SELECT id FROM store.run WHERE NOT EXISTS (SELECT FROM store.outcome WHERE run_id = id AND status = 'published');
 
 CREATE OR REPLACE VIEW store.current_definition AS
-SELECT DISTINCT ON (kind, name, effective_from) * FROM store.definition ORDER BY kind, name, effective_from, load_id DESC;
+SELECT * FROM (SELECT DISTINCT ON (kind, name, effective_from) * FROM store.definition
+               ORDER BY kind, name, effective_from, load_id DESC) newest
+WHERE terms <> 'null';
+
+-- The versions of the snapshots up to a load, without any that a withdrawal had taken back by then.
+CREATE OR REPLACE FUNCTION store.snapshots_through(last_load integer) RETURNS SETOF store.snapshot LANGUAGE sql STABLE AS $$
+SELECT * FROM store.snapshot s WHERE s.load_id <= $1 AND NOT EXISTS (
+    SELECT FROM store.snapshot w
+    WHERE w.is_withdrawn AND (w.portfolio, w.date) = (s.portfolio, s.date) AND w.load_id BETWEEN s.load_id AND $1 OFFSET 0) $$;
+
+-- The same for the latest load. A reader may use a view of the store through another view, but not a function.
+CREATE OR REPLACE VIEW store.unwithdrawn_snapshot AS
+SELECT * FROM store.snapshot s WHERE NOT EXISTS (
+    SELECT FROM store.snapshot w
+    WHERE w.is_withdrawn AND (w.portfolio, w.date) = (s.portfolio, s.date) AND w.load_id >= s.load_id OFFSET 0);
+
+CREATE OR REPLACE VIEW store.withdrawn_load AS
+SELECT unnest(out_of_force) AS id FROM store.load WHERE id = (SELECT max(id) FROM store.load WHERE withdraws IS NOT NULL);
 
 CREATE OR REPLACE VIEW store.current_price AS TABLE store.price;
 
@@ -19,14 +36,24 @@ SELECT p.*, l.loaded_at AS known_from, NULL::timestamptz AS known_to FROM store.
 
 CREATE OR REPLACE VIEW history.snapshot AS
 SELECT portfolio, date, load_id, instruments, sizes, is_amount, l.loaded_at AS known_from,
-       NULL::timestamptz AS known_to, currencies, given
+       NULL::timestamptz AS known_to, currencies, given, is_withdrawn
 FROM store.snapshot s JOIN store.load l ON l.id = load_id;
 
 CREATE OR REPLACE VIEW history.symbol AS
 SELECT *, '-infinity'::timestamptz AS known_from, NULL::timestamptz AS known_to FROM store.symbol;
 
+-- An explanation follows its portfolio through each later change of name.
 CREATE OR REPLACE VIEW history.explanation AS
-SELECT *, recorded_at AS known_from, lead(recorded_at) OVER (PARTITION BY portfolio, date ORDER BY id) AS known_to
-FROM store.explanation;
+WITH RECURSIVE renamed AS MATERIALIZED (SELECT loaded_at, renames FROM store.load WHERE renames IS NOT NULL),
+named AS (
+    SELECT id, portfolio, recorded_at AS since FROM store.explanation
+    UNION ALL
+    SELECT id, renames[2] COLLATE "C", loaded_at FROM named CROSS JOIN LATERAL (
+        SELECT * FROM renamed WHERE renames[1] = portfolio AND loaded_at > since ORDER BY loaded_at LIMIT 1) next)
+SELECT id, date, n.portfolio, category, explanation, recorded_by, login, recorded_at, since AS known_from,
+       least(lead(since) OVER of_name, lead(since) OVER of_explanation) AS known_to,
+       lead(since) OVER of_explanation IS NOT NULL AS is_renamed
+FROM named n JOIN store.explanation USING (id)
+WINDOW of_name AS (PARTITION BY n.portfolio, date ORDER BY since, id), of_explanation AS (PARTITION BY id ORDER BY since);
 
 CREATE OR REPLACE VIEW store.current_explanation AS SELECT * FROM history.explanation WHERE known_to IS NULL;

@@ -1,17 +1,21 @@
 -- The inputs in force, and the loads that brought them.
 
 CREATE OR REPLACE VIEW reporting.loads AS
-SELECT l.id AS load_id, l.loaded_at, l.loaded_by, l.origin, s.kind, s.source, s.sha256
+SELECT l.id AS load_id, l.loaded_at, l.loaded_by, l.origin, s.kind, s.source, s.sha256, l.login, l.reason,
+       l.withdraws AS withdraws_load_id, l.id IN (TABLE store.withdrawn_load) AS is_withdrawn
 FROM store.load l CROSS JOIN jsonb_to_recordset(l.sources) AS s (kind text, source text, sha256 text);
 
 CALL store.describe('loads', 'Every load, with a row for each of its files or feeds.', '{
     "load_id": "The number of the load.",
     "loaded_at": "When the load was stored.",
     "loaded_by": "The operating-system user who loaded it.",
-    "origin": "files, feed, inbox, accept or demo.",
+    "origin": "files, feed, inbox, accept, withdraw, rename or demo.",
     "kind": "The kind of file that the source held, such as prices or positions.",
     "source": "The path of the file, or the address of the feed.",
-    "sha256": "The SHA-256 checksum of the bytes that were read."}');
+    "sha256": "The SHA-256 checksum of the bytes that were read.",
+    "reason": "Why a withdrawal or a change of name was made.",
+    "withdraws_load_id": "The load that this one takes back.",
+    "is_withdrawn": "Whether a later load has taken this one back, so that it no longer counts."}');
 
 CREATE OR REPLACE VIEW reporting.load_notes AS
 SELECT l.id AS load_id, l.loaded_at, l.origin, n.note FROM store.load l CROSS JOIN unnest(l.notes) AS n (note);
@@ -27,7 +31,8 @@ SELECT p.date, s.name AS factor, v.value, p.load_id
 FROM store.current_price p
 CROSS JOIN LATERAL (SELECT unnest(p.factors) AS id, unnest(p.levels) AS value) v
 JOIN store.current_symbol s ON s.id = v.id AND s.block = p.block
-WHERE NOT EXISTS (SELECT FROM store.current_price newer
+WHERE v.value <> 'NaN'
+  AND NOT EXISTS (SELECT FROM store.current_price newer
                   WHERE (newer.date, newer.block) = (p.date, p.block) AND newer.load_id > p.load_id
                     AND v.id = ANY (newer.factors)) $$);
 
@@ -48,7 +53,8 @@ FROM store.current_snapshot p
 LEFT JOIN LATERAL (SELECT unnest(p.instruments) AS id, unnest(p.sizes) AS size, unnest(p.is_amount) AS is_amount,
                           unnest(p.currencies) AS currency, unnest(p.given) AS given) h ON true
 LEFT JOIN store.current_symbol s ON s.id = h.id
-WHERE NOT EXISTS (SELECT FROM store.current_snapshot newer
+WHERE NOT p.is_withdrawn
+  AND NOT EXISTS (SELECT FROM store.current_snapshot newer
                   WHERE (newer.portfolio, newer.date) = (p.portfolio, p.date) AND newer.load_id > p.load_id) $$);
 
 CALL store.describe('positions', 'The snapshots in force. Each stands until the next of its portfolio.', '{
@@ -67,7 +73,14 @@ SELECT name AS portfolio, d.terms ->> 'parent' COLLATE "C" AS parent, d.terms ->
        (d.terms ->> 'stress_to')::date AS stress_to, nullif(d.effective_from, '0001-01-01') AS effective_from,
        lead(d.effective_from) OVER (PARTITION BY name ORDER BY d.effective_from) - 1 AS effective_to, d.load_id
 FROM (SELECT DISTINCT name FROM store.definition WHERE kind IN ('portfolio', 'holder', 'reported')) names
-LEFT JOIN (SELECT * FROM store.current_definition WHERE kind = 'portfolio') d USING (name);
+LEFT JOIN (SELECT * FROM store.current_definition WHERE kind = 'portfolio') d USING (name)
+WHERE NOT EXISTS (
+    -- The names of which every definition has been withdrawn.
+    SELECT FROM (SELECT name FROM store.definition w
+                 WHERE terms = 'null' AND kind IN ('portfolio', 'holder', 'reported') AND NOT EXISTS (
+                     SELECT FROM store.current_definition c
+                     WHERE c.name = w.name AND c.kind IN ('portfolio', 'holder', 'reported') OFFSET 0) OFFSET 0) gone
+    WHERE gone.name = names.name);
 
 CALL store.describe('portfolios', 'Each version of each portfolio, as it was loaded.', '{
     "parent": "The portfolio above it.",
@@ -78,6 +91,76 @@ CALL store.describe('portfolios', 'Each version of each portfolio, as it was loa
     "stress_to": "The last day of its stress period.",
     "effective_from": "The first day of this version. NULL: always.",
     "effective_to": "Its last day. NULL: until further notice."}');
+
+CREATE OR REPLACE VIEW reporting.factors AS
+SELECT name AS factor, t.*, p.name IS NOT NULL AS has_prices, d.load_id
+FROM (SELECT * FROM store.current_definition WHERE kind = 'factor') d
+FULL JOIN (SELECT name FROM store.current_definition WHERE kind = 'priced') p USING (name)
+CROSS JOIN LATERAL jsonb_to_record(coalesce(d.terms, '{}')) AS t (
+    kind text, currency text, shock text, close_utc double precision, proxy text, risk_class text,
+    liquidity_horizon integer, reduced_set boolean, curve text, tenor text, quote text, frequency integer);
+
+CALL store.describe('factors', 'Each factor that is declared or has prices, with the terms that were loaded for it.', '{
+    "factor": "The name of the factor.",
+    "kind": "price, fx, rate, spread or vol. NULL: rate on a curve, fx for two currency codes, and otherwise price.",
+    "currency": "The currency of a price, or a hundredth such as GBp. NULL: the base currency, or the second of a pair.",
+    "shock": "relative, log or absolute. NULL: the usual one for its kind.",
+    "close_utc": "The hour, in UTC, at which its daily value is taken.",
+    "proxy": "The factor whose changes stand in for those that this one lacks.",
+    "risk_class": "Its class in attribution and stress tests. NULL: the usual one for its kind.",
+    "liquidity_horizon": "Its liquidity horizon under FRTB, in days. NULL: that of its class.",
+    "reduced_set": "Whether the stress period of FRTB shocks it.",
+    "curve": "The curve that a rate is on.",
+    "tenor": "Its place on that curve, such as 10Y.",
+    "quote": "zero or par. NULL: zero.",
+    "frequency": "The coupons a year of a par yield. NULL: 2.",
+    "has_prices": "Whether it has any value in force.",
+    "load_id": "The load that stored its terms. NULL: it is not declared."}');
+
+CREATE OR REPLACE VIEW reporting.instruments AS
+SELECT name AS instrument, t.*, terms, load_id
+FROM store.current_definition CROSS JOIN LATERAL jsonb_to_record(terms) AS t (
+    type text, factor text, currency text, multiplier double precision, start date, maturity date,
+    strike double precision, "right" text, coupon double precision, frequency integer, curve text, foreign_curve text,
+    spread text, vol text, dividend_yield text, pricer text)
+WHERE kind = 'instrument';
+
+CALL store.describe('instruments', 'The declared instruments. A term is NULL where none was loaded.', '{
+    "type": "Its family, such as bond or option.",
+    "factor": "The factor that it is on.",
+    "currency": "The currency of its value. NULL: that of its factor or its curve.",
+    "multiplier": "The units of the factor in one contract. NULL: 1.",
+    "start": "The first day of a swap.",
+    "maturity": "Its last day.",
+    "strike": "The strike of an option, or the rate of a forward.",
+    "right": "call or put.",
+    "coupon": "The coupon or the fixed rate, in percent.",
+    "frequency": "Its payments a year.",
+    "curve": "The curve that discounts it.",
+    "foreign_curve": "The curve of the first currency of its pair.",
+    "spread": "A spread over the curve in percent, or the factor that has it.",
+    "vol": "The factor that has its implied volatility.",
+    "dividend_yield": "A yield in percent, or the factor that has it.",
+    "pricer": "How an option is priced.",
+    "terms": "All of its terms, as JSON."}');
+
+CREATE OR REPLACE VIEW reporting.definition_changes AS
+SELECT load_id, kind, name, nullif(effective_from, '0001-01-01') AS effective_from, term,
+       earlier ->> term AS old_value, terms ->> term AS new_value
+FROM (SELECT *, lag(terms) OVER (PARTITION BY kind, name, effective_from ORDER BY load_id) AS earlier
+      FROM store.definition WHERE kind IN ('factor', 'instrument', 'alias', 'split', 'holiday', 'portfolio', 'model',
+                                           'stress', 'limit', 'charge', 'ruling')) versions
+CROSS JOIN LATERAL jsonb_object_keys(coalesce(nullif(earlier, 'null'), '{}') || coalesce(nullif(terms, 'null'), '{}')) term
+WHERE earlier IS NOT NULL AND earlier -> term IS DISTINCT FROM terms -> term;
+
+CALL store.describe('definition_changes', 'Each term of a stored definition that a later load changed.', '{
+    "load_id": "The load that changed it.",
+    "kind": "What is defined, such as factor, instrument, portfolio, model or limit.",
+    "name": "Its name. That of a limit, a charge or a ruling lists its portfolio and its subject.",
+    "effective_from": "The first day of the version. NULL: always.",
+    "term": "The column of the file.",
+    "old_value": "The value before. NULL: it had none.",
+    "new_value": "The value afterwards. NULL: it was cleared or withdrawn."}');
 
 CREATE OR REPLACE VIEW reporting.aliases AS
 SELECT * FROM (
@@ -117,19 +200,6 @@ CALL store.describe('splits', 'The share splits in force.', '{
     "ratio": "The new shares for each old one.",
     "is_applied": "False where the prices are already adjusted for it."}');
 
-CREATE OR REPLACE VIEW reporting.limits AS
-SELECT terms ->> 'portfolio' COLLATE "C" AS portfolio, terms ->> 'measure' AS measure,
-       (terms ->> 'confidence')::double precision AS confidence, terms ->> 'stress' COLLATE "C" AS stress,
-       (terms ->> 'limit')::double precision AS limit_amount, nullif(effective_from, '0001-01-01') AS effective_from,
-       effective_to, load_id
-FROM (SELECT *, lead(effective_from) OVER (PARTITION BY name ORDER BY effective_from) - 1 AS effective_to
-      FROM store.current_definition WHERE kind = 'limit') versions
-WHERE terms ? 'limit';
-
-CALL store.describe('limits', 'The limits as loaded, each version with the days on which it applies.', '{
-    "effective_from": "The first day. NULL: always.",
-    "effective_to": "The last day. NULL: until further notice."}');
-
 CREATE OR REPLACE VIEW reporting.charges AS
 SELECT effective_from AS date, terms ->> 'portfolio' COLLATE "C" AS portfolio, terms ->> 'charge' AS charge,
        (terms ->> 'amount')::double precision AS amount, load_id
@@ -143,7 +213,7 @@ CALL store.describe('charges', 'The capital charges that are computed elsewhere,
 CREATE OR REPLACE VIEW reporting.rulings AS
 SELECT effective_from AS date, terms ->> 'portfolio' COLLATE "C" AS portfolio,
        (terms ->> 'multiplier')::double precision AS multiplier, terms ->> 'disregard' AS disregard,
-       terms ->> 'reason' AS reason, l.loaded_by, l.loaded_at, load_id
+       terms ->> 'reason' AS reason, l.loaded_by, l.loaded_at, load_id, l.login
 FROM store.current_definition d JOIN store.load l ON l.id = load_id WHERE kind = 'ruling';
 
 CALL store.describe('rulings', 'What the supervisor has decided.', '{

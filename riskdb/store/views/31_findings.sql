@@ -16,9 +16,23 @@ FROM (SELECT DISTINCT ON (date, name, finding = 'positions') * FROM store.notice
       WHERE run_id <> ALL (ARRAY(SELECT id FROM store.unpublished)) AND finding <> 'calendar'
       ORDER BY date, name, finding = 'positions', run_id DESC, message) n
 WHERE NOT CASE WHEN finding = 'positions'
-               THEN EXISTS (SELECT FROM store.snapshot s WHERE (s.portfolio, s.date) = (n.name, n.date))
-               ELSE EXISTS (SELECT FROM store.symbol s JOIN store.price p USING (block)
-                            WHERE s.name = n.name AND p.date = n.date AND s.id = ANY (p.factors)) END
+               THEN EXISTS (SELECT FROM store.unwithdrawn_snapshot s
+                            WHERE (s.portfolio, s.date) = (n.name, n.date))
+                    OR NOT EXISTS (SELECT FROM store.current_definition WHERE kind = 'holder' AND name = n.name OFFSET 0)
+               ELSE (SELECT levels[array_position(factors, s.id)] <> 'NaN' FROM store.symbol s JOIN store.price p USING (block)
+                     WHERE s.name = n.name AND p.date = n.date AND s.id = ANY (p.factors)
+                     ORDER BY p.load_id DESC LIMIT 1) IS TRUE END
+UNION ALL
+-- Loaded P&L that lies between two days of its portfolio's calendar has no VaR to be tested against.
+SELECT date, NULL, 'warning',
+       format('"%s" has a loaded P&L of %s on %s, which is no day of its calendar, so it is not backtested. '
+              'Add it to the P&L of the next day, or correct the calendar.',
+              portfolio COLLATE "default", round(pnl::numeric, 2), date),
+       'untested_pnl', pnl, portfolio,
+       (SELECT max(load_id) FROM store.loaded_pnl l WHERE (l.portfolio, l.date) = (b.portfolio, b.date)), NULL
+FROM (SELECT *, least(nullif(actual, 0), nullif(hypothetical, 0)) AS pnl FROM store.current_booked WHERE as_of IS NULL) b
+WHERE pnl IS NOT NULL AND b.date > (SELECT as_of FROM store.current_pnl p WHERE p.portfolio = b.portfolio AND p.date > b.date
+                                    ORDER BY p.date LIMIT 1)
 UNION ALL
 -- A calendar that is about to end is named once for each day, until holidays of that year or a later one are loaded.
 SELECT date, NULL, 'warning', message, finding, NULL, NULL, NULL, run_id
@@ -42,10 +56,11 @@ CALL store.describe('findings', 'What the data checks find wrong or doubtful. A 
 CREATE OR REPLACE VIEW reporting.acceptances AS
 SELECT d.effective_from AS date, CASE WHEN d.kind = 'acceptance' THEN d.name END AS factor,
        (d.terms ->> 'value')::double precision AS value, d.terms ->> 'reason' AS reason, l.loaded_by AS accepted_by,
-       l.loaded_at AS accepted_at, d.load_id, CASE WHEN d.kind <> 'acceptance' THEN d.name END AS portfolio
-FROM store.definition d JOIN store.load l ON l.id = d.load_id WHERE d.kind IN ('acceptance', 'position_acceptance');
+       l.loaded_at AS accepted_at, d.load_id, CASE WHEN d.kind <> 'acceptance' THEN d.name END AS portfolio, l.login
+FROM store.definition d JOIN store.load l ON l.id = d.load_id
+WHERE d.kind IN ('acceptance', 'position_acceptance') AND l.origin = 'accept' AND l.id NOT IN (TABLE store.withdrawn_load);
 
-CALL store.describe('acceptances', 'The findings that a person has cleared with riskdb accept.', '{
+CALL store.describe('acceptances', 'The findings that a person has cleared with riskdb accept, unless that is withdrawn.', '{
     "date": "The day of the value or the snapshot.",
     "factor": "The factor. NULL where positions were accepted.",
     "value": "The value that was accepted. Another for the same day is checked afresh.",

@@ -117,10 +117,8 @@ CALL store.describe('stressed', 'The figures of each official estimate on its st
 CREATE OR REPLACE VIEW reporting.limit_use AS
 SELECT c.as_of, l.portfolio, l.measure, l.confidence, l.stress, c.currency, l.limit_amount, u.used,
        u.used / l.limit_amount AS utilisation, u.used > l.limit_amount AS is_breach
-FROM reporting.limits l
-JOIN store.current_capital c
-    ON c.portfolio = l.portfolio
-   AND c.as_of BETWEEN coalesce(l.effective_from, '-infinity') AND coalesce(l.effective_to, 'infinity')
+FROM store.applied_limit l
+JOIN store.current_capital c ON c.portfolio = l.portfolio AND c.as_of <@ l.days
 LEFT JOIN LATERAL (
     SELECT CASE l.measure WHEN 'var_1d' THEN var_1d WHEN 'es_1d' THEN es_1d ELSE var_10d END
     FROM store.current_estimate e
@@ -149,8 +147,8 @@ ended AS MATERIALIZED (
 SELECT (TABLE latest), p.portfolio, ended.name AS instrument, ended.maturity,
        CASE WHEN NOT h.is_amount THEN h.size END AS quantity, CASE WHEN h.is_amount THEN h.size END AS amount
 FROM (SELECT DISTINCT name FROM store.definition WHERE kind = 'holder' AND EXISTS (TABLE ended)) holders
-CROSS JOIN LATERAL (SELECT * FROM store.snapshot WHERE portfolio = holders.name AND date <= (TABLE latest)
-                    ORDER BY date DESC, load_id DESC LIMIT 1) p
+CROSS JOIN LATERAL (SELECT * FROM store.unwithdrawn_snapshot
+                    WHERE portfolio = holders.name AND date <= (TABLE latest) ORDER BY date DESC, load_id DESC LIMIT 1) p
 CROSS JOIN LATERAL unnest(p.instruments, p.sizes, p.is_amount) AS h (id, size, is_amount)
 JOIN ended USING (id);
 

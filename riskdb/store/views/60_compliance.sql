@@ -1,8 +1,9 @@
--- The compliance record: runs, explanations, sign-offs, restatements, and what is outdated.
+-- The compliance record: runs, explanations, sign-offs and restatements.
 
 CREATE OR REPLACE VIEW reporting.runs AS
 SELECT r.id AS run_id, coalesce(o.status, 'running') AS status, r.started_at, o.finished_at, r.code_version,
-       r.started_by, r.first_day, r.last_day, r.last_load AS last_load_id, r.models, r.settings, r.reason, o.message
+       r.started_by, r.first_day, r.last_day, r.last_load AS last_load_id, r.models, r.settings, r.reason, o.message,
+       r.login, r.calendars, o.changes
 FROM store.run r LEFT JOIN store.outcome o ON o.run_id = r.id;
 
 CALL store.describe('runs', 'Every run that was started. Only the figures of published runs are shown anywhere.', '{
@@ -18,7 +19,9 @@ CALL store.describe('runs', 'Every run that was started. Only the figures of pub
     "models": "The definitions of the models that the run computed, with every default filled in.",
     "settings": "The settings that can affect a figure.",
     "reason": "The text given with --reason.",
-    "message": "Why the run failed."}');
+    "message": "Why the run failed.",
+    "calendars": "The days of each exchange calendar that the run used, as the holidays and the open weekend days.",
+    "changes": "What the run changed in figures that were already published, in sentences."}');
 
 CREATE OR REPLACE VIEW reporting.run_models AS
 SELECT r.id AS run_id, m ->> 'name' COLLATE "C" AS model, (m ->> 'effective_from')::date AS effective_from,
@@ -68,14 +71,15 @@ RETURNS date LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_
 DECLARE
     published date;
 BEGIN
-    -- The lock of a run, so that none is under way. It is Lock.RUN of riskdb.store.database.
-    PERFORM pg_advisory_xact_lock(x'7269736B03'::bigint);
+    -- Lock.RUN and Lock.PUBLICATION of riskdb.store.server.database, so that no run is under way.
+    PERFORM pg_advisory_xact_lock(x'7269736B03'::bigint), pg_advisory_xact_lock(x'7269736B04'::bigint);
     published := greatest((SELECT max(as_of) FROM store.current_light), (SELECT max(as_of) FROM store.current_failure));
     IF ($1 <= published) IS NOT TRUE THEN
         RAISE EXCEPTION '% is not published yet: %.', $1, coalesce('the last day is ' || published, 'nothing is');
     END IF;
-    INSERT INTO store.signoff (through, last_run, recorded_by)
-    SELECT $1, (SELECT max(run_id) FROM store.outcome WHERE status = 'published'), coalesce($2, session_user)
+    INSERT INTO store.signoff (through, last_run, last_load, recorded_by)
+    SELECT $1, (SELECT max(run_id) FROM store.outcome WHERE status = 'published'),
+           (SELECT max(id) FROM store.load), coalesce($2, session_user)
     WHERE NOT EXISTS (SELECT FROM store.signoff WHERE through >= $1);
     RETURN (SELECT max(through) FROM store.signoff);
 END $$;
@@ -85,7 +89,7 @@ COMMENT ON FUNCTION compliance.sign_off IS 'Closes every day through this one. R
 CREATE OR REPLACE VIEW reporting.explanations AS
 SELECT date, portfolio, category, explanation, recorded_by AS explained_by, login, recorded_at AS explained_at,
        known_to IS NULL AS is_latest
-FROM history.explanation;
+FROM history.explanation WHERE NOT is_renamed;
 
 CALL store.describe('explanations', 'Every explanation that was recorded, with those that later ones replace.', '{
     "is_latest": "Whether it is the one that reporting.exceptions shows."}');
@@ -111,7 +115,8 @@ CREATE OR REPLACE VIEW reporting.revisions AS
 SELECT old.as_of, old.portfolio, old.model, old.confidence, old.var_1d AS old_var_1d, new.var_1d AS new_var_1d,
        r.run_id, run.reason, old.es_1d AS old_es_1d, new.es_1d AS new_es_1d, old.run_id AS old_run_id,
        run.started_by AS restated_by, o.finished_at AS restated_at,
-       EXISTS (SELECT FROM store.signoff s WHERE s.through >= old.as_of AND s.last_run < r.run_id) AS was_signed_off
+       EXISTS (SELECT FROM store.signoff s WHERE s.through >= old.as_of AND s.last_run < r.run_id) AS was_signed_off,
+       run.login
 FROM store.outcome o
 JOIN store.run ON run.id = o.run_id
 -- A run replaces estimates only on its own days. OFFSET 0 keeps the plan to those days, in the runs that replaced any.
@@ -129,9 +134,11 @@ LEFT JOIN (SELECT run_id, as_of, portfolio, model, confidence, var_1d, es_1d FRO
 WHERE o.status = 'published' AND (old.var_1d, old.es_1d) IS DISTINCT FROM (new.var_1d, new.es_1d);
 
 CREATE OR REPLACE VIEW reporting.restatements AS
-SELECT as_of, portfolio, model, confidence, old_var_1d, new_var_1d, run_id, reason, old_es_1d, new_es_1d, old_run_id,
-       restated_by, restated_at
-FROM reporting.revisions WHERE was_signed_off AND EXISTS (TABLE store.signoff);
+SELECT as_of, portfolio, model, confidence, CASE WHEN is_var THEN old_value END AS old_var_1d,
+       CASE WHEN is_var THEN new_value END AS new_var_1d, run_id, reason, old_es_1d, new_es_1d, old_run_id,
+       started_by AS restated_by, finished_at AS restated_at, login, figure, subject, old_value, new_value, c.changes
+FROM (SELECT *, figure IN ('estimates', 'external_var') AS is_var FROM store.restated) c
+JOIN store.run r ON r.id = c.run_id JOIN store.outcome USING (run_id);
 
 DO $$
 DECLARE
@@ -148,32 +155,12 @@ DECLARE
         "was_signed_off": "Whether the day was closed by then."}';
 BEGIN
     CALL store.describe('revisions', 'Every published VaR or ES that a later run changed.', words);
-    CALL store.describe('restatements', 'The revisions of days that were signed off.', words);
+    CALL store.describe('restatements', 'Every figure of a closed day that a run has added, changed or withdrawn.', words || '{
+        "as_of": "The closed day. For P&L and exceptions, the day of the P&L.",
+        "old_var_1d": "One-day VaR as it was published before. NULL where the figure is no VaR, or is new.",
+        "figure": "The view that shows the figure, such as estimates, pnl, exceptions, traffic_light, capital or breaches.",
+        "subject": "Which of the figures of the day it is: a basis, a stress or the measure of a limit.",
+        "old_value": "Its main number before: VaR, P&L, the count of exceptions, the charge, the excess over a limit, or the limit. NULL: there was none.",
+        "new_value": "That number afterwards. NULL: there is none.",
+        "changes": "Each stored column that differs, with its old and its new value. NULL where the figure was added or withdrawn."}');
 END $$;
-
-CREATE OR REPLACE VIEW reporting.outdated_figures AS
-SELECT e.as_of, e.portfolio, e.model, e.currency, e.var_1d, e.run_id, l.id AS load_id, l.loaded_at,
-       EXISTS (SELECT FROM store.signoff WHERE through >= e.as_of) AS is_signed_off
-FROM store.run r
-JOIN store.effect f ON f.stage = 'daily' AND f.load_id > r.last_load AND f.first_day <= r.last_day
-JOIN store.load l ON l.id = f.load_id
-JOIN store.current_estimate e ON e.run_id = r.id AND e.as_of BETWEEN greatest(f.first_day, r.first_day) AND r.last_day
-WHERE e.is_official AND e.confidence = 0.99 AND NOT EXISTS (
-    SELECT FROM store.run later JOIN store.outcome o ON o.run_id = later.id AND o.status = 'published'
-    WHERE later.last_load >= l.id AND later.asked @> e.as_of
-      AND (later.portfolios IS NULL OR e.portfolio = ANY (later.portfolios)))
-UNION ALL
-SELECT p.date, p.portfolio, NULL, NULL, NULL, NULL, p.load_id, l.loaded_at, true
-FROM (SELECT portfolio, unnest(days) AS date, load_id FROM store.effect WHERE stage = 'backtests') p
-JOIN store.load l ON l.id = p.load_id
-WHERE p.date <= (SELECT max(through) FROM store.signoff) AND NOT EXISTS (
-    SELECT FROM store.run r JOIN store.outcome o ON o.run_id = r.id AND o.status = 'published'
-    WHERE r.last_load >= p.load_id AND (r.portfolios IS NULL OR p.portfolio = ANY (r.portfolios))
-      AND (lower(r.asked) <= p.date
-           OR NOT EXISTS (SELECT FROM store.signoff s WHERE s.through >= p.date AND s.last_run < r.id)));
-
-CALL store.describe('outdated_figures', 'Official figures beside each later load that may change them.', '{
-    "model": "The official model. NULL where the load is of P&L, VaR, charges or rulings for a day that is signed off.",
-    "load_id": "A load that bears on this day, and that no run of the day has seen.",
-    "loaded_at": "When it was stored.",
-    "is_signed_off": "Whether computing the day again needs a reason."}');

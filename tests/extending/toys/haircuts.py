@@ -1,7 +1,7 @@
-"""A toy kind of input: a haircut for each portfolio. An empty percent withdraws it."""
+"""A toy kind of input: a haircut for each portfolio. An empty percent ends it."""
 
 from riskdb.ingest.forms import Form
-from riskdb.ingest.kind import daily_figures, definitions
+from riskdb.ingest.kind import definitions
 from riskdb.ingest.reading.numbers import parse_percent
 
 _FORM = Form("haircut", ["portfolio"], numbers={"percent": parse_percent}, days=["effective_from"])
@@ -13,4 +13,4 @@ def _check(entries, loading):
             raise entry.error(f'there is no portfolio "{entry.name}". Load it first.')
 
 
-HAIRCUTS = definitions("haircuts", _FORM, _FORM.entries, _check, daily_figures)
+HAIRCUTS = definitions("haircuts", _FORM, _FORM.entries, _check)

@@ -112,7 +112,9 @@ def test_pnl_for_a_closed_day_waits_for_a_reason(firm):
     firm.load(pnl="date,portfolio,actual / 2021-03-18,P,-9999 / 2021-03-23,P,-9999")
     actual = "SELECT date::text FROM exceptions WHERE basis = 'actual' ORDER BY 1"
     assert any("--from 2021-03-18 --reason" in text for text in firm.run().warnings)
-    assert firm.rows(actual) == [("2021-03-23",)] and firm.value("SELECT count(*) FROM outdated_figures") == 1
+    assert firm.rows(actual) == [("2021-03-23",)]
+    outdated = firm.rows("SELECT portfolio, first_day::text, last_day::text FROM outdated_portfolios")
+    assert outdated == [("P", "2021-03-18", "2021-03-26")]
     firm.run("2021-03-18", reason="Late P&L")
     assert len(firm.rows(actual)) == 2 and not firm.rows("TABLE outdated_figures")
     with pytest.raises(RiskdbError, match="not published yet"):

@@ -45,7 +45,7 @@ def test_the_record_refuses_changes_even_from_its_owner(firm):
     columns = firm.rows("""
         SELECT table_name, column_name FROM information_schema.columns JOIN pg_tables ON tablename = table_name
         WHERE table_schema = 'store' AND ordinal_position = 1
-          AND table_name NOT IN ('alembic_version', 'progress', 'login')
+          AND table_name NOT IN ('alembic_version', 'progress', 'login', 'outdated', 'touched', 'earlier_limit_use')
           AND is_identity = 'NO'""")
     assert len(columns) > 12
     with firm.connect() as connection:

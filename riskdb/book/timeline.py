@@ -1,16 +1,16 @@
 """When each portfolio is open, on which calendar, and under which setup."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 
 from riskdb.arrays import Days
 from riskdb.book.book import Book
+from riskdb.book.day_sets import NO_DAYS, Axis, DaySet, union
 from riskdb.book.definitions import ALWAYS
 from riskdb.book.setups import Setup
-from riskdb.engine.planning.day_sets import NO_DAYS, Axis, DaySet, union
-from riskdb.market.calendars import Calendar, calendar_of
+from riskdb.market.calendars import Calendar, Pins, calendar_of
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,16 @@ class Timeline:
 
 
 class Calendars:
-    """The calendars that portfolios use. All lie within `observed`, the days on which any factor has a value."""
+    """The calendars that portfolios use. All lie within `observed`, the days on which any factor has a value.
 
-    def __init__(self, observed: Days, days_of_factor: Callable[[str], Days], book: Book) -> None:
-        self.observed = observed
-        self.axis = Axis(observed[0].item(), (observed[-1].item() - observed[0].item()).days + 1)
+    The `axis` may be wider, since figures may stand on days whose prices have been withdrawn. `pins` starts with the
+    days of exchanges that must be used, and gains the installed days of any other that is asked for.
+    """
+
+    def __init__(
+        self, observed: Days, days_of_factor: Callable[[str], Days], book: Book, axis: Axis, pins: Pins
+    ) -> None:
+        self.observed, self.axis, self.pins = observed, axis, dict(pins)
         self._days_of_factor = days_of_factor
         self._book = book
         self._calendars: dict[str, Calendar] = {}
@@ -37,7 +42,8 @@ class Calendars:
 
     def named(self, name: str) -> Calendar:
         if name not in self._calendars:
-            self._calendars[name] = calendar_of(name, self.observed, self._days_of_factor, self._book.holidays_of(name))
+            holidays = self._book.holidays_of(name)
+            self._calendars[name] = calendar_of(name, self.observed, self._days_of_factor, holidays, self.pins)
         return self._calendars[name]
 
     def days(self, name: str) -> Days:
@@ -54,18 +60,28 @@ class Calendars:
         days = self.days(name)
         return self.axis.set_of(days[:-1][self.axis.holds(following, days[1:])])
 
-    def needing_unknown_holidays(self, name: str) -> DaySet:
-        """The days after the calendar's last known one, and the day whose P&L leads into them."""
-        beyond = self.day_set(name) - self.axis.through(self.named(name).last)
-        return beyond and beyond | self.leading_into(name, beyond)
+    def days_of(self, timeline: Timeline) -> DaySet:
+        """A portfolio's days, each from the calendar that it has then."""
+        return union(days & self.day_set(setup.calendar) for days, setup in timeline.spans)
+
+    def held_into(self, timeline: Timeline, days: DaySet) -> DaySet:
+        """The as-of days of the P&L that begins on one of these days, ends on one, or spans one."""
+        found = days
+        for span, setup in timeline.spans:
+            calendar = self.day_set(setup.calendar)
+            ends = days | (days - calendar).through_next(calendar)
+            found |= self.leading_into(setup.calendar, ends) & span
+            if days - calendar.through_last():
+                found |= calendar.last() & span
+        return found
 
 
-def timelines(book: Book, axis: Axis) -> dict[Timeline, list[str]]:
-    """The portfolios that have each timeline."""
-    with_positions = _days_with_positions(book, axis)
+def timelines(book: Book, axis: Axis, former: Collection[str] = ()) -> dict[Timeline, list[str]]:
+    """The portfolios that have each timeline. Those that are `former`, and no longer in the book, are never open."""
+    with_positions = days_with_positions(book, axis)
     through_descendants: dict[str, DaySet] = {}
     groups = []
-    for names in book.alike():
+    for names in [*book.alike(), *([name] for name in former)]:
         held = union({with_positions.get(name, NO_DAYS) for name in names})
         spans: list[tuple[DaySet, Setup]] = []
         for start, end in pairwise([*book.turning_days(names[0]), date.max]):
@@ -88,7 +104,7 @@ def timelines(book: Book, axis: Axis) -> dict[Timeline, list[str]]:
     return found
 
 
-def _days_with_positions(book: Book, axis: Axis) -> dict[str, DaySet]:
+def days_with_positions(book: Book, axis: Axis) -> dict[str, DaySet]:
     """The days on which each portfolio has positions of its own. Portfolios with equal terms share one set."""
     by_terms: dict[int, DaySet] = {}
     for versions in book.holders.values():

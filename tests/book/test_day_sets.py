@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from riskdb.engine.planning.day_sets import Axis, DaySet
+from riskdb.book.day_sets import Axis, DaySet
 
 AXIS = Axis(date(2024, 1, 1), 80)
 EVERY_DAY = {AXIS.origin + timedelta(count) for count in range(AXIS.length)}

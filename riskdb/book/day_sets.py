@@ -1,6 +1,6 @@
 """Sets of days. They are held as the bits of an integer, so that planning years of a large book takes milliseconds."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -11,7 +11,7 @@ from riskdb.arrays import Days, Flags
 
 @dataclass(frozen=True, slots=True)
 class DaySet:
-    """Some days of an Axis. Sets combine with |, & and -, and an empty one is false."""
+    """Some days of an Axis. Sets combine with |, &, ^ and -, and an empty one is false."""
 
     _bits: int = 0
 
@@ -23,6 +23,9 @@ class DaySet:
 
     def __sub__(self, other: "DaySet") -> "DaySet":
         return DaySet(self._bits & ~other._bits)
+
+    def __xor__(self, other: "DaySet") -> "DaySet":
+        return DaySet(self._bits ^ other._bits)
 
     def __bool__(self) -> bool:
         return bool(self._bits)
@@ -49,6 +52,21 @@ class DaySet:
     def later(self, days: int = 1) -> "DaySet":
         """Each day moved on by so many calendar days."""
         return DaySet(self._bits << days)
+
+    def through_next(self, calendar: "DaySet") -> "DaySet":
+        """These days, each with those after it up to the next day of the calendar. After its last day, one is added."""
+        gaps = calendar.through_last()._bits & ~calendar._bits
+        following = self._bits << 1
+        # Adding a bit at the start of a gap carries through the gap, and so flips every bit up to the next day.
+        return DaySet(self._bits | following | ((gaps + (following & gaps)) ^ gaps))
+
+    def runs(self) -> Iterator["DaySet"]:
+        """Each unbroken run of days, the earliest first."""
+        bits = self._bits
+        while bits:
+            rest = bits & (bits + (bits & -bits))
+            yield DaySet(bits ^ rest)
+            bits = rest
 
     def to_bytes(self) -> bytes:
         return self._bits.to_bytes((self._bits.bit_length() + 7) // 8, "little")
@@ -120,5 +138,5 @@ class Axis:
         return DaySet((1 << min(max(count, 0), self.length)) - 1)
 
     def _flags(self, of: DaySet) -> Flags:
-        packed = np.frombuffer(of.to_bytes().ljust(self.length // 8 + 1, b"\0"), np.uint8)
+        packed = np.frombuffer((of & self.through(date.max)).to_bytes().ljust(self.length // 8 + 1, b"\0"), np.uint8)
         return np.unpackbits(packed, bitorder="little").view(bool)

@@ -1,0 +1,1 @@
+"""Taking loads and prices back, and renaming portfolios. Each is a new load, and erases nothing."""

@@ -1,0 +1,140 @@
+"""Outdating the portfolios that depend on what has changed in the market, on the days on which they hold it."""
+
+from collections.abc import Iterator
+from datetime import date
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from riskdb.arrays import offsets
+from riskdb.book.day_sets import NO_DAYS, DaySet, union
+from riskdb.book.definitions import ALWAYS
+from riskdb.book.setups import Setup
+from riskdb.outdating.comparison import Comparison
+from riskdb.outdating.market import MarketChanges
+from riskdb.outdating.windows import Windows
+from riskdb.store.inputs import loads
+from riskdb.store.inputs.positions import read_snapshots
+from riskdb.valuation.snapshots import Snapshots
+
+# How many holdings are read at once, if every day has a snapshot.
+HOLDINGS_AT_ONCE = 2**23
+# In place of a currency's symbol: the holding is a quantity, or an amount in its holder's own currency.
+_QUANTITY, _OWN_CURRENCY = -2, -1
+
+
+class Dependence(NamedTuple):
+    """How a holding depends on the changes. `values` and `meanings` are those of its factors, as in MarketChanges.
+
+    history: how many past changes its pricer reads.
+    currencies: those that it is converted among, if any exchange rate has changed.
+    is_amount: its size is an amount in its holder's own currency, which then belongs among those too.
+    """
+
+    values: DaySet
+    meanings: DaySet
+    history: int = 0
+    currencies: frozenset[str] = frozenset()
+    is_amount: bool = False
+
+
+def outdate_holdings(comparison: Comparison, changes: MarketChanges) -> None:
+    everything = comparison.axis.through(date.max) if changes.curves or changes.instruments else NO_DAYS
+    if not (touched := union([everything, *changes.values.values(), *changes.meanings.values()])):
+        return
+    state, held = comparison.new, dict[str, dict[Dependence, DaySet]]()
+    # The day before counts too, since the P&L into the first changed day is made on its holdings.
+    earlier = (state.calendars.held_into(line, touched.first()) for line in set(state.timelines.values()))
+    for holder, dependence, days in _held(comparison, changes, comparison.axis.first_day(union([touched, *earlier]))):
+        if dependence.is_amount:
+            homes = {state.book.currency(holder, day) for day in state.book.turning_days(holder)}
+            dependence = dependence._replace(currencies=dependence.currencies | homes, is_amount=False)
+        for name, own in comparison.holding(holder, days):
+            held.setdefault(name, {})[dependence] = held.get(name, {}).get(dependence, NO_DAYS) | own
+
+    windows = Windows(state)
+
+    @cache
+    def reached(dependence: Dependence | None, setup: Setup) -> tuple[DaySet, DaySet, DaySet]:
+        """The days of P&L, of estimates and of exceptions' causes that a holding's changes reach. None stands for the
+        factors that the models read whatever is held."""
+        if dependence is None:
+            values, meanings = changes.of(name for model in windows.models(setup) for name in model.consulted)
+            return NO_DAYS, windows.of_prices(values, setup) | meanings, NO_DAYS
+        values, meanings = changes.of(changes.linking(dependence.currencies | {setup.currency}))
+        values, meanings = values | dependence.values, meanings | dependence.meanings
+        return (
+            values | meanings,
+            windows.of_prices(values, setup, dependence.history) | meanings,
+            windows.of_causes(values, setup),
+        )
+
+    for name, timeline in state.timelines.items():
+        for span, setup in timeline.spans:
+            comparison.outdate(name, reached(None, setup)[1] & span & timeline.open)
+            for dependence, days in held.get(name, {}).items():
+                pnl, estimates, causes = reached(dependence, setup)
+                into_next_day = (days & span).through_next(state.calendars.day_set(setup.calendar))
+                comparison.outdate(name, (estimates & days & span) | (pnl & into_next_day))
+                comparison.causes[name] = comparison.causes.get(name, NO_DAYS) | (causes & into_next_day)
+
+
+def _held(comparison: Comparison, changes: MarketChanges, since: date) -> Iterator[tuple[str, Dependence, DaySet]]:
+    """Each holder's dependences, with the days from `since` on which it has them."""
+    book, axis, symbols = comparison.new.book, comparison.axis, loads.read_symbols(comparison.connection)
+    has_rates = any(changes.of(pair.name for pair in changes.pairs))
+
+    @cache
+    def dependence_of(instrument: int, unit: int) -> Dependence | None:
+        own = _dependence(comparison, changes, symbols[instrument])
+        if not has_rates:
+            return own._replace(currencies=frozenset()) if own.values or own.meanings else None
+        stated = {symbols[unit]} if unit >= 0 else set()
+        return own._replace(currencies=own.currencies | stated, is_amount=unit == _OWN_CURRENCY)
+
+    holders, span = sorted(book.holders), (np.datetime64(since), np.datetime64(min(comparison.last_day, axis.end)))
+    sizes = np.array([book.holders.terms(name)["size"] + 1 for name in holders], np.int64)
+    pieces = offsets(sizes * (int((span[1] - span[0]).astype(int)) + 1))[:-1] // HOLDINGS_AT_ONCE
+    for piece in np.unique(pieces).tolist():
+        names = [holders[at] for at in np.flatnonzero(pieces == piece).tolist()]
+        snapshots = read_snapshots(comparison.connection, comparison.after.last_load, names, *span)
+        stated = _OWN_CURRENCY if snapshots.currencies is None else snapshots.currencies
+        units = np.where(snapshots.is_amount, stated, _QUANTITY)
+        cases, codes = np.unique(snapshots.instruments.astype(np.int64) << 32 | units - _QUANTITY, return_inverse=True)
+        of_cases = [dependence_of(case >> 32, (case & 2**32 - 1) + _QUANTITY) for case in cases.tolist()]
+        numbers = {own: number for number, own in enumerate(dict.fromkeys(filter(None, of_cases)))}
+        distinct, marks = list(numbers), np.array([numbers[own] if own else -1 for own in of_cases], np.int64)[codes]
+        for holder, number, start, end in _spells(snapshots, marks):
+            yield names[holder], distinct[number], axis.span(start, end)
+
+
+def _spells(snapshots: Snapshots, marks: np.ndarray) -> Iterator[tuple[int, int, date, date]]:
+    """For each run of a holder's snapshots that have a holding with one mark: the holder, the mark, the run's first
+    day, and the day of the next snapshot. A holding whose mark is -1 is left out."""
+    count = len(snapshots.holders)
+    owners = np.repeat(np.arange(count), np.diff(snapshots.bounds))
+    numbers, places = np.divmod(np.unique((marks * count + owners)[marks >= 0]), max(count, 1))
+    is_last = np.diff(snapshots.holders, append=-1) != 0
+    ends = np.where(is_last, np.datetime64(date.max), np.roll(snapshots.dates, -1))
+    stops = np.flatnonzero((np.diff(places, append=-1) != 1) | (np.diff(numbers, append=-1) != 0) | is_last[places])
+    firsts, lasts = places[np.append(0, stops + 1)[:-1]], places[stops]
+    columns = snapshots.holders[firsts], numbers[stops], snapshots.dates[firsts], ends[lasts]
+    return zip(*(column.tolist() for column in columns), strict=True)
+
+
+def _dependence(comparison: Comparison, changes: MarketChanges, name: str) -> Dependence:
+    old, new = comparison.old.book, comparison.new.book
+    instrument = new.instrument(name)
+    needs = instrument.requirements
+    values, meanings = changes.of(
+        [*needs.factors, *(tenor.name for curve in needs.curves for tenor in new.curves[curve])]
+    )
+    # An instrument takes its currency and its units from its factor, even from one that it is not priced on.
+    is_redefined = (
+        (changes.meanings or changes.curves) and name not in changes.instruments and old.instrument(name) != instrument
+    )
+    if is_redefined or name in changes.instruments or changes.curves.intersection(needs.curves):
+        meanings = comparison.axis.between(ALWAYS, None)
+    currencies = frozenset({instrument.currency, *(instrument.pair or ())})
+    return Dependence(values, meanings, instrument.history_days(new.instruments.terms(name)), currencies)

@@ -1,0 +1,38 @@
+"""What is outdated, in the words that loads, runs, the status, the digest and the pages all use."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+CAUSES_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Outdated:
+    """The row of riskdb.store.figures.outdated.SUMMARY. It is false where nothing is outdated."""
+
+    portfolios: int = 0
+    example: str | None = None
+    first_day: date | None = None
+    last_day: date | None = None
+    causes: Sequence[str] = ()
+    is_signed_off: bool = False
+
+    def __bool__(self) -> bool:
+        return bool(self.portfolios)
+
+    def __str__(self) -> str:
+        others = f" and {self.portfolios - 1:,} more portfolio{'s' * (self.portfolios > 2)}" * (self.portfolios > 1)
+        days = (
+            f"on {self.first_day}" if self.first_day == self.last_day else f"from {self.first_day} to {self.last_day}"
+        )
+        causes = sorted(self.causes, key=lambda cause: (len(cause), cause))
+        named = ", ".join(causes[:CAUSES_NAMED]) + f" and {len(causes) - CAUSES_NAMED:,} more" * (
+            len(causes) > CAUSES_NAMED
+        )
+        closed, reason = ("Some of those days are signed off. ", " --reason TEXT") if self.is_signed_off else ("", "")
+        return (
+            f'Published figures of "{self.example}"{others} are outdated {days}, because of {named}. {closed}'
+            f"`riskdb run --outdated{reason}` computes them again, as does "
+            f"`riskdb run --from {self.first_day}{reason}`."
+        )
