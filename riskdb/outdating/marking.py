@@ -26,7 +26,6 @@ _COMPARED = """factor instrument cash unknown block doubt unadjusted holiday por
     ruling reported position_warning"""
 _UNREAD = "alias split limit priced emptied holder warning revision cross acceptance position_acceptance"
 _KNOWN_KINDS = {*_COMPARED.split(), *_UNREAD.split()}
-LONGEST_QUARTER = timedelta(92)
 
 
 def find_marks(connection: Connection, before: Inputs, after: Inputs) -> list[Mark]:
@@ -85,7 +84,15 @@ def last_day_reached(days: DaySet, progress: Progress, timeline: Timeline | None
             observed = axis.days(track.succeeded & with_pnl & later)
             ends.append(observed[count - 1].item() if 0 < count <= len(observed) else date.max)
     last: date = max(ends, default=date.max)
-    return last + LONGEST_QUARTER if last < date.max and any(regime.is_quarterly for regime in regimes) else last
+    if last == date.max:
+        return last
+    # The count at a quarter's end is shown all through the next quarter. That end may be a holiday after `last`.
+    return _end_of_quarter(last + timedelta(7))
+
+
+def _end_of_quarter(day: date) -> date:
+    year, month = divmod(day.year * 12 + (day.month + 2) // 3 * 3, 12)
+    return date(year, month + 1, 1) - timedelta(1)
 
 
 def mark_load(connection: Connection, load_id: int) -> None:

@@ -1,0 +1,122 @@
+"""The rule of the record, checked in SQL: a published figure is what a new database would give, or is listed."""
+
+from collections import Counter
+
+# Each view of figures, with the column that has its day.
+DATED = dict.fromkeys(["pnl", "backtest", "exceptions", "exception_causes", "disclosure_mr4"], "date")
+DATED |= dict.fromkeys(["exception_analysis", "unexplained_exceptions"], "date")
+DATED |= dict.fromkeys(
+    [
+        "estimates",
+        "external_var",
+        "failures",
+        "stressed",
+        "stresses",
+        "traffic_light",
+        "desk_backtests",
+        "pnl_attribution",
+        "capital",
+        "limit_use",
+        "breaches",
+        "ended_positions",
+        "disclosure_mr2a",
+    ],
+    "as_of",
+)
+# These are kept only for the last day of a run.
+OF_LAST_DAY = dict.fromkeys(
+    ["statistics", "contributions", "child_contributions", "class_contributions", "worst_scenarios"], "as_of"
+)
+QUARTERLY = dict.fromkeys(["disclosure_mr2", "disclosure_mr3", "disclosure_ffiec_102"], "quarter")
+FIGURES = DATED | OF_LAST_DAY | QUARTERLY
+INPUTS = [
+    "prices",
+    "positions",
+    "factors",
+    "instruments",
+    "aliases",
+    "splits",
+    "holidays",
+    "portfolios",
+    "limits",
+    "charges",
+    "rulings",
+]
+# The story of a database, which a new one does not share.
+HISTORY = [
+    "acceptances",
+    "definition_changes",
+    "explanations",
+    "findings",
+    "load_notes",
+    "loads",
+    "outdated_figures",
+    "outdated_portfolios",
+    "restatements",
+    "revisions",
+    "run_loads",
+    "run_models",
+    "runs",
+    "signoffs",
+]
+# Columns that tell that story within other views.
+_OWN = "{run_id,load_id,loaded_at,loaded_by,login,findings,findings_that_day}"
+# The views that each entry of outdated_figures excuses, unless it is "all".
+_TESTS = DATED.keys() - {"estimates", "stressed", "stresses", "ended_positions"} | {"statistics"}
+EXCUSED = {"backtests": _TESTS, "statistics": {"statistics"}, "limits": {"limit_use", "breaches"}}
+
+
+def read(firm, views):
+    """Each view's rows, as (portfolio, day, the whole row as text)."""
+    found = {}
+    for view in views:
+        place = f"portfolio, {FIGURES[view]}" if view in FIGURES else "NULL, NULL"
+        found[view] = set(firm.rows(f"SELECT {place}, (to_jsonb(v) - '{_OWN}'::text[])::text FROM {view} v"))
+    return found
+
+
+def assert_right_or_listed(firm, found, expected):
+    listed = firm.rows("SELECT portfolio, as_of, figures FROM outdated_figures")
+    for view in DATED | OF_LAST_DAY:
+        excused = {(name, day) for name, day, which in listed if which == "all" or view in EXCUSED[which]}
+        # `detail` is not asked of the new database, so it has these only for the days and portfolios of its own runs.
+        known = {row[:2] for row in expected[view]} | {row[:2] for row in found[view] if view in DATED}
+        wrong = sorted(row for row in found[view] - expected[view] if row[:2] in known - excused)
+        right = [row[2] for row in expected[view] if wrong and row[:2] == wrong[0][:2]]
+        assert not wrong, f"{view}: {len(wrong)} unlisted, such as\n{wrong[0][2]}\nand not\n" + "\n".join(right[:6])
+    for view in INPUTS:
+        _assert_equal(view, found[view], expected[view])
+
+
+def assert_equal(found, expected):
+    for view in FIGURES:
+        last = max((day for _, day, _ in expected[view]), default=None)
+        own = ({row for row in rows[view] if view not in OF_LAST_DAY or row[1] == last} for rows in (found, expected))
+        _assert_equal(view, *own)
+
+
+def _assert_equal(view, found, expected):
+    extra, lacking = (sorted(rows, key=str) for rows in (found - expected, expected - found))
+    assert not extra and not lacking, f"{view}: {len(extra)} extra, {len(lacking)} lacking\n{extra[:2]}\n{lacking[:2]}"
+
+
+def assert_restated(firm, before, after, closed, last_run):
+    """Every change to a closed day is listed under its view, or for a derived view under its portfolio."""
+    listed = firm.rows("SELECT figure, portfolio, as_of, reason FROM restatements WHERE run_id > %s", last_run)
+    assert all(reason for *_, reason in listed)
+    exact, loose = {row[:3] for row in listed}, {row[1] for row in listed}
+    for view in DATED | OF_LAST_DAY:
+        is_stored = view in ("estimates", "pnl", "traffic_light", "capital", "stressed", "stresses", "failures")
+        for name, day, row in before[view] ^ after[view]:
+            if day <= closed:
+                assert (view, name, day) in exact if is_stored else name in loose, f"{view}: closed day changed\n{row}"
+    for view in ("exceptions", "breaches"):
+        old, new = (Counter(row[:2] for row in rows[view] if row[1] <= closed) for rows in (before, after))
+        assert {(view, *place) for place in (old - new) + (new - old)} <= exact
+
+
+def known_at(firm, moment):
+    """A digest of what each function says was known at a moment."""
+    functions = firm.rows("SELECT proname FROM pg_proc WHERE proname LIKE '%\\_known\\_at' ORDER BY 1")
+    digest = "SELECT md5(string_agg(k::text, '' ORDER BY k::text)) FROM {}(%s) k"
+    return {name: firm.value(digest.format(name), moment) for (name,) in functions}
