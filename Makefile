@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Without bytecode, each process of a test or a benchmark would compile riskdb afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-long test-all lint validate faults bench install pins
+.PHONY: demo test test-long test-all lint validate faults sequences bench install pins
 
 demo: install
 	$(BIN)/riskdb demo
@@ -29,6 +29,9 @@ validate: install
 
 faults: install
 	RISKDB_FAULT_ROUNDS=200 $(BIN)/pytest tests/operations/test_faults.py
+
+sequences: install
+	RISKDB_SEQUENCES=1000 $(BIN)/pytest --numprocesses 2 tests/corrections/test_sequences.py
 
 bench: install
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -14,6 +14,7 @@ BENCHMARKS = {
     "day": daily.day,
     "portfolios": daily.portfolios,
     "blended": daily.blended,
+    "correction": daily.correction,
     "backfill": backfill.backfill,
     "load": loading.load,
     "reading": loading.reading,

@@ -1,6 +1,7 @@
 """One day of the bank-size book, and how that grows with the book and with the database."""
 
 from statistics import median
+from time import perf_counter
 
 import numpy as np
 
@@ -31,6 +32,27 @@ def _check_agreement(ours: Database, plain: Database) -> None:
     np.testing.assert_allclose(
         found, plain.execute("SELECT var, es FROM estimates ORDER BY portfolio, model, confidence"), rtol=1e-8
     )
+
+
+def correction(bench: Bench) -> None:
+    """One price of the last day is corrected. Only the portfolios that hold its factor may be computed again."""
+    database = bench.loaded(BANK)
+    database.riskdb("run")
+    night, path, times = database.night(), bench.scratch / "correction.csv", []
+    for factor in range(bench.repeats):
+        (BANK.prices.iloc[[BANK.days], [factor]] * 0.9).to_csv(path)
+        start = perf_counter()
+        database.riskdb("load", "prices", path)
+        said = database.riskdb("run", "--outdated")
+        times.append(perf_counter() - start)
+        holders = [(f"P{number:06}",) for number in BANK.holdings.portfolio[BANK.holdings.factor == factor]]
+        assert f"published {len(holders)} portfolios" in said, said
+        assert holders == database.execute("""
+            SELECT DISTINCT portfolio FROM reporting.pnl
+            WHERE run_id = (SELECT max(run_id) FROM reporting.runs) ORDER BY 1""")
+        print(f"{len(holders)} of {BANK.portfolios:,} portfolios hold the factor, and only they were computed")
+    bench.report("loading one corrected price, and its run", median(times), night, "one day")
+    bench.drop(database)
 
 
 def portfolios(bench: Bench) -> None:

@@ -42,10 +42,8 @@ class Database:
         kept = {name: value for name, value in os.environ.items() if not name.startswith("RISKDB_")}
         return kept | {"RISKDB_HOME": str(self.home), "RISKDB_DATABASE_URL": self.url} | variables
 
-    def riskdb(self, *arguments: object, **variables: str) -> None:
-        subprocess.run(
-            [RISKDB, *map(str, arguments)], env=self.environment(**variables), check=True, stdout=subprocess.DEVNULL
-        )
+    def riskdb(self, *arguments: object, **variables: str) -> str:
+        return subprocess.check_output([RISKDB, *map(str, arguments)], env=self.environment(**variables), text=True)
 
     def execute(self, statement: str) -> list[tuple]:
         with psycopg.connect(self.url, autocommit=True) as connection:

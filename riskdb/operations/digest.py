@@ -39,9 +39,9 @@ TOPICS = (
     ),
     Topic(
         "correction",
-        f"""SELECT finished_at AS day, place, run_id, change
-            FROM runs, unnest(changes) WITH ORDINALITY AS c (change, place) WHERE {_NEW}""",
-        "Run {run_id} computed published days again. {change}",
+        f"""SELECT finished_at AS day, run_id, array_to_string(changes, E'\\n  ') AS changes
+            FROM runs WHERE {_NEW} AND cardinality(changes) > 0""",
+        "Run {run_id} computed published days again.\n  {changes}",
         "reporting.revisions has each VaR that changed, and reporting.restatements all that changed on closed days.",
     ),
     Topic(

@@ -35,7 +35,7 @@ MERGED = "factors", "instruments", "pnl"
 class Entry(NamedTuple):
     """One load: its rows by kind, or the load that it withdraws."""
 
-    files: dict = {}
+    files: dict
     withdraws: int | None = None
 
 

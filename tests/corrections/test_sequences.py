@@ -65,7 +65,7 @@ class Sequence:
         if candidates := self.ledger.in_force()[1:]:
             number = self.chance.choice(candidates)
             print(number)
-            self.ledger.entries[self.firm.withdraw(number).load_id] = Entry(withdraws=number)
+            self.ledger.entries[self.firm.withdraw(number).load_id] = Entry({}, number)
             if number in self.renamings:
                 original, former = self.renamings[number]
                 self.renamed(original, former, max(self.ledger.entries))
@@ -83,7 +83,7 @@ class Sequence:
         new = f"{self.chance.choice('AZ')} desk {len(self.ledger.entries)}"
         print(self.loads.names[original], new)
         number = rename(self.firm.settings, self.loads.names[original], new).load_id
-        self.ledger.entries[number] = Entry()
+        self.ledger.entries[number] = Entry({})
         self.renamed(original, new, number)
 
     def renamed(self, original, new, number):

@@ -15,7 +15,7 @@ from riskdb.operations.schedule import last_night
 from riskdb.settings import Settings
 from riskdb.store.server import embedded
 from tests import books
-from tests.firm import Firm
+from tests.firm import Firm, assert_same
 from tests.services import BIN, answers, free_port, kill_tree, prefect_server, process, wait_until
 
 LAST_DAY = "SELECT max(as_of) FROM capital"
@@ -105,6 +105,55 @@ def test_missed_days_are_caught_up_and_the_schedule_publishes(own_server, webhoo
     password = firm.settings.database_url.split(":")[2].split("@")[0]
     for text in (log.read_text(), (firm.settings.home / "prefect.log").read_text(), str(shown), str(webhook.got)):
         assert "hush" not in text and password not in text
+
+
+@pytest.mark.long
+def test_a_week_with_a_wrong_price_and_late_positions_ends_as_an_undisturbed_one(
+    own_server, new_firm, webhook, tmp_path
+):
+    (firm, variables), calm = own_server, new_firm()
+    book, inbox = books.until(last_night(firm.settings).day), firm.settings.home / "inbox"
+    prices, week = book["prices"], [day.date() for day in book["prices"].index[-5:]]
+    positions = f"date,portfolio,instrument,quantity\n{week[2]},P,A,130\n"
+    calm.load(**book)
+    calm.load(positions=positions)
+    calm.run()
+    firm.load(**book | {"prices": prices[:-5]})
+    firm.run()
+
+    def make_due(night):
+        """A run reads the settings when it starts, and its day is the last that is no holiday."""
+        later = ", ".join(map(str, week[night + 1 :]))
+        (firm.settings.home / "riskdb.toml").write_text(f"holidays = [{later}]")
+
+    arriving = [{"prices": prices[night - 5 :][:1].to_csv()} for night in range(5)]
+    arriving[1]["prices"] = (prices[-4:-3] * [1, 0.85]).to_csv()
+    arriving[2]["prices"] = prices[-4:-2].to_csv()
+    arriving[3]["positions"] = positions
+    start = datetime.now(last_night(firm.settings).start.tzinfo) - timedelta(hours=1)
+    variables |= {"RISKDB_ALERTS": webhook.url, "RISKDB_SCHEDULE": f"{start.minute} {start.hour} * * *"}
+    inbox.mkdir()
+    make_due(-1)
+    with serving(firm, tmp_path / "log", **variables, RISKDB_WAIT_MINUTES=0, RISKDB_INBOX_QUIET_SECONDS=0) as (
+        prefect,
+        _,
+    ):
+        (deployment,) = wait_until(lambda: listed(prefect, "deployments"))
+        digests = []
+        for night, files in enumerate(arriving):
+            make_due(night)
+            for kind, text in files.items():
+                (inbox / f"{kind} {night}.csv").write_text(text)
+            told = len(webhook.got)
+            httpx.post(f"{prefect}/deployments/{deployment['id']}/create_flow_run", json={}).raise_for_status()
+            wait_until(lambda night=night: len(completed(prefect)) > night, 180)
+            digests.append("".join(alert["message"] for alert in webhook.got[told:]))
+    assert_same(firm.views(), calm.views())
+    assert not firm.rows("TABLE outdated_figures")
+    assert ["computed published days again" in digest for digest in digests] == [False, False, True, True, False]
+    assert (
+        f"Q, {week[1]}: a hypothetical loss" in digests[1] and str(week[1]) in digests[2] and str(week[2]) in digests[3]
+    )
 
 
 @pytest.mark.long
