@@ -46,7 +46,12 @@ class PastPeriod:
         return priced.revalue(self._rows)
 
     def fault(self, portfolio: int, moved: Flags | bool = True) -> str:
+        today, day = self._revaluation.market.history, self._revaluation.day
+
         def of_factor(factor: int) -> str:
+            # Today's figures may have gone round a factor that has no value, by a way that the period lacks.
+            if np.isnan(today.levels[factor, day]):
+                return today.fault(factor, day, 1)
             if self._needs > self._last:
                 last_day = self._history.days[self._last]
                 return f"the calendar has no {self._needs + 1} days through {last_day}. Load more."

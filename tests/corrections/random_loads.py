@@ -12,7 +12,7 @@ HELD, WITHHELD = DAYS[-36:], 6
 MODELS = {
     "plain": 'method = "historical", confidence = [0.99, 0.9], window = {}',
     "aged": 'method = "age_weighted", decay = 0.9, window = {}',
-    "scaled": 'method = "volatility_weighted", volatility = {{ lookback = 4 }}, window = {}',
+    "scaled": 'method = "volatility_weighted", volatility = {{ lookback = 4 }}, window = 20',
     "normal": 'method = "parametric", window = {}',
 }
 HOLDINGS = "A", "B", "C", "NEW", "Fund", "Note", "Call", "EUR", "Ticker", "LATE"

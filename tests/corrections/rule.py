@@ -89,8 +89,8 @@ def assert_right_or_listed(firm, found, expected):
 
 
 def assert_equal(found, expected):
+    last = max((day for _, day, _ in expected["estimates"] | expected["failures"]), default=None)
     for view in FIGURES:
-        last = max((day for _, day, _ in expected[view]), default=None)
         own = ({row for row in rows[view] if view not in OF_LAST_DAY or row[1] == last} for rows in (found, expected))
         _assert_equal(view, *own)
 
