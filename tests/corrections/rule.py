@@ -105,6 +105,8 @@ def assert_restated(firm, before, after, closed, last_run):
     listed = firm.rows("SELECT figure, portfolio, as_of, reason FROM restatements WHERE run_id > %s", last_run)
     assert all(reason for *_, reason in listed)
     exact, loose = {row[:3] for row in listed}, {row[1] for row in listed}
+    # The failure of a stressed figure is stored with that figure.
+    exact |= {("failures", name, day) for view, name, day in exact if view == "stressed"}
     for view in DATED | OF_LAST_DAY:
         is_stored = view in ("estimates", "pnl", "traffic_light", "capital", "stressed", "stresses", "failures")
         for name, day, row in before[view] ^ after[view]:
