@@ -5,7 +5,7 @@ from datetime import date
 from functools import partial
 from typing import Any
 
-from riskdb.book.definitions import Terms
+from riskdb.book.definitions import OfKind
 from riskdb.corrections.record import Record, Statement, as_of
 from riskdb.errors import RiskdbError
 from riskdb.ingest.forms import Entry
@@ -14,6 +14,7 @@ from riskdb.ingest.kinds.registry import KINDS
 from riskdb.ingest.kinds.var import check_names
 from riskdb.ingest.loading import Loading
 from riskdb.store.inputs import loads
+from riskdb.store.inputs.stated import Cell
 
 # The kinds of definition that `riskdb accept` states.
 _ACCEPTANCES = ("acceptance", "position_acceptance")
@@ -27,23 +28,20 @@ def restore_definitions(loading: Loading, record: Record) -> dict[str, str]:
     )
     for kind, label in labels.items():
         statements, among = record.statements(kind), loading.book.of(kind)
-        versions = loads.read_versions(
-            loading.connection, kind, {one.name for own in statements.values() for one in own}
-        )
-        for (name, since), own in statements.items():
-            if own:
-                loading.define(
-                    among,
-                    name,
-                    since,
-                    _terms(record, kind, [(one, as_of(versions[one.name, since], one.load_id) or {}) for one in own]),
-                )
+        stated = [(cell, one) for cell, own in statements.items() for one in own]
+        if kind == "portfolio" and statements:
+            # A merged row takes terms from the version before it, so the later versions may change too.
+            stated = list(record.whole_series(kind, {name for name, _ in statements}))
+        replayed = _replayed(record, kind, stated)
+        for name, since in dict.fromkeys([*statements, *(cell for cell, _ in stated)]):
+            if since in replayed.get(name, ()):
+                loading.define(among, name, since, replayed[name][since])
             else:
                 loading.remove(among, name, since)
         if statements:
             changed = [(name, since) for name, own in loading.changed.of(kind).items() for since in own]
             gone = sum(since not in among.get(name, ()) for name, since in changed)
-            summaries[label] = counts(gone, len(changed) - gone, len(statements))
+            summaries[label] = counts(gone, len(changed) - gone, len({*statements, *changed}))
     if "models" in summaries:
         _restore_ranking(loading, record)
     return summaries
@@ -54,17 +52,18 @@ def counts(withdrawn: int, restored: int, stated: int) -> str:
     return f"{withdrawn:,} withdrawn, {restored:,} restored" + f", {kept:,} left as other loads have them" * bool(kept)
 
 
-def _terms(record: Record, kind: str, stated: list[tuple[Statement, Terms]]) -> Terms:
-    """Each term comes from the latest file with a column for it. A portfolio's row counts whole, as it was merged."""
-    found: dict[str, Any] = {}
-    for statement, terms in reversed(stated):
-        terms, columns = record.present_terms(kind, terms, statement.load_id), statement.columns
-        if columns is None or kind == "portfolio":
-            found = dict(terms)
-        else:
-            found = {key: found[key] for key in found if key not in columns} | {
-                key: terms[key] for key in terms if key in columns
-            }
+def _replayed(record: Record, kind: str, stated: list[tuple[Cell, Statement]]) -> OfKind:
+    """The definitions that these statements give, in the order of their loads.
+
+    A statement with `columns` keeps the other terms of the version that was in force on its date.
+    """
+    stored, found = loads.read_versions(record.connection, kind, {one.name for _, one in stated}), OfKind(kind, {})
+    for (name, since), one in sorted(stated, key=lambda pair: (pair[1].load_id, pair[0])):
+        terms = record.present_terms(kind, as_of(stored[one.name, since], one.load_id) or {}, one.load_id)
+        if one.columns is not None:
+            kept = {key: value for key, value in found.terms(name, since).items() if key not in one.columns}
+            terms = kept | {key: value for key, value in terms.items() if key in one.columns}
+        found.setdefault(name, {})[since] = terms
     return found
 
 

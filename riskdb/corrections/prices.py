@@ -57,6 +57,7 @@ def restore_prices(loading: Loading, record: Record) -> Rewritten:
             rows = is_own.any(axis=1)
             values[is_own] = read_loaded_prices(loading.connection, load_id, factors, days[rows])[is_own[rows]]
             is_open &= ~is_own
+            record.note_statement(load_id)
     return _write(loading, factors, days, is_stated, values)
 
 

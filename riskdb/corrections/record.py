@@ -59,6 +59,8 @@ class Record:
                 self.out_of_force.add(load.withdraws)
         own = {load.id for load in self.loads.values() if not load.withdraws and not load.renames}
         self.in_force, self.turned = own - self.out_of_force, own & (before ^ self.out_of_force)
+        # The later loads that state some of the same values, and so keep those in force. It fills as they are found.
+        self.overriding: set[int] = set()
         self._renamings = {load.id: Renaming(*load.renames) for load in self.loads.values() if load.renames}
 
     def present_name(self, kind: str, name: str, load_id: int) -> str:
@@ -81,7 +83,17 @@ class Record:
         for cell, statement in self._cells(kind, self.in_force, {day for _, day in found}) if found else ():
             if cell in found:
                 found[cell].append(statement)
+                self.note_statement(statement.load_id)
         return found
+
+    def whole_series(self, kind: str, names: Collection[str]) -> Iterator[tuple[Cell, Statement]]:
+        """What the loads in force state of these names, for any date."""
+        return ((cell, statement) for cell, statement in self._cells(kind, self.in_force, None) if cell[0] in names)
+
+    def note_statement(self, load_id: int) -> None:
+        """Say that a load in force states a value that a turned load stated too."""
+        if load_id > min(self.turned - self.in_force, default=load_id):
+            self.overriding.add(load_id)
 
     def stated(
         self, kind: str, among: Collection[int], days: Collection[date] | None = None

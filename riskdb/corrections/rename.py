@@ -58,7 +58,8 @@ def rename_in_turn(
         _check(loading, names)
         has_waiting_limits = outdated.first_waiting_limit(connection, [names.old], (date.min, date.max))
         first_changed = _move_inputs(loading, names)
-    headline = f'Load {load.id} renames "{names.old}" to "{names.new}".'
+    undoing = f"withdraws load {withdrawal[0]}, and so " if withdrawal else ""
+    headline = f'Load {load.id} {undoing}renames "{names.old}" to "{names.new}".'
     if (pinned := runs.last_inputs(connection)) is None:
         return LoadReport(load.id, {}, [], headline=headline)
 
@@ -92,9 +93,11 @@ def _check(loading: Loading, names: Renaming) -> None:
         raise RiskdbError(
             f'There is no portfolio "{names.old}". {suggestion(names.old, known, "reporting.portfolios lists them.")}'
         )
-    if names.new in known:
+    for other in (name for name in known if name.casefold() == names.new.casefold()):
+        if other == names.old and other != names.new:
+            continue
         raise RiskdbError(
-            f'There is already a portfolio "{names.new}", and two cannot be merged. Choose another name. If it was '
+            f'There is already a portfolio "{other}", and two cannot be merged. Choose another name. If it was '
             "opened by mistake, withdraw its loads first."
         )
     if renaming.published_span(loading.connection, names.new):

@@ -13,7 +13,7 @@ from riskdb.corrections.rename import rename_in_turn
 from riskdb.errors import printable
 from riskdb.ingest.changed_terms import changed_terms
 from riskdb.ingest.load import LoadReport
-from riskdb.ingest.loading import Loading
+from riskdb.ingest.loading import NAMES_LISTED, Loading
 from riskdb.outdating.marking import mark_load, unmark_restored
 from riskdb.outdating.summary import Outdated
 from riskdb.settings import Settings
@@ -43,6 +43,12 @@ def withdraw_load(settings: Settings, number: int, reason: str) -> LoadReport:
             headline = f"Load {load.id} withdraws load {number}" + (
                 f", so load {again} counts again." if again else "."
             )
+            if record.overriding:
+                later = ", ".join(map(str, sorted(record.overriding)[-NAMES_LISTED:]))
+                loading.findings.append(
+                    f"Some of what load {number} stated was stated again by load {later}, which stays in force. "
+                    "If that repeats the mistake, withdraw it too."
+                )
             return _finish(loading, headline, {"prices": rewritten.summary, **summaries}, rewritten, sources)
 
 

@@ -23,6 +23,9 @@ def _lines(loading: Loading) -> Iterator[str]:
         new = loading.book.of(kind).terms(name, since) if kind in defined else old
         if kind in ("split", "holiday", "ruling"):
             new = loading.book.of(kind).get(name, {}).get(since, {})
+        if old and not new and kind not in ("factor", "portfolio"):
+            yield f"{_subject(kind, name, since)}: no longer applies"
+            continue
         for term in dict.fromkeys([*old, *new]):
             if old.get(term) != new.get(term):
                 yield f"{_subject(kind, name, since)}: {term} {_shown(old.get(term))} → {_shown(new.get(term))}"

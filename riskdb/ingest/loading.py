@@ -1,6 +1,6 @@
 """A load that is under way: the book as it will leave it, and what is new in that."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -93,16 +93,21 @@ class Loading:
         """Positions, P&L and VaR bring their portfolios into being."""
         strays = sorted(set(names).difference(self.book.portfolio_names(), self._holders))
         self._holders.update(strays)
-        renames = dict(load.renames for load in loads.read_loads(self.connection) if load.renames) if strays else {}
-        for name in renames.keys() & strays:
-            self.notes.append(
-                f'Warning: "{name}" was renamed "{renames[name]}", so this load opens a new portfolio '
-                "under the old name. "
-                "If that is not meant, withdraw the load and correct the name in the file."
-            )
+        self.warn_of_former_names(strays)
         if strays and self.book.portfolios:
             listed = ", ".join(strays[:NAMES_LISTED])
             self.notes.append(f"These portfolios are not declared, so they have no parent: {listed}.")
+
+    def warn_of_former_names(self, new_portfolios: Collection[str]) -> None:
+        """A file that still has a portfolio's former name would open a second one, which a parent may hold too."""
+        stored = loads.read_loads(self.connection) if new_portfolios else ()
+        renames = dict(load.renames for load in stored if load.renames)
+        for name in sorted(renames.keys() & new_portfolios):
+            self.notes.append(
+                f'Warning: "{name}" was renamed "{renames[name]}", so this load opens a new portfolio under the old '
+                "name. A parent of both would count the positions twice. If that is not meant, withdraw the load and "
+                "correct the name in the file."
+            )
 
     @cached_property
     def factors(self) -> set[str]:

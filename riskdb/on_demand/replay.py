@@ -92,15 +92,9 @@ def _surroundings(connection: Connection, settings: Settings, run: Run) -> Itera
         yield f"It was computed by riskdb {run.inputs.code_version}, and this is {now.code_version}."
     for difference in differences(run.inputs, now):
         yield f"The replay uses what the run pinned. A new run would differ from it because of {difference}."
-    calendars = {
-        terms.get("calendar")
-        for terms in loads.distinct_terms(connection, run.inputs.last_load, "portfolio", ["calendar"])
-    }
-    if (
-        not run.inputs.calendars
-        and any(calendars)
-        and (codes := sorted(calendars.intersection(exchange_codes()), key=str))
-    ):
+    portfolios = loads.read_definitions(connection, run.inputs.last_load, ["portfolio"]).get("portfolio", {})
+    unpinned = {terms.get("calendar") for own in portfolios.values() for terms in own.values()} - {None}
+    if unpinned and not run.inputs.calendars and (codes := sorted(unpinned.intersection(exchange_codes()), key=str)):
         yield f"The run did not pin the days of {', '.join(map(str, codes))}, so the installed ones are used."
 
 

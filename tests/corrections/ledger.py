@@ -37,6 +37,7 @@ class Entry(NamedTuple):
 
     files: dict
     withdraws: int | None = None
+    is_merged: bool = False
 
 
 @dataclass
@@ -59,7 +60,10 @@ class Ledger:
             for row in self.entries[number].files.get(kind, ()):
                 stated.setdefault(tuple(row.get(key, "") for key in KEYS[kind]), []).append(row)
             for key, rows in stated.items():
-                found[key] = [found[key][0] | rows[0]] if kind in MERGED and key in found else rows
+                earlier = [key] if kind in MERGED and key in found else []
+                if self.entries[number].is_merged:
+                    earlier = [other for other in found if other[0] == key[0] and other <= key]
+                found[key] = [found[max(earlier)][0] | rows[0]] if earlier else rows
         return [row for rows in found.values() for row in rows if row.get("value", 0) is not None]
 
     def rename(self, old, new):

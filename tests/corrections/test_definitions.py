@@ -54,3 +54,13 @@ def test_a_reader_finds_what_a_parent_held_on_any_day_with_no_prefix(firm):
         ]
         assert not reader.execute(held, ["2020-12-31", "Group"]).fetchall()
         assert reader.execute("SELECT count(*) FROM instruments, factors").fetchone()[0]
+
+
+@pytest.mark.parametrize("since", ["", "2021-06-01"])
+def test_a_later_merged_row_does_not_keep_a_withdrawn_term(firm, since):
+    firm.load(**books.book())
+    mistake = firm.load_file("portfolios", "portfolio,currency / US,EUR", merge=True)
+    firm.load_file("portfolios", f"portfolio,calendar,effective_from / US,XNYS,{since}", merge=True)
+    firm.withdraw(mistake.load_id)
+    terms = firm.rows("SELECT parent, currency, calendar FROM portfolios WHERE portfolio = 'US' ORDER BY calendar")
+    assert terms[0] == ("Group", None, "XNYS")

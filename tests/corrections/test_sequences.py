@@ -40,7 +40,7 @@ class Sequence:
     def store(self, files, **options):
         print(options, {kind: rows[:3] for kind, rows in files.items()})
         if (number := load(self.firm, files, **options).load_id) is not None:
-            self.ledger.entries[number] = Entry(files)
+            self.ledger.entries[number] = Entry(files, is_merged="merge" in options)
 
     def run(self, **request):
         print(request)
@@ -50,16 +50,7 @@ class Sequence:
         draws = [name for name in dir(self.loads) if name.startswith("draw_")]
         draws += ["draw_price"] * 4 + ["draw_positions", "draw_portfolio", "draw_next_days"] * 2
         files = getattr(self.loads, self.chance.choice(draws))()
-        if "portfolios" not in files or self.chance.random() < 0.4:
-            return self.store(files)
-        (row,) = files["portfolios"]
-        key = row["portfolio"], row["effective_from"]
-        earlier = [
-            own for own in self.ledger.rows("portfolios") if (own["portfolio"], own.get("effective_from", "")) == key
-        ]
-        if earlier:
-            self.store(files, merge=True)
-            row |= earlier[0] | row
+        self.store(files, **({"merge": True} if "portfolios" in files and self.chance.random() < 0.6 else {}))
 
     def step_withdraw(self):
         if candidates := self.ledger.in_force()[1:]:

@@ -2,9 +2,12 @@
 
 import pytest
 
+from riskdb.corrections.rename import rename
+from riskdb.corrections.withdraw import withdraw_prices
+from riskdb.ingest.feeds.pull import pull_feed
 from riskdb.on_demand.replay import replay
 from tests import books
-from tests.firm import assert_same
+from tests.firm import assert_same, day
 
 PRICES = books.simple()["prices"]
 
@@ -93,3 +96,35 @@ def test_a_renamed_portfolio_keeps_its_history_limits_and_explanations(published
     assert breaches and firm.rows("SELECT portfolio, count(*) FROM breaches GROUP BY 1") == [("Paris", breaches)]
     assert firm.rows("SELECT FROM capital_known_at(%s) WHERE portfolio = 'P'", moment)
     assert firm.run().run_id is None and not firm.rows("TABLE outdated_figures")
+
+
+def test_a_file_with_a_former_name_gets_a_warning(published):
+    rename(published.settings, "P", "Paris")
+    for kind in ("positions", "portfolios"):
+        assert any('"P" was renamed' in note for note in published.load_file(kind, books.simple()[kind], True).notes)
+    assert 'already a portfolio "Q"' in published.command("rename", "Paris", "q", status=1).stderr
+
+
+def test_a_withdrawal_names_the_later_load_that_repeats_its_values(published):
+    published.load(prices="date,B / 2021-03-10,15")
+    published.load(prices="date,B / 2021-03-10,15 / 2021-03-29,20")
+    assert any("again by load 3" in note for note in published.withdraw(2).notes)
+    assert published.value("SELECT value FROM prices WHERE (factor, date) = ('B', '2021-03-10')") == 15
+
+
+@pytest.mark.parametrize("right", [19.5, None])
+def test_a_feed_does_not_bring_back_a_price_that_a_person_has_put_right(published, tmp_path, right):
+    def pull(rows):
+        (path := tmp_path / "vendor.csv").write_text(f"date,B\n{rows}\n")
+        (report,) = pull_feed(published.settings, {"type": "url", "kind": "prices", "url": path.as_uri()}).reports
+        return report, published.rows("SELECT max(value) FROM prices WHERE (factor, date) = ('B', '2021-03-29')")[0][0]
+
+    assert pull("2021-03-29,15")[1] == 15
+    if right:
+        published.load(prices=f"date,B / 2021-03-29,{right}")
+    else:
+        withdraw_prices(published.settings, "B", day("2021-03-29"), "A bad tick")
+    for rows in ("2021-03-29,15", "2021-03-29,15\n2021-03-30,20"):
+        report, value = pull(rows)
+        assert value == right and any("withdraw load 3" in note for note in report.notes)
+    assert "1 new" in str(report) and pull("2021-03-29,19.75")[1] == 19.75

@@ -45,6 +45,8 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
 
 
 def _store(_: Sequence[Entry], loading: Loading) -> str:
+    known = {name for kind, name, _ in loading.earlier_terms if kind == "portfolio"}
+    loading.warn_of_former_names(loading.changed.portfolios.keys() - known)
     warnings = []
     for entry in loading.entries("portfolio"):
         earlier = loading.earlier_terms.get((entry.kind, entry.name, entry.effective_from), {})

@@ -18,6 +18,7 @@ from riskdb.ingest.loading import Loading
 from riskdb.ingest.prices.checks import COMPARED_AT_ONCE, Changes, check_prices
 from riskdb.ingest.prices.columns import enter_currencies, enter_splits
 from riskdb.ingest.prices.observations import SHAPE, Observations, read_prices
+from riskdb.ingest.prices.overruled import find_overruled
 from riskdb.ingest.reading.dates import looks_like_date
 from riskdb.ingest.reading.layout import is_number
 from riskdb.ingest.reading.table import Table
@@ -50,7 +51,7 @@ def merged(parts: Sequence[Observations], symbols: dict[str, int]) -> tuple[Ints
     return factors, dates, levels
 
 
-def _store_values(parts: Sequence[Observations], loading: Loading) -> tuple[Changes, str]:
+def _store_values(parts: Sequence[Observations], loading: Loading) -> tuple[Changes | None, str]:
     """Store the values that are new or changed. Returns them, and a summary."""
     connection, load, notes = loading.connection, loading.load, loading.notes
     factors, dates, levels = merged(parts, loading.symbols)
@@ -58,6 +59,11 @@ def _store_values(parts: Sequence[Observations], loading: Loading) -> tuple[Chan
     days = dates[run_offsets(dates)[:-1]]
     _refuse_stray_dates(parts, days, known_days)
     before = _stored_values(connection, load.id, factors, dates, known_days)
+    if (overruled := find_overruled(loading, factors, dates, levels, before)).any():
+        if overruled.all():
+            return None, f"{len(dates):,} left out"
+        factors, dates, levels, before = factors[~overruled], dates[~overruled], levels[~overruled], before[~overruled]
+        days = np.unique(dates)
     new, changed = np.isnan(before), before != levels
     pick: Flags | slice = slice(None) if changed.all() else changed
     changes = Changes(factors[pick], dates[pick], levels[pick], before[pick])

@@ -25,7 +25,8 @@ WARNINGS = f"""
         OR date < %(day)s AND portfolio IS NOT NULL AND NOT EXISTS (
             SELECT FROM positions p WHERE p.portfolio = f.portfolio AND p.date > f.date AND p.date <= %(day)s))"""
 
-NOTES = f"SELECT load_id, loaded_at, note FROM load_notes WHERE {_OF_THE_DAY}"
+NOTES = f"""SELECT load_id, loaded_at, note FROM load_notes
+            WHERE {_OF_THE_DAY} AND load_id NOT IN (SELECT load_id FROM loads WHERE is_withdrawn)"""
 OUTDATED = "SELECT portfolio, first_day, last_day, cause FROM outdated_portfolios"
 
 

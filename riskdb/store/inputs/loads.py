@@ -20,6 +20,7 @@ class OpenLoad:
     """A load in its transaction. It is kept only if it `has_changes`. The last four fields are those of store.load."""
 
     id: int
+    origin: str = "files"
     has_changes: bool = False
     notes: list[str] = field(default_factory=list)
     reason: str | None = None
@@ -42,7 +43,7 @@ class StoredLoad(NamedTuple):
 def open_load(connection: Connection, origin: str, sources: Sequence[Mapping[str, str]]) -> Iterator[OpenLoad]:
     with connection.transaction():
         take_turn(connection, Lock.LOAD)
-        load = OpenLoad(last_load(connection) + 1)
+        load = OpenLoad(last_load(connection) + 1, origin)
         yield load
         if not load.has_changes:
             raise psycopg.Rollback

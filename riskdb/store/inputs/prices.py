@@ -83,6 +83,18 @@ def last_delivered_day(connection: Connection, name: str) -> date | None:
     return day
 
 
+def corrections_by_hand(connection: Connection, days: Days) -> dict[int, Days]:
+    """The loads in force in which a person may have replaced or withdrawn prices of these days, with their days."""
+    query = """
+        SELECT load_id, string_agg(date_send(date), '') FROM store.price p JOIN store.load l ON l.id = load_id
+        WHERE date = ANY (%b::date[]) AND origin IN ('files', 'withdraw') AND withdraws IS NULL
+          AND l.id NOT IN (TABLE store.withdrawn_load) AND EXISTS (
+            SELECT FROM store.price older WHERE (older.date, older.block) = (p.date, p.block)
+                                            AND older.load_id < p.load_id AND older.factors && p.factors)
+        GROUP BY 1 ORDER BY 1"""
+    return {number: _days(packed) for number, packed in connection.execute(query, [days.tolist()])}
+
+
 def _marks(connection: Connection, through_load: int, kind: str, term: str, factors: Ints) -> Splits:
     """The day and the term of each definition in force of a kind that marks a factor's day."""
     found = connection.execute(
