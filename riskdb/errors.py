@@ -36,6 +36,11 @@ def suggestion(name: str, known: Iterable[str], otherwise: str = "", closeness: 
     return f'Did you mean "{by_folded[close[0]]}"?' if close else otherwise
 
 
+def and_more(count: int) -> str:
+    """The end of a list that leaves out so many items, such as " and 3 more". It is empty if none is left out."""
+    return f" and {count:,} more" if count > 0 else ""
+
+
 def printable(text: str) -> str:
     """With its control characters spelt out, so that text from a file cannot steer a terminal. Line ends stay."""
     return re.sub("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", lambda found: ascii(found[0])[1:-1], text)

@@ -1,15 +1,16 @@
 """What a test is given, and what it gives back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from riskdb.arrays import Flags, Floats, Ints
 from riskdb.backtest_statistics.rolling_count import is_exception
 from riskdb.measures.tails import tail_probability
+from riskdb.memo import Memo
 
 # Each series' statistic and its p-value, if the test has one. Whatever is not finite is undefined.
 Result = tuple[Floats, Floats | None]
@@ -26,21 +27,13 @@ class Test(Generic[Given]):
 
 
 @dataclass
-class Record:
+class Record(Memo):
     """Series of equal length, each array (series, days): P&L beside the VaR and ES of the day before. ES may be NaN."""
 
     pnl: Floats
     var: Floats
     es: Floats
     confidence: float
-    _done: dict[Callable[["Record"], Any], Any] = field(default_factory=dict, init=False)
-
-    def once(self, compute: Callable[["Record"], Given]) -> Given:
-        """What the function gives for this record. It is computed once, however many tests ask."""
-        if compute not in self._done:
-            self._done[compute] = compute(self)
-        done: Given = self._done[compute]
-        return done
 
     @property
     def days(self) -> int:

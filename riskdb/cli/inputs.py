@@ -70,7 +70,7 @@ def _as_words(what: str, files: tuple[Path, ...], **options: Any) -> list[str]:
     words = [what, *(f"./{path}" if str(path).startswith("-") else str(path) for path in files)]
     for name, given in options.items():
         for value in filter(None, given if isinstance(given, tuple) else [given]):
-            words += [f"--{name.replace('_', '-')}", *[str(value)] * (value is not True)]
+            words += [f"--{name.replace('_', '-')}", *([str(value)] if value is not True else [])]
     return words
 
 

@@ -48,8 +48,8 @@ def restore_definitions(loading: Loading, record: Record) -> dict[str, str]:
 
 
 def counts(withdrawn: int, restored: int, stated: int) -> str:
-    kept = stated - withdrawn - restored
-    return f"{withdrawn:,} withdrawn, {restored:,} restored" + f", {kept:,} left as other loads have them" * bool(kept)
+    said, kept = f"{withdrawn:,} withdrawn, {restored:,} restored", stated - withdrawn - restored
+    return f"{said}, {kept:,} left as other loads have them" if kept else said
 
 
 def _replayed(record: Record, kind: str, stated: list[tuple[Cell, Statement]]) -> OfKind:

@@ -30,6 +30,8 @@ class Renaming(NamedTuple):
         """A model goes on covering the portfolio, even where a pattern no longer matches it."""
         if kind == "model" and "portfolios" in terms and covers(terms, self.old):
             patterns = [self.new if pattern == self.old else pattern for pattern in terms["portfolios"]]
-            return {**terms, "portfolios": patterns + [self.new] * (not covers({"portfolios": patterns}, self.new))}
+            if not covers({"portfolios": patterns}, self.new):
+                patterns.append(self.new)
+            return {**terms, "portfolios": patterns}
         named = [key for key in ("parent", "portfolio") if kind in OF_PORTFOLIOS and terms.get(key) == self.old]
         return {**terms, **dict.fromkeys(named, self.new)}

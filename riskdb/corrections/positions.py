@@ -7,6 +7,7 @@ import numpy as np
 from riskdb.book.definitions import ALWAYS
 from riskdb.corrections.definitions import counts
 from riskdb.corrections.record import Record, Statement, as_of
+from riskdb.errors import and_more
 from riskdb.ingest.holdings.checks import check_again, stored_warnings
 from riskdb.ingest.holdings.names import Names
 from riskdb.ingest.holdings.renaming import follow_names, with_present_names
@@ -83,7 +84,7 @@ def check_positions_again(loading: Loading, sources: Sources) -> None:
         names.find(Identity((name,), name), date.max, book.base_currency)
     mark_undeclared(loading, names, lost)
     if unknown := sorted(name for name in changed.unknown if book.unknown.terms(name)):
-        others = f" and {len(unknown) - 1:,} more" * (len(unknown) > 1)
+        others = and_more(len(unknown) - 1)
         loading.notes.append(
             f'Warning: Positions still hold "{unknown[0]}"{others}, which riskdb no longer knows. Their portfolios '
             "will fail until you load the right prices, instruments or aliases."

@@ -79,12 +79,12 @@ def rename_in_turn(
             connection, [Mark([names.new], "daily", max(first_changed, days[0]), days[1], load_id=load.id)]
         )
     runs.publish(connection, run)
-    notes = ["The limits that were waiting to be applied to its signed-off days now apply there."] * bool(
-        has_waiting_limits
+    notes = Outdated(**outdated.read_summary(connection, load.id)).notes
+    if has_waiting_limits:
+        notes.append("The limits that were waiting to be applied to its signed-off days now apply there.")
+    return LoadReport(
+        load.id, {"figures": f"{count:,} moved to the new name by run {run.id}"}, notes, headline=headline
     )
-    summary = Outdated(**outdated.read_summary(connection, load.id))
-    moved = {"figures": f"{count:,} moved to the new name by run {run.id}"}
-    return LoadReport(load.id, moved, notes + [str(summary)] * bool(summary), headline=headline)
 
 
 def _check(loading: Loading, names: Renaming) -> None:

@@ -83,7 +83,7 @@ def _finish(
     mark_load(connection, load.id)
     unmark_restored(connection, load.id)
     outdated = Outdated(**read_summary(connection, load.id))
-    notes = [*loading.notes, *loading.findings, *[str(outdated)] * bool(outdated)]
+    notes = [*loading.notes, *loading.findings, *outdated.notes]
     said = {kind: summary for kind, summary in summaries.items() if summary}
     return LoadReport(load.id, said, notes, changes=changed_terms(loading), headline=headline)
 

@@ -74,7 +74,7 @@ def report_published(
 
 def _with_outdated(connection: Connection, report: RunReport) -> RunReport:
     outdated = Outdated(**read_summary(connection))
-    return replace(report, outdated=outdated, warnings=[*report.warnings, *[str(outdated)] * bool(outdated)])
+    return replace(report, outdated=outdated, warnings=[*report.warnings, *outdated.notes])
 
 
 def _failures(connection: Connection, plan: Plan, outcomes: Iterable[Outcome], last_day: date) -> list[Failure]:

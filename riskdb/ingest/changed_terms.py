@@ -14,7 +14,7 @@ LINES_SHOWN = 200
 def changed_terms(loading: Loading) -> list[str]:
     lines = list(_lines(loading))
     more = f"{len(lines) - LINES_SHOWN:,} more terms change. reporting.definition_changes lists them."
-    return lines[:LINES_SHOWN] + [more] * (len(lines) > LINES_SHOWN)
+    return lines[:LINES_SHOWN] + ([more] if len(lines) > LINES_SHOWN else [])
 
 
 def _lines(loading: Loading) -> Iterator[str]:

@@ -138,9 +138,8 @@ class _Inbox:
                     replace(source, part=f"{source.part} in part") if faults else source,
                     replace(options, without=without),
                 )
-                contents.notes += [f"{file.name} was refused before, and is loaded now."] * (
-                    not is_new and file not in self._new
-                )
+                if not is_new and file not in self._new:
+                    contents.notes.append(f"{file.name} was refused before, and is loaded now.")
                 contents.notes += _other_date(file.name, contents)
                 self.intake.reports.append(
                     store(self._settings, contents, "inbox", keeping=None if is_new else file.refused_after)

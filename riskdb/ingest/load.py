@@ -92,8 +92,7 @@ def mark_outdated(connection: Connection, load: OpenLoad) -> list[str]:
     if not load.has_changes:
         return []
     mark_load(connection, load.id)
-    outdated = Outdated(**read_summary(connection, load.id))
-    return [str(outdated)] if outdated else []
+    return Outdated(**read_summary(connection, load.id)).notes
 
 
 def store_contents(

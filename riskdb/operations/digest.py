@@ -138,5 +138,5 @@ def _worded(row: Row) -> Row:
 
 
 def _listed(lines: Sequence[str], total: int) -> str:
-    more = [f"and {total - len(lines):,} more"] * (total > len(lines))
+    more = [f"and {total - len(lines):,} more"] if total > len(lines) else []
     return "\n".join(f"- {line}" for line in (*lines, *more))

@@ -165,6 +165,6 @@ def read_status(settings: Settings, views: Views) -> Status:
         len(alerts.unsent(settings)),
         refused_files=len(waiting_in(settings.home / settings.inbox)),
         outdated_portfolios=stale.portfolios,
-        outdated=[*[f"{stale} See reporting.outdated_figures."] * bool(stale), *other_settings],
+        outdated=[*(f"{note} See reporting.outdated_figures." for note in stale.notes), *other_settings],
         **views.row(_COUNTS, day=day),
     )

@@ -23,7 +23,8 @@ def outdate_positions(comparison: Comparison) -> None:
     changed = written.snapshots(comparison.connection, *comparison.loads, comparison.last_day)
     for name, day in comparison.changed("position_warning"):
         old, new = (state.book.position_warnings.get(name, {}).get(day) for state in (comparison.old, comparison.new))
-        changed += [(name, day)] * (bool(old) != bool(new))
+        if bool(old) != bool(new):
+            changed.append((name, day))
     dates: dict[str, list[date]] = {}
     for name, day in changed:
         dates.setdefault(name, []).append(day)

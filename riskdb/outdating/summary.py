@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
+from riskdb.errors import and_more
+
 CAUSES_NAMED = 3
 
 
@@ -21,15 +23,20 @@ class Outdated:
     def __bool__(self) -> bool:
         return bool(self.portfolios)
 
+    @property
+    def notes(self) -> list[str]:
+        """The sentence that says what is outdated, or none if nothing is."""
+        return [str(self)] if self else []
+
     def __str__(self) -> str:
-        others = f" and {self.portfolios - 1:,} more portfolio{'s' * (self.portfolios > 2)}" * (self.portfolios > 1)
+        others = f" and {self.portfolios - 1:,} more portfolios" if self.portfolios > 2 else ""
+        if self.portfolios == 2:
+            others = " and 1 more portfolio"
         days = (
             f"on {self.first_day}" if self.first_day == self.last_day else f"from {self.first_day} to {self.last_day}"
         )
         causes = sorted(self.causes, key=lambda cause: (len(cause), cause))
-        named = ", ".join(causes[:CAUSES_NAMED]) + f" and {len(causes) - CAUSES_NAMED:,} more" * (
-            len(causes) > CAUSES_NAMED
-        )
+        named = ", ".join(causes[:CAUSES_NAMED]) + and_more(len(causes) - CAUSES_NAMED)
         closed, reason = ("Some of those days are signed off. ", " --reason TEXT") if self.is_signed_off else ("", "")
         return (
             f'Published figures of "{self.example}"{others} are outdated {days}, because of {named}. {closed}'

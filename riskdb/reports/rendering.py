@@ -53,7 +53,7 @@ class Address:
     def to(self, path: str, **query: Any) -> str:
         """Another page, on the chosen date unless one is given."""
         given = {name: value for name, value in {"date": self.query.get("date"), **query}.items() if value}
-        return f"./{path}" + f"?{urlencode(given)}" * bool(given)
+        return f"./{path}" + (f"?{urlencode(given)}" if given else "")
 
     def changed(self, changes: Mapping[str, Any]) -> str:
         return self.to(self.path, **{**self.query, **changes})

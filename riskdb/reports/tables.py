@@ -52,7 +52,7 @@ def _text(value: Any) -> str:
 def inert(text: str) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     is_formula = text.startswith(("=", "+", "-", "@", "\t", "\r")) and not re.fullmatch(r"[+-]?[\d.]+", text)
-    return "'" * is_formula + text
+    return ("'" if is_formula else "") + text
 
 
 def write_csv(names: Sequence[str], rows: Rows, out: TextIO) -> None:
@@ -72,7 +72,7 @@ def write_json(names: Sequence[str], rows: Rows, out: TextIO) -> None:
     out.write("[")
     for number, row in enumerate(rows):
         values = [str(value) if isinstance(value, float) and not math.isfinite(value) else value for value in row]
-        out.write(",\n " * bool(number) + json.dumps(dict(zip(keys, values, strict=True)), default=_plain))
+        out.write((",\n " if number else "") + json.dumps(dict(zip(keys, values, strict=True)), default=_plain))
     out.write("]\n")
 
 

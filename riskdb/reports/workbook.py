@@ -28,7 +28,7 @@ def write_workbook(page: Page, out: BinaryIO) -> None:
             elif isinstance(block, Facts):
                 lines += [(fact.label, f"{fact.value} {fact.detail}") for fact in block.facts]
             elif isinstance(block, Table):
-                cut = f" Only the first {MOST_ROWS:,} rows fit." * (_write_table(book, block) > MOST_ROWS)
+                cut = f" Only the first {MOST_ROWS:,} rows fit." if _write_table(book, block) > MOST_ROWS else ""
                 lines.append((f"Sheet {block.key}", f"{block.title}. {block.note}{cut}"))
         about.set_column(0, 0, 30)
         about.set_column(1, 1, 120)

@@ -71,7 +71,8 @@ def report(findings: Findings, folder: Path, out: TextIO, err: TextIO) -> None:
     if left_out := int(scores.groupby("portfolio")["left_out"].max().sum()):
         notes.append(f"{left_out:,} portfolio-days are left out for all the models, since one has no figure for them.")
     for model, days in scores.groupby(["model", "portfolio"], sort=False)["noted"].max().groupby("model").sum().items():
-        notes += [f'Model "{model}" falls back or warns on {days:,} portfolio-days.'] * bool(days)
+        if days:
+            notes.append(f'Model "{model}" falls back or warns on {days:,} portfolio-days.')
     shown = (
         notes if len(notes) <= NOTES_SHOWN else [*notes[:NOTES_SHOWN], "See left_out and noted in scores.csv for more."]
     )

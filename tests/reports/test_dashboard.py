@@ -101,3 +101,22 @@ def test_only_known_names_and_people_are_answered(firm):
             ("other.test", "sésame", 400),
         ]:
             assert httpx.get(url, headers={"Host": host}, auth=("anyone", password)).status_code == status
+
+
+@pytest.mark.long
+def test_pages_and_metrics_say_what_is_outdated_until_it_is_computed_again(firm, tab):
+    firm.load(**books.simple())
+    firm.run()
+    firm.load(prices="date,B / 2021-03-22,17")
+
+    def warned(url):
+        pages = ("", "portfolio?name=P", "portfolio?name=Q", "models?name=Top")
+        return ["are outdated from 2021-03-22" in tab.goto(url + page).text() for page in pages]
+
+    with dashboard(firm) as url:
+        assert warned(url) == [True, False, True, True]
+        tab.goto(url)
+        assert "Complete" not in tab.inner_text("main") and "load 2" in tab.inner_text("#outdated")
+        assert "riskdb_outdated_portfolios 2" in httpx.get(url + "metrics").text
+        firm.run(outdated=True)
+        assert not any(warned(url)) and "riskdb_outdated_portfolios 0" in httpx.get(url + "metrics").text

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,12 +10,11 @@ from riskdb.arrays import Flags
 from riskdb.engine.backtesting.batches import BacktestBatch
 from riskdb.engine.backtesting.columns import ORIGIN, key, select
 from riskdb.engine.backtesting.observations import DATED_BY, Observations, read_observations
+from riskdb.memo import Memo
 from riskdb.store.figures.read import FigureReader, Rows
 from riskdb.store.figures.tables import FigureTable
 from riskdb.store.figures.write import by_portfolio
 from riskdb.store.server.bulk import Columns
-
-Derived = TypeVar("Derived")
 
 
 @dataclass(frozen=True)
@@ -33,13 +31,12 @@ class BacktestFigure:
     needs_whole_history: Callable[["Backtests"], Flags] | None = None
 
 
-class Backtests:
+class Backtests(Memo):
     """One batch while some `figures` are computed for it. Whatever they share is read or derived only once."""
 
     def __init__(self, reader: FigureReader, batch: BacktestBatch, figures: Sequence[BacktestFigure]) -> None:
         self.reader, self.batch, self.supervision = reader, batch, batch.supervision
         self._figures = figures
-        self._derived: dict[Any, Any] = {}
 
     @cached_property
     def observations(self) -> Observations:
@@ -65,13 +62,6 @@ class Backtests:
     def recent(self, rows: Rows, dated_by: str) -> Rows:
         """The rows of the days that are computed again."""
         return select(rows, rows[dated_by] >= self.batch.since[rows["portfolio"]])
-
-    def once(self, derive: Callable[["Backtests"], Derived]) -> Derived:
-        """What the function gives for this batch, such as another figure's rows. It is called only once."""
-        if derive not in self._derived:
-            self._derived[derive] = derive(self)
-        derived: Derived = self._derived[derive]
-        return derived
 
     def to_write(self, figure: BacktestFigure) -> Columns | None:
         """A figure's rows, in the order in which they are best stored."""

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from riskdb.book.book import Book
+from riskdb.errors import and_more
 from riskdb.pricing.instrument import Instrument
 from riskdb.valuation.snapshots import Cautions, Snapshots
 
@@ -53,9 +54,7 @@ def _reasons(
         for number in np.unique(snapshots.bounds.searchsorted(np.flatnonzero(is_unknown), "right") - 1).tolist():
             own = slice(*snapshots.bounds[number : number + 2])
             names = list(dict.fromkeys(f'"{symbols[one]}"' for one in snapshots.instruments[own][is_unknown[own]]))
-            listed = ", ".join(names[:NAMES_LISTED]) + f" and {len(names) - NAMES_LISTED:,} more" * (
-                len(names) > NAMES_LISTED
-            )
+            listed = ", ".join(names[:NAMES_LISTED]) + and_more(len(names) - NAMES_LISTED)
             reasons[number] = (
                 f"The positions have unknown instruments: {listed}. Load their prices, declare them in an instruments "
                 "file, or map them in an aliases file."

@@ -1,8 +1,7 @@
 """Reading what a batch needs from the store: its positions, and the history of the factors that they depend on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import date
-from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from riskdb.engine.planning.batches import Batch, Span
 from riskdb.market.history import History
 from riskdb.market.scenarios import Scenarios
 from riskdb.market.series import Series
+from riskdb.memo import Memo
 from riskdb.pricing.instrument import Instrument
 from riskdb.store.figures.runs import Inputs
 from riskdb.store.inputs import loads
@@ -22,16 +22,13 @@ from riskdb.valuation.holdings import Positions
 from riskdb.valuation.revaluation import Market
 from riskdb.valuation.unit_values import Valuation
 
-Derived = TypeVar("Derived")
 
-
-class BatchInputs:
+class BatchInputs(Memo):
     """A batch's `positions` and `market`. A figure that needs more reads it from here, while the connection is open."""
 
     def __init__(self, connection: Connection, pinned: Inputs, batch: Batch) -> None:
         self.connection, self.pinned, self.batch = connection, pinned, batch
         self.book = loads.open_book(connection, pinned.last_load, pinned.base_currency)
-        self._derived: dict[Any, Any] = {}
         symbols, holders = loads.read_symbols(connection), batch.members.holders
         snapshots = read_snapshots(connection, pinned.last_load, holders, *batch.as_of_days[[0, -1]])
         self.positions = Positions(snapshots, symbols, batch.members, batch.currencies)
@@ -60,13 +57,6 @@ class BatchInputs:
         """The factors' levels and changes on some days of the calendar."""
         prices, carry_days = self.prices(span.dates), self.pinned.carry_days
         return History(self.factors, span.days, span.dates, prices, carry_days, self.splits, self._blocked)
-
-    def once(self, derive: Callable[["BatchInputs"], Derived]) -> Derived:
-        """What the function gives for these inputs. It is called only once in the batch."""
-        if derive not in self._derived:
-            self._derived[derive] = derive(self)
-        derived: Derived = self._derived[derive]
-        return derived
 
     def _factor_names(self, instruments: Sequence[Instrument], symbols: Sequence[str]) -> set[str]:
         """The factors that the instruments and the models need, with exchange rates and proxies."""

@@ -121,7 +121,7 @@ class Comparison:
         snapshots, firsts, counts = np.unique(self._of[rows], return_index=True, return_counts=True)
         for at, row, count in zip(snapshots.tolist(), rows[firsts].tolist(), counts.tolist(), strict=True):
             how = "changed sides" if check == "signs" else "changed by an order of magnitude or more"
-            others = f", as did {count - 1:,} more" * (count > 1)
+            others = f", as did {count - 1:,} more" if count > 1 else ""
             name = self._symbols[self._instruments[row]]
             yield at, check, f'"{name}" {how}, from {self._old[row]:,.10g} to {self._new[row]:,.10g}{others}'
 

@@ -236,10 +236,10 @@ class _Cases:
         if len(self.unknown) > 1:
             close = {name: suggestion(name, known) for name in [*self.unknown][1:SUGGESTIONS]}
             listed = [
-                f'"{name}"' + f" ({close.get(name)})" * bool(close.get(name))
+                f'"{name}"' + (f" ({close.get(name)})" if close.get(name) else "")
                 for name in [*self.unknown][:UNKNOWN_LISTED]
             ]
-            more = f", and {len(self.unknown) - len(listed):,} more" * (len(self.unknown) > len(listed))
+            more = f", and {len(self.unknown) - len(listed):,} more" if len(self.unknown) > len(listed) else ""
             text += f"\n{len(self.unknown):,} instruments are unknown: {', '.join(listed)}{more}."
         return (
             f"{text}\nWith --allow-unknown the file is stored, and only the portfolios that hold an unknown "

@@ -33,7 +33,7 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
         remedy = suggestion(
             name, [*loading.book.instruments, *loading.factors - {name}], "Load its prices, or declare it first."
         )
-        others = f" These are unknown too: {', '.join(reversed(list(unknown)[:-1]))}." * (len(unknown) > 1)
+        others = f" These are unknown too: {', '.join(reversed(list(unknown)[:-1]))}." if len(unknown) > 1 else ""
         raise entry.error(
             f'there is no instrument or price factor "{name}" for the alias to stand for. {remedy}{others}'
         )

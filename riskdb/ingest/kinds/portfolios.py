@@ -52,13 +52,12 @@ def _store(_: Sequence[Entry], loading: Loading) -> str:
         earlier = loading.earlier_terms.get((entry.kind, entry.name, entry.effective_from), {})
         if cleared := [f"{term} ({earlier[term]})" for term in _WEIGHTY if term in earlier and term not in entry.terms]:
             currency = loading.book.currency(entry.name, entry.effective_from)
-            now = f" Its figures and limits are now in {currency}." * (earlier.get("currency", currency) != currency)
-            remedy = " To keep the terms that a file has no column for, withdraw this load and use --merge." * (
-                entry.columns is None
-            )
-            warnings.append(
-                f'Warning: {entry.place()} clears the {" and the ".join(cleared)} of "{entry.name}".{now}{remedy}'
-            )
+            text = f'Warning: {entry.place()} clears the {" and the ".join(cleared)} of "{entry.name}".'
+            if earlier.get("currency", currency) != currency:
+                text += f" Its figures and limits are now in {currency}."
+            if entry.columns is None:
+                text += " To keep the terms that a file has no column for, withdraw this load and use --merge."
+            warnings.append(text)
     loading.notes += warnings[:NAMES_LISTED]
     if len(warnings) > NAMES_LISTED:
         loading.notes.append(

@@ -158,7 +158,7 @@ def _revisions(book: Book, names: list[str], changes: Changes) -> Iterator[tuple
             large.setdefault(name, []).append((abs(new - old) / (least or 1), day, new, old))
     for name, own in large.items():
         _, day, new, old = max(own)
-        others = f", and {len(own) - 1:,} more of its values changed much" * (len(own) > 1)
+        others = f", and {len(own) - 1:,} more of its values changed much" if len(own) > 1 else ""
         message = f'"{name}" on {day} was revised from {old:.7g} to {new:.7g}{others}. Check which is right.'
         yield name, {day: {"check": "revision", "value": new, "message": message}}
 

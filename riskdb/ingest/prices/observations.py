@@ -83,7 +83,7 @@ def _sdmx_name(table: Table, keys: list[str]) -> str | None:
     """The column that names a series of the ECB's data service. Only an exchange rate is named by its currency."""
     series = table.columns[keys.index("key")].drop_null()[:1].to_pylist() if "key" in keys else []
     is_exchange_rate = "currencydenom" in keys or not series or series[0].startswith("EXR.")
-    choices = ["factor", *["currency"] * is_exchange_rate, "key"]
+    choices = ["factor", *(["currency"] if is_exchange_rate else []), "key"]
     return next((key for key in choices if key in keys), None)
 
 

@@ -135,7 +135,8 @@ def plain_numbers(table: Table, columns: Titled, counts: bool = False) -> pa.Chu
             row, cell = _cell(table, columns, error.other)
             message += f" {cell} at {table.place(row)}. Write all numbers one way."
         raise _fault(table, columns, error.at, message, *error.options) from None
-    table.say("decimal commas" * (mark == ","))
+    if mark == ",":
+        table.say("decimal commas")
     return cells
 
 

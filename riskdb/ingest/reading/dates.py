@@ -111,7 +111,7 @@ def parse_days(texts: Collection[str], order: str | None, ahead: bool = False) -
     serials = {text: own["serial"] for text, own in readings.items() if "serial" in own}
     days = serials | {text: own[""] for text, own in readings.items() if "" in own}
     if not (unsettled := {text: own for text, own in readings.items() if text not in days}):
-        return days, "dates as spreadsheet serial numbers" * bool(serials)
+        return days, "dates as spreadsheet serial numbers" if serials else ""
     orders = [order] if order else list(ORDERS)
     for text, own in unsettled.items():
         if own.keys().isdisjoint(orders):

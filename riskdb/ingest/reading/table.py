@@ -144,7 +144,8 @@ class Table:
                 raise self.missing(name, shape)
         self.refuse_meanings([at for at in range(len(self.header)) if at not in found.values()])
         for name, at in found.items():
-            self.say(f'"{self.header[at]}" as {name}' * (key_of(self.header[at]) != key_of(name)))
+            if key_of(self.header[at]) != key_of(name):
+                self.say(f'"{self.header[at]}" as {name}')
         if extra:
             listed = ", ".join(title or "one with no name" for title in extra[:40])
             notes.append(f"{self.name}: these columns are not used: {listed}.")

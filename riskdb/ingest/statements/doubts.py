@@ -76,5 +76,5 @@ def warn(
     counts = dict(zip(*(own.tolist() for own in np.unique(keys[marked], return_counts=True)), strict=True))
     for number, row in enumerate(first_of_snapshots(marked, portfolios, dates)):
         place, others = table.place(row) if number < PLACES_SAID else table.name, counts[keys[row]] - 1
-        message = f"{place}: {text(row)}" + f" {others:,} more row(s) are like it." * (others > 0)
+        message = f"{place}: {text(row)}" + (f" {others:,} more row(s) are like it." if others > 0 else "")
         warnings.setdefault(snapshot_of(row, portfolios, dates), {}).setdefault(check, message)

@@ -194,7 +194,8 @@ def _turned(lines: Lines, sizes: Floats, is_cash: Flags) -> Flags:
     if turned.any() and (side == 1).any() and "side" in lines:
         for row in np.flatnonzero(flags(lines["side"].is_null()) & (sizes > 0) & (side == 0) & ~is_cash)[:1].tolist():
             raise lines.table.error(row, f'"{title}" is empty, and only it tells a short from a long. Fill it in.')
-    lines.table.say(f"{turned.sum():,} short(s) given a minus sign" * bool(turned.any()))
+    if turned.any():
+        lines.table.say(f"{turned.sum():,} short(s) given a minus sign")
     return turned
 
 

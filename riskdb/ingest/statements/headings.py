@@ -141,8 +141,10 @@ class Headings:
             elif labels and len(cells) > 1:
                 for label, value in zip(labels, row, strict=True):
                     roles = {own.role for own in meanings(label)}
-                    self.accounts += [value] * ("portfolio" in roles and bool(value))
-                    found += [[label, value]] * bool(roles & {"date", "base_currency"})
+                    if "portfolio" in roles and value:
+                        self.accounts.append(value)
+                    if roles & {"date", "base_currency"}:
+                        found.append([label, value])
             else:
                 found.append(row)
         return found

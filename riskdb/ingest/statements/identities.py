@@ -236,7 +236,7 @@ def _difference(one: Cells, other: Cells, are_priced_apart: bool, has_amount: bo
         # One security has a SEDOL for each market.
         return differing([role for role in codes if role in ("id isin", "id cusip")] or codes)
     return (
-        differing(["local_currency", *["currency"] * (not has_amount)])
+        differing(["local_currency", *(["currency"] if not has_amount else [])])
         or (
             differing(["exchange", "description"])
             if differing(["description"]) and (are_priced_apart or differing(["exchange"]))

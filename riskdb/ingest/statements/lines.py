@@ -99,7 +99,8 @@ def read_lines(grid: Table) -> Lines:
     if not sections.runs:
         roles.assign(_section(grid, header, np.empty(0, np.int64)))
         raise grid.error(header.row, "no position follows the header. Check that the export finished.")
-    grid.say("a cash row without a description moved one column to the right" * bool(sections.mended))
+    if sections.mended:
+        grid.say("a cash row without a description moved one column to the right")
     grid, runs = _mended(grid, sections.mended), sections.runs
     starts, lengths = np.array([(run.start, run.end - run.start) for run in runs]).T
     at, run_of = ranges(starts, lengths), np.repeat(np.arange(len(runs)), lengths)
@@ -315,9 +316,8 @@ def _describe(grid: Table, sections: Sections, titles: dict[str, str]) -> None:
             )
     for role, title in titles.items():
         name = "instrument" if role.startswith("id ") else _ROLE_NAMES.get(role, role.replace("_", " "))
-        grid.say(
-            f'"{title}" as {name}' * (key_of(title) not in (key_of(name), "amount") and not role.startswith("other"))
-        )
+        if key_of(title) not in (key_of(name), "amount") and not role.startswith("other"):
+            grid.say(f'"{title}" as {name}')
     for row in sections.other_tables[:5]:
         text = ", ".join(filter(None, grid.cells(row)))[:60]
         grid.remarks.append(f'{grid.place(row)}: the table "{text}" lists no holdings, and is not used.')

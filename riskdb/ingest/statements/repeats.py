@@ -45,7 +45,8 @@ def counted_once(lines: Lines, snapshots: Ints, instruments: Ints, sizes: Floats
             raise lines.table.error(row, f'{text} Get the file again, or keep one level with --where "{title}=VALUE".')
     is_repeated = is_mixed & agree & (is_marked_lot | (summaries == 1))
     counts[order] = ~(np.repeat(is_repeated, lengths) & is_lot[order])
-    lines.table.say(f"{(~counts).sum():,} lot(s) left out, since a summary row has them" * (not counts.all()))
+    if not counts.all():
+        lines.table.say(f"{(~counts).sum():,} lot(s) left out, since a summary row has them")
     is_sum = (lengths > 2) & (
         np.isclose(2 * own[starts], totals, rtol=1e-9) | np.isclose(2 * own[bounds[1:] - 1], totals, rtol=1e-9)
     )

@@ -124,7 +124,8 @@ def chosen_lines(lines: Lines) -> Lines:
     table, kept = lines.table, lines.is_kept
     if not kept.any():
         raise table.error(-1, "--where keeps no row. Check its conditions: a row must meet them all.")
-    table.say(f"{(~kept).sum():,} row(s) left out by --where" * (not kept.all()))
+    if not kept.all():
+        table.say(f"{(~kept).sum():,} row(s) left out by --where")
     if (is_void := kept & lines.mapped("status", lambda text: bool(re.fullmatch(VOID, text.lower())), False)).any():
         title = lines.titles["status"]
         table.remarks.append(

@@ -80,7 +80,8 @@ def _checked(lines: Lines, is_total: Flags, doubts: Doubts) -> Flags:
                     int(lines.rows[max(at - 1, 0)]),
                     f"{lines.table.place(at)}: {text} Check that no row is lost.",
                 )
-    lines.table.say(f"{is_dropped.sum():,} total(s) or repeated lot(s) checked and left out" * bool(is_dropped.any()))
+    if is_dropped.any():
+        lines.table.say(f"{is_dropped.sum():,} total(s) or repeated lot(s) checked and left out")
     return is_dropped
 
 

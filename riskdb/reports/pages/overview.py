@@ -86,7 +86,8 @@ def publication(subject: Subject) -> Iterator[Notice]:
         FROM failures WHERE as_of = %(day)s""")
     run = subject.row("SELECT finished_at FROM runs WHERE run_id = %(run)s", run=day["run_id"])
     text = f"Run {day['run_id']} published this day at {moment(run['finished_at'])}."
-    text += " It is signed off." * bool(day["is_signed"])
+    if day["is_signed"]:
+        text += " It is signed off."
     if day["prices"]:
         text += f" Prices reach {day['prices']}, and the last load was {_ago(day['loaded'], day['now'])}."
     if day["gaps"]:

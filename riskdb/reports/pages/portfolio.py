@@ -71,8 +71,10 @@ def page(subject: Subject) -> Page:
     blocks += backtest_charts(subject, are_halves=subject.years == 1)
     if own.get("regime"):
         note = f"In {own['currency']}. A mean is of the last 60 days."
-        note += f" Left out, as riskdb has no figure: {own['lacks']}." * bool(own["lacks"])
-        note += " The multiplier is the supervisor's." * own["is_supervisors_multiplier"]
+        if own["lacks"]:
+            note += f" Left out, as riskdb has no figure: {own['lacks']}."
+        if own["is_supervisors_multiplier"]:
+            note += " The multiplier is the supervisor's."
         blocks.append(Table(subject, "capital", "Capital", _CAPITAL, "_place", note=note, is_half=True))
         blocks += causes(subject, f"In {own['currency']}.")
     exceptions = f"""SELECT date AS exception_date, -pnl AS loss, var_1d, currency, basis, {SUMMARY}, explanation

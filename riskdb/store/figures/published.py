@@ -103,7 +103,8 @@ def for_attention(connection: Connection, day: date, run_id: int) -> list[str]:
     for view, (text, name, condition) in subjects.items():
         query = f"SELECT count(*), min(portfolio || ': ' || {name}) FROM reporting.{view} WHERE {condition}"
         ((count, example),) = connection.execute(query, {"day": day})
-        found += [f"{count:,} {text}, such as {example}. See reporting.{view}."] * bool(count)
+        if count:
+            found.append(f"{count:,} {text}, such as {example}. See reporting.{view}.")
     for count, kind, example in connection.execute(
         "SELECT count(*), CASE WHEN severity = 'blocking' THEN 'blocked value(s) are kept out of risk' ELSE"
         " CASE WHEN finding = 'untested_pnl' THEN 'loaded P&L figure(s) are not backtested' ELSE"

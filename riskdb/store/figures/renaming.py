@@ -29,7 +29,9 @@ def models_of(connection: Connection, portfolio: str) -> Any:
 
 def _bearing_name(table: FigureTable) -> str:
     """The condition on a table's rows that have the name: the portfolio's own, and its parents' parts by child."""
-    return "portfolio = %(old)s" + " OR breakdown = 'child' AND %(old)s = ANY (names)" * ("breakdown" in table.columns)
+    return "portfolio = %(old)s" + (
+        " OR breakdown = 'child' AND %(old)s = ANY (names)" if "breakdown" in table.columns else ""
+    )
 
 
 def _renamed(table: FigureTable) -> str:

@@ -64,7 +64,7 @@ def read_xml(source: Source, shape: Shape, options: Options) -> Table:
     _check_counts(source.name, root, tag)
     others = ", ".join(f"<{other}>" for other in lists if other != tag)
     return of_records(
-        source.name, lists[tag], f"the <{tag}> records of XML" + f", and not {others}" * bool(others), options
+        source.name, lists[tag], f"the <{tag}> records of XML" + (f", and not {others}" if others else ""), options
     )
 
 
