@@ -153,3 +153,14 @@ def test_a_snapshot_in_the_wrong_year_is_questioned_and_can_be_withdrawn(firm):
         firm.withdraw(number)
     firm.run(outdated=True)
     assert_same(firm.views(), right)
+
+
+def test_the_comparisons_stay_outdated_until_an_added_model_has_every_day(new_firm):
+    firm, added = new_firm(), {"models": '[normal] / method = "parametric" / window = 20'}
+    firm.load(**ONLY_P)
+    firm.run()
+    firm.load(**added)
+    firm.run(last="2021-03-10", outdated=True)
+    assert firm.rows(OUTDATED.format("true")) == [("P", "2021-03-11", "2021-03-26")]
+    firm.run()
+    assert_as_new(firm, new_firm(), ONLY_P, added)

@@ -105,8 +105,21 @@ class _Planner:
         work.watched = (self._asked - self._closed) | latest_day | union(work.due.values())
 
         uncomputed = (self._own_days & work.timeline.open) - self._through - work.estimated_before
-        settling = Settling(self._asked - self._closed, self._lacking, uncomputed, self._last_closed)
+        redone = self._asked - self._closed
+        settling = Settling(redone, self._lacking, uncomputed, self._awaiting_model(), self._last_closed)
         settle_marks(work, self._calendars, self._request, settling, has_loaded_var)
+
+    def _awaiting_model(self) -> DaySet:
+        """The published days after the last that is asked for, on which some model has yet to be computed."""
+        work = self._work
+        if not (later := (work.estimated_before & work.timeline.open) - self._through):
+            return NO_DAYS
+        return union(
+            (later & days & self._calendars.day_set(setup.calendar, skip=self._models.needs(name, since)))
+            - work.before.get(name, Track()).done
+            for days, setup in work.timeline.spans
+            for name, since in setup.models
+        )
 
     def _wanted_estimates(self, latest_day: DaySet) -> ByModel:
         """The days on which each model should have an estimate."""

@@ -21,12 +21,14 @@ class Settling(NamedTuple):
     redone: those that the run brings up to date.
     lacking: those that should have a figure, and cannot get one because they are closed.
     uncomputed: those after the last that is asked for, which have no figure yet.
+    awaiting_model: those after the last that is asked for, which are published and lack a model that was added since.
     closed: the last day that the run must leave alone.
     """
 
     redone: DaySet
     lacking: DaySet
     uncomputed: DaySet
+    awaiting_model: DaySet
     closed: date | None
 
 
@@ -53,7 +55,11 @@ def settle_marks(work: Work, calendars: Calendars, request: Request, days: Settl
     for mark in (mark for mark in earlier if mark.stage == "backtests"):
         start, is_whole = _backtests_of(mark, work, axis, request, days.closed)
         starts += [start] if start else []
-        work.marks += [] if is_whole else [mark._replace(is_planned=True)]
+        if not is_whole:
+            work.marks.append(mark._replace(is_planned=True))
+        elif days.awaiting_model:
+            # The comparisons between the models will change again, in the run that computes those days.
+            work.marks.append(mark._replace(first_day=axis.first_day(days.awaiting_model), is_planned=False))
     if starts:
         work.backtests_from = max(min(starts), days.closed + timedelta(1) if days.closed else date.min)
 
