@@ -1,5 +1,6 @@
 """The rule of the record, checked in SQL: a published figure is what a new database would give, or is listed."""
 
+import re
 from collections import Counter
 
 # Each view of figures, with the column that has its day.
@@ -73,6 +74,12 @@ def read(firm, views):
         place = f"portfolio, {FIGURES[view]}" if view in FIGURES else "NULL, NULL"
         found[view] = set(firm.rows(f"SELECT {place}, (to_jsonb(v) - '{_OWN}'::text[])::text FROM {view} v"))
     return found
+
+
+def without_notes(views):
+    """Positions are checked once, in the base currency of their load. A new database may doubt other snapshots."""
+    note = re.compile(r'"note": (null|"(\\.|[^"])*")')
+    return {view: {(*row[:2], note.sub("", row[2])) for row in rows} for view, rows in views.items()}
 
 
 def assert_right_or_listed(firm, found, expected):
