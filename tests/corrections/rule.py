@@ -62,6 +62,8 @@ HISTORY = [
 ]
 # Columns that tell that story within other views.
 _OWN = "{run_id,load_id,loaded_at,loaded_by,login,findings,findings_that_day}"
+# Positions are checked against the prices and terms of their load, so a new database may doubt other snapshots.
+_DOUBT = re.compile(r" ?The positions have a warning; see the findings\. ?")
 # The views that each entry of outdated_figures excuses, unless it is "all".
 _TESTS = DATED.keys() - {"estimates", "stressed", "stresses", "ended_positions"} | {"statistics"}
 EXCUSED = {"backtests": _TESTS, "statistics": {"statistics"}, "limits": {"limit_use", "breaches"}}
@@ -72,14 +74,11 @@ def read(firm, views):
     found = {}
     for view in views:
         place = f"portfolio, {FIGURES[view]}" if view in FIGURES else "NULL, NULL"
-        found[view] = set(firm.rows(f"SELECT {place}, (to_jsonb(v) - '{_OWN}'::text[])::text FROM {view} v"))
+        rows = firm.rows(f"SELECT {place}, (to_jsonb(v) - '{_OWN}'::text[])::text FROM {view} v")
+        found[view] = {
+            (name, day, _DOUBT.sub("", row).replace('"note": ""', '"note": null')) for name, day, row in rows
+        }
     return found
-
-
-def without_notes(views):
-    """Positions are checked once, in the base currency of their load. A new database may doubt other snapshots."""
-    note = re.compile(r'"note": (null|"(\\.|[^"])*")')
-    return {view: {(*row[:2], note.sub("", row[2])) for row in rows} for view, rows in views.items()}
 
 
 def assert_right_or_listed(firm, found, expected):
@@ -112,7 +111,8 @@ def assert_restated(firm, before, after, closed, last_run):
     listed = firm.rows("SELECT figure, portfolio, as_of, reason FROM restatements WHERE run_id > %s", last_run)
     assert all(reason for *_, reason in listed)
     exact, loose = {row[:3] for row in listed}, {row[1] for row in listed}
-    # The failure of a stressed figure is stored with that figure.
+    # A stressed figure is shown with its capital's regime, and its failure is stored with the figure itself.
+    exact |= {("stressed", name, day) for view, name, day in exact if view == "capital"}
     exact |= {("failures", name, day) for view, name, day in exact if view == "stressed"}
     for view in DATED | OF_LAST_DAY:
         is_stored = view in ("estimates", "pnl", "traffic_light", "capital", "stressed", "stresses", "failures")

@@ -148,7 +148,7 @@ def test_every_figure_is_right_or_listed_as_outdated(seed, firm, postgres, tmp_p
     monkeypatch.setitem(vars(REGIMES["basel_1996"]), "average_days", 4)
     sequence = Sequence(seed, firm, lambda: firms(postgres, tmp_path), monkeypatch)
     views, answers, expected, inputs = [*rule.FIGURES, *rule.INPUTS], {}, None, None
-    found, currencies = rule.read(firm, views), {firm.settings.base_currency}
+    found = rule.read(firm, views)
     for number in range(STEPS + 1):
         moment, last_run = firm.rows("SELECT now(), max(run_id) FROM runs")[0]
         answers[moment], before, closed = rule.known_at(firm, moment), found, sequence.closed
@@ -159,12 +159,10 @@ def test_every_figure_is_right_or_listed_as_outdated(seed, firm, postgres, tmp_p
         found = rule.read(firm, views)
         if inputs != (inputs := (len(sequence.ledger.entries), firm.settings, sequence.missed_day)):
             expected = sequence.expected(found)
-        currencies.add(firm.settings.base_currency)
-        compared = [rule.without_notes(own) if len(currencies) > 1 else own for own in (found, expected)]
-        rule.assert_right_or_listed(firm, *compared)
+        rule.assert_right_or_listed(firm, found, expected)
         rule.assert_restated(firm, before, found, closed, last_run)
     assert not firm.rows("TABLE outdated_figures")
-    rule.assert_equal(*compared)
+    rule.assert_equal(found, expected)
     assert answers == {moment: rule.known_at(firm, moment) for moment in answers}
 
 
