@@ -160,7 +160,8 @@ END $$;
 CREATE OR REPLACE FUNCTION store.after_outcome() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    DELETE FROM store.touched WHERE run_id = NEW.run_id;
+    -- A worker of a failed run may have committed its rows after that run's outcome.
+    DELETE FROM store.touched WHERE run_id IN (SELECT run_id FROM store.outcome);
     IF NEW.status = 'published' AND (EXISTS (SELECT FROM store.restated WHERE run_id = NEW.run_id)
                                      OR EXISTS (SELECT FROM store.restated_limits WHERE run_id = NEW.run_id)) THEN
         WITH earlier AS (DELETE FROM store.earlier_limit_use RETURNING *, coalesce(confidence, 0) AS level)
