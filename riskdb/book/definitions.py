@@ -1,6 +1,6 @@
 """Definitions: named things with terms, each in versions by effective date."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from datetime import date
 from typing import Any
 
@@ -23,6 +23,10 @@ class OfKind(Versions):
         versions = self.get(name, {})
         since = max((start for start in versions if start <= day), default=None)
         return {} if since is None else versions[since]
+
+    def terms_outside(self, name: str, day: date, columns: Collection[str]) -> Terms:
+        """The terms in force on `day` that a row with only these columns leaves alone."""
+        return {key: value for key, value in self.terms(name, day).items() if key not in columns}
 
 
 class _Kind:

@@ -61,8 +61,8 @@ def _replayed(record: Record, kind: str, stated: list[tuple[Cell, Statement]]) -
     for (name, since), one in sorted(stated, key=lambda pair: (pair[1].load_id, pair[0])):
         terms = record.present_terms(kind, as_of(stored[one.name, since], one.load_id) or {}, one.load_id)
         if one.columns is not None:
-            kept = {key: value for key, value in found.terms(name, since).items() if key not in one.columns}
-            terms = kept | {key: value for key, value in terms.items() if key in one.columns}
+            given = {key: value for key, value in terms.items() if key in one.columns}
+            terms = {**found.terms_outside(name, since, one.columns), **given}
         found.setdefault(name, {})[since] = terms
     return found
 

@@ -12,7 +12,7 @@ from riskdb.errors import RiskdbError, suggestion
 from riskdb.ingest.load import LoadReport
 from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.cells import parse_name
-from riskdb.outdating.summary import Outdated
+from riskdb.outdating.summary import read_outdated
 from riskdb.settings import Settings
 from riskdb.store.figures import outdated, renaming, runs
 from riskdb.store.figures.outdated import Mark
@@ -79,7 +79,7 @@ def rename_in_turn(
             connection, [Mark([names.new], "daily", max(first_changed, days[0]), days[1], load_id=load.id)]
         )
     runs.publish(connection, run)
-    notes = Outdated(**outdated.read_summary(connection, load.id)).notes
+    notes = read_outdated(connection, load.id).notes
     if has_waiting_limits:
         notes.append("The limits that were waiting to be applied to its signed-off days now apply there.")
     return LoadReport(

@@ -15,10 +15,9 @@ from riskdb.ingest.changed_terms import changed_terms
 from riskdb.ingest.load import LoadReport
 from riskdb.ingest.loading import NAMES_LISTED, Loading
 from riskdb.outdating.marking import mark_load, unmark_restored
-from riskdb.outdating.summary import Outdated
+from riskdb.outdating.summary import read_outdated
 from riskdb.settings import Settings
 from riskdb.store.figures import runs
-from riskdb.store.figures.outdated import read_summary
 from riskdb.store.inputs import loads
 from riskdb.store.inputs.loads import OpenLoad
 from riskdb.store.inputs.stated import PNL, SNAPSHOT, VAR
@@ -82,7 +81,7 @@ def _finish(
     load.notes = list(map(printable, loading.notes))
     mark_load(connection, load.id)
     unmark_restored(connection, load.id)
-    outdated = Outdated(**read_summary(connection, load.id))
+    outdated = read_outdated(connection, load.id)
     notes = [*loading.notes, *loading.findings, *outdated.notes]
     said = {kind: summary for kind, summary in summaries.items() if summary}
     return LoadReport(load.id, said, notes, changes=changed_terms(loading), headline=headline)

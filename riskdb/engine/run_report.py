@@ -8,9 +8,8 @@ from pathlib import Path
 from riskdb.book.day_sets import union
 from riskdb.engine.planning.planner import Plan
 from riskdb.engine.planning.work import Outcome, outcomes_of
-from riskdb.outdating.summary import Outdated
+from riskdb.outdating.summary import Outdated, read_outdated
 from riskdb.store.figures import published, runs
-from riskdb.store.figures.outdated import read_summary
 from riskdb.store.figures.published import Failure
 from riskdb.store.figures.runs import Run
 from riskdb.store.server.database import Connection
@@ -73,7 +72,7 @@ def report_published(
 
 
 def _with_outdated(connection: Connection, report: RunReport) -> RunReport:
-    outdated = Outdated(**read_summary(connection))
+    outdated = read_outdated(connection)
     return replace(report, outdated=outdated, warnings=[*report.warnings, *outdated.notes])
 
 

@@ -10,10 +10,9 @@ from riskdb.ingest.kinds.registry import KINDS
 from riskdb.ingest.loading import Loading
 from riskdb.ingest.money import check_money
 from riskdb.outdating.marking import mark_load
-from riskdb.outdating.summary import Outdated
+from riskdb.outdating.summary import read_outdated
 from riskdb.settings import Settings
 from riskdb.store.figures import runs
-from riskdb.store.figures.outdated import read_summary
 from riskdb.store.inputs import loads
 from riskdb.store.inputs.loads import OpenLoad
 from riskdb.store.server.database import Connection, database_url
@@ -92,7 +91,7 @@ def mark_outdated(connection: Connection, load: OpenLoad) -> list[str]:
     if not load.has_changes:
         return []
     mark_load(connection, load.id)
-    return Outdated(**read_summary(connection, load.id)).notes
+    return read_outdated(connection, load.id).notes
 
 
 def store_contents(

@@ -45,10 +45,8 @@ class Loading:
         """
         among = self.book.of(entry.kind)
         if entry.columns is not None:
-            stored = among.terms(entry.name, entry.effective_from)
-            entry = replace(
-                entry, terms={key: stored[key] for key in stored if key not in entry.columns} | dict(entry.terms)
-            )
+            kept = among.terms_outside(entry.name, entry.effective_from, entry.columns)
+            entry = replace(entry, terms={**kept, **entry.terms})
         earlier = self._entries.setdefault(entry.kind, {}).setdefault((entry.name, entry.effective_from), entry)
         if earlier.terms != entry.terms:
             raise entry.error(f'the {entry.kind} "{entry.name}" has other terms at {earlier.place()}. Keep one.')

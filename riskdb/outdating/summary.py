@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from datetime import date
 
 from riskdb.errors import and_more
+from riskdb.store.figures.outdated import read_summary
+from riskdb.store.server.database import Connection
 
 CAUSES_NAMED = 3
 
@@ -43,3 +45,8 @@ class Outdated:
             f"`riskdb run --outdated{reason}` computes them again, as does "
             f"`riskdb run --from {self.first_day}{reason}`."
         )
+
+
+def read_outdated(connection: Connection, load_id: int | None = None) -> Outdated:
+    """What one load has made outdated, or by default all that is."""
+    return Outdated(**read_summary(connection, load_id))
