@@ -42,9 +42,14 @@ def serving(firm, log, **variables):
         wait_until(lambda: not any(one.is_running() and one.status() != "zombie" for one in family), 10)
 
 
+def posted(prefect, path):
+    """Prefect answers 503 while its SQLite database is busy, and expects its clients to ask again."""
+    answer = wait_until(lambda: (own := httpx.post(f"{prefect}/{path}", json={})).status_code != 503 and own)
+    return answer.raise_for_status().json()
+
+
 def listed(prefect, what):
-    answer = answers(f"{prefect}/health") and httpx.post(f"{prefect}/{what}/filter", json={})
-    return answer.json() if answer else []
+    return posted(prefect, f"{what}/filter") if answers(f"{prefect}/health") else []
 
 
 def completed(prefect):
@@ -145,7 +150,7 @@ def test_a_week_with_a_wrong_price_and_late_positions_ends_as_an_undisturbed_one
             for kind, text in files.items():
                 (inbox / f"{kind} {night}.csv").write_text(text)
             told = len(webhook.got)
-            httpx.post(f"{prefect}/deployments/{deployment['id']}/create_flow_run", json={}).raise_for_status()
+            posted(prefect, f"deployments/{deployment['id']}/create_flow_run")
             wait_until(lambda night=night: len(completed(prefect)) > night, 180)
             digests.append("".join(alert["message"] for alert in webhook.got[told:]))
     assert_same(firm.views(), calm.views())
