@@ -1,7 +1,8 @@
 """Array types, and the one way in which kernels are compiled."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from datetime import date
 from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -59,6 +60,15 @@ def groups(rows: Ints, scenarios: int) -> Iterator[Ints]:
     """Portfolios are revalued in groups whose scenario P&L stays in the processor's cache."""
     size = max(2**20 // (8 * scenarios), 1)
     return (rows[start : start + size] for start in range(0, len(rows), size))
+
+
+def as_days(dates: Iterable[date]) -> Days:
+    """NumPy's own conversion of dates is twenty times as slow."""
+    return np.datetime64(date.min) + (np.fromiter(map(date.toordinal, dates), np.int64) - 1)
+
+
+def as_date(day: np.datetime64) -> date:
+    return date.fromisoformat(str(day))
 
 
 def ranges(starts: Ints, lengths: Ints) -> Ints:

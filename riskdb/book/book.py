@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 
 from riskdb.book.definitions import ALWAYS, Definitions, Terms, Versions
 from riskdb.book.setups import DEFAULT_MODELS, Setup, covers, matches, model_of
 from riskdb.errors import RiskdbError
 from riskdb.market import calendars
+from riskdb.market.business_days import WEEKDAYS, BusinessDays
 from riskdb.market.factors import Factor, describe_factor
+from riskdb.market.quoted_swaps import SWAP_QUOTES, index_of
 from riskdb.measures.model import Model
-from riskdb.pricing.families import describe_instrument
+from riskdb.pricing.families import FAMILIES, describe_instrument
 from riskdb.pricing.instrument import Instrument
 from riskdb.regulation.regimes import DEFAULT_REGIME, REGIMES
 
@@ -19,28 +21,66 @@ class CycleError(RiskdbError):
     """A portfolio is its own ancestor."""
 
 
+def _holidays_of(definitions: Definitions, calendar: str) -> calendars.Holidays:
+    statuses = {day: terms.get("status") for day, terms in definitions.holidays.get(calendar, {}).items()}
+    return {day: status == "open" for day, status in statuses.items() if status != "usual"}
+
+
 class Book(Definitions):
+    """`pins` are the calendars as a run recorded them."""
+
     def __init__(
-        self, given: Mapping[str, Versions], base_currency: str, read: Callable[[str], Versions] = lambda kind: {}
+        self,
+        given: Mapping[str, Versions],
+        base_currency: str,
+        read: Callable[[str], Versions] = lambda kind: {},
+        pins: calendars.Pins | None = None,
     ) -> None:
         super().__init__(given, read)
         self.base_currency = base_currency
+        # It has no reference to the book, since instruments keep it, and a cycle would hold a batch's memory.
+        own = Definitions({kind: given[kind] for kind in given.keys() & {"holiday"}}, read)
+        self.business_days = BusinessDays(partial(_holidays_of, own), pins)
 
     def factor(self, name: str) -> Factor:
         return describe_factor(name, self.factors.terms(name), self.base_currency)
 
     def instrument(self, name: str) -> Instrument:
         terms = self.instruments.terms(name) or self.cash.terms(name)
-        return describe_instrument(name, terms, self.factor, self.curves.__getitem__)
+        return describe_instrument(name, terms, self.factor, self.curves.__getitem__, self.business_days)
 
     @cached_property
     def curves(self) -> dict[str, list[Factor]]:
-        """Each curve's tenors. It is kept, so ask only once all the factors are entered."""
+        """The points of each curve and surface. It is kept, so ask only once all the factors are entered."""
         curves: dict[str, list[Factor]] = {}
         for name, versions in sorted(self.factors.items()):
-            if "curve" in versions[ALWAYS]:
-                curves.setdefault(versions[ALWAYS]["curve"], []).append(self.factor(name))
+            if curve := versions[ALWAYS].get("curve") or versions[ALWAYS].get("surface"):
+                curves.setdefault(curve, []).append(self.factor(name))
         return curves
+
+    def factor_uses(self, terms: Terms) -> dict[str, str]:
+        """What an instrument's terms take each factor for. The points of a surface are taken for its volatilities."""
+        uses = FAMILIES[terms["type"]].factor_uses(terms) if terms else {}
+        use = uses.pop(terms.get("surface", ""), "")
+        return uses | {point.name: use for point in self.curves.get(terms["surface"], ())} if use else uses
+
+    def calendars_of(self, instrument: Instrument) -> set[str]:
+        """The single calendars that an instrument's dates depend on, with those of its curves' quoted swaps."""
+        names = instrument.calendars.union(
+            *(self._calendars_of_curves[curve] for curve in instrument.requirements.curves)
+        )
+        return {part for name in names for part in name.split("+")} - {WEEKDAYS}
+
+    @cached_property
+    def _calendars_of_curves(self) -> dict[str, set[str]]:
+        return {
+            name: {index_of(one).calendar for one in tenors if one.quote in SWAP_QUOTES}
+            for name, tenors in self.curves.items()
+        }
+
+    def pairs(self, names: Iterable[str]) -> list[Factor]:
+        """The exchange rates among some factors. The name of one has two codes, each of three or four letters."""
+        return [factor for name in names if 6 <= len(name) <= 8 and (factor := self.factor(name)).kind == "fx"]
 
     def with_proxies(self, factors: Iterable[str]) -> set[str]:
         """These factors, with their proxies and the proxies of those."""
@@ -54,8 +94,7 @@ class Book(Definitions):
 
     def holidays_of(self, calendar: str) -> calendars.Holidays:
         """The days that holidays files open or close on a calendar."""
-        statuses = {day: terms.get("status") for day, terms in self.holidays.get(calendar, {}).items()}
-        return {day: status == "open" for day, status in statuses.items() if status != "usual"}
+        return _holidays_of(self, calendar)
 
     def portfolio_names(self) -> list[str]:
         """Every portfolio that is declared, or that has positions, P&L or VaR."""

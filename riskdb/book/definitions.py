@@ -69,6 +69,9 @@ class Definitions:
     cash = _Kind("cash")
     unknown = _Kind("unknown")
 
+    # The calendars of business days that instruments have used, which each run pins.
+    business_calendars = _Kind("business_calendar")
+
     # What the data checks found, and what a person has accepted, by name and day.
     blocked_prices = _Kind("block")
     doubted_series = _Kind("doubt")

@@ -11,7 +11,7 @@ import sys
 import click
 
 import riskdb
-from riskdb.cli import compliance, compute, corrections, database, inputs, reports, service, study, whatif
+from riskdb.cli import cash_flows, compliance, compute, corrections, database, inputs, reports, service, study, whatif
 from riskdb.errors import RiskdbError
 
 
@@ -31,6 +31,7 @@ for command in (
     compute.eod,
     study.study,
     whatif.whatif,
+    cash_flows.cash_flows,
     inputs.load,
     inputs.pull,
     inputs.inbox,

@@ -96,7 +96,10 @@ def check_remaining(loading: Loading) -> None:
     names = {*changed.factors, *changed.priced, *changed.instruments, *changed.models, *changed.stresses}
     names |= {*changed.portfolios, *changed.holders, *changed.reported}.difference(book.portfolio_names())
     names.update(
-        terms["curve"] for (kind, _, _), terms in loading.earlier_terms.items() if kind == "factor" and "curve" in terms
+        terms[key]
+        for (kind, _, _), terms in loading.earlier_terms.items()
+        for key in terms.keys() & {"curve", "surface"}
+        if kind == "factor"
     )
     for kind in (kind.defines for kind in KINDS.values() if kind.defines):
         for name, versions in book.of(kind).items():

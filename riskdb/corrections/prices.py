@@ -14,7 +14,6 @@ from riskdb.ingest.kinds.prices import stated_prices
 from riskdb.ingest.loading import Loading
 from riskdb.ingest.prices.checks import COMPARED_AT_ONCE, check_prices
 from riskdb.ingest.prices.cross_checks import cross_warnings
-from riskdb.pricing.families import FAMILIES
 from riskdb.store.inputs import loads
 from riskdb.store.inputs.prices import observed_days, read_loaded_prices, stored_days, write_prices
 from riskdb.store.inputs.stated import PRICE, Stated
@@ -125,7 +124,7 @@ def check_prices_again(loading: Loading, rewritten: Rewritten) -> None:
     names = {*rewritten.factors, *changed.factors, *changed.splits, *changed.price_acceptances}
     for name in changed.instruments:
         for terms in (book.instruments.terms(name), loading.earlier_terms.get(("instrument", name, ALWAYS))):
-            names.update(FAMILIES[terms["type"]].factor_uses(terms) if terms else ())
+            names.update(book.factor_uses(terms or {}))
     days = set(rewritten.days.tolist())
     for kind in ("block", "warning", "doubt", "unadjusted", "revision", "cross"):
         for name in names & book.of(kind).keys():

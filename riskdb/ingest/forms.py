@@ -45,9 +45,10 @@ class Entry:
 
 def one_of(choices: Collection[str]) -> Parser:
     def parse(text: str) -> str:
-        if text.lower() not in choices:
+        word = text.lower() if text.lower() in choices else re.sub("[ -]", "_", text.lower())
+        if word not in choices:
             raise ValueError(f"is not supported. {suggestion(text, choices, 'Use ' + ', '.join(choices) + '.')}")
-        return text.lower()
+        return word
 
     return parse
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from riskdb.arrays import Days, Flags
+from riskdb.market import business_days
 
 DEFAULT = ""
 WEEKDAYS = "weekdays"
@@ -19,7 +20,8 @@ Holidays = Mapping[date, bool]
 
 # The days of exchanges as a run records them, by code. Each has the `span` of days that it covers, the weekdays that
 # are `closed` and the weekend days that are `open` among them, and the `known` span of its package's holidays.
-Pins = dict[str, dict[str, list[str]]]
+# The calendars of business days are beside them, as business_days.py says.
+Pins = dict[str, Mapping[str, list[Any]]]
 
 
 class Calendar(NamedTuple):
@@ -124,6 +126,8 @@ def installed_pin(code: str, days: Days) -> dict[str, list[str]]:
 
 def differs_from_installed(code: str, pin: Mapping[str, Sequence[str]]) -> bool:
     """Whether the installed package gives other days than the pinned ones, or covers another span of years."""
+    if code.startswith(business_days.PINNED_AS):
+        return pin != business_days.installed_pin(code.removeprefix(business_days.PINNED_AS))
     first, last = pin["span"]
     now = installed_pin(code, np.arange(np.datetime64(first), np.datetime64(last) + 1))
     then, installed = (

@@ -1,12 +1,15 @@
-"""Tenors, coupon dates and times. Dates are unadjusted, and a time is actual days over 365."""
+"""Tenors, months and day counts. A time is actual days over 365."""
 
 import re
 
 import numpy as np
 
-from riskdb.arrays import Days, Floats, Ints, offsets, ranges
+from riskdb.arrays import Days, Floats, Ints
 
 _UNITS = {"D": (0, 1), "W": (0, 7), "M": (1, 0), "Y": (12, 0)}
+ICMA = "ACT/ACT ICMA"
+DAYS_A_YEAR = {"ACT/360": 360, "ACT/365F": 365}
+DAY_COUNTS = (*DAYS_A_YEAR, "30/360", "30E/360", ICMA)
 
 
 def parse_tenor(text: str) -> tuple[int, int]:
@@ -22,25 +25,34 @@ def years(day: np.datetime64, later: Days) -> Floats:
     return (later - day).astype(np.int64) / 365
 
 
-def add_months(days: Days, months: Ints) -> Days:
+def add_months(days: Days, months: Ints | int) -> Days:
     """A day that the month lacks becomes its last."""
     own = days.astype("datetime64[M]")
-    first, after = ((own + months + more).astype("datetime64[D]") for more in (0, 1))
-    moved: Days = np.minimum(first + (days - own.astype("datetime64[D]")), after - 1)
-    return moved
+    return day_of_month(own + months, days_into_month(days))
 
 
-def coupons(after: Days, maturities: Days, frequencies: Ints) -> tuple[Ints, Days, Floats]:
-    """Each schedule's dates after its day in `after`, counted back from its maturity.
+def days_into_month(days: Days) -> Ints:
+    """Zero for the first of a month."""
+    counts: Ints = (days - days.astype("datetime64[M]").astype("datetime64[D]")).astype(np.int64)
+    return counts
 
-    Returns the schedule of each date, the dates, earliest first, and the share of each one's period that is after that
-    day. A frequency of zero has only the maturity.
-    """
-    steps = 12 // np.maximum(frequencies, 1)
-    months = (maturities.astype("datetime64[M]") - after.astype("datetime64[M]")).astype(np.int64)
-    counts = np.where(frequencies > 0, months // steps + 1, 1)
-    owners = np.repeat(np.arange(len(counts)), counts)
-    back = (offsets(counts)[1:][owners] - 1 - ranges(offsets(counts)[:-1], counts)) * steps[owners]
-    ends, starts = (add_months(maturities[owners], -back - more) for more in (0, steps[owners]))
-    kept = ends > after[owners]
-    return owners[kept], ends[kept], np.minimum((ends - after[owners]) / (ends - starts), 1.0)[kept]
+
+def day_of_month(months: Days, days_into: Ints | int) -> Days:
+    """The day so far into each month, or its last."""
+    if not len(months):
+        return months.astype("datetime64[D]")
+    places = (months - months.min()).astype(np.int64)
+    firsts = np.arange(months.min(), months.max() + 2).astype("datetime64[D]")
+    found: Days = np.minimum(firsts[places] + days_into, firsts[places + 1] - 1)
+    return found
+
+
+def year_fractions(day_count: str, starts: Days, ends: Days) -> Floats:
+    """Under any day count but ICMA's, which needs a schedule."""
+    if day_count in DAYS_A_YEAR:
+        return (ends - starts).astype(np.int64) / DAYS_A_YEAR[day_count]
+    first, last = np.minimum(days_into_month(starts), 29), days_into_month(ends)
+    last = np.where((first == 29) | (day_count == "30E/360"), np.minimum(last, 29), last)
+    months = (ends.astype("datetime64[M]") - starts.astype("datetime64[M]")).astype(np.int64)
+    fractions: Floats = (30 * months + last - first) / 360
+    return fractions

@@ -6,9 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskdb.arrays import Flags, Floats, Ints, kernel, offsets
-from riskdb.market.conventions import add_months, coupons, years
+from riskdb.arrays import Flags, Floats, Ints, as_date, kernel, offsets
+from riskdb.market.business_days import BusinessDays
+from riskdb.market.conventions import add_months, years
 from riskdb.market.factors import Factor
+from riskdb.market.quoted_swaps import QuotedSwap, quoted_swaps
+from riskdb.market.schedules import Rules, Schedule, periods_of
+
+NEWTON_STEPS = 50
+
+
+def neighbours(nodes: Floats, values: Floats) -> tuple[Ints, Ints, Floats]:
+    """The node before each value, the one after, and the weight of the latter. Beyond the ends, both are the last."""
+    places = np.interp(values, nodes, np.arange(len(nodes)))
+    before = places.astype(np.int64)
+    return before, before + (places > before), places - before
 
 
 class Nodes(NamedTuple):
@@ -20,15 +32,12 @@ class Nodes(NamedTuple):
     times: Floats
     rates: Floats
 
-    def between(self, times: Floats) -> tuple[Ints, Ints, Floats]:
-        """The node before each time, the one after, and the weight of the latter."""
-        places = np.interp(times, self.times, np.arange(len(self.times)))
-        before = places.astype(np.int64)
-        return before, before + (places > before), places - before
+    def scenario(self, column: int) -> "Nodes":
+        return Nodes(self.times, self.rates[:, column : column + 1])
 
     def exponents(self, times: Floats) -> Floats:
         """Minus the log of the discount factor at each time: (times, scenarios)."""
-        before, after, weights = self.between(times)
+        before, after, weights = neighbours(self.times, times)
         rates = self.rates[before] + weights[:, None] * (self.rates[after] - self.rates[before])
         return rates * times[:, None]
 
@@ -37,34 +46,78 @@ class Curve:
     """A curve's tenors as of one day. `tenors` are the factors, each with its row in the levels.
 
     A par yield is the coupon of a bond that is issued today and worth par. Its first coupon is cut to the part of its
-    period that is still to run, so a yield of under one period is simple interest.
+    period that is still to run, so a yield of under one period is simple interest. A swap's quote is the fixed rate at
+    which it is worth nothing, and its node is the last date that it depends on.
     """
 
-    def __init__(self, tenors: Sequence[tuple[int, Factor]], day: np.datetime64) -> None:
+    def __init__(self, tenors: Sequence[tuple[int, Factor]], day: np.datetime64, business_days: BusinessDays) -> None:
         tenors = sorted(tenors, key=lambda tenor: tenor[1].name)
-        months, days = np.array([factor.tenor for _, factor in tenors], np.int64).reshape(-1, 2).T
-        today = np.full(len(tenors), day)
-        maturities = add_months(today, months) + days
-        order = np.argsort(maturities, kind="stable")
-        self.rows = np.array([row for row, _ in tenors], np.int64)[order]
-        self._times = years(day, maturities[order])
-        frequencies = np.array([factor.par_frequency for _, factor in tenors], np.int64)[order]
-        self._is_par = frequencies > 0
-        owners, dates, shares = coupons(today, maturities[order], frequencies)
-        accruals = shares / np.maximum(frequencies[owners], 1)
-        self._coupons = offsets(np.bincount(owners, minlength=len(tenors))), years(day, dates), accruals
+        factors = [factor for _, factor in tenors]
+        months, days = np.array([factor.tenor for factor in factors], np.int64).reshape(-1, 2).T
+        times = years(day, maturities := add_months(np.full(len(tenors), day), months) + days)
+        swaps = quoted_swaps(factors, day, business_days)
+        times[list(swaps)] = [swap.node for swap in swaps.values()]
+        order = np.argsort(times, kind="stable")
+        self.rows, self._times = np.array([row for row, _ in tenors], np.int64)[order], times[order]
+        self._swaps = {node: swaps[at] for node, at in enumerate(order.tolist()) if at in swaps}
+        self.discount_curve = discount_curve_of(factors)
+        self._is_par = np.array([factor.quote == "par" for factor in factors], bool)[order]
+        if self._is_par.any():
+            rules = [Rules(12 // (factor.conventions.frequency or 2)) for factor in factors]
+            bonds = [Schedule(rules[at], as_date(day), maturities[at].item()) for at in order.tolist()]
+            periods = periods_of(bonds, day, business_days)
+            bounds = offsets(np.bincount(periods.owners, minlength=len(tenors)))
+            self._coupons = bounds, years(day, periods.paid), periods.fractions
 
-    def nodes(self, levels: Floats) -> Nodes:
-        """The zero rates in each scenario, from the tenors that have a level in the first column."""
+    def nodes(self, levels: Floats, discounting: Nodes | None = None) -> Nodes:
+        """The zero rates in each scenario, from the tenors that have a level in the first column.
+
+        `discounting` is the curve that discounts the quoted swaps, if this one does not.
+        """
         usable = np.flatnonzero(~np.isnan(levels[self.rows, 0]))
         # Four weeks and a month end on one day in February.
         usable = usable[np.diff(self._times[usable], prepend=0) > 0]
         if not len(usable):
             return Nodes(np.ones(1), np.full((1, levels.shape[1]), np.nan))
-        rates = levels[self.rows[usable]] / 100
+        times, rates = self._times[usable], levels[self.rows[usable]] / 100
         if self._is_par[usable].any():
-            _bootstrap(rates, usable, self._times[usable], self._is_par, *self._coupons)
-        return Nodes(self._times[usable], rates)
+            _bootstrap(rates, usable, times, self._is_par, *self._coupons)
+        for node, tenor in enumerate(usable.tolist() if self._swaps else ()):
+            if tenor in self._swaps:
+                _fit_swap(self._swaps[tenor], Nodes(times[: node + 1], rates[: node + 1]), discounting)
+        return Nodes(times, rates)
+
+
+def discount_curve_of(tenors: Sequence[Factor]) -> str | None:
+    """The other curve that discounts a curve's quoted swaps, if any does."""
+    for factor in tenors:
+        if factor.conventions.discount_curve:
+            return factor.conventions.discount_curve
+    return None
+
+
+def _fit_swap(swap: QuotedSwap, nodes: Nodes, discounting: Nodes | None) -> None:
+    """Replace the quote at the last node by the zero rate that makes the swap worth nothing, or by NaN if none does."""
+
+    def exponents(own: Nodes) -> Floats:
+        growth = own.exponents(swap.firsts) - own.exponents(swap.lasts)
+        return growth if discounting else growth + own.exponents(swap.paid)
+
+    quotes, unit = nodes.rates[-1].copy(), np.eye(len(nodes.times))[:, -1:]
+    nodes.rates[-1] = 0.0
+    known = exponents(nodes) + (discounting.exponents(swap.paid) if discounting else 0.0)
+    values = (swap.amounts[:, None] + swap.accruals[:, None] * quotes) * np.exp(-known)
+    slopes = exponents(Nodes(nodes.times, unit))
+    moves = slopes[:, 0] != 0
+    settled, values, slopes, rates = values[~moves].sum(axis=0), values[moves], slopes[moves], quotes
+    with np.errstate(all="ignore"):
+        for _ in range(NEWTON_STEPS):
+            terms = values * np.exp(-slopes * rates)
+            miss = settled + terms.sum(axis=0)
+            rates = rates + miss / (terms * slopes).sum(axis=0)
+            if not (np.abs(miss) > 1e-12).any():
+                break
+    nodes.rates[-1] = np.where(np.abs(miss) <= 1e-12, rates, np.nan)
 
 
 @kernel
@@ -90,7 +143,7 @@ def _bootstrap(
                 settled += 1
             rate, before = coupon, rates[node - 1, scenario] if node else 0.0
             rates[node, scenario] = np.nan
-            for _ in range(50):
+            for _ in range(NEWTON_STEPS):
                 value, slope = known - 1, 0.0
                 for flow in range(settled, len(when)):
                     share = (when[flow] - previous) / (times[node] - previous) if node else 1.0

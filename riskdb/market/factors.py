@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from riskdb.market.conventions import parse_tenor
 
@@ -42,13 +42,43 @@ MINOR_UNITS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ZAX": "Z
 MINOR_UNITS |= {"USc": "USD", "USd": "USD", "USX": "USD", "EUc": "EUR", "EUX": "EUR"}
 
 
+# How a point of a curve is quoted. The last two are for curves of credit spreads.
+QUOTES = ("zero", "par", "ois", "swap", "cds", "hazard")
+# What may place a point of a surface along its smile.
+SMILE_AXES = ("strike", "moneyness", "delta")
+
+
+class Conventions(NamedTuple):
+    """What a factors file says of an index, or of the swap that a rate is the quote of. None is the usual one."""
+
+    calendar: str | None = None
+    day_count: str | None = None
+    settlement_days: int | None = None
+    payment_lag: int | None = None
+    frequency: int | None = None
+    float_frequency: int | None = None
+    discount_curve: str | None = None
+
+
+_NO_CONVENTIONS = Conventions()
+
+
+class Point(NamedTuple):
+    """Where a volatility is on its surface, apart from its expiry. A delta is a call's, so a put's -25 is 75."""
+
+    axis: str = ""
+    coordinate: float = 0.0
+    swap_months: int = 0
+
+
 @dataclass(frozen=True)
 class Factor:
     """An fx factor is named for its pair, and its currency is the second: EURUSD is dollars per euro.
 
-    `close` is the hour, in UTC, at which its daily value is taken. A rate on a `curve` has a `tenor` in months and
-    days, and is a par yield with `par_frequency` coupons a year, or with none a zero rate. A price of 1 is one
-    `unit` of its currency.
+    `close` is the hour, in UTC, at which its daily value is taken. A price of 1 is one `unit` of its currency.
+
+    `curve` names the curve or the surface that the factor is a point of, and `tenor` is its place there in months and
+    days. A point of a curve has one of the QUOTES, and one of a surface has a `point`.
     """
 
     name: str
@@ -60,8 +90,10 @@ class Factor:
     risk_class: str = ""
     curve: str | None = None
     tenor: tuple[int, ...] = ()
-    par_frequency: int = 0
+    quote: str = "zero"
     unit: float = 1.0
+    conventions: Conventions = _NO_CONVENTIONS
+    point: Point | None = None
 
     @property
     def pair(self) -> tuple[str, str]:
@@ -78,7 +110,7 @@ def pair_of(name: str) -> tuple[str, str] | None:
 def describe_factor(name: str, terms: Mapping[str, Any], base_currency: str) -> Factor:
     """The factor with its declared terms, which may be none, and the defaults for the rest."""
     is_pair = name[:3] in CURRENCIES and name[3:] in CURRENCIES and name[:3] != name[3:]
-    kind = terms.get("kind", "rate" if "curve" in terms else "fx" if is_pair else "price")
+    kind = terms.get("kind") or _usual_kind(terms, is_pair)
     currency = (pair_of(name) or ("", name[3:]))[1] if kind == "fx" else terms.get("currency", base_currency)
     return Factor(
         name,
@@ -88,8 +120,27 @@ def describe_factor(name: str, terms: Mapping[str, Any], base_currency: str) -> 
         terms.get("close_utc"),
         terms.get("proxy"),
         terms.get("risk_class", DEFAULT_CLASSES[kind]),
-        terms.get("curve"),
+        terms.get("curve") or terms.get("surface"),
         parse_tenor(terms["tenor"]) if "tenor" in terms else (),
-        terms.get("frequency", 2) if terms.get("quote") == "par" else 0,
+        terms.get("quote", "cds" if kind == "spread" else "zero"),
         0.01 if currency in MINOR_UNITS else 1.0,
+        Conventions(*map(terms.get, Conventions._fields)) if "tenor" in terms or kind == "rate" else _NO_CONVENTIONS,
+        _point(terms) if "surface" in terms else None,
     )
+
+
+def _usual_kind(terms: Mapping[str, Any], is_pair: bool) -> str:
+    if "surface" in terms:
+        return "vol"
+    if terms.get("quote") in ("cds", "hazard"):
+        return "spread"
+    if not terms.keys().isdisjoint(("curve", "tenor", *Conventions._fields)):
+        return "rate"
+    return "fx" if is_pair else "price"
+
+
+def _point(terms: Mapping[str, Any]) -> Point:
+    axis = next((axis for axis in SMILE_AXES if axis in terms), "")
+    coordinate = terms.get(axis, 0.0)
+    swap_months = parse_tenor(terms["swap_tenor"])[0] if "swap_tenor" in terms else 0
+    return Point(axis, coordinate % 100 if axis == "delta" else coordinate, swap_months)

@@ -1,6 +1,7 @@
 """Factors' levels and changes on one calendar."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,6 +50,10 @@ class History:
         for row in self.proxied:
             self.unbroken[row] = unbroken_runs(self.changes[row]) * ~np.isnan(self.levels[row])
 
+    @cached_property
+    def rows(self) -> dict[str, int]:
+        return {factor.name: row for row, factor in enumerate(self.factors)}
+
     def observed_dates(self, factor: int) -> Days:
         dates: Days = self._dates[self._is_observed[:, factor]]
         return dates
@@ -91,7 +96,7 @@ class History:
         name, shock = self.factors[factor].name, self.factors[factor].shock
         levels = self.levels[factor, last - changes : last + 1]
         lacking = np.isnan(levels)
-        if factor in self.proxied:
+        if factor in self.proxied and changes:
             unsupplied = np.isnan(self.changes[factor, last - changes + 1 : last + 1])
             lacking[:-1] &= unsupplied | np.concatenate([[False], unsupplied[:-1]])
             lacking[-2] |= changes == 1 and np.isnan(levels[0])

@@ -13,6 +13,8 @@ RECENT = 250
 # In percent, no rate that stays below this level also moves by less than a tenth of a basis point a day.
 DECIMAL_RATE, DECIMAL_MOVE = 0.25, 0.00095
 DECIMAL_VOL = 1.5
+# The normal volatility of a rate lies between these, in percent.
+RATE_VOLS = 0.03, 8.0
 BASIS_POINTS = {"rate": 150, "spread": 60}
 # No exchange rate steps by this much to its own reciprocal by chance.
 INVERSION_STEP, INVERSION_MISS = 0.1, 0.02
@@ -78,6 +80,13 @@ def doubt(dates: Days, values: Floats, factor: Factor, kind: str) -> Anomaly | N
         and (np.median(moves[moves > 0]) < DECIMAL_MOVE if moves.any() else level < 0.1)
     ):
         return Anomaly(0, "decimals", f"seems to be a {kind} in decimals: {in_percent}")
+    if kind == "rate vol" and not (level == 0 or RATE_VOLS[0] < level < RATE_VOLS[1]):
+        return Anomaly(
+            0,
+            "decimals" if level < 1 else "basis_points",
+            f"is taken for the normal volatility of a rate, so {last:g} is read as {last * 100:g} basis points a year. "
+            "Load it in percent, such as 0.74 for 74 basis points. A lognormal volatility cannot be used.",
+        )
     if level > BASIS_POINTS.get(kind, math.inf):
         return Anomaly(
             0, "basis_points", f"seems to be in basis points: {last:g} is read as {last:g}%. Load it in percent."

@@ -18,6 +18,9 @@ class Note(IntFlag):
     NO_TENOR = auto()
     POSITIONS_WARNED = auto()
     SERIES_DOUBTED = auto()
+    NO_INDEX = auto()
+    NO_SPREAD_RISK = auto()
+    NO_MARKET_VALUE = auto()
 
 
 _TEXTS = {
@@ -35,6 +38,9 @@ _TEXTS = {
     Note.NO_TENOR: "A curve goes without a tenor that has a gap in the window.",
     Note.POSITIONS_WARNED: "The positions have a warning; see the findings.",
     Note.SERIES_DOUBTED: "The units or dates of a factor are in doubt; see the findings.",
+    Note.NO_INDEX: "A swap that has started has no index, so its fixings and its accrued interest are left out.",
+    Note.NO_SPREAD_RISK: "A corporate bond has no spread factor, so its credit spread risk is left out.",
+    Note.NO_MARKET_VALUE: "Some vectors have no market value, so that and its currency risk are left out.",
 }
 
 

@@ -40,7 +40,9 @@ class Dependence(NamedTuple):
 
 
 def outdate_holdings(comparison: Comparison, changes: MarketChanges) -> None:
-    everything = comparison.axis.through(date.max) if changes.curves or changes.instruments else NO_DAYS
+    everything = (
+        comparison.axis.through(date.max) if changes.curves or changes.instruments or changes.calendars else NO_DAYS
+    )
     if not (touched := union([everything, *changes.values.values(), *changes.meanings.values()])):
         return
     state, held = comparison.new, dict[str, dict[Dependence, DaySet]]()
@@ -128,13 +130,22 @@ def _dependence(comparison: Comparison, changes: MarketChanges, name: str) -> De
     instrument = new.instrument(name)
     needs = instrument.requirements
     values, meanings = changes.of(
-        [*needs.factors, *(tenor.name for curve in needs.curves for tenor in new.curves[curve])]
+        [*needs.factors, *needs.quotes, *(tenor.name for curve in needs.curves for tenor in new.curves[curve])]
     )
+    fixings, of_indices = changes.of(needs.indices)
+    axis, meanings = comparison.axis, meanings | of_indices
+    for run in fixings.runs():
+        first, last = (
+            instrument.reach_of_fixing(axis.first_day(run))[0],
+            instrument.reach_of_fixing(axis.last_day(run))[1],
+        )
+        meanings |= axis.between(first, last) if first <= last else NO_DAYS
     # An instrument takes its currency and its units from its factor, even from one that it is not priced on.
     is_redefined = (
         (changes.meanings or changes.curves) and name not in changes.instruments and old.instrument(name) != instrument
     )
-    if is_redefined or name in changes.instruments or changes.curves.intersection(needs.curves):
+    has_other_days = changes.calendars and not changes.calendars.isdisjoint(new.calendars_of(instrument))
+    if is_redefined or name in changes.instruments or changes.curves.intersection(needs.curves) or has_other_days:
         meanings = comparison.axis.between(ALWAYS, None)
     currencies = frozenset({instrument.currency, *(instrument.pair or ())})
     return Dependence(values, meanings, instrument.history_days(new.instruments.terms(name)), currencies)

@@ -23,7 +23,7 @@ class MarketChanges:
 
     values: for each factor, the days on which its level or its change may differ.
     meanings: for each factor, the days on which anything that depends on it may differ, as after a new currency.
-    curves, instruments: those that differ on every day.
+    curves, instruments, calendars: those that differ on every day.
     pairs: all the exchange rates, before or after.
     """
 
@@ -32,6 +32,7 @@ class MarketChanges:
     meanings: dict[str, DaySet] = field(default_factory=dict)
     curves: set[str] = field(default_factory=set)
     instruments: set[str] = field(default_factory=set)
+    calendars: set[str] = field(default_factory=set)
     pairs: list[Factor] = field(default_factory=list)
 
     def of(self, factors: Iterable[str]) -> tuple[DaySet, DaySet]:
@@ -59,11 +60,23 @@ def find_market_changes(comparison: Comparison) -> MarketChanges:
     if days or "block" in comparison.written:
         found.values = _changed_values(comparison, days, numbers)
     _find_redefined(comparison, found)
+    found.calendars = _changed_business_days(comparison)
     if found.values or found.meanings:
         books = comparison.old.book, comparison.new.book
-        factors = {book.factor(name) for book in books for name in _factors(book) if 6 <= len(name) <= 8}
-        found.pairs = list({factor.name: factor for factor in factors if factor.kind == "fx"}.values())
+        found.pairs = list({pair.name: pair for book in books for pair in book.pairs(_factors(book))}.values())
     return found
+
+
+def _changed_business_days(comparison: Comparison) -> set[str]:
+    if "holiday" not in comparison.written and comparison.before.calendars == comparison.after.calendars:
+        return set()
+    old, new = comparison.old.book, comparison.new.book
+    both = ((name, old.business_days.named(name), new.business_days.named(name)) for name in old.business_calendars)
+    return {
+        name
+        for name, before, after in both
+        if not (np.array_equal(before.holidays, after.holidays) and np.array_equal(before.weekmask, after.weekmask))
+    }
 
 
 def _factors(book: Book) -> set[str]:

@@ -24,7 +24,9 @@ from riskdb.store.server.database import Connection
 # Limits are compared in SQL. A kind that is in neither list outdates every portfolio from its effective date.
 _COMPARED = """factor instrument cash unknown block doubt unadjusted holiday portfolio model ranking stress charge
     ruling reported position_warning"""
-_UNREAD = "alias split limit priced emptied holder warning revision cross acceptance position_acceptance"
+_UNREAD = (
+    "alias split limit priced emptied holder warning revision cross acceptance position_acceptance business_calendar"
+)
 _KNOWN_KINDS = {*_COMPARED.split(), *_UNREAD.split()}
 
 

@@ -21,7 +21,7 @@ class State:
 
     def __init__(self, connection: Connection, inputs: Inputs, axis: Axis | None = None) -> None:
         self.connection, self.inputs, self._axis = connection, inputs, axis
-        self.book = loads.open_book(connection, inputs.last_load, inputs.base_currency)
+        self.book = loads.open_book(connection, inputs.last_load, inputs.base_currency, inputs.calendars)
 
     @cached_property
     def calendars(self) -> Calendars:

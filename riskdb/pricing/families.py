@@ -1,17 +1,34 @@
 """The registry of instrument families."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
 import numpy as np
 
 from riskdb.arrays import Floats
+from riskdb.errors import RiskdbError
+from riskdb.market.business_days import BusinessDays
+from riskdb.market.curves import discount_curve_of
 from riskdb.market.factors import MINOR_UNITS, Factor
-from riskdb.pricing import bond, cash, future, fx_forward, linear, option, swap
+from riskdb.pricing import (
+    bond,
+    cash,
+    credit,
+    exotic,
+    forward_rates,
+    future,
+    fx_forward,
+    linear,
+    option,
+    rate_option,
+    swap,
+)
 from riskdb.pricing.instrument import Instrument
+from riskdb.pricing.plugins import GROUP, own_families
 from riskdb.pricing.quotes import Pricer, Quotes, Today
-from riskdb.pricing.terms import terms_of
+from riskdb.pricing.terms import Term, dated, terms_of
 
 _FAMILIES: list[type[Instrument]] = [
     linear.Linear,
@@ -19,29 +36,89 @@ _FAMILIES: list[type[Instrument]] = [
     future.Future,
     fx_forward.FxForward,
     bond.Bond,
+    bond.Bill,
+    bond.FloatingNote,
+    bond.InflationBond,
     swap.Swap,
+    swap.BasisSwap,
+    swap.CrossCurrencySwap,
+    forward_rates.ForwardRateAgreement,
+    forward_rates.RateFuture,
     option.Option,
+    exotic.DigitalOption,
+    exotic.BarrierOption,
+    rate_option.Cap,
+    rate_option.Floor,
+    rate_option.Swaption,
+    credit.CreditDefaultSwap,
 ]
-FAMILIES = {family.type: family for family in _FAMILIES}
-# The columns of an instruments file. Families that share a term write it in the same way.
-TERMS = {name: term for family in _FAMILIES for name, term in terms_of(family).items()}
+
+
+class _Families(dict[str, type[Instrument]]):
+    def __missing__(self, name: str) -> type[Instrument]:
+        raise RiskdbError(
+            f'Some stored instruments are of the type "{name}", which no installed package registers in the group '
+            f"{GROUP}. Install that package wherever riskdb runs, and on the workers too."
+        )
+
+
+FAMILIES = _Families()
+# The columns of an instruments file. Families that share a term write it in the same way, but for their choices.
+TERMS: dict[str, Term] = {}
+_READ_ALIKE = [{"number", "percent"}, {"factor", "index", "quote", "curve"}]
+
+
+def _register(origin: str, family: type[Instrument]) -> None:
+    if family.type in FAMILIES or family.type != family.type.lower():
+        raise RiskdbError(
+            f'The pricer {origin} cannot have the type "{family.type}". Give it a new one, in lower case.'
+        )
+    FAMILIES[family.type] = family
+    for name, term in terms_of(family).items():
+        known = TERMS.setdefault(name, term)
+        if known.form != term.form and not any({known.form, term.form} <= alike for alike in _READ_ALIKE):
+            raise RiskdbError(f'The term "{name}" of the pricer {origin} is of another type elsewhere. Rename it.')
+        TERMS[name] = replace(known, choices=tuple(dict.fromkeys(known.choices + term.choices)))
+
+
+for _origin, _family in [*((one.__name__, one) for one in _FAMILIES), *own_families()]:
+    _register(_origin, _family)
+_DECODERS: dict[str, Callable[[str], Any]] = {"day": date.fromisoformat, "dated": dated}
 
 
 def describe_instrument(
-    name: str, terms: Mapping[str, Any] | None, factor: Callable[[str], Factor], tenors: Callable[[str], list[Factor]]
+    name: str,
+    terms: Mapping[str, Any] | None,
+    factor: Callable[[str], Factor],
+    tenors: Callable[[str], list[Factor]],
+    business_days: BusinessDays,
 ) -> Instrument:
     """The instrument that stored terms describe. A name that has no terms is a unit of the factor of that name."""
     if not terms:
         own = factor(name)
         return linear.Linear(name=name, currency=own.currency, factor=name, multiplier=own.unit)
+    family = FAMILIES[terms["type"]]
     underlying = factor(terms["factor"]) if "factor" in terms else None
     currency = terms.get("currency") or (underlying or tenors(terms["curve"])[0]).currency
     unit = 0.01 if currency in MINOR_UNITS else underlying.unit if underlying else 1.0
-    given = {key: value for key, value in terms.items() if key != "type"}
-    given |= {key: date.fromisoformat(value) for key, value in given.items() if TERMS[key].form == "day"}
+    given, indices, discounting = {}, [], set()
+    for key, value in terms.items():
+        if key != "type":
+            form = terms_of(family)[key].form
+            given[key] = _DECODERS[form](value) if form in _DECODERS else value
+            if form == "index":
+                indices.append(factor(value))
+            elif form == "curve" and (other := discount_curve_of(tenors(value))):
+                discounting.add(other)
     given |= {"currency": MINOR_UNITS.get(currency, currency), "multiplier": terms.get("multiplier", 1.0) * unit}
-    pair = underlying.pair if underlying and underlying.kind == "fx" else None
-    return FAMILIES[terms["type"]](name=name, pair=pair, **given)
+    return family(
+        name=name,
+        pair=underlying.pair if underlying and underlying.kind == "fx" else None,
+        index_factors=tuple(sorted(indices, key=lambda own: own.name)),
+        discount_curves=tuple(sorted(discounting)),
+        business_days=business_days,
+        **given,
+    )
 
 
 def pricer(instruments: Sequence[Instrument], today: Today) -> Pricer:

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from riskdb.pricing.cash_flows import discounting
+from riskdb.pricing.cash_flows import Discounting, Payments, exchange
 from riskdb.pricing.instrument import Instrument, maturities, numbers
 from riskdb.pricing.quotes import Pricer, Today
 from riskdb.pricing.terms import (
@@ -32,10 +32,10 @@ class FxForward(Instrument):
     @classmethod
     def prepare(cls, forwards: Sequence[Self], today: Today) -> Pricer:
         units, rows = numbers(forwards, "multiplier"), today.rows_of([one.factor for one in forwards])
-        schedule = np.full(len(forwards), -1), np.arange(len(forwards)), maturities(forwards)
-        received = discounting(today, [one.foreign_curve for one in forwards], *schedule, units)
-        paid = discounting(today, [one.curve for one in forwards], *schedule, units * numbers(forwards, "strike"))
-        return lambda quotes: quotes.levels[rows] * received(quotes) - paid(quotes)
+        payments = Payments.known(np.arange(len(forwards)), units, maturities(forwards))
+        received = Discounting(today, payments, [one.foreign_curve for one in forwards])
+        paid = Discounting(today, payments.times(-numbers(forwards, "strike")), [one.curve for one in forwards])
+        return exchange(received, rows, paid)
 
     @classmethod
     def contradictions(cls, terms: Mapping[str, Any]) -> Iterator[str]:

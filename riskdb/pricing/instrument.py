@@ -3,23 +3,47 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, field
+from datetime import date, timedelta
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
-from riskdb.arrays import Days, Floats
+from riskdb.arrays import Days, Floats, as_days
+from riskdb.market.business_days import BusinessDays
+from riskdb.market.factors import Factor
 from riskdb.pricing.quotes import Pricer, Quotes, Today
 from riskdb.pricing.terms import Currency, Multiplier, terms_of
 
 
 class Requirements(NamedTuple):
-    """The market data that an instrument's value depends on, beside exchange rates."""
+    """The market data that an instrument's value depends on, beside exchange rates.
+
+    Scenarios move the `factors` and the `curves`, among which are surfaces. Of the `indices` it reads past values, and
+    of the `quotes` the day's.
+    """
 
     factors: list[str]
     curves: list[str]
+    indices: list[str]
+    quotes: list[str]
+
+    @property
+    def named_factors(self) -> list[str]:
+        return [*self.factors, *self.indices, *self.quotes]
+
+
+class CashFlow(NamedTuple):
+    """A payment that is still to come, with a rate that is not yet fixed taken from its curve."""
+
+    leg: str
+    start: date | None
+    end: date | None
+    fraction: float | None
+    paid: date
+    amount: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +65,10 @@ class Instrument(ABC):
     maturity: date | None = None
     # The two currencies, where `factor` is an exchange rate.
     pair: tuple[str, str] | None = None
+    # What the book says of its indices, and the other curves that its own are bootstrapped on.
+    index_factors: tuple[Factor, ...] = ()
+    discount_curves: tuple[str, ...] = ()
+    business_days: BusinessDays = field(default=BusinessDays(), compare=False, repr=False)
 
     @classmethod
     @abstractmethod
@@ -52,6 +80,10 @@ class Instrument(ABC):
         """What is wrong with a file's terms taken together. Each continues a sentence about the instrument."""
         return iter(())
 
+    def mismatches(self, curves: Mapping[str, Sequence[Factor]]) -> Iterator[str]:
+        """As `contradictions`, for what is wrong only beside its indices, or the points of its curves and surfaces."""
+        return iter(())
+
     @classmethod
     def history_days(cls, choices: Mapping[str, str]) -> int:
         """How many past changes the pricer reads, given those of an instrument's terms that are choices."""
@@ -59,24 +91,55 @@ class Instrument(ABC):
 
     @classmethod
     def factor_uses(cls, terms: Mapping[str, Any]) -> dict[str, str]:
-        """What a file's terms take each factor for, such as a vol or a spread. The checks of units rely on it."""
-        kinds = {key: term.factor_kinds[0] for key, term in terms_of(cls).items() if term.factor_kinds}
-        return {terms[key]: kind for key, kind in kinds.items() if isinstance(terms.get(key), str)}
+        """What a file's terms take each factor or surface for, such as a vol. The checks of units rely on it."""
+        known = terms_of(cls)
+        return {
+            name: known[key].factor_kinds[0]
+            for key, name in terms.items()
+            if key in known and known[key].factor_kinds and isinstance(name, str)
+            if known[key].names_factor or key == "surface"
+        }
 
     @cached_property
     def requirements(self) -> Requirements:
-        found = Requirements([], [])
+        found = Requirements([], list(self.discount_curves), [], [])
         for key, term in terms_of(self.__class__).items():
             if isinstance(name := getattr(self, key), str):
-                if term.form == "curve":
-                    found.curves.append(name)
+                if term.form in ("curve", "index", "quote"):
+                    {"curve": found.curves, "index": found.indices, "quote": found.quotes}[term.form].append(name)
                 elif term.names_factor and not (key == "factor" and self.pair):
                     found.factors.append(name)
         return found
 
+    @property
+    def calendars(self) -> set[str]:
+        """The calendars of business days that its dates depend on."""
+        return set()
+
+    @property
+    def last_day(self) -> date | None:
+        """The day on which it ends, before any rolling or lag."""
+        return self.maturity
+
     def has_ended(self, day: date) -> bool:
         """Whether it has been paid out, which it is at the close of its last day."""
-        return self.maturity is not None and self.maturity <= day
+        return (last := self.last_day) is not None and last <= day
+
+    def reach_of_fixing(self, day: date) -> tuple[date, date]:
+        """The first and the last valuation day that may read a value of one of its indices with this date."""
+        return day + timedelta(1), date.max
+
+    def notes(self, day: date) -> int:
+        """The bits of Note for what its value leaves out."""
+        return 0
+
+    def cash_flows(self, quotes: Quotes) -> list[CashFlow]:
+        """The payments behind its value at today's levels, if it is valued as a sum of payments."""
+        return []
+
+    def figures(self, quotes: Quotes) -> dict[str, float]:
+        """What the market would quote for it at today's levels, such as a clean price, by name."""
+        return {}
 
     def on_split(self, day: date, ratio: float) -> float:
         """What each unit becomes when its underlying splits, or NaN if the old units can no longer be valued.
@@ -93,9 +156,9 @@ class Instrument(ABC):
 
 def numbers(instruments: Sequence[Instrument], term: str) -> Floats:
     """The value of a term for each instrument, and zero where the term names a factor."""
-    values = (getattr(instrument, term) for instrument in instruments)
+    values = map(attrgetter(term), instruments)
     return np.array([0.0 if isinstance(value, str) else value for value in values], np.float64)
 
 
 def maturities(instruments: Sequence[Instrument]) -> Days:
-    return np.array([instrument.maturity for instrument in instruments], "datetime64[D]")
+    return as_days(instrument.maturity or date.max for instrument in instruments)

@@ -1,4 +1,5 @@
-"""European options: Black-Scholes on a spot price, Black and the normal model on a forward, or by simulation."""
+"""Calls and puts, European or American: Black-Scholes on a spot price, Black and the normal model on a forward, or by
+simulation."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -6,100 +7,52 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 
-from riskdb.arrays import Days, Floats
+from riskdb.arrays import Floats, Ints, as_date, as_days
 from riskdb.market.conventions import years
-from riskdb.pricing import simulated
-from riskdb.pricing.black import closed_forms, taylor_table
-from riskdb.pricing.instrument import Instrument, maturities, numbers
+from riskdb.pricing import american, lattice, simulated
+from riskdb.pricing.black import closed_forms
+from riskdb.pricing.instrument import maturities
 from riskdb.pricing.quotes import Pricer, Quotes, Today
-from riskdb.pricing.terms import (
-    CurveName,
-    Day,
-    ForeignCurveName,
-    Number,
-    PercentOrFactor,
-    Term,
-    Underlying,
-    VolFactor,
-)
+from riskdb.pricing.terms import Dated, Term, dated
+from riskdb.pricing.underlying import ON_FORWARDS, OnUnderlying, OptionLevels, OptionMarket
 
 PRICERS = ("black_scholes", "black", "normal", "simulated")
-_ON_FORWARDS = ("black", "normal")
-
-
-class _Carries:
-    """The distinct rates that options pay or earn until their expiry. Each is a curve, a factor or a number."""
-
-    def __init__(self, today: Today) -> None:
-        self._today = today
-        self._rows: dict[tuple[str | None, str | float, float], int] = {}
-
-    def row(self, curve: str | None, rate: str | float, time: float) -> int:
-        return self._rows.setdefault((curve, rate, time), len(self._rows))
-
-    def exponents(self, quotes: Quotes) -> Floats:
-        exponents = np.empty((len(self._rows), quotes.levels.shape[1]))
-        on_curves: dict[str, list[tuple[int, float]]] = {}
-        for (curve, rate, time), row in self._rows.items():
-            if curve is not None:
-                on_curves.setdefault(curve, []).append((row, time))
-            else:
-                exponents[row] = (quotes.levels[self._today.rows[rate]] if isinstance(rate, str) else rate) / 100 * time
-        for curve, wanted in on_curves.items():
-            exponents[[row for row, _ in wanted]] = quotes.curve(curve).exponents(
-                np.array([time for _, time in wanted])
-            )
-        return exponents
+AMERICANS_AT_ONCE = 256
 
 
 @dataclass(frozen=True, kw_only=True)
-class Option(Instrument):
+class Option(OnUnderlying):
     type = "option"
-    amounts = None
 
-    factor: Underlying
-    right: Annotated[str, Term("choice", ("call", "put"))]
-    strike: Number
-    maturity: Day
-    curve: CurveName
-    vol: VolFactor | None = None
-    dividend_yield: PercentOrFactor = 0.0
-    foreign_curve: ForeignCurveName | None = None
     pricer: Annotated[str, Term("choice", PRICERS)] = "black_scholes"
+    exercise: Annotated[str, Term("choice", ("european", "american"))] = "european"
+    cash_dividends: Dated = ()
 
     @classmethod
     def prepare(cls, options: Sequence[Self], today: Today) -> Pricer:
-        ends, carries = maturities(options), _Carries(today)
-        times = years(today.day, ends)
-        timed = list(zip(options, times.tolist(), strict=True))
-        funding = np.array([carries.row(one.curve, 0.0, time) for one, time in timed])
-        income = np.array(
-            [
-                carries.row(one.curve if one.pricer in _ON_FORWARDS else one.foreign_curve, one.dividend_yield, time)
-                for one, time in timed
-            ]
+        market, outcomes, dividends = (
+            OptionMarket(options, today),
+            _outcomes(options, today),
+            _dividends(options, today),
         )
-        underlyings, places = np.unique(today.rows_of([one.factor for one in options]), return_inverse=True)
-        vols, is_normal = (
-            today.rows_of([one.vol for one in options]),
-            np.array([one.pricer == "normal" for one in options]),
-        )
-        strikes, units = numbers(options, "strike"), numbers(options, "multiplier")
-        signs = np.array([1.0 if one.right == "call" else -1.0 for one in options])
-        outcomes = _outcomes(options, ends, today)
+        is_american = [one.exercise == "american" for one in options]
+        on_yields = np.setdiff1d(np.flatnonzero(is_american), list(dividends)).astype(np.int64)
 
         def price(quotes: Quotes) -> Floats:
-            spots, exponents = quotes.levels[underlyings], carries.exponents(quotes)
-            discounts = np.exp(-exponents)
-            with np.errstate(divide="ignore"):
-                logs = np.log(np.maximum(spots, 0.0))
-            terms = places, funding, income, vols, is_normal, strikes, np.sqrt(times), signs, units
-            values = closed_forms(spots, logs, exponents, discounts, quotes.levels, terms, taylor_table())
+            found = market.levels(quotes)
+            values = closed_forms(*found)
             for i, outcome in outcomes.items():
-                forwards = spots[places[i]] * discounts[income[i]] / discounts[funding[i]]
-                values[i] = units[i] * discounts[funding[i]] * outcome.mean_payoff(forwards, strikes[i], signs[i])
-            # A lognormal price may reach zero in a scenario, but cannot start there.
-            values[~is_normal & (spots[places, 0] <= 0)] = np.nan
+                row = np.array([i])
+                payoffs = outcome.mean_payoff(found.forward(row)[0], market.strikes[i], market.signs[i])
+                values[i] = market.units[i] * np.exp(-found.funding(row)[0]) * payoffs
+            for start in range(0, len(on_yields), AMERICANS_AT_ONCE):
+                rows = on_yields[start : start + AMERICANS_AT_ONCE]
+                units = market.units[rows, None]
+                values[rows] = units * american.values(values[rows] / units, _scaled(market, found, rows))
+            for i, (times, amounts) in dividends.items():
+                own = _scaled(market, found, np.array([i]))
+                values[i] = market.units[i] * lattice.values(own, 0, is_american[i], times, amounts)
+            values[market.lacks_price(quotes)] = np.nan
             return values
 
         return price
@@ -107,17 +60,21 @@ class Option(Instrument):
     @classmethod
     def contradictions(cls, terms: Mapping[str, Any]) -> Iterator[str]:
         pricer = terms.get("pricer", "black_scholes")
-        if pricer != "simulated" and "vol" not in terms:
-            yield 'has no vol. Name its vol factor, or use the pricer "simulated".'
-        if pricer == "simulated" and "vol" in terms:
-            yield 'has a vol, which the pricer "simulated" would not use. Leave one out.'
-        if "dividend_yield" in terms and "foreign_curve" in terms:
-            yield "has both a dividend_yield and a foreign_curve. Keep one."
-        for term in ("dividend_yield", "foreign_curve"):
-            if pricer in _ON_FORWARDS and terms.get(term):
+        if pricer != "simulated" and not terms.keys() & {"vol", "surface"}:
+            yield 'has no vol. Name its vol factor or its surface, or use the pricer "simulated".'
+        for term in ("vol", "surface"):
+            if pricer == "simulated" and term in terms:
+                yield f'has a {term}, which the pricer "simulated" would not use. Leave one out.'
+        yield from super().contradictions(terms)
+        for term in ("dividend_yield", "foreign_curve", "cash_dividends"):
+            if pricer in ON_FORWARDS and terms.get(term):
                 yield f'has a {term}, but under the pricer "{pricer}" its factor is already the forward. Leave it out.'
-        if pricer != "normal" and terms["strike"] <= 0:
-            yield 'has a strike that is not above zero. Correct it, or use the pricer "normal".'
+        if pricer in ("normal", "simulated") and terms.get("exercise") == "american":
+            yield f'is American, and the pricer "{pricer}" has no early exercise. Use "black_scholes" or "black".'
+        if "cash_dividends" in terms and (pricer == "simulated" or "foreign_curve" in terms):
+            yield 'has cash_dividends, which need a share and the pricer "black_scholes". Give a yield instead.'
+        if any(amount < 0 for _, amount in dated(terms.get("cash_dividends", ""))):
+            yield "has a cash dividend below zero. Correct it."
 
     @classmethod
     def history_days(cls, choices: Mapping[str, str]) -> int:
@@ -126,23 +83,47 @@ class Option(Instrument):
     @classmethod
     def factor_uses(cls, terms: Mapping[str, Any]) -> dict[str, str]:
         """The normal pricer's volatility is in the units of the underlying, so it has no usual range."""
-        return super().factor_uses(terms) | ({terms["vol"]: "normal vol"} if terms.get("pricer") == "normal" else {})
+        uses = super().factor_uses(terms)
+        return uses | {
+            name: "normal vol" for name, use in uses.items() if use == "vol" and terms.get("pricer") == "normal"
+        }
 
     def fault(self, quotes: Quotes) -> str | None:
-        if self.pricer != "normal" and not self.pair and quotes.levels[quotes.today.rows[self.factor], 0] <= 0:
-            return f'"{self.factor}" is not above zero, as the pricer {self.pricer} needs. Use "normal".'
         least = simulated.LEAST_CHANGES
+        if reason := super().fault(quotes):
+            return reason
         if self.pricer == "simulated" and len(quotes.today.past(self.factor, simulated.LOOKBACK)) < least:
             needed = f'{least + 1} days in a row of positive prices of "{self.factor}"'
             return f"its simulation needs {needed}. Load them, or give it a vol."
         return None
 
 
-def _outcomes(options: Sequence[Option], ends: Days, today: Today) -> dict[int, simulated.Outcomes]:
+def _scaled(market: OptionMarket, found: OptionLevels, rows: Ints) -> lattice.Scaled:
+    widths = np.maximum(found.vol(rows) * np.sqrt(market.times[rows, None]) / 100, lattice.LEAST_WIDTH)
+    spots = np.maximum(found.spot(rows), 1e-12 * market.strikes[rows, None])
+    return lattice.Scaled(
+        spots, market.strikes[rows], market.signs[rows], found.funding(rows), found.income(rows), widths
+    )
+
+
+def _dividends(options: Sequence[Option], today: Today) -> dict[int, tuple[Floats, Floats]]:
+    """For each option with cash dividends before it ends: when each goes ex, as a share of its life, and its amount."""
+    found, day = {}, as_date(today.day)
+    for i, one in enumerate(options):
+        if one.cash_dividends and (due := [own for own in one.cash_dividends if day < own[0] <= one.maturity]):
+            times = years(today.day, as_days([*(own for own, _ in due), one.maturity]))
+            # One that goes ex on the last day does so before the close.
+            found[i] = np.minimum(times[:-1], times[-1] - 0.25 / 365) / times[-1], np.array([own for _, own in due])
+    return found
+
+
+def _outcomes(options: Sequence[Option], today: Today) -> dict[int, simulated.Outcomes]:
     wanted: dict[str, dict[int, int]] = {}
     for i, option in enumerate(options):
         if option.pricer == "simulated":
-            wanted.setdefault(option.factor, {})[i] = max(int(np.busday_count(today.day + 1, ends[i] + 1)), 1)
+            wanted.setdefault(option.factor, {})[i] = max(
+                int(np.busday_count(today.day + 1, maturities([option])[0] + 1)), 1
+            )
     found: dict[int, simulated.Outcomes] = {}
     for factor, steps in wanted.items():
         by_steps = simulated.simulate(today.past(factor, simulated.LOOKBACK), set(steps.values()))

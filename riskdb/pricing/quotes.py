@@ -1,14 +1,38 @@
 """The market as a pricer sees it: the valuation day, and the factors' levels in each scenario."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from riskdb.arrays import Floats, Ints
+from riskdb.arrays import Days, Floats, Ints
+from riskdb.market.business_days import BusinessDays
 from riskdb.market.curves import Curve, Nodes
 from riskdb.market.factors import Factor
+from riskdb.market.surfaces import Surface
+from riskdb.memo import Memo
+
+
+@dataclass
+class ReferenceData(Memo):
+    """What is the same on every valuation day from `since` on. Schedules are built once, and kept here.
+
+    fixings: gives the days on which a factor has a value, and those values. It may go past the valuation day.
+    """
+
+    since: np.datetime64
+    business_days: BusinessDays = field(default_factory=BusinessDays)
+    fixings: Callable[[str], tuple[Days, Floats]] = lambda name: (np.empty(0, "datetime64[D]"), np.empty(0))
+
+    def fixings_on(self, name: str, days: Days) -> Floats:
+        """A factor's values dated these very days, with NaN where there is none."""
+        dates, values = self.fixings(name)
+        if not len(dates):
+            return np.full(len(days), np.nan)
+        places = np.minimum(np.searchsorted(dates, days), len(dates) - 1)
+        return np.where(dates[places] == days, values[places], np.nan)
 
 
 @dataclass
@@ -16,20 +40,29 @@ class Today:
     """The valuation day, and what no scenario moves.
 
     rows: each factor's row in the levels.
-    tenors: the factors of each curve, with their rows.
+    tenors: the factors of each curve and surface, with their rows.
     past: gives up to so many of a factor's latest daily log changes, back to its last gap.
+    level: gives a factor's level today, however short its history is.
     """
 
     day: np.datetime64
     rows: Mapping[str, int]
     tenors: Mapping[str, Sequence[tuple[int, Factor]]]
     past: Callable[[str, int], Floats]
+    reference: ReferenceData
+    level: Callable[[str], float] = lambda name: math.nan
     _curves: dict[str, Curve] = field(default_factory=dict, init=False)
+    _surfaces: dict[str, Surface] = field(default_factory=dict, init=False)
 
     def curve(self, name: str) -> Curve:
         if name not in self._curves:
-            self._curves[name] = Curve(self.tenors.get(name, ()), self.day)
+            self._curves[name] = Curve(self.tenors.get(name, ()), self.day, self.reference.business_days)
         return self._curves[name]
+
+    def surface(self, name: str) -> Surface:
+        if name not in self._surfaces:
+            self._surfaces[name] = Surface(self.tenors[name], self.day)
+        return self._surfaces[name]
 
     def rows_of(self, names: Sequence[Any]) -> Ints:
         """The row of each named factor, and -1 for a value that is not a name."""
@@ -38,16 +71,22 @@ class Today:
 
 @dataclass
 class Quotes:
-    """The factors' levels: (factors, 1 + scenarios), with today's first."""
+    """The factors' levels: (factors, 1 + scenarios), with today's first.
+
+    is_observed: the levels are the market's own, as those of the next day are, so quoted prices move with them.
+    """
 
     today: Today
     levels: Floats
+    is_observed: bool = False
     _curves: dict[str, Nodes] = field(default_factory=dict, init=False)
 
     def curve(self, name: str) -> Nodes:
         """A curve's zero rates in each scenario. They are built once, however many pricers ask."""
         if name not in self._curves:
-            self._curves[name] = self.today.curve(name).nodes(self.levels)
+            curve = self.today.curve(name)
+            discounting = self.curve(curve.discount_curve) if curve.discount_curve else None
+            self._curves[name] = curve.nodes(self.levels, discounting)
         return self._curves[name]
 
 

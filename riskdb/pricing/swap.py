@@ -1,51 +1,293 @@
-"""An interest-rate swap that receives fixed, for each unit of notional.
-
-One curve both forecasts and discounts, so the floating leg is worth par at its start. A swap that has started is valued
-as if it started today: the current fixing, and the interest accrued on both legs, are left out.
-"""
+"""Interest-rate, basis and cross-currency swaps, for each unit of notional."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Any, Self
 
 import numpy as np
 
-from riskdb.market.conventions import coupons
-from riskdb.pricing.cash_flows import discounting
-from riskdb.pricing.instrument import Instrument, maturities, numbers
-from riskdb.pricing.quotes import Pricer, Today
+from riskdb.arrays import Flags, Floats, run_offsets
+from riskdb.market.conventions import ICMA
+from riskdb.market.indices import RateIndex, usual_in
+from riskdb.measures.notes import Note
+from riskdb.pricing.cash_flows import Discounting, Payments, exchange
+from riskdb.pricing.instrument import CashFlow, numbers
+from riskdb.pricing.interest import interest, listed
+from riskdb.pricing.legs import Coupons, Leg, coupons_of
+from riskdb.pricing.quotes import Pricer, Quotes, Today
+from riskdb.pricing.scheduled import LegOf, Scheduled
 from riskdb.pricing.terms import (
+    CurrencyPair,
     CurveName,
     Day,
+    DayCount,
+    ForeignCurveName,
+    ForeignIndexName,
+    IndexName,
+    Number,
     PaymentsAYear,
     Percent,
 )
 
+# Stands in for the index of a swap that names none. It is only ever forecast, over each period itself.
+_UNNAMED = RateIndex("", (0, 1), "WEEKDAYS", "ACT/360", 0)
+
 
 @dataclass(frozen=True, kw_only=True)
-class Swap(Instrument):
-    type = "swap"
+class FixedForFloating(Scheduled):
+    """The terms of a swap that receives a fixed rate, and pays an overnight or a term index plus a margin."""
+
     amounts = None
 
     coupon: Percent
     frequency: PaymentsAYear
     start: Day
-    maturity: Day
     curve: CurveName
+    day_count: DayCount | None = None
+    index: IndexName | None = None
+    float_frequency: PaymentsAYear | None = None
+    forecast_curve: CurveName | None = None
+    margin: Percent = 0.0
 
     @classmethod
-    def prepare(cls, swaps: Sequence[Self], today: Today) -> Pricer:
-        starts = np.maximum(np.array([swap.start for swap in swaps], "datetime64[D]"), today.day)
-        ends, frequencies = maturities(swaps), numbers(swaps, "frequency").astype(np.int64)
-        owners, dates, shares = coupons(starts, ends, frequencies)
-        amounts = (numbers(swaps, "coupon") / 100 / frequencies)[owners] * shares + (dates == ends[owners])
-        owners, dates = np.concatenate([np.arange(len(swaps)), owners]), np.concatenate([starts, dates])
-        amounts = np.concatenate([np.full(len(swaps), -1.0), amounts]) * numbers(swaps, "multiplier")[owners]
-        return discounting(today, [swap.curve for swap in swaps], np.full(len(swaps), -1), owners, dates, amounts)
+    def legs(cls) -> list[LegOf]:
+        return [cls.fixed, cls.floating]
+
+    def fixed(self) -> Leg:
+        index = self.rate_index(self.index, self.float_frequency) if self.index else None
+        usual = (
+            ICMA if not index else index.day_count if index.is_overnight else usual_in(self.currency).fixed_day_count
+        )
+        return Leg(self.schedule(self.frequency, self.day_count or usual, index), self.coupon, None, self.amortisation)
+
+    def floating(self) -> Leg:
+        if self.index:
+            index = self.rate_index(self.index, self.float_frequency)
+            return self.floating_leg(index, self.float_frequency, self.margin, self.frequency)
+        # On one curve the periods' values add up to that of a single one.
+        has_periods = self.forecast_curve or self.margin or self.amortisation or self.payment_lag
+        frequency = (self.float_frequency or self.frequency) if has_periods else 0
+        return Leg(self.schedule(frequency, _UNNAMED.day_count, None), self.margin, _UNNAMED, self.amortisation)
+
+    @classmethod
+    def live_coupons(cls, swaps: Sequence[Self], today: Today) -> list[Coupons]:
+        """Those of the fixed leg and of the floating one. A swap with no index is cut to what is still to accrue."""
+        both = [coupons_of(today, leg_of, swaps) for leg_of in cls.legs()]
+        is_cut = np.array([not one.index for one in swaps], bool)
+        return [_from_today(today, coupons, is_cut[coupons.owners]) for coupons in both] if is_cut.any() else both
+
+    @classmethod
+    def discounting(cls, swaps: Sequence[Self], today: Today, payments: Payments) -> Discounting:
+        return Discounting(today, payments, [one.curve for one in swaps], [one.forecast_curve for one in swaps])
+
+    @classmethod
+    def annuities_and_floating(cls, swaps: Sequence[Self], today: Today) -> tuple[Discounting, Discounting]:
+        """The pricers of a fixed rate of 100% and of the floating leg. Their ratio is the par rate."""
+        fixed, floating = cls.live_coupons(swaps, today)
+        unit = interest(today, fixed._replace(rates=np.ones(len(fixed.rates))))
+        return cls.discounting(swaps, today, unit), cls.discounting(swaps, today, interest(today, floating))
+
+    def figures(self, quotes: Quotes) -> dict[str, float]:
+        annuity, floating = (price(quotes)[0, 0] for price in self.annuities_and_floating([self], quotes.today))
+        return {"par rate": 100 * floating / annuity} if annuity else {}
 
     @classmethod
     def contradictions(cls, terms: Mapping[str, Any]) -> Iterator[str]:
-        if not terms["frequency"]:
+        if not terms["frequency"] and "index" not in terms:
             yield "has a frequency of 0. Give the fixed leg's payments a year."
-        if terms["start"] >= terms["maturity"]:
-            yield "has a start that is not before its maturity. Correct one."
+        yield from super().contradictions(terms)
+
+
+def _from_today(today: Today, coupons: Coupons, is_cut: Flags) -> Coupons:
+    is_cut = is_cut & (coupons.starts < today.day)
+    starts = np.where(is_cut, today.day, coupons.starts)
+    shares = (coupons.ends - starts).astype(np.int64) / (coupons.ends - coupons.starts).astype(np.int64)
+    fixings, firsts = (np.where(is_cut, today.day, days) for days in (coupons.fixings, coupons.firsts))
+    cut = coupons._replace(starts=starts, fixings=fixings, firsts=firsts)
+    return cut._replace(fractions=coupons.fractions * shares, spans=coupons.spans * shares).take(shares > 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Swap(FixedForFloating):
+    """With no index, a swap that has started is valued as if it started today."""
+
+    type = "swap"
+
+    @classmethod
+    def prepare(cls, swaps: Sequence[Self], today: Today) -> Pricer:
+        units, (fixed, floating) = numbers(swaps, "multiplier"), cls.live_coupons(swaps, today)
+        payments = Payments.joined([interest(today, fixed).times(units), interest(today, floating).times(-units)])
+        return cls.discounting(swaps, today, payments)
+
+    def notes(self, day: date) -> int:
+        return Note.NO_INDEX.value if not self.index and self.start < day else 0
+
+    def fault(self, quotes: Quotes) -> str | None:
+        return super().fault(quotes) if self.index else None
+
+    def cash_flows(self, quotes: Quotes) -> list[CashFlow]:
+        (fixed, floating), forecast = self.live_coupons([self], quotes.today), self.forecast_curve or self.curve
+        return [
+            *listed(quotes, "fixed", fixed, forecast, self.multiplier),
+            *listed(quotes, "floating", floating, forecast, -self.multiplier),
+        ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class BasisSwap(Scheduled):
+    """It receives one index plus a margin, and pays another."""
+
+    type = "basis_swap"
+    amounts = None
+
+    start: Day
+    curve: CurveName
+    index: IndexName
+    float_frequency: PaymentsAYear | None = None
+    forecast_curve: CurveName | None = None
+    margin: Percent = 0.0
+    pay_index: IndexName
+    pay_frequency: PaymentsAYear | None = None
+    pay_forecast_curve: CurveName | None = None
+    pay_margin: Percent = 0.0
+
+    @classmethod
+    def legs(cls) -> list[LegOf]:
+        return [cls.received, cls.paid]
+
+    def received(self) -> Leg:
+        return self.floating_leg(self.rate_index(self.index, self.float_frequency), self.float_frequency, self.margin)
+
+    def paid(self) -> Leg:
+        index = self.rate_index(self.pay_index, self.pay_frequency)
+        return self.floating_leg(index, self.pay_frequency, self.pay_margin)
+
+    def usual_lag(self, index: RateIndex | None) -> int:
+        """Both legs wait for an overnight rate."""
+        return max(map(super().usual_lag, map(self.rate_index, (self.index, self.pay_index))))
+
+    @classmethod
+    def prepare(cls, swaps: Sequence[Self], today: Today) -> Pricer:
+        units, curves = numbers(swaps, "multiplier"), [one.curve for one in swaps]
+        received, paid = (interest(today, coupons_of(today, leg_of, swaps)) for leg_of in cls.legs())
+        receiving = Discounting(today, received.times(units), curves, [one.forecast_curve for one in swaps])
+        paying = Discounting(today, paid.times(-units), curves, [one.pay_forecast_curve for one in swaps])
+
+        def price(quotes: Quotes) -> Floats:
+            paying.add_to(values := receiving(quotes), quotes)
+            return values
+
+        return price
+
+    def cash_flows(self, quotes: Quotes) -> list[CashFlow]:
+        received, paid = (coupons_of(quotes.today, leg_of, [self]) for leg_of in self.legs())
+        return [
+            *listed(quotes, "received", received, self.forecast_curve or self.curve, self.multiplier),
+            *listed(quotes, "paid", paid, self.pay_forecast_curve or self.curve, -self.multiplier),
+        ]
+
+    @classmethod
+    def contradictions(cls, terms: Mapping[str, Any]) -> Iterator[str]:
+        yield from super().contradictions(terms)
+        forecasts = {terms.get(key, terms["curve"]) for key in ("forecast_curve", "pay_forecast_curve")}
+        if len(forecasts) == 1 and terms["index"] != terms["pay_index"]:
+            yield "forecasts both indices on one curve, which would hide its basis risk. Give each its own."
+
+
+@dataclass(frozen=True, kw_only=True)
+class CrossCurrencySwap(Scheduled):
+    """It lends one unit of its pair's first currency, and borrows `strike` units of the second. Neither is reset.
+
+    A leg pays its index plus its margin, or with no index its coupon. The first currency's terms begin with "foreign".
+    """
+
+    type = "cross_currency_swap"
+    amounts = None
+
+    factor: CurrencyPair
+    strike: Number
+    start: Day
+    frequency: PaymentsAYear = 4
+    day_count: DayCount = "30/360"
+    curve: CurveName
+    forecast_curve: CurveName | None = None
+    index: IndexName | None = None
+    margin: Percent = 0.0
+    coupon: Percent = 0.0
+    foreign_curve: ForeignCurveName
+    foreign_forecast_curve: ForeignCurveName | None = None
+    foreign_index: ForeignIndexName | None = None
+    foreign_margin: Percent = 0.0
+    foreign_coupon: Percent = 0.0
+
+    @classmethod
+    def legs(cls) -> list[LegOf]:
+        return [cls.foreign, cls.home]
+
+    def foreign(self) -> Leg:
+        return self._leg(self._indices()[0], self.foreign_margin + self.foreign_coupon)
+
+    def home(self) -> Leg:
+        return self._leg(self._indices()[1], self.margin + self.coupon)
+
+    def _indices(self) -> list[RateIndex | None]:
+        assert self.pair
+        named = zip((self.foreign_index, self.index), self.pair, strict=True)
+        return [self.rate_index(name, self.frequency, currency) if name else None for name, currency in named]
+
+    def _leg(self, index: RateIndex | None, rate: float) -> Leg:
+        """Both legs pay on the days on which both currencies do."""
+        assert self.pair
+        calendar = self.calendar or "+".join(sorted({usual_in(currency).calendar for currency in self.pair}))
+        schedule = self.schedule(
+            self.frequency, index.day_count if index else self.day_count, _UNNAMED._replace(calendar=calendar)
+        )
+        return Leg(schedule, rate, index, self.amortisation)
+
+    def usual_lag(self, index: RateIndex | None) -> int:
+        return 2 if any(own and own.is_overnight for own in self._indices()) else 0
+
+    @classmethod
+    def prepare(cls, swaps: Sequence[Self], today: Today) -> Pricer:
+        units, (foreign, home) = numbers(swaps, "multiplier"), (coupons_of(today, own, swaps) for own in cls.legs())
+        lent, borrowed = (Payments.joined([interest(today, own), _principal(today, own)]) for own in (foreign, home))
+        forecasts = [one.foreign_forecast_curve for one in swaps]
+        received = Discounting(today, lent.times(units), [one.foreign_curve for one in swaps], forecasts)
+        borrowed = borrowed.times(-units * numbers(swaps, "strike"))
+        paid = Discounting(today, borrowed, [one.curve for one in swaps], [one.forecast_curve for one in swaps])
+        return exchange(received, today.rows_of([one.factor for one in swaps]), paid)
+
+    def cash_flows(self, quotes: Quotes) -> list[CashFlow]:
+        assert self.pair
+        forecasts = self.foreign_forecast_curve or self.foreign_curve, self.forecast_curve or self.curve
+        flows: list[CashFlow] = []
+        for currency, leg_of, forecast, size in zip(self.pair, self.legs(), forecasts, (1, -self.strike), strict=True):
+            coupons, multiple = coupons_of(quotes.today, leg_of, [self]), size * self.multiplier
+            flows += listed(quotes, f"{currency} interest", coupons, forecast, multiple)
+            _, amounts, days, *_ = _principal(quotes.today, coupons)
+            for day, amount in zip(days.tolist(), (multiple * amounts).tolist(), strict=True):
+                flows.append(CashFlow(f"{currency} principal", None, None, None, day, amount))
+        return flows
+
+    @classmethod
+    def contradictions(cls, terms: Mapping[str, Any]) -> Iterator[str]:
+        yield from super().contradictions(terms)
+        if terms["strike"] <= 0:
+            yield "has a strike that is not above zero. Give the exchange rate between its two notionals."
+        if terms["curve"] == terms["foreign_curve"]:
+            yield "has one curve as both curve and foreign_curve. Give each currency's own."
+        for side in ("", "foreign_"):
+            if (f"{side}index" in terms) == (f"{side}coupon" in terms):
+                yield f"needs either a {side}index or a {side}coupon. Give one of the two."
+            for key in (f"{side}margin", f"{side}forecast_curve"):
+                if key in terms and f"{side}index" not in terms:
+                    yield f"has a {key}, but no {side}index. Leave it out."
+
+
+def _principal(today: Today, coupons: Coupons) -> Payments:
+    """The notional is lent at the start, and comes back at the ends of the periods, with no lag."""
+    first = coupons.take(run_offsets(coupons.owners)[:-1])
+    lent = Payments.known(first.owners, -first.notionals, first.starts)
+    payments = Payments.joined([lent, Payments.known(coupons.owners, coupons.repaid, coupons.ends)])
+    return payments.take((payments.paid > today.day) & (payments.amounts != 0))

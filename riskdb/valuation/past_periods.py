@@ -40,7 +40,7 @@ class PastPeriod:
         priced, revaluation = self._priced(moved), self._revaluation
         if outliving:
             limit = np.busday_offset(revaluation.market.history.days[revaluation.day], outliving, "backward")
-            ends: Days = np.array([one.maturity for one in revaluation.pricing.instruments], "datetime64[D]")
+            ends: Days = np.array([one.last_day for one in revaluation.pricing.instruments], "datetime64[D]")
             ends_sooner = (ends <= limit)[priced.holdings.column_instruments, None]
             priced = replace(priced, moves=np.where(ends_sooner, 0, priced.moves))
         return priced.revalue(self._rows)

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from riskdb.arrays import Flags, Floats, Ints, kernel, offsets
+from riskdb.arrays import Flags, Floats, Ints, as_date, kernel
 from riskdb.market.fx import Crosses
 from riskdb.market.history import History
 from riskdb.measures.forecast import TOO_LARGE
 from riskdb.measures.notes import Note
 from riskdb.pricing.families import pricer
 from riskdb.pricing.instrument import Instrument
-from riskdb.pricing.quotes import Quotes, Today
+from riskdb.pricing.quotes import Quotes, ReferenceData, Today
 from riskdb.valuation.holdings import Holdings
 from riskdb.valuation.portfolio_pnl import Priced
 
@@ -25,11 +25,13 @@ class Valuation:
         history: History,
         instruments: Sequence[Instrument],
         currencies: Sequence[str],
+        reference: ReferenceData,
         chosen: Sequence[int] | None = None,
     ) -> None:
         self.history = history
         self.instruments = instruments
         self.currencies = currencies
+        self.reference = reference
         self.chosen = range(len(history.factors)) if chosen is None else chosen
         self.factors = [history.factors[row] for row in self.chosen]
         self.rows = {factor.name: row for row, factor in enumerate(self.factors)}
@@ -76,7 +78,10 @@ class Pricing:
         def past(name: str, count: int) -> Floats:
             return history.log_changes(chosen[stored[name]], day, count) if name in stored else np.empty(0)
 
-        self._today = Today(history.days[day], rows, tenors, past)
+        def level(name: str) -> float:
+            return float(history.levels[history.rows[name], day])
+
+        self._today = Today(history.days[day], rows, tenors, past, valuation.reference, level)
         self._pricer = pricer(live, self._today)
         amounts = [one.amounts for one in live]
         self._refused = [place for place, kind in enumerate(amounts) if kind is None]
@@ -90,26 +95,36 @@ class Pricing:
 
     def notes(self, usable: Flags) -> Ints | None:
         """Each portfolio's bits of Note for what it holds; None if there are none."""
-        short = {curve for curve, rows in self._tenors.items() if not usable[rows].all()}
-        if not short and not self._has_ended:
+        # A surface cannot go without a point, so only a curve is noted.
+        short = {
+            name for name, rows in self._tenors.items() if not usable[rows].all() and not self.factors[rows[0]].point
+        }
+        if not short and not self._has_ended and not self._own_notes.any():
             return None
-        lacks_tenor = np.array([*(not short.isdisjoint(one.requirements.curves) for one in self._live), False])[
-            self._places
-        ]
-        found = np.zeros(len(self.holdings.bounds) - 1, np.int64)
-        for note, marks in {Note.ENDED: self._places < 0, Note.NO_TENOR: lacks_tenor}.items():
-            found[np.diff(offsets(marks[self.holdings.columns].astype(np.int64))[self.holdings.bounds]) > 0] |= (
-                note.value
-            )
+        own = self._own_notes.copy()
+        if short:
+            own[:-1][[not short.isdisjoint(one.requirements.curves) for one in self._live]] |= Note.NO_TENOR.value
+        held, found = self.holdings, np.zeros(len(self.holdings.bounds) - 1, np.int64)
+        if len(holding := np.flatnonzero(np.diff(held.bounds))):
+            found[holding] = np.bitwise_or.reduceat(own[self._places][held.columns], held.bounds[holding])
         return found
+
+    @cached_property
+    def _own_notes(self) -> Ints:
+        """Those of each live instrument, and last that of any which has ended."""
+        day = as_date(self._today.day)
+        return np.array([*(one.notes(day) for one in self._live), Note.ENDED.value if self._has_ended else 0], np.int64)
 
     @cached_property
     def risk_classes(self) -> set[str]:
         return {factor.risk_class for factor in self.factors}
 
-    def price(self, levels: Floats) -> Priced:
-        """Value every instrument under `levels`: (factors, 1 + scenarios), with today's first."""
-        quotes = self._quotes(levels)
+    def price(self, levels: Floats, is_observed: bool = False) -> Priced:
+        """Value every instrument under `levels`: (factors, 1 + scenarios), with today's first.
+
+        `is_observed` says that they are the market's own, and no scenario's.
+        """
+        quotes = self.quotes(levels, is_observed)
         values = self._pricer(quotes)
         units = values[:, 0].copy()
         if self._notional or self._refused:
@@ -118,10 +133,10 @@ class Pricing:
         rates = self._crosses.rates(self._pairs, levels)
         return Priced(self.holdings, levels, *_convert(values, units, self._places, rates, self._pair_of))
 
-    def _quotes(self, levels: Floats) -> Quotes:
+    def quotes(self, levels: Floats, is_observed: bool = False) -> Quotes:
         if self._underlying_pairs:
             levels = np.concatenate([levels, self._crosses.rates(self._underlying_pairs, levels)])
-        return Quotes(self._today, levels)
+        return Quotes(self._today, levels, is_observed)
 
     def factors_of(self, row: int, usable: Flags) -> tuple[int, ...]:
         """The factors that a portfolio's value depends on, in the order of their names."""
@@ -140,7 +155,9 @@ class Pricing:
     def narrowed(self, rows: Ints, factors: Sequence[int]) -> "Pricing":
         """The pricing of these portfolios and their factors alone."""
         own, chosen = self.holdings.narrowed(rows), [self._chosen[factor] for factor in factors]
-        return Pricing(Valuation(self._history, self.instruments, self._currencies, chosen), own, self.day)
+        return Pricing(
+            Valuation(self._history, self.instruments, self._currencies, self._today.reference, chosen), own, self.day
+        )
 
     def fault(self, priced: Priced, row: int, of_factor: Callable[[int], str]) -> str:
         """Why a portfolio cannot be valued. `of_factor` says why a factor is not usable."""
@@ -181,10 +198,32 @@ class Pricing:
                     if lacking[factor]:
                         return of_factor(factor)
                 return f"no exchange rates link {source} to {target}. Load a factor such as {source}{target}."
-        if reason := instrument.fault(self._quotes(priced.levels)):
+        return self._own_cause(self.quotes(priced.levels), instrument, of_factor)
+
+    def _own_cause(self, quotes: Quotes, instrument: Instrument, of_factor: Callable[[int], str]) -> str:
+        """Why an instrument has no value although its factors have levels, and each of its curves has some."""
+        needs, lacking, history = instrument.requirements, np.isnan(quotes.levels[:, 0]), self._history
+        for name in needs.quotes:
+            if np.isnan(self._today.level(name)):
+                return history.fault(history.rows[name], self.day, 0)
+        for name in needs.curves:
+            first = self.factors[self._tenors[name][0]]
+            if first.kind == "rate" and np.isnan(quotes.curve(name).rates).any():
+                quoted = "par yields" if first.quote == "par" else "quotes"
+                return (
+                    f'no zero rates fit the {quoted} of its curve "{name}". Look for a wrong one; they are in percent.'
+                )
+        if reason := instrument.fault(quotes):
             return reason
-        if instrument.requirements.curves:
-            return "no zero rates fit the par yields of its curve. Look for a wrong yield; they are in percent."
+        for name in needs.curves:
+            if self.factors[self._tenors[name][0]].point and lacking[self._tenors[name]].any():
+                hole = next(row for row in self._tenors[name] if lacking[row])
+                return f'the surface "{name}" has a hole: {of_factor(hole)}'
+        for factor in map(self._rows.__getitem__, needs.quotes):
+            if lacking[factor]:
+                return of_factor(factor)
+        if any(self.factors[self._tenors[name][0]].kind == "spread" for name in needs.curves):
+            return "no hazard rates fit the spreads of its credit curve. Look for a wrong one; they are in percent."
         return TOO_LARGE
 
 

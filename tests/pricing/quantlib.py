@@ -5,10 +5,9 @@ from itertools import pairwise
 import numpy as np
 import QuantLib as ql
 
-from riskdb.market.conventions import parse_tenor
-from riskdb.market.factors import Factor
+from riskdb.market.factors import describe_factor
 from riskdb.pricing.families import pricer
-from riskdb.pricing.quotes import Quotes, Today
+from riskdb.pricing.quotes import Quotes, ReferenceData, Today
 
 YEAR, ANY_DAY = ql.Actual365Fixed(), ql.NullCalendar()
 
@@ -19,9 +18,11 @@ def ours(instruments, day, levels, par=0, past=None):
     for row, name in enumerate(levels):
         if " " in name:
             curve, tenor = name.split()
-            factor = Factor(name, "rate", curve, "absolute", curve=curve, tenor=parse_tenor(tenor), par_frequency=par)
+            terms = {"curve": curve, "tenor": tenor, **({"quote": "par", "frequency": par} if par else {})}
+            factor = describe_factor(name, terms, curve)
             tenors.setdefault(curve, []).append((row, factor))
-    today = Today(np.datetime64(day), {name: row for row, name in enumerate(levels)}, tenors, lambda name, count: past)
+    rows, day = {name: row for row, name in enumerate(levels)}, np.datetime64(day)
+    today = Today(day, rows, tenors, lambda name, count: past, ReferenceData(day))
     table = np.array(np.broadcast_arrays(*map(np.atleast_1d, levels.values())), float)
     return pricer(instruments, today)(Quotes(today, table))
 
@@ -35,16 +36,16 @@ def start(day):
     return on(day)
 
 
-def zero_curve(day, rates):
+def zero_curve(day, rates, sets_day=True):
     """`rates` are by tenor, shortest first, and flat beyond both ends."""
-    dates = [start(day), *(on(day) + ql.Period(tenor) for tenor in rates), on(day) + ql.Period("150Y")]
+    dates = [start(day) if sets_day else on(day), *(on(day) + ql.Period(tenor) for tenor in rates), on(day) + ql.Period("150Y")]
     values = [rate / 100 for rate in rates.values()]
     return ql.YieldTermStructureHandle(ql.ZeroCurve(dates, [values[0], *values, values[-1]], YEAR))
 
 
-def schedule(first, maturity, frequency):
+def schedule(first, maturity, frequency, end_of_month=False):
     period, rule = ql.Period(12 // frequency, ql.Months), ql.DateGeneration.Backward
-    return ql.Schedule(first, maturity, period, ANY_DAY, ql.Unadjusted, ql.Unadjusted, rule, False)
+    return ql.Schedule(first, maturity, period, ANY_DAY, ql.Unadjusted, ql.Unadjusted, rule, end_of_month)
 
 
 def fixed_bond(first, maturity, frequency, coupon):
@@ -61,7 +62,9 @@ def fixed_bond(first, maturity, frequency, coupon):
 
 
 def bond(instrument, day, curve):
-    dates = schedule(on(day) - 800, on(instrument.maturity), instrument.frequency)
+    dates = schedule(
+        on(day) - 800, maturity := on(instrument.maturity), instrument.frequency, ql.Date.isEndOfMonth(maturity)
+    )
     priced = ql.FixedRateBond(
         0, 1, dates, [instrument.coupon / 100], ql.ActualActual(ql.ActualActual.ISMA), ql.Unadjusted
     )

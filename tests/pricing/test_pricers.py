@@ -50,7 +50,7 @@ def test_bonds_equal_quantlibs(day, life, rates, frequency, coupon, spread):
 @given(days, st.integers(-900, 900).map(timedelta), lives, curves(), frequencies, st.floats(-1, 9))
 def test_swaps_equal_quantlibs(day, wait, life, rates, frequency, coupon):
     first, curve = max(day, day + wait), quantlib.zero_curve(day, rates)
-    swap = Swap(**USD, start=day + wait, maturity=first + life, coupon=coupon, frequency=frequency)
+    swap = Swap(**USD, start=day + wait, maturity=first + life, coupon=coupon, frequency=frequency, end_of_month=False)
     index = ql.IborIndex(
         "any", ql.Period("3M"), 0, ql.USDCurrency(), quantlib.ANY_DAY, ql.Unadjusted, False, YEAR, curve
     )
@@ -103,7 +103,7 @@ def test_the_bootstrap_equals_quantlibs_and_prices_its_bonds_at_par(day, yields,
         [curve.discount(on(one)) for one in dates], abs=1e-9
     )
     for (tenor, rate), end in zip(yields.items(), ends, strict=True):
-        terms = {"maturity": end.to_date(), "coupon": rate, "frequency": frequency}
+        terms = {"maturity": end.to_date(), "coupon": rate, "frequency": frequency, "end_of_month": False}
         swap, bond = ours(
             [Swap(**USD, start=day, **terms), Bond(**USD, **terms)],
             day,

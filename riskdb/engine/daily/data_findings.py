@@ -28,7 +28,7 @@ def find_cautions(
     doubted = {name for name, versions in book.doubted_series.items() if any(versions.values())}
     curves = {book.factor(name).curve for name in doubted}
     marks = [
-        not (doubted.isdisjoint(one.requirements.factors) and curves.isdisjoint(one.requirements.curves))
+        not (doubted.isdisjoint(one.requirements.named_factors) and curves.isdisjoint(one.requirements.curves))
         for one in instruments
         if doubted
     ]

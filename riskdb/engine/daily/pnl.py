@@ -18,7 +18,7 @@ def compute_pnl(results: BatchResults, i: int, revaluation: Revaluation) -> None
     rows = np.flatnonzero(due | results.needs_p_value[i].any(axis=1))
     if not len(rows) or day + 1 == len(history.days):
         return
-    priced = pricing.price(history.next_day(day))
+    priced = pricing.price(history.next_day(day), is_observed=True)
     values, pnl = priced.revalue(rows)
     results.pnl[i, rows] = np.where(np.isnan(values), np.nan, pnl[:, 0])
     if len(failed := rows[np.isnan(values) & due[rows]]):

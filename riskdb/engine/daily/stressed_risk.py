@@ -44,9 +44,13 @@ class Classifier:
         # For each factor, what each instrument that needs it takes it to be the volatility of, or None.
         uses: dict[str, dict[int, str | None]] = {}
         for place, one in enumerate(inputs.market.valuation.instruments):
-            roles = one.factor_uses(book.instruments.terms(one.name))
-            for name in one.requirements.factors:
-                uses.setdefault(name, {})[place] = one.factor if roles.get(name, "").endswith("vol") else None
+            roles = book.factor_uses(terms := book.instruments.terms(one.name))
+            for name in {*one.requirements.factors, *roles}:
+                is_vol = roles.get(name, "").endswith("vol")
+                # An option that has no factor is on the rates of its curve.
+                uses.setdefault(name, {})[place] = (
+                    (one.factor or book.curves[terms["curve"]][0].name) if is_vol else None
+                )
         self._agreed = {name: next(iter(own.values())) for name, own in uses.items() if len({*own.values()}) == 1}
         self._disputed = {name: own for name, own in uses.items() if name not in self._agreed}
 

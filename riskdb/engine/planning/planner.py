@@ -15,6 +15,7 @@ from riskdb.engine.planning.inputs import marks_of_surroundings, read_book
 from riskdb.engine.planning.work import Work
 from riskdb.engine.request import Request
 from riskdb.errors import RiskdbError
+from riskdb.market.business_days import PINNED_AS, installed_pin
 from riskdb.outdating.progress import PNL, read_progress
 from riskdb.settings import Settings
 from riskdb.store.figures import outdated, runs
@@ -111,7 +112,8 @@ def plan_run(connection: Connection, inputs: Inputs, request: Request, settings:
     # Asking for each calendar in use pins its days.
     for timeline in {work.timeline for work in works}:
         calendars.days_of(timeline)
-    pinned = replace(inputs, calendars=calendars.pins)
+    of_trades = {PINNED_AS + name: installed_pin(name) for name in book.business_calendars}
+    pinned = replace(inputs, calendars=of_trades | calendars.pins)
     first_open_day = closed + timedelta(1) if closed else date.min
     return Plan(
         request, pinned, book, calendars, works, backtests_from, days, settings.detail, said, ending, first_open_day

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from riskdb.book.book import Book
 from riskdb.errors import suggestion
+from riskdb.ingest.conventions import parse_calendar, parse_day_count, parse_lag
 from riskdb.ingest.forms import (
     Entry,
     Form,
@@ -14,11 +15,12 @@ from riskdb.ingest.forms import (
     quoting_currency,
 )
 from riskdb.ingest.kind import definitions
+from riskdb.ingest.kinds.curve_points import check_point, faults_of_curve
 from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.cells import parse_name
-from riskdb.ingest.reading.numbers import parse_number
+from riskdb.ingest.reading.numbers import parse_number, parse_percent
 from riskdb.market.conventions import parse_tenor
-from riskdb.market.factors import DEFAULT_SHOCKS, SHOCKS, describe_factor, pair_of
+from riskdb.market.factors import DEFAULT_SHOCKS, QUOTES, SHOCKS, describe_factor, pair_of
 from riskdb.regulation.liquidity_horizons import HORIZONS
 
 DECLARE = "Load its prices first, or declare it in a factors file."
@@ -33,8 +35,15 @@ def _hour(text: str) -> float:
 
 
 def _tenor(text: str) -> str:
+    text = "1D" if text.upper() in ("ON", "O/N", "OVERNIGHT") else text
     parse_tenor(text)
     return text.upper()
+
+
+def _delta(text: str) -> float:
+    if not 1 <= abs(delta := parse_percent(text)) <= 99:
+        raise ValueError("is not a delta. Give it in percent: 25 for a call, -25 for a put, and 50 at the money.")
+    return delta
 
 
 def _horizon(text: str) -> int:
@@ -47,21 +56,22 @@ _FORM = Form(
     "factor",
     ["factor"],
     {"kind": one_of(DEFAULT_SHOCKS), "currency": quoting_currency, "shock": one_of(SHOCKS)}
-    | dict.fromkeys(["proxy", "risk_class", "curve"], parse_name)
-    | {"tenor": _tenor, "quote": one_of(["zero", "par"]), "reduced_set": parse_flag},
-    {"liquidity_horizon": _horizon, "close_utc": _hour, "frequency": parse_frequency},
+    | dict.fromkeys(["proxy", "risk_class", "curve", "surface", "discount_curve"], parse_name)
+    | {"tenor": _tenor, "swap_tenor": _tenor, "quote": one_of(QUOTES), "reduced_set": parse_flag}
+    | {"calendar": parse_calendar, "day_count": parse_day_count},
+    {
+        "liquidity_horizon": _horizon,
+        "close_utc": _hour,
+        "frequency": parse_frequency,
+        "float_frequency": parse_frequency,
+    }
+    | {"settlement_days": parse_lag, "payment_lag": parse_lag}
+    | {"strike": parse_percent, "moneyness": parse_percent, "delta": _delta},
 )
 
 
 def _check_terms(entry: Entry) -> None:
-    terms = entry.terms
-    if terms.keys() & {"curve", "tenor", "quote", "frequency"}:
-        for key in sorted({"curve", "tenor"} - terms.keys()):
-            raise entry.error(f'the factor "{entry.name}" has terms of a curve, but no {key}. Give one.')
-        if terms.get("kind", "rate") != "rate":
-            raise entry.error(f'the factor "{entry.name}" is on a curve, so its kind must be rate.')
-        if "frequency" in terms and (terms.get("quote") != "par" or not terms["frequency"]):
-            raise entry.error("frequency is a par yield's coupons a year. Leave it empty for a zero rate.")
+    check_point(entry)
     name, factor = entry.name, describe_factor(entry.name, entry.terms, "")
     if factor.kind == "fx" and not pair_of(name):
         raise entry.error(f'the fx factor "{name}" must be named for its pair, as EURUSD is dollars per euro.')
@@ -81,6 +91,10 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
     for entry in declared.values():
         for fault in _faults(entry.name, book, loading.factors):
             raise entry.error(fault)
+    curves = {book.factor(name).curve: entry for name, entry in reversed(declared.items())}
+    for curve in book.curves if curves.keys() - {None} else ():
+        for name, fault in faults_of_curve(curve, book):
+            raise (declared.get(name) or curves.get(curve) or entries[0]).error(fault)
     for name in book.factors if declared else ():
         if proxy := declared.get(book.factor(name).proxy or ""):
             for fault in _faults(name, book, loading.factors):
@@ -99,11 +113,6 @@ def _faults(name: str, book: Book, factors: Collection[str]) -> Iterator[str]:
             yield f"a factor would be its own proxy: {' > '.join([*chain, proxy])}. Change one."
             return
         chain.append(proxy)
-    for other in book.curves.get(factor.curve or "", ()):
-        if other.name != name and other.tenor == factor.tenor:
-            yield f'"{name}" and "{other.name}" are the same tenor of the curve "{factor.curve}". Keep one.'
-        if other.currency != factor.currency:
-            yield f'the curve "{factor.curve}" is in {factor.currency} and in {other.currency}. Give it one currency.'
 
 
 FACTORS = definitions("factors", _FORM, _FORM.partial_entries, _check)

@@ -7,7 +7,7 @@ from riskdb.ingest.forms import Entry, Form, one_of
 from riskdb.ingest.kind import definitions
 from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.cells import parse_name
-from riskdb.market import calendars
+from riskdb.market import business_days, calendars
 
 _STATUSES = {
     **dict.fromkeys(["closed", "holiday", "add", "yes", "true"], "closed"),
@@ -28,8 +28,13 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
         if name == calendars.WEEKDAYS:
             continue
         if name not in calendars.exchange_codes():
-            choices = [calendars.WEEKDAYS, *calendars.exchange_codes()]
-            remedy = suggestion(name, choices, 'Use "weekdays", or an exchange code such as XNYS.')
+            of_trades = set(business_days.known_names()) - {business_days.WEEKDAYS}
+            if name in of_trades and business_days.usual_name(name) == name:
+                continue
+            choices = [calendars.WEEKDAYS, *calendars.exchange_codes(), *of_trades]
+            remedy = suggestion(name, choices, 'Use "weekdays", an exchange code such as XNYS, or USGS, TARGET or UK.')
+            if (usual := business_days.usual_name(name)) in of_trades:
+                remedy = f'Write it as "{usual}".'
             raise entry.error(f'there is no calendar "{name}" to have holidays. {remedy}')
         holidays = loading.book.holidays_of(name)
         if (last := calendars.known_years(calendars.packaged_years(name), holidays)[1]) > calendars.packaged_years(

@@ -24,7 +24,6 @@ from riskdb.ingest.reading.layout import is_number
 from riskdb.ingest.reading.table import Table
 from riskdb.market.factors import pair_of
 from riskdb.market.units import are_returns
-from riskdb.pricing.families import FAMILIES
 from riskdb.store.inputs import prices as stored
 from riskdb.store.inputs.stated import PRICE, Stated
 from riskdb.store.server.database import Connection
@@ -219,7 +218,7 @@ def _store(parts: Sequence[Observations], loading: Loading) -> str:
     redefined = loading.changed.factors.keys() & loading.earlier_symbols
     redefined |= loading.changed.splits.keys()
     for versions in loading.changed.instruments.values():
-        redefined.update(FAMILIES[versions[ALWAYS]["type"]].factor_uses(versions[ALWAYS]))
+        redefined.update(loading.book.factor_uses(versions[ALWAYS]))
     if changes or redefined:
         loading.findings += check_prices(connection, load, loading.book, symbols, changes, redefined, is_first)
     return summary

@@ -13,7 +13,6 @@ from riskdb.book.definitions import ALWAYS, Terms
 from riskdb.market import anomalies, units
 from riskdb.market.anomalies import Anomaly
 from riskdb.market.splits import Ratios, shares
-from riskdb.pricing.families import FAMILIES
 
 # By the kind of definition, and then by day.
 Found = dict[str, dict[date, Terms]]
@@ -24,7 +23,7 @@ def uses_of_factors(book: Book) -> dict[str, str]:
     """What the instruments take each factor for, whatever its kind. Where any takes it for a vol, that prevails."""
     uses: dict[str, str] = {}
     for terms in (versions[ALWAYS] for versions in book.instruments.values()):
-        own = FAMILIES[terms["type"]].factor_uses(terms)
+        own = book.factor_uses(terms)
         uses |= {name: use for name, use in own.items() if uses.get(name) != "vol"}
     return uses
 

@@ -12,6 +12,7 @@ from psycopg.types.json import Jsonb
 
 from riskdb.book.book import Book
 from riskdb.book.definitions import Terms, Versions
+from riskdb.market.calendars import Pins
 from riskdb.store.server.database import Connection, Lock, one, take_turn, user
 
 
@@ -138,9 +139,9 @@ def number_symbols(connection: Connection, names: Iterable[str]) -> dict[str, in
     return {name: number for number, name in enumerate(known + new)}
 
 
-def open_book(connection: Connection, through_load: int, base_currency: str) -> Book:
+def open_book(connection: Connection, through_load: int, base_currency: str, pins: Pins | None = None) -> Book:
     """The book as a load left it. Each kind of definition is read when it is first used, so keep the connection."""
-    return Book({}, base_currency, lambda kind: read_definitions(connection, through_load, [kind]).get(kind, {}))
+    return Book({}, base_currency, lambda kind: read_definitions(connection, through_load, [kind]).get(kind, {}), pins)
 
 
 def read_definitions(

@@ -133,6 +133,16 @@ def read_prices(connection: Connection, through_load: int, factors: Ints, dates:
     return table
 
 
+def read_series(connection: Connection, through_load: int, last: np.datetime64, factor: str) -> tuple[Days, Floats]:
+    """The days through `last` on which a factor has a value that counts, and those values."""
+    dates = observed_days(connection, through_load, factor)
+    if not len(dates := dates[dates <= last]):
+        return dates, np.empty(0)
+    number = one(connection, "SELECT id FROM store.symbol WHERE name = %s", [factor])
+    values = read_prices(connection, through_load, np.array([number]), dates)[:, 0]
+    return dates[~np.isnan(values)], values[~np.isnan(values)]
+
+
 def read_loaded_prices(connection: Connection, through_load: int, factors: Ints, dates: Days) -> Floats:
     """The newest values of the numbered factors: (dates, factors), NaN where there is none."""
     table = np.empty((len(dates), len(factors)))

@@ -93,12 +93,16 @@ CALL store.describe('portfolios', 'Each version of each portfolio, as it was loa
     "effective_to": "Its last day. NULL: until further notice."}');
 
 CREATE OR REPLACE VIEW reporting.factors AS
-SELECT name AS factor, t.*, p.name IS NOT NULL AS has_prices, d.load_id
+SELECT name AS factor, t.*, p.name IS NOT NULL AS has_prices, d.load_id, c.*
 FROM (SELECT * FROM store.current_definition WHERE kind = 'factor') d
 FULL JOIN (SELECT name FROM store.current_definition WHERE kind = 'priced') p USING (name)
 CROSS JOIN LATERAL jsonb_to_record(coalesce(d.terms, '{}')) AS t (
     kind text, currency text, shock text, close_utc double precision, proxy text, risk_class text,
-    liquidity_horizon integer, reduced_set boolean, curve text, tenor text, quote text, frequency integer);
+    liquidity_horizon integer, reduced_set boolean, curve text, tenor text, quote text, frequency integer)
+CROSS JOIN LATERAL jsonb_to_record(coalesce(d.terms, '{}')) AS c (
+    calendar text, day_count text, settlement_days integer, payment_lag integer, float_frequency integer,
+    discount_curve text, surface text, strike double precision, moneyness double precision, delta double precision,
+    swap_tenor text);
 
 CALL store.describe('factors', 'Each factor that is declared or has prices, with the terms that were loaded for it.', '{
     "factor": "The name of the factor.",
@@ -110,19 +114,38 @@ CALL store.describe('factors', 'Each factor that is declared or has prices, with
     "risk_class": "Its class in attribution and stress tests. NULL: the usual one for its kind.",
     "liquidity_horizon": "Its liquidity horizon under FRTB, in days. NULL: that of its class.",
     "reduced_set": "Whether the stress period of FRTB shocks it.",
-    "curve": "The curve that a rate is on.",
-    "tenor": "Its place on that curve, such as 10Y.",
-    "quote": "zero or par. NULL: zero.",
-    "frequency": "The coupons a year of a par yield. NULL: 2.",
+    "curve": "The curve that a rate or a credit spread is on.",
+    "tenor": "Its place on that curve, its expiry on a surface, or the term of an index, such as 10Y.",
+    "quote": "zero, par, ois or swap; for a credit spread, cds or hazard. NULL: the first of each.",
+    "frequency": "The coupons a year of a par yield, or of the fixed leg of a quoted swap. NULL: the usual number.",
+    "calendar": "The business days of an index or a quoted swap. NULL: those of its currency.",
+    "day_count": "That of an index, or of the fixed leg of a quoted swap. NULL: the usual one.",
+    "settlement_days": "The business days from a fixing or a quote to its start. NULL: the usual number.",
+    "payment_lag": "The business days by which a quoted swap pays late. NULL: the usual number.",
+    "float_frequency": "The floating payments a year of a quoted swap. NULL: the usual number.",
+    "discount_curve": "The curve that discounts a quoted swap. NULL: its own.",
+    "surface": "The surface that a volatility is on.",
+    "strike": "Its place on a surface by strike.",
+    "moneyness": "Its place as the strike in percent of the price, or for a normal volatility less the forward.",
+    "delta": "Its place as a forward delta in percent, negative for a put.",
+    "swap_tenor": "The length of the swaps that it is the volatility of.",
     "has_prices": "Whether it has any value in force.",
     "load_id": "The load that stored its terms. NULL: it is not declared."}');
 
 CREATE OR REPLACE VIEW reporting.instruments AS
-SELECT name AS instrument, t.*, terms, load_id
+SELECT name AS instrument, t.*, terms, load_id, c.*
 FROM store.current_definition CROSS JOIN LATERAL jsonb_to_record(terms) AS t (
     type text, factor text, currency text, multiplier double precision, start date, maturity date,
     strike double precision, "right" text, coupon double precision, frequency integer, curve text, foreign_curve text,
     spread text, vol text, dividend_yield text, pricer text)
+CROSS JOIN LATERAL jsonb_to_record(terms) AS c (
+    day_count text, calendar text, roll text, end_of_month boolean, stub text, first_coupon date, payment_lag integer,
+    amortisation text, index text, float_frequency integer, forecast_curve text, margin double precision,
+    pay_index text, pay_frequency integer, pay_forecast_curve text, pay_margin double precision, foreign_index text,
+    foreign_forecast_curve text, foreign_margin double precision, foreign_coupon double precision, price text,
+    discount_rate text, settlement_days integer, issuer_type text, base_index double precision, index_lag integer,
+    exercise text, exercise_date date, surface text, cash_dividends text, barrier double precision, barrier_type text,
+    touched_on date, credit_curve text, recovery double precision)
 WHERE kind = 'instrument';
 
 CALL store.describe('instruments', 'The declared instruments. A term is NULL where none was loaded.', '{
@@ -130,10 +153,10 @@ CALL store.describe('instruments', 'The declared instruments. A term is NULL whe
     "factor": "The factor that it is on.",
     "currency": "The currency of its value. NULL: that of its factor or its curve.",
     "multiplier": "The units of the factor in one contract. NULL: 1.",
-    "start": "The first day of a swap.",
+    "start": "The day from which its interest accrues, or its barrier is watched.",
     "maturity": "Its last day.",
-    "strike": "The strike of an option, or the rate of a forward.",
-    "right": "call or put.",
+    "strike": "The strike of an option, the agreed exchange rate, or the price at which a rate future was traded.",
+    "right": "call or put; for a swaption, payer or receiver.",
     "coupon": "The coupon or the fixed rate, in percent.",
     "frequency": "Its payments a year.",
     "curve": "The curve that discounts it.",
@@ -142,7 +165,42 @@ CALL store.describe('instruments', 'The declared instruments. A term is NULL whe
     "vol": "The factor that has its implied volatility.",
     "dividend_yield": "A yield in percent, or the factor that has it.",
     "pricer": "How an option is priced.",
-    "terms": "All of its terms, as JSON."}');
+    "terms": "All of its terms as JSON, with those of a pricer that the firm has added.",
+    "day_count": "How the interest of its fixed leg, or of its only leg, accrues.",
+    "calendar": "The business days on which it pays.",
+    "roll": "How a date that is no business day moves.",
+    "end_of_month": "Whether its regular dates are the last days of their months.",
+    "stub": "Where its irregular period is, and whether that is short or long.",
+    "first_coupon": "The end of its first period.",
+    "payment_lag": "The business days from the end of a period to its payment.",
+    "amortisation": "The share of its notional that is outstanding from each date on.",
+    "index": "The factor that holds its fixings, or its price index.",
+    "float_frequency": "The payments a year of its floating leg.",
+    "forecast_curve": "The curve that forecasts its index.",
+    "margin": "What is added to its index, in percent.",
+    "pay_index": "The index that a basis swap pays.",
+    "pay_frequency": "The payments a year on that index.",
+    "pay_forecast_curve": "The curve that forecasts that index.",
+    "pay_margin": "What is added to that index, in percent.",
+    "foreign_index": "The index of the leg in the first currency of its pair.",
+    "foreign_forecast_curve": "The curve that forecasts that index.",
+    "foreign_margin": "What is added to that index, in percent.",
+    "foreign_coupon": "The fixed rate of that leg, in percent.",
+    "price": "The factor that holds its clean price per 100.",
+    "discount_rate": "The factor that holds the discount rate of a bill.",
+    "settlement_days": "The business days from the valuation day to the day that its price is for.",
+    "issuer_type": "government or corporate.",
+    "base_index": "The value of its price index at issue.",
+    "index_lag": "The months by which that index is read late.",
+    "exercise": "european or american.",
+    "exercise_date": "The day on which a swaption expires.",
+    "surface": "The surface that has its implied volatility.",
+    "cash_dividends": "The ex-date and the amount of each dividend that its share is expected to pay.",
+    "barrier": "The level of its barrier.",
+    "barrier_type": "down_out, down_in, up_out or up_in.",
+    "touched_on": "The day on which its barrier was touched, where no close shows that.",
+    "credit_curve": "The curve of credit spreads that it is priced on.",
+    "recovery": "The percentage of its notional that is recovered on a default."}');
 
 CREATE OR REPLACE VIEW reporting.definition_changes AS
 SELECT load_id, kind, name, nullif(effective_from, '0001-01-01') AS effective_from, term,
@@ -182,7 +240,7 @@ SELECT name AS calendar, effective_from AS date, coalesce(terms ->> 'status', 'c
 FROM store.current_definition WHERE kind = 'holiday' AND terms ->> 'status' IS DISTINCT FROM 'usual';
 
 CALL store.describe('holidays', 'The days that holidays files add to a calendar, or remove from it.', '{
-    "calendar": "An exchange code, or weekdays.",
+    "calendar": "An exchange code, weekdays, or the business days of some trades, such as TARGET.",
     "date": "The day.",
     "status": "closed for a holiday, and open for a day on which the market trades after all.",
     "name": "What the file calls the day."}');

@@ -141,9 +141,15 @@ CALL store.describe('breaches', 'The rows of reporting.limit_use that are over t
 CREATE OR REPLACE VIEW reporting.ended_positions AS
 WITH latest AS (SELECT max(as_of) AS as_of FROM store.current_capital),
 ended AS MATERIALIZED (
-    SELECT s.id, s.name, (d.terms ->> 'maturity')::date AS maturity
+    SELECT s.id, s.name, last.maturity
     FROM store.current_definition d JOIN store.symbol s USING (name)
-    WHERE d.kind = 'instrument' AND (d.terms ->> 'maturity')::date <= (TABLE latest))
+    CROSS JOIN LATERAL (SELECT coalesce(d.terms ->> 'exercise_date', CASE d.terms ->> 'type' WHEN 'fra' THEN d.terms ->> 'start' END,
+                                        d.terms ->> 'maturity')::date AS maturity) last
+    -- A last payment that rolls or lags is given a week, and two days for each day of lag that its terms state.
+    WHERE d.kind = 'instrument' AND last.maturity <= (TABLE latest) - 2 * coalesce((d.terms ->> 'payment_lag')::integer, 0)
+          - CASE WHEN d.terms ?| '{calendar, roll, index, foreign_curve, credit_curve, payment_lag}'
+                      AND d.terms ->> 'type' NOT IN ('fx_forward', 'swaption') AND d.terms ->> 'type' NOT LIKE '%option'
+                 THEN 7 ELSE 0 END)
 SELECT (TABLE latest), p.portfolio, ended.name AS instrument, ended.maturity,
        CASE WHEN NOT h.is_amount THEN h.size END AS quantity, CASE WHEN h.is_amount THEN h.size END AS amount
 FROM (SELECT DISTINCT name FROM store.definition WHERE kind = 'holder' AND EXISTS (TABLE ended)) holders

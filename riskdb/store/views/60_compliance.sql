@@ -20,7 +20,7 @@ CALL store.describe('runs', 'Every run that was started. Only the figures of pub
     "settings": "The settings that can affect a figure.",
     "reason": "The text given with --reason.",
     "message": "Why the run failed.",
-    "calendars": "The days of each exchange calendar that the run used, as the holidays and the open weekend days.",
+    "calendars": "The days of each calendar that the run used: the sessions of exchanges, and the business days of trades.",
     "changes": "What the run changed in figures that were already published, in sentences."}');
 
 CREATE OR REPLACE VIEW reporting.run_models AS

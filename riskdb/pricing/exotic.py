@@ -1,0 +1,119 @@
+"""Digital and single-barrier options, under Black-Scholes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+import numpy as np
+
+from riskdb.arrays import Floats, as_date
+from riskdb.pricing.black import barriers, closed_forms, digitals
+from riskdb.pricing.instrument import Requirements, numbers
+from riskdb.pricing.quotes import Pricer, Quotes, ReferenceData, Today
+from riskdb.pricing.terms import Day, Number, Term
+from riskdb.pricing.underlying import OnUnderlying, OptionMarket
+
+BARRIER_TYPES = ("down_out", "down_in", "up_out", "up_in")
+# The slope of a smile is taken between strikes that are this share above and below a digital's.
+SLOPE_STEP = 0.001
+
+
+@dataclass(frozen=True, kw_only=True)
+class DigitalOption(OnUnderlying):
+    """It pays one unit of its currency if it expires in the money. On a surface, the slope of the smile counts too."""
+
+    type = "digital_option"
+
+    @classmethod
+    def prepare(cls, options: Sequence[Self], today: Today) -> Pricer:
+        market, places = OptionMarket(options, today), [at for at, one in enumerate(options) if one.surface]
+        smiling = OptionMarket([options[at] for at in places], today) if places else None
+
+        def price(quotes: Quotes) -> Floats:
+            values = digitals(*market.levels(quotes))
+            if smiling:
+                values[places] += _skew(smiling, quotes)
+            values[market.lacks_price(quotes)] = np.nan
+            return values
+
+        return price
+
+
+def _skew(market: OptionMarket, quotes: Quotes) -> Floats:
+    """A digital is the slope of a plain option's value in its strike. This is the part that the smile adds to it."""
+    steps, own = SLOPE_STEP * market.strikes, market.levels(quotes)
+    below, above = (
+        closed_forms(*own._replace(levels=market.levels(quotes, market.strikes + way * steps).levels))
+        for way in (-1, 1)
+    )
+    skew: Floats = (below - above) * (market.signs / (2 * steps))[:, None]
+    return skew
+
+
+@dataclass(frozen=True, kw_only=True)
+class BarrierOption(OnUnderlying):
+    """A European option that its barrier brings into being or ends, with no rebate.
+
+    The barrier is watched continuously from `start`. It has been touched once any close since then has reached it, or
+    from the day `touched_on`. A surface is read at the strike.
+    """
+
+    type = "barrier_option"
+
+    barrier: Number
+    barrier_type: Annotated[str, Term("choice", BARRIER_TYPES)]
+    start: Day
+    touched_on: Day | None = None
+
+    @classmethod
+    def prepare(cls, options: Sequence[Self], today: Today) -> Pricer:
+        market, day = OptionMarket(options, today), as_date(today.day)
+        sides = np.array([1.0 if one.barrier_type.startswith("down") else -1.0 for one in options])
+        knocks_in = np.array([one.barrier_type.endswith("in") for one in options], bool)
+        touches = today.reference.once(_touches)
+        for one in options:
+            if id(one) not in touches:
+                touches[id(one)] = one, one.first_touch(today.reference)
+        is_touched = np.array([touches[id(one)][1] <= day for one in options], bool)
+        terms = numbers(options, "barrier"), sides, knocks_in, is_touched
+
+        def price(quotes: Quotes) -> Floats:
+            found = market.levels(quotes)
+            # A scenario cannot undo a touch of today's.
+            has_crossed = sides * (found.spots[found.terms[0], 0] - terms[0]) <= 0
+            values = barriers(*found, (*terms[:3], is_touched | has_crossed))
+            values[market.lacks_price(quotes)] = np.nan
+            return values
+
+        return price
+
+    def first_touch(self, reference: ReferenceData) -> date:
+        days, closes = reference.fixings(self.factor)
+        has_reached = closes <= self.barrier if self.barrier_type.startswith("down") else closes >= self.barrier
+        touches = days[has_reached & (days >= np.datetime64(self.start))]
+        return min([self.touched_on or date.max, *touches[:1].tolist()])
+
+    @cached_property
+    def requirements(self) -> Requirements:
+        own = super().requirements
+        return own._replace(indices=[*own.indices, self.factor])
+
+    def reach_of_fixing(self, day: date) -> tuple[date, date]:
+        return day, self.maturity if day >= self.start else date.min
+
+    @classmethod
+    def contradictions(cls, terms: Mapping[str, Any]) -> Iterator[str]:
+        yield from super().contradictions(terms)
+        if terms["barrier"] <= 0:
+            yield "has a barrier that is not above zero. Correct it."
+        if terms["start"] >= terms["maturity"]:
+            yield "has a start that is not before its maturity. Give the first day on which its barrier is watched."
+        if not terms["start"] <= terms.get("touched_on", terms["start"]) <= terms["maturity"]:
+            yield "has a touched_on that is not between its start and its maturity. Correct it."
+
+
+def _touches(reference: ReferenceData) -> dict[int, tuple[BarrierOption, date]]:
+    """Each option that has been priced, by its identity, with the day on which its barrier is first touched."""
+    return {}
