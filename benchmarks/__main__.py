@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import backfill, daily, garch, loading, pages, pricing, queries, studies
+from benchmarks import backfill, daily, families, garch, loading, pages, pricing, queries, studies
 from benchmarks.harness import Bench
 from riskdb.store.server import embedded
 
@@ -22,6 +22,8 @@ BENCHMARKS = {
     "queries": queries.queries,
     "pages": pages.pages,
     "pricing": pricing.pricing,
+    "families": families.families,
+    "american": families.american,
     "garch": garch.garch,
     "hendricks": studies.hendricks,
     "quantile": studies.quantile,

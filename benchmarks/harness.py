@@ -125,6 +125,6 @@ class Bench:
         verdict = "" if limit is None else f"{'within' if ours <= limit * theirs else 'MISSES'} {limit:.3g}"
         self.misses += [what] * verdict.startswith("MISSES")
         print(
-            f"{what:<44}{ours:8.3f} {unit:<4}{ours / theirs:7.3f} x {against} ({theirs:.3f} {unit})  {verdict}",
+            f"{what:<44}{ours:8.3f} {unit:<4}{ours / theirs:7.3g} x {against} ({theirs:.3f} {unit})  {verdict}",
             flush=True,
         )

@@ -17,7 +17,7 @@ Days = NDArray[np.datetime64]
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_parts: list[Callable[..., Any]] = []
+_parts: list[tuple[Callable[..., Any], bool]] = []
 _registering = threading.Lock()
 
 
@@ -34,7 +34,8 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
         with _registering:
             while _parts:
-                register_jitable(error_model="numpy")(_parts.pop())
+                own, is_inlined = _parts.pop()
+                register_jitable(error_model="numpy", forceinline=is_inlined)(own)
         return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
 
     @wraps(function)
@@ -52,7 +53,13 @@ def start_numba() -> None:
 
 def part(function: Callable[P, R]) -> Callable[P, R]:
     """A function that kernels call. Keep it in their file: the cache on disk watches no other."""
-    _parts.append(function)
+    _parts.append((function, False))
+    return function
+
+
+def inlined(function: Callable[P, R]) -> Callable[P, R]:
+    """A `part` that is copied into its callers, so that a loop which calls it can do several turns at once."""
+    _parts.append((function, True))
     return function
 
 

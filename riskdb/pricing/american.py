@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskdb.arrays import Floats, kernel, part
+from riskdb.arrays import Floats, inlined, kernel, part
 from riskdb.pricing import lattice
 
 NODES, POINTS, PREMIUM_POINTS = 6, 5, 20
@@ -65,7 +65,7 @@ def values(european: Floats, options: lattice.Scaled) -> Floats:
     return found
 
 
-@part
+@inlined
 def _exp(x: float) -> float:
     """Good to 1e-9 where it matters, and simple enough for the processor to do several at once."""
     x = (x if x > -60 else -60.0) / 64
@@ -78,7 +78,7 @@ def _exp(x: float) -> float:
     return y * y
 
 
-@part
+@inlined
 def _below(x: float) -> float:
     """The normal distribution to 1e-7, by formula 26.2.17 of Abramowitz and Stegun."""
     t = 1 / (1 + 0.2316419 * abs(x))
@@ -111,7 +111,7 @@ def _add_integrals(
             asset[s] += weight * yields[s] * _discount(yields[s] * time) * _below(depths[s] + sign * root * widths[s])
 
 
-@part
+@inlined
 def _discount(x: float) -> float:
     x *= -0.25
     y = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120)))))

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 
 from riskdb.arrays import Floats, as_date
-from riskdb.pricing.black import barriers, closed_forms, digitals
+from riskdb.pricing.black import closed_forms, digitals, knock_outs
 from riskdb.pricing.instrument import Requirements, numbers
 from riskdb.pricing.quotes import Pricer, Quotes, ReferenceData, Today
 from riskdb.pricing.terms import Day, Number, Term
@@ -71,19 +71,22 @@ class BarrierOption(OnUnderlying):
     def prepare(cls, options: Sequence[Self], today: Today) -> Pricer:
         market, day = OptionMarket(options, today), as_date(today.day)
         sides = np.array([1.0 if one.barrier_type.startswith("down") else -1.0 for one in options])
-        knocks_in = np.array([one.barrier_type.endswith("in") for one in options], bool)
+        knock_ins = np.flatnonzero([one.barrier_type.endswith("in") for one in options])
         touches = today.reference.once(_touches)
         for one in options:
             if id(one) not in touches:
                 touches[id(one)] = one, one.first_touch(today.reference)
         is_touched = np.array([touches[id(one)][1] <= day for one in options], bool)
-        terms = numbers(options, "barrier"), sides, knocks_in, is_touched
+        levels = numbers(options, "barrier")
 
         def price(quotes: Quotes) -> Floats:
             found = market.levels(quotes)
+            values = knock_outs(*found, levels, sides)
             # A scenario cannot undo a touch of today's.
-            has_crossed = sides * (found.spots[found.terms[0], 0] - terms[0]) <= 0
-            values = barriers(*found, (*terms[:3], is_touched | has_crossed))
+            values[is_touched | (sides * (found.spots[found.terms[0], 0] - levels) <= 0)] *= 0.0
+            if len(knock_ins):
+                own = found._replace(terms=tuple(column[knock_ins] for column in found.terms))  # type: ignore[arg-type]
+                values[knock_ins] = closed_forms(*own) - values[knock_ins]
             values[market.lacks_price(quotes)] = np.nan
             return values
 

@@ -11,7 +11,7 @@ from riskdb.arrays import Floats, Ints, as_days
 from riskdb.market.conventions import years
 from riskdb.market.factors import Factor
 from riskdb.market.schedules import by_key, grouped
-from riskdb.pricing.black import add_normal_options, payoff_table
+from riskdb.pricing.black import add_normal_options
 from riskdb.pricing.cash_flows import growths
 from riskdb.pricing.instrument import maturities, numbers
 from riskdb.pricing.interest import fixed_so_far
@@ -110,7 +110,7 @@ class _Options(NamedTuple):
             self.signs,
             self.units,
         )
-        add_normal_options(values, forwards[0], scales[0], levels, terms, payoff_table())
+        add_normal_options(values, forwards[0], scales[0], levels, terms)
 
     def on_surface(self, quotes: Quotes, name: str, forwards: Floats) -> Floats:
         """Moneyness is the strike less the forward, in percent."""

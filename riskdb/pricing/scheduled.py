@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Annotated, Any
 
 from riskdb.arrays import as_days
@@ -21,6 +21,8 @@ from riskdb.pricing.terms import CalendarName, Count, Dated, Day, Flag, Term, da
 # No payment is further than this from the end of its period.
 LONGEST_DELAY = timedelta(45)
 LegOf = Callable[[Any], Leg]
+
+_shared_rules = cache(Rules)
 
 
 def months_of(frequency: int) -> int:
@@ -96,7 +98,7 @@ class Scheduled(WithLegs):
         calendar = self.calendar or (index.calendar if index else None)
         roll = self.roll or ("unadjusted" if not calendar else "modified_following" if adjusts_periods else "following")
         lag = self.usual_lag(index) if self.payment_lag is None else self.payment_lag
-        rules = Rules(months_of(frequency), day_count, calendar or WEEKDAYS, roll, adjusts_periods, lag, self.stub)
+        rules = _shared_rules(months_of(frequency), day_count, calendar or WEEKDAYS, roll, adjusts_periods, lag, self.stub)
         return Schedule(rules, self.start, self.maturity, self._keeps_to_month_end(adjusts_periods), self.first_coupon)
 
     def usual_lag(self, index: RateIndex | None) -> int:

@@ -10,7 +10,7 @@ from riskdb.arrays import Flags, Floats, Ints
 from riskdb.market.conventions import years
 from riskdb.market.factors import Factor
 from riskdb.market.schedules import by_key, grouped
-from riskdb.pricing.black import Terms, taylor_table
+from riskdb.pricing.black import Terms
 from riskdb.pricing.instrument import Instrument, maturities, numbers
 from riskdb.pricing.quotes import Quotes, Today
 from riskdb.pricing.terms import (
@@ -93,7 +93,6 @@ class OptionLevels(NamedTuple):
     discounts: Floats
     levels: Floats
     terms: Terms
-    table: Floats
 
     def spot(self, rows: Ints) -> Floats:
         return self.spots[self.terms[0][rows]]
@@ -139,7 +138,7 @@ class OptionMarket:
         places, funding, income, vols = self._rows
         strikes, vols = self.strikes if strikes is None else strikes, vols.copy()
         terms = places, funding, income, vols, self._is_normal, strikes, np.sqrt(self.times), self.signs, self.units
-        found = OptionLevels(spots, logs, exponents, np.exp(-exponents), quotes.levels, terms, taylor_table())
+        found = OptionLevels(spots, logs, exponents, np.exp(-exponents), quotes.levels, terms)
         parts = [quotes.levels]
         for name, rows in self._surfaces:
             vols[rows] = sum(map(len, parts)) + np.arange(len(rows))

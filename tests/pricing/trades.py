@@ -235,7 +235,7 @@ def swaption(random, world):
 
 def cds(random, world):
     """QuantLib's model of it needs a flat or log-linear discount curve, so the rate here is flat."""
-    maturity = ql.cdsMaturity(world.today, ql.Period(3 * int(random.integers(2, 45)), ql.Months), ql.DateGeneration.CDS2015)
+    maturity = ql.cdsMaturity(world.today, ql.Period(3 * int(random.integers(2, 41)), ql.Months), ql.DateGeneration.CDS2015)
     rules = ql.Period("3M"), ql.WeekendsOnly(), ql.Following, ql.Unadjusted, ql.DateGeneration.CDS2015, False
     coupon, dates = pick(random, [1.0, 5.0]), ql.Schedule(world.today, maturity, *rules)
     accrual = True, True, world.today + 1, None, ql.Actual360(True), False

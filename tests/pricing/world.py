@@ -110,7 +110,7 @@ class World:
         return ql.YieldTermStructureHandle(curve)
 
     def _from_spreads(self):
-        terms = 1, ql.WeekendsOnly(), ql.Quarterly, ql.Following, ql.DateGeneration.CDS2015, ql.Actual360(), 0.4
+        terms = 0, ql.WeekendsOnly(), ql.Quarterly, ql.Following, ql.DateGeneration.CDS2015, ql.Actual360(), 0.4
         rest = self.curves["FLAT"], True, True, ql.Date(), ql.Actual360(True), True, ql.CreditDefaultSwap.ISDA
         helpers = [ql.SpreadCdsHelper(self.quote(f"CREDIT {own}"), ql.Period(own), *terms, *rest) for own in CREDIT_TENORS]
         curve = ql.PiecewiseFlatHazardRate(self.today, helpers, YEAR, ql.IterativeBootstrap(1e-14))
