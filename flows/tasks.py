@@ -26,7 +26,7 @@ from riskdb.operations.digest import queue_digest
 from riskdb.reports.packs import write_packs
 from riskdb.settings import read_settings
 from riskdb.store.inputs import loads
-from riskdb.store.inputs.arrivals import LATE_DAYS, absent_factors, absent_positions
+from riskdb.store.inputs.arrivals import LATE_DAYS, absent_factors, absent_positions, absent_vectors
 from riskdb.store.server.database import database_url
 from riskdb.store.server.schema import open_store
 
@@ -103,7 +103,10 @@ def arrivals(day: date) -> str:
     """What the day still lacks, in words."""
     with open_store(database_url(read_settings())) as connection:
         positions = absent_positions(connection, day, loads.last_load(connection), since=day - timedelta(LATE_DAYS))
-        absent = {"price(s)": absent_factors(connection, day), "portfolio(s)": sorted(positions)}
+        absent = {
+            "price(s)": absent_factors(connection, day),
+            "portfolio(s)": sorted({*positions, *absent_vectors(connection, day)}),
+        }
         words = [f"{len(names):,} {kind}, such as {names[0]}" for kind, names in absent.items() if names]
         return ", and ".join(words)
 

@@ -33,3 +33,27 @@ CREATE TABLE store.stated (
 );
 CREATE INDEX ON store.stated (kind, load_id);
 CALL store.guard('stated');
+
+-- The vectors of scenario P&L that one portfolio was given for one day. A definition of the kind scenario_pnl names the
+-- set by its digest, so a set is stored once, however often it is loaded, withdrawn or renamed.
+--   market_values: one for each instrument, and NaN where the file gave none.
+--   totals: the sum of the vectors on each scenario date, and NaN where any of them lacks that date.
+CREATE TABLE store.vector_set (
+    id integer PRIMARY KEY,
+    digest text COLLATE "C" NOT NULL UNIQUE,
+    load_id integer NOT NULL,
+    instruments text[] NOT NULL,
+    market_values double precision[] NOT NULL,
+    scenario_dates date[] NOT NULL,
+    totals double precision[] NOT NULL
+);
+-- A row for each scenario, so that attribution reads only the scenarios in the tail.
+--   pnl: eight bytes for each instrument of the set, as float8send gives them. Such numbers do not compress.
+CREATE TABLE store.vector_scenario (
+    set_id integer NOT NULL,
+    scenario_date date NOT NULL,
+    pnl bytea NOT NULL,
+    PRIMARY KEY (set_id, scenario_date)
+) WITH (toast_tuple_target = 8160);
+ALTER TABLE store.vector_scenario ALTER pnl SET STORAGE EXTERNAL;
+CALL store.guard('vector_set', 'vector_scenario');

@@ -1,4 +1,4 @@
-"""Holdings' currencies and identifiers, the parts of capital, withdrawals, what is outdated, and restatements."""
+"""Holdings' identifiers, the parts of capital, withdrawals, what is outdated, restatements, and vectors of P&L."""
 
 from riskdb.migrations.scripts import run_sql
 

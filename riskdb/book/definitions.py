@@ -54,6 +54,8 @@ class Definitions:
     limits = _Kind("limit")
     charges = _Kind("charge")
     rulings = _Kind("ruling")
+    # Which set of vectors of scenario P&L each portfolio has from each day. A set of no instruments ends them.
+    vectors = _Kind("scenario_pnl")
 
     # The factors that have prices.
     priced = _Kind("priced")

@@ -41,11 +41,12 @@ class Tree:
         self.currency: dict[str, str] = {}
         self.holders: dict[str, list[str]] = {}
         self._children: dict[str, list[str]] = {}
-        holder_terms = book.holders
-        self.size = {name: versions[ALWAYS]["size"] for name, versions in holder_terms.items()}
+        # A portfolio's vectors are added up before it is valued, so they count as one holding.
+        self.size = dict.fromkeys(book.vectors, 1)
+        self.size |= {name: versions[ALWAYS]["size"] for name, versions in book.holders.items()}
         for names in book.alike():
             self.currency.update(dict.fromkeys(names, book.setup(names[0], day).currency))
-            holding = [name for name in names if name in holder_terms]
+            holding = [name for name in names if name in self.size]
             for name in holding:
                 self.holders.setdefault(name, []).append(name)
             for height, (ancestor, _) in enumerate(list(book.lineage(names[0], day))[1:]):

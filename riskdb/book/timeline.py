@@ -25,7 +25,8 @@ class Timeline:
 
 
 class Calendars:
-    """The calendars that portfolios use. All lie within `observed`, the days on which any factor has a value.
+    """The calendars that portfolios use. All lie within `observed`, the days on which any factor has a value,
+    but for that of the days of the vectors.
 
     The `axis` may be wider, since figures may stand on days whose prices have been withdrawn. `pins` starts with the
     days of exchanges that must be used, and gains the installed days of any other that is asked for.
@@ -105,11 +106,21 @@ def timelines(book: Book, axis: Axis, former: Collection[str] = ()) -> dict[Time
 
 
 def days_with_positions(book: Book, axis: Axis) -> dict[str, DaySet]:
-    """The days on which each portfolio has positions of its own. Portfolios with equal terms share one set."""
+    """The days on which each portfolio has positions or vectors of its own. Equal terms share one set."""
     by_terms: dict[int, DaySet] = {}
     for versions in book.holders.values():
         if id(terms := versions[ALWAYS]) not in by_terms:
             # A portfolio opens and closes in turn.
             turns = [*map(date.fromisoformat, terms["turns"]), date.max]
             by_terms[id(terms)] = union(map(axis.span, turns[::2], turns[1::2]))
-    return {name: by_terms[id(versions[ALWAYS])] for name, versions in book.holders.items()}
+    found = {name: by_terms[id(versions[ALWAYS])] for name, versions in book.holders.items()}
+    return found | {name: days_with_vectors(book, name, axis) | found.get(name, NO_DAYS) for name in book.vectors}
+
+
+def days_with_vectors(book: Book, portfolio: str, axis: Axis) -> DaySet:
+    """From its first vectors on, a portfolio needs them every day, until an empty set ends them."""
+    versions, turns = book.vectors.get(portfolio, {}), list[date]()
+    for day in sorted(versions):
+        if bool(versions[day]["instruments"]) != len(turns) % 2:
+            turns.append(day)
+    return union(map(axis.span, turns[::2], [*turns[1::2], date.max]))

@@ -94,7 +94,9 @@ def check_remaining(loading: Loading) -> None:
     """Refuse a withdrawal that would leave a definition which could not be loaded, such as a bond without its curve."""
     book, changed = loading.book, loading.changed
     names = {*changed.factors, *changed.priced, *changed.instruments, *changed.models, *changed.stresses}
-    names |= {*changed.portfolios, *changed.holders, *changed.reported}.difference(book.portfolio_names())
+    names |= {*changed.portfolios, *changed.holders, *changed.reported, *changed.vectors}.difference(
+        book.portfolio_names()
+    )
     names.update(
         terms[key]
         for (kind, _, _), terms in loading.earlier_terms.items()

@@ -169,7 +169,9 @@ class _Inbox:
         if not refusal.options:
             return options
         with open_store(database_url(self._settings)) as connection:
-            known = loads.read_definitions(connection, loads.last_load(connection), ["portfolio", "holder"])
+            known = loads.read_definitions(
+                connection, loads.last_load(connection), ["portfolio", "holder", "scenario_pnl"]
+            )
         return inbox_rules.from_name(file.name, options, refusal, {name for own in known.values() for name in own})
 
     def _is_repeat(self, file: Refused, source: Source) -> bool:

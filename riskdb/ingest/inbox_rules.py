@@ -20,6 +20,7 @@ _FIELDS = {
     "date": r"\d{4}[-_.]?\d\d[-_.]?\d\d|\d\d?[-_.]?(?:\d\d?|[a-z]{3})[-_.]?\d{4}",
     "portfolio": ".+?",
 }
+_SCENARIO_PNL = re.compile("scenario[-_ ]?pnl", re.IGNORECASE)
 
 
 class Rule(NamedTuple):
@@ -59,7 +60,8 @@ def kind_of(path: Path, name: str, rules: list[Rule]) -> str:
     for rule in rules:
         if rule.pattern.fullmatch(name):
             return rule.kind
-    words = [word.replace("holdings", "positions") for word in re.findall("[a-z]+", name.casefold())]
+    name = re.sub(_SCENARIO_PNL, "scenario_pnl", name)
+    words = [word.replace("holdings", "positions") for word in re.findall("scenario_pnl|[a-z]+", name.casefold())]
     words = [word for word in words if word in KINDS]
     is_named = words and is_readable(path) and (len(set(words)) == 1 or name.casefold().startswith(words[0]))
     return words[0] if is_named else ""
@@ -85,7 +87,9 @@ def from_name(name: str, options: Options, refusal: Refusal, portfolios: Collect
     lacking, day = {option[0] for option in refusal.options}, day_in_name(name)
     if "--date" in lacking and day:
         options = replace(options, date=parse_day(day))
-    rest = re.sub(r"(?i)(?<![a-z])(positions|holdings|pnl|var)(?![a-z])", "", without_day(name)).strip("-_ .")
+    rest = re.sub(
+        r"(?i)(?<![a-z])(positions|holdings|scenario[-_ ]?pnl|pnl|var)(?![a-z])", "", without_day(name)
+    ).strip("-_ .")
     rest = (
         re.sub(r"(?i)([-_ ]+(v\d+|final|new|corrected|fixed|\d{6})| ?\(\d+\))+$", "", rest)
         if rest not in portfolios

@@ -1,4 +1,4 @@
-"""Sums of money in files of P&L, VaR, limits and charges. They must be whole units of the portfolio's currency."""
+"""Sums of money in files of P&L, vectors, VaR, limits and charges: whole units of the portfolio's currency."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from riskdb.book.book import Book
 from riskdb.ingest.reading import cells, titles
+from riskdb.ingest.reading.dates import looks_like_date
 from riskdb.ingest.reading.layout import Shape
 from riskdb.ingest.reading.meanings import OF_DAILY_FIGURES
 from riskdb.ingest.reading.table import Table, filled, flags
@@ -26,6 +27,8 @@ def check_money(table: Table, shape: Shape, columns: Sequence[str], book: Book) 
     """`columns` are the names of those that hold money."""
     found = table.find(shape)
     places = [found[name] for name in columns if name in found]
+    # Of the columns that are named for their scenario, the first few stand for all.
+    places += [at for at, title in enumerate(table.header) if shape.is_bulk and looks_like_date(title)][:3]
     daily = table
     if "measure" in found:
         daily = table.take(np.flatnonzero(~flags(pc.match_substring(table.columns[found["measure"]], "10"))))
@@ -48,15 +51,18 @@ def check_money(table: Table, shape: Shape, columns: Sequence[str], book: Book) 
             raise table.error(
                 -1, f'"{text[:80]}" says that the figures are not of one day. Give daily ones, without those words.'
             )
-    portfolios = cells.coded(table, table.columns[found["portfolio"]], "portfolio", cells.parse_name)
-    used, days = filled(table), None
-    for source, mark, rows in _currencies(table, places, [*table.titles, *remarks], renamed):
-        if days is None:
-            days = (
-                cells.days(table, table.columns[found["date"]], used)
-                if "date" in found
-                else np.full(len(used), np.datetime64(date.max))
-            )
+    if not (stated := list(_currencies(table, places, [*table.titles, *remarks], renamed))):
+        return
+    portfolios, used = (
+        cells.coded(table, table.columns[found["portfolio"]], "portfolio", cells.parse_name),
+        filled(table),
+    )
+    days = (
+        cells.days(table, table.columns[found["date"]], used)
+        if "date" in found
+        else np.full(len(used), np.datetime64(date.max))
+    )
+    for source, mark, rows in stated:
         rows = np.flatnonzero(rows & used)
         for row in rows[np.unique(portfolios.codes[rows], return_index=True)[1]].tolist():
             name = portfolios.values[portfolios.codes[row]]
@@ -83,7 +89,7 @@ def _currencies(
         for text in pc.unique(column.drop_null()).to_pylist() if key_of(title) in _CURRENCY_TITLES else ():
             if text.lower() not in MISSING_MARKS and re.fullmatch(f"[A-Za-z]{{3,4}}|{titles.SIGN}", text):
                 yield f'the column "{title}"', text.upper(), flags(pc.equal(column, text))
-    for at in places:
+    for at in (at for at in places if pa.types.is_string(table.columns[at].type)):
         signs = pc.struct_field(pc.extract_regex(table.columns[at], f"(?P<sign>{titles.SIGN})"), "sign")
         for sign in filter(None, pc.unique(signs).to_pylist()):
             yield "the sign", sign, flags(pc.equal(signs, pa.scalar(sign)))

@@ -12,6 +12,8 @@ from riskdb.market import business_days
 
 DEFAULT = ""
 WEEKDAYS = "weekdays"
+# The days of the loaded vectors of scenario P&L, and of their scenarios.
+VECTORS = "scenario_pnl"
 # How long before the end of its holidays a calendar draws a warning.
 WARNING_DAYS = 60
 
@@ -64,7 +66,7 @@ def calendar_of(
     """
     if name == DEFAULT:
         return Calendar(name, observed[np.is_busday(observed)])
-    if name != WEEKDAYS and len(own := days_of_factor(name)):
+    if name != WEEKDAYS and (len(own := days_of_factor(name)) or name == VECTORS):
         return Calendar(name, own)
     days = np.arange(observed[0], observed[-1] + 1)
     usual = (

@@ -54,12 +54,18 @@ class History:
     def rows(self) -> dict[str, int]:
         return {factor.name: row for row, factor in enumerate(self.factors)}
 
+    def dates_of(self, days: Ints) -> Days:
+        """The dates on which some changes end. There is none into the first day, or before it."""
+        return np.where(days > 0, self.days[np.maximum(days, 0)], np.datetime64("NaT"))
+
     def observed_dates(self, factor: int) -> Days:
         dates: Days = self._dates[self._is_observed[:, factor]]
         return dates
 
     def unobserved(self, days: Ints) -> Flags:
         """Where a factor has no value dated that very day: (days, factors)."""
+        if not len(self._dates):
+            return np.ones((len(days), len(self.factors)), bool)
         places = np.minimum(np.searchsorted(self._dates, self.days[days]), len(self._dates) - 1)
         lacking: Flags = ~self._is_observed[places] | (self._dates[places] != self.days[days])[:, None]
         return lacking

@@ -86,7 +86,7 @@ class Scenarios:
 
     def days_of(self, day: int, of: ScenarioSet) -> Ints:
         """The day on which each of a window's changes ends."""
-        return day - of.step * np.arange(of.window)[::-1]
+        return self._refit_day(day, of.anchor) - of.step * np.arange(of.window)[::-1]
 
     def _refit_day(self, day: int, refit: int) -> int:
         return day - (self._daily.number + day) % refit

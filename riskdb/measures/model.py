@@ -131,6 +131,11 @@ class ScenarioSet:
         return bool((self.covariance and self.covariance.correction) or (self.simulation and self.simulation.tail))
 
     @property
+    def is_as_it_happened(self) -> bool:
+        """Whether each scenario is one past day as it was, so that a P&L for each date is all that the set needs."""
+        return self == ScenarioSet(self.window, anchor=self.anchor)
+
+    @property
     def observed(self) -> "ScenarioSet":
         """The past changes that the set is made from."""
         return replace(self, covariance=None, simulation=None)

@@ -60,6 +60,11 @@ class Comparison:
         }
         return {kind: own for kind, own in dated.items() if own}
 
+    @cached_property
+    def reported(self) -> dict[str, date]:
+        """The first day on which each portfolio's loaded P&L or VaR differs."""
+        return written.reported(self.connection, *self.loads)
+
     def changed(self, kind: str) -> Iterator[tuple[str, date]]:
         """The versions of one kind whose terms differ."""
         for name, day in self.written.get(kind, ()):
@@ -88,4 +93,4 @@ class Comparison:
 
 
 # The kinds whose date is not the first day that they bear on, or that the next run must take in whatever their date.
-_UNDATED = ("holiday", "doubt", "charge", "ruling")
+_UNDATED = ("holiday", "doubt", "charge", "ruling", "scenario_pnl")

@@ -11,6 +11,7 @@ from riskdb.arrays import offsets
 from riskdb.book.day_sets import NO_DAYS, DaySet, union
 from riskdb.book.definitions import ALWAYS
 from riskdb.book.setups import Setup
+from riskdb.book.timeline import days_with_vectors
 from riskdb.outdating.comparison import Comparison
 from riskdb.outdating.market import MarketChanges
 from riskdb.outdating.windows import Windows
@@ -94,6 +95,10 @@ def _held(comparison: Comparison, changes: MarketChanges, since: date) -> Iterat
             return own._replace(currencies=frozenset()) if own.values or own.meanings else None
         stated = {symbols[unit]} if unit >= 0 else set()
         return own._replace(currencies=own.currencies | stated, is_amount=unit == _OWN_CURRENCY)
+
+    # Vectors are in their portfolio's own currency, as an amount of its cash would be.
+    for name in book.vectors if has_rates else ():
+        yield name, Dependence(NO_DAYS, NO_DAYS, is_amount=True), days_with_vectors(book, name, axis)
 
     holders, span = sorted(book.holders), (np.datetime64(since), np.datetime64(min(comparison.last_day, axis.end)))
     sizes = np.array([book.holders.terms(name)["size"] + 1 for name in holders], np.int64)

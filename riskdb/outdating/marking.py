@@ -14,6 +14,7 @@ from riskdb.outdating.comparison import Comparison
 from riskdb.outdating.holdings import outdate_holdings
 from riskdb.outdating.market import find_market_changes
 from riskdb.outdating.progress import PNL, Progress, Track, estimated, read_progress
+from riskdb.outdating.vectors import outdate_vectors
 from riskdb.regulation.regimes import REGIMES
 from riskdb.store.figures import outdated, runs
 from riskdb.store.figures.outdated import Mark
@@ -23,7 +24,7 @@ from riskdb.store.server.database import Connection
 # The kinds of definition that the rules look at, and those that no figure reads or that only follow other inputs.
 # Limits are compared in SQL. A kind that is in neither list outdates every portfolio from its effective date.
 _COMPARED = """factor instrument cash unknown block doubt unadjusted holiday portfolio model ranking stress charge
-    ruling reported position_warning"""
+    ruling reported position_warning scenario_pnl"""
 _UNREAD = (
     "alias split limit priced emptied holder warning revision cross acceptance position_acceptance business_calendar"
 )
@@ -35,9 +36,11 @@ def find_marks(connection: Connection, before: Inputs, after: Inputs) -> list[Ma
     comparison = Comparison(connection, before, after, runs.last_published_day(connection) or date.min)
     changes = find_market_changes(comparison)
     outdate_holdings(comparison, changes)
-    if changes.has_prices or "holiday" in comparison.written or before.calendars != after.calendars:
+    may_move_days = changes.has_prices or comparison.written.keys() & {"holiday", "scenario_pnl"}
+    if may_move_days or before.calendars != after.calendars:
         portfolios.outdate_calendars(comparison)
     portfolios.outdate_positions(comparison)
+    outdate_vectors(comparison)
     portfolios.outdate_setups(comparison)
     portfolios.outdate_stressed(comparison)
     portfolios.outdate_supervised(comparison)

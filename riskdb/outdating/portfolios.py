@@ -164,7 +164,7 @@ def outdate_stressed(comparison: Comparison) -> None:
 
 def outdate_supervised(comparison: Comparison) -> None:
     """Loaded P&L and VaR, charges and rulings change no estimate, only their portfolio's backtests and capital."""
-    for name, day in written.reported(comparison.connection, *comparison.loads).items():
+    for name, day in comparison.reported.items():
         comparison.outdate_backtests(name, day)
     for name, _ in comparison.changed("reported"):
         old, new = ("var" in state.book.reported.terms(name) for state in (comparison.old, comparison.new))

@@ -1,14 +1,16 @@
 """The book and its calendars, as some pinned inputs give them."""
 
 from datetime import date
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
+from riskdb.arrays import Days
 from riskdb.book.day_sets import Axis
 from riskdb.book.timeline import Calendars, Timeline, timelines
+from riskdb.market.calendars import VECTORS
 from riskdb.store.figures.runs import Inputs
-from riskdb.store.inputs import loads
+from riskdb.store.inputs import loads, vectors
 from riskdb.store.inputs.prices import observed_days, stored_days
 from riskdb.store.server.database import Connection
 
@@ -27,13 +29,18 @@ class State:
     def calendars(self) -> Calendars:
         connection, last_load = self.connection, self.inputs.last_load
         stored = stored_days(connection, last_load)
-        own = Axis(stored[0].item(), int((stored[-1] - stored[0]).astype(int)) + 1) if len(stored) else _NO_PRICES
-        axis, emptied = self._axis or own, np.array(list(self.book.emptied.get("", ())), stored.dtype)
-        if not len(observed := np.setdiff1d(stored, emptied)):
+        ends = [*stored[:1].tolist(), *stored[-1:].tolist(), *vectors.stored_span(connection, last_load)]
+        axis = self._axis or (Axis(min(ends), (max(ends) - min(ends)).days + 1) if ends else _NO_PRICES)
+        of_vectors = cache(partial(vectors.scenario_days, connection, self.book.vectors))
+        emptied = np.array(list(self.book.emptied.get("", ())), stored.dtype)
+        # A firm that has only vectors goes by their days.
+        if not len(observed := np.setdiff1d(stored, emptied)) and not len(observed := of_vectors()):
             observed = np.array([axis.origin], stored.dtype)
-        return Calendars(
-            observed, partial(observed_days, connection, last_load), self.book, axis, self.inputs.calendars
-        )
+
+        def days_of(name: str) -> Days:
+            return of_vectors() if name == VECTORS else observed_days(connection, last_load, name)
+
+        return Calendars(observed, days_of, self.book, axis, self.inputs.calendars)
 
     @cached_property
     def timelines(self) -> dict[str, Timeline]:

@@ -36,7 +36,9 @@ def _tail_ratio(x: float) -> float:
     above = 6.37396220353165 + x * 0.700383064443688 + square * 0.0352624965998911
     above = 220.206867912376 + x * 221.213596169931 + square * (112.079291497871 + x * 33.912866078383 + square * above)
     below = 86.7807322029461 + x * 16.064177579207 + square * (1.75566716318264 + x * 0.0883883476483184)
-    below = 440.413735824752 + x * 793.826512519948 + square * (637.333633378831 + x * 296.564248779674 + square * below)
+    below = (
+        440.413735824752 + x * 793.826512519948 + square * (637.333633378831 + x * 296.564248779674 + square * below)
+    )
     return above / below
 
 
@@ -67,7 +69,9 @@ def _normal(gain: float, width: float) -> float:
 
 
 @kernel
-def closed_forms(spots: Floats, logs: Floats, exponents: Floats, discounts: Floats, levels: Floats, terms: Terms) -> Floats:
+def closed_forms(
+    spots: Floats, logs: Floats, exponents: Floats, discounts: Floats, levels: Floats, terms: Terms
+) -> Floats:
     """The options' values: (options, 1 + scenarios).
 
     With no volatility left, or a lognormal price at or below zero, an option is worth its forward payoff."""
@@ -109,7 +113,14 @@ def digitals(spots: Floats, logs: Floats, exponents: Floats, discounts: Floats, 
 
 @kernel
 def knock_outs(
-    spots: Floats, logs: Floats, exponents: Floats, discounts: Floats, levels: Floats, terms: Terms, barriers: Floats, sides: Floats
+    spots: Floats,
+    logs: Floats,
+    exponents: Floats,
+    discounts: Floats,
+    levels: Floats,
+    terms: Terms,
+    barriers: Floats,
+    sides: Floats,
 ) -> Floats:
     """Reiner and Rubinstein's values of options that end at a barrier, with no rebate.
 
@@ -122,7 +133,12 @@ def knock_outs(
     for i in range(len(places)):
         strike, sign, side, root, out = strikes[i], signs[i], sides[i], roots[i] / 100, values[i]
         spot, log, vol, level = spots[places[i]], logs[places[i]], levels[vols[i]], math.log(barriers[i])
-        rate, carry, paid, earned = exponents[funding[i]], exponents[income[i]], discounts[funding[i]], discounts[income[i]]
+        rate, carry, paid, earned = (
+            exponents[funding[i]],
+            exponents[income[i]],
+            discounts[funding[i]],
+            discounts[income[i]],
+        )
         for s in range(len(out)):
             widths[s], gaps[s] = 1e-8 if vol[s] * root < 1e-8 else vol[s] * root, level - log[s]
             shifts[s] = (rate[s] - carry[s]) / widths[s] + widths[s] / 2

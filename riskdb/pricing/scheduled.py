@@ -98,7 +98,9 @@ class Scheduled(WithLegs):
         calendar = self.calendar or (index.calendar if index else None)
         roll = self.roll or ("unadjusted" if not calendar else "modified_following" if adjusts_periods else "following")
         lag = self.usual_lag(index) if self.payment_lag is None else self.payment_lag
-        rules = _shared_rules(months_of(frequency), day_count, calendar or WEEKDAYS, roll, adjusts_periods, lag, self.stub)
+        rules = _shared_rules(
+            months_of(frequency), day_count, calendar or WEEKDAYS, roll, adjusts_periods, lag, self.stub
+        )
         return Schedule(rules, self.start, self.maturity, self._keeps_to_month_end(adjusts_periods), self.first_coupon)
 
     def usual_lag(self, index: RateIndex | None) -> int:

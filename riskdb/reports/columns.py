@@ -25,17 +25,18 @@ _TITLES = {
     "word": {
         "currency": "Currency", "basis": "P&L", "kind": "Kind", "regime": "Regime", "category": "Category",
         "origin": "Origin", "finding": "Finding", "who": "By", "code_version": "Code", "role": "Role",
-        "period": "Period", "figure": "Figure", "subject": "Of", "term": "Term", "checksum": "SHA-256",
+        "type": "Type", "period": "Period", "figure": "Figure", "subject": "Of", "term": "Term", "checksum": "SHA-256",
     },
     "state": {"zone": "Zone", "status": "Status", "severity": "Severity", "verdict": "Verdict", "remark": "Note"},
     "text": {
         "reason": "Reason", "message": "Message", "summary": "What riskdb found", "explanation": "Explanation",
         "source": "Source", "meaning": "Meaning", "definition": "Definition", "note": "Note", "cause": "Cause",
-        "old_term": "Before", "new_term": "After",
+        "terms": "Terms", "old_term": "Before", "new_term": "After",
     },
     "date": {
         "as_of": "As of", "date": "Date", "exception_date": "Date", "scenario_date": "Day", "first_day": "From",
         "last_day": "To", "through": "Through", "effective_from": "From", "effective_to": "To",
+        "maturity": "Maturity", "first_scenario": "First scenario", "last_scenario": "Last scenario",
     },
     "time": {"started_at": "Started", "loaded_at": "Loaded", "recorded_at": "Recorded"},
     "money": {
@@ -46,7 +47,8 @@ _TITLES = {
     "id": {"run_id": "Run", "load_id": "Load", "rank": "Rank"},
     "count": {
         "exceptions": "Exceptions", "days": "Days", "in_quarter": "In the quarter", "hypothetical": "Hypothetical",
-        "actual": "Actual", "counted": "Counted", "unexplained": "Unexplained",
+        "actual": "Actual", "counted": "Counted", "unexplained": "Unexplained", "instruments": "Vectors",
+        "scenarios": "Scenarios", "incomplete_scenarios": "Incomplete",
     },
     "number": {
         "multiplier": "Multiplier", "seconds": "Seconds", "times": "Times VaR", "sigmas": "Times volatility",

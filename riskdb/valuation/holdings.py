@@ -1,13 +1,15 @@
 """The sparse matrix of what a batch's portfolios hold on a day."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 
-from riskdb.arrays import Flags, Floats, Ints, offsets, ranges
+from riskdb.arrays import Flags, Floats, Ints, as_date, offsets, ranges
 from riskdb.book.hierarchy import Members
 from riskdb.valuation.snapshots import Cautions, Snapshots
+from riskdb.valuation.vectors import Source, Supplied
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,8 @@ class Holdings:
     Portfolio i has the holdings bounds[i]:bounds[i + 1], in the order of the instruments' names.
 
     A column is an instrument valued in a currency. A holding's size is a quantity where its basis is -1, and otherwise
-    an amount, which the unit value in column `basis` turns into a quantity.
+    an amount, which the unit value in column `basis` turns into a quantity. `supplied` has the portfolios' vectors of
+    scenario P&L, if any has some.
     """
 
     bounds: Ints
@@ -26,6 +29,7 @@ class Holdings:
     basis: Ints
     column_instruments: Ints
     column_currencies: Ints
+    supplied: Supplied | None = None
 
     def columns_of(self, rows: Ints) -> Ints:
         taken = ranges(self.bounds[rows], self.bounds[rows + 1] - self.bounds[rows])
@@ -37,11 +41,10 @@ class Holdings:
         lengths, used = self.bounds[rows + 1] - self.bounds[rows], self.columns_of(rows)
         taken = ranges(self.bounds[rows], lengths)
         basis = np.where(self.basis[taken] < 0, -1, np.searchsorted(used, self.basis[taken]))
-        columns, of_columns = (
-            np.searchsorted(used, self.columns[taken]),
-            (self.column_instruments, self.column_currencies),
+        of_columns = self.column_instruments[used], self.column_currencies[used]
+        return Holdings(
+            offsets(lengths), np.searchsorted(used, self.columns[taken]), self.sizes[taken], basis, *of_columns
         )
-        return Holdings(offsets(lengths), columns, self.sizes[taken], basis, *(part[used] for part in of_columns))
 
 
 class Positions:
@@ -68,6 +71,8 @@ class Positions:
         self._latest: tuple[int, Holdings] | None = None
         self._dates = np.sort(snapshots.dates)
         self.cautions = Cautions()
+        # Gives the vectors of a day, by their holder's number.
+        self.vectors_on: Callable[[date], Mapping[int, Source]] = lambda day: {}
         self._splits: list[tuple[np.datetime64, float, Ints]] = []
 
     def split(self, day: np.datetime64, ratio: float, instruments: Sequence[int]) -> None:
@@ -84,17 +89,33 @@ class Positions:
         begun = int(self._dates.searchsorted(day, side="right"))
         if self._latest is None or self._latest[0] != begun:
             self._latest = begun, self._build(day, self._members, self._row_currencies)
-        return self._latest[1]
+        return self._with_vectors(self._latest[1], day, self._members, self._row_currencies)
 
     def of_parts(self, day: np.datetime64, row: int, bounds: Ints, numbers: Ints) -> Holdings:
         """Groups of the batch's holders, as in Members, each in the currency of the portfolio in `row`."""
         members = replace(self._members, bounds=bounds, numbers=numbers)
-        return self._build(day, members, np.full(len(bounds) - 1, self._row_currencies[row]))
+        currencies = np.full(len(bounds) - 1, self._row_currencies[row])
+        return self._with_vectors(self._build(day, members, currencies), day, members, currencies)
+
+    def holding_any(self, day: np.datetime64) -> Flags:
+        """Whether each of the batch's holders has positions of its own."""
+        numbers = np.arange(len(self._members.holders))
+        current, has_begun = self._current(day, replace(self._members, numbers=numbers))
+        return has_begun & (np.append(np.diff(self._snapshots.bounds), 0)[current] > 0)
+
+    def _with_vectors(self, holdings: Holdings, day: np.datetime64, members: Members, currencies: Ints) -> Holdings:
+        if not (of_holders := self.vectors_on(as_date(day))):
+            return holdings
+        places, sources = np.flatnonzero(np.isin(members.numbers, list(of_holders))), dict[int, list[Source]]()
+        for row, number in zip(members.bounds.searchsorted(places, "right") - 1, members.numbers[places], strict=True):
+            sources.setdefault(int(row), []).append(of_holders[number])
+        names = [self.currencies[number] for number in currencies.tolist()]
+        return replace(holdings, supplied=Supplied(as_date(day), sources, names))
 
     def resting_on(self, day: np.datetime64, marked: Flags) -> dict[int, int]:
         """The portfolios whose holdings on `day` include one of the `marked` snapshots, each with the first such."""
         current, has_begun = self._current(day, self._members)
-        places = np.flatnonzero(has_begun & marked[current])[::-1]
+        places = np.flatnonzero(has_begun & np.append(marked, False)[current])[::-1]
         rows = np.searchsorted(self._members.bounds, places, side="right") - 1
         return dict(zip(rows.tolist(), current[places].tolist(), strict=True))
 
@@ -106,6 +127,7 @@ class Positions:
 
     def _build(self, day: np.datetime64, members: Members, row_currencies: Ints) -> Holdings:
         snapshots, (current, has_begun) = self._snapshots, self._current(day, members)
+        current = np.where(has_begun, current, -1)
         starts = snapshots.bounds[current]
         lengths = np.where(has_begun, snapshots.bounds[current + 1] - starts, 0)
         taken = ranges(starts, lengths)

@@ -1,6 +1,7 @@
 """Today's holdings under the changes of a past period."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -30,7 +31,8 @@ class PastPeriod:
     ) -> None:
         self.shape = len(rows), count
         self._revaluation, self._rows, self._history, self._last = revaluation, rows, history, last
-        self._needs = count + span - 1
+        self._needs, self._span = count + span - 1, span
+        self._dates = history.dates_of(np.arange(last + 1 - count, last + 1))
         past = history.changes[:, max(last + 1 - self._needs, 0) : last + 1]
         past = np.pad(past, ((0, 0), (self._needs - past.shape[1], 0)), constant_values=np.nan)
         self._changes = Series(history.factors, past, past).over(span, 1, 0, False).changes[:, span - 1 :]
@@ -43,7 +45,13 @@ class PastPeriod:
             ends: Days = np.array([one.last_day for one in revaluation.pricing.instruments], "datetime64[D]")
             ends_sooner = (ends <= limit)[priced.holdings.column_instruments, None]
             priced = replace(priced, moves=np.where(ends_sooner, 0, priced.moves))
-        return priced.revalue(self._rows)
+        values, pnl = priced.revalue(self._rows)
+        if (supplied := revaluation.holdings.supplied) and self._span == 1 and moved is True:
+            supplied.add(self._rows, self._dates, revaluation.pricing.converter(priced), values, pnl)
+        elif supplied:
+            has_vectors = np.isin(self._rows, list(supplied.sources))
+            values[has_vectors] = pnl[has_vectors] = np.nan
+        return values, pnl
 
     def fault(self, portfolio: int, moved: Flags | bool = True) -> str:
         today, day = self._revaluation.market.history, self._revaluation.day
@@ -57,7 +65,15 @@ class PastPeriod:
                 return f"the calendar has no {self._needs + 1} days through {last_day}. Load more."
             return self._history.fault(factor, self._last, self._needs)
 
-        return self._revaluation.pricing.fault(self._priced(moved), self._rows[portfolio], of_factor)
+        pricing, priced, row = self._revaluation.pricing, self._priced(moved), int(self._rows[portfolio])
+        if (supplied := pricing.holdings.supplied) and row in supplied.sources:
+            if self._span > 1:
+                return f"{supplied.refusal(row, f'a scenario of {self._span} days')} Choose another regime for it."
+            if reason := supplied.fault(
+                row, self._dates, "the period", partial(pricing.fault_of_pair, priced, of_factor)
+            ):
+                return reason
+        return pricing.fault(priced, row, of_factor)
 
     def _priced(self, moved: Flags | bool) -> Priced:
         today, day = self._revaluation.market.history, self._revaluation.day

@@ -1,11 +1,12 @@
 """One day's holdings under any set of scenarios."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from riskdb.arrays import Flags, Floats, Ints, groups
+from riskdb.arrays import Days, Flags, Floats, Ints, groups
 from riskdb.market.history import History
 from riskdb.market.scenarios import Drawn, Scenarios
 from riskdb.measures.forecast import Sample
@@ -26,7 +27,7 @@ class Market(NamedTuple):
 
 
 class Revaluation:
-    """Scenario P&L by full revaluation. Each instrument is priced once for each set, however many portfolios ask."""
+    """Scenario P&L by full revaluation, with any supplied vectors. Each instrument is priced once for each set."""
 
     def __init__(self, market: Market, holdings: Holdings, day: int) -> None:
         self.market = market
@@ -58,6 +59,9 @@ class Revaluation:
             self._notes[main.needs] = self.pricing.notes(self.market.scenarios.usable(self.day, main.needs))
         if (notes := self._notes[main.needs]) is not None:
             sample = sample._replace(notes=sample.notes | notes[rows])
+        if supplied := self.holdings.supplied:
+            lacks = [row in supplied.sources and supplied.lacks_market_value(row) for row in rows.tolist()]
+            sample = sample._replace(notes=sample.notes | np.array(lacks, bool) * Note.NO_MARKET_VALUE.value)
         samples = {main: sample}
 
         def source(of: ScenarioSet) -> Sample:
@@ -80,10 +84,17 @@ class Revaluation:
 
     def fault(self, row: int, scenarios: ScenarioSet, needs: int) -> str:
         """Why a portfolio cannot be valued under these scenarios."""
-        priced = self.trial(needs)
+        priced, of_factor = self.trial(needs), partial(self.market.history.fault, last=self.day, changes=needs)
+        if supplied := self.holdings.supplied:
+            of_pair = partial(self.pricing.fault_of_pair, priced, of_factor)
+            if reason := supplied.fault(row, self.scenario_dates(scenarios), "the window", of_pair):
+                return reason
         if scenarios in self._priced and not np.isnan(priced.revalue(np.array([row]))[0].item()):
             priced = self._priced[scenarios][0]
-        return self.pricing.fault(priced, row, lambda factor: self.market.history.fault(factor, self.day, needs))
+        return self.pricing.fault(priced, row, of_factor)
+
+    def scenario_dates(self, of: ScenarioSet) -> Days:
+        return self.market.history.dates_of(self.market.scenarios.days_of(self.day, of))
 
     def trial(self, needs: int) -> Priced:
         """Today's values, with the factors that have `needs` changes."""
@@ -97,8 +108,14 @@ class Revaluation:
         return self.pricing.price(np.stack([today, np.where(marks, np.nan, today)], axis=1))
 
     def _sample(self, rows: Ints, of: ScenarioSet) -> tuple[Floats, Sample]:
-        if of.is_joint:
-            return self._joint_sample(rows, of)
+        values, sample = self._joint_sample(rows, of) if of.is_joint else self._shared_sample(rows, of)
+        if (supplied := self.holdings.supplied) and of.is_as_it_happened:
+            supplied.add(rows, self.scenario_dates(of), self.pricing.converter(self._priced[of][0]), values, sample.pnl)
+        elif supplied:
+            values[np.isin(rows, list(supplied.sources))] = np.nan
+        return values, sample
+
+    def _shared_sample(self, rows: Ints, of: ScenarioSet) -> tuple[Floats, Sample]:
         if (known := self._priced.get(of)) is None:
             changes, usable, notes, weights = self.market.scenarios.draw(self.day, of)
             if of.least:

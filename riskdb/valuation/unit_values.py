@@ -1,7 +1,7 @@
 """Pricing what is held in full under scenarios, and saying why a portfolio cannot be."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from riskdb.pricing.instrument import Instrument
 from riskdb.pricing.quotes import Quotes, ReferenceData, Today
 from riskdb.valuation.holdings import Holdings
 from riskdb.valuation.portfolio_pnl import Priced
+from riskdb.valuation.vectors import Converter
 
 
 class Valuation:
@@ -193,12 +194,22 @@ class Pricing:
             if lacking[self._tenors[curve]].all():
                 return f'no tenor of the curve "{curve}" is usable; {of_factor(self._tenors[curve][0])}'
         for source, target in filter(None, [instrument.pair, self._pairs[self._pair_of[column]]]):
-            if self._crosses.route(source, target, self._crosses.among(~lacking)) is None:
-                for factor, _ in self._crosses.route(source, target) or ():
-                    if lacking[factor]:
-                        return of_factor(factor)
-                return f"no exchange rates link {source} to {target}. Load a factor such as {source}{target}."
+            if reason := self.fault_of_pair(priced, of_factor, source, target):
+                return reason
         return self._own_cause(self.quotes(priced.levels), instrument, of_factor)
+
+    def converter(self, priced: Priced) -> Converter:
+        return cache(lambda source, target: self._crosses.rates([(source, target)], priced.levels)[0])
+
+    def fault_of_pair(self, priced: Priced, of_factor: Callable[[int], str], source: str, target: str) -> str | None:
+        """Why one currency cannot be converted into another, if it cannot."""
+        lacking = np.isnan(priced.levels[:, 0])
+        if self._crosses.route(source, target, self._crosses.among(~lacking)) is not None:
+            return None
+        for factor, _ in self._crosses.route(source, target) or ():
+            if lacking[factor]:
+                return of_factor(factor)
+        return f"no exchange rates link {source} to {target}. Load a factor such as {source}{target}."
 
     def _own_cause(self, quotes: Quotes, instrument: Instrument, of_factor: Callable[[int], str]) -> str:
         """Why an instrument has no value although its factors have levels, and each of its curves has some."""

@@ -42,6 +42,8 @@ INPUTS = [
     "limits",
     "charges",
     "rulings",
+    "scenario_pnl",
+    "scenario_pnl_sets",
 ]
 # The story of a database, which a new one does not share.
 HISTORY = [

@@ -38,7 +38,11 @@ def start(day):
 
 def zero_curve(day, rates, sets_day=True):
     """`rates` are by tenor, shortest first, and flat beyond both ends."""
-    dates = [start(day) if sets_day else on(day), *(on(day) + ql.Period(tenor) for tenor in rates), on(day) + ql.Period("150Y")]
+    dates = [
+        start(day) if sets_day else on(day),
+        *(on(day) + ql.Period(tenor) for tenor in rates),
+        on(day) + ql.Period("150Y"),
+    ]
     values = [rate / 100 for rate in rates.values()]
     return ql.YieldTermStructureHandle(ql.ZeroCurve(dates, [values[0], *values, values[-1]], YEAR))
 

@@ -57,7 +57,10 @@ def notionals(random, terms, *schedules):
 
 
 def floating(world, name, amounts, dates, margin=0.0, lag=0, curve=None):
-    index, shared = world.index(name, curve), {"spreads": [margin / 100], "paymentCalendar": dates.calendar(), "paymentLag": lag}
+    index, shared = (
+        world.index(name, curve),
+        {"spreads": [margin / 100], "paymentCalendar": dates.calendar(), "paymentLag": lag},
+    )
     if name.startswith("EURIBOR"):
         return ql.IborLeg(amounts, dates, index, index.dayCounter(), withIndexedCoupons=True, **shared)
     return ql.OvernightLeg(amounts, dates, index, index.dayCounter(), telescopicValueDates=True, **shared)
@@ -74,16 +77,27 @@ def spreaded(world, curve):
 
 
 def _swap(random, world, name, curve, forecast, years=25):
-    is_overnight, days, day_count = not name.startswith("EURIBOR"), CALENDARS[INDICES[name][2]], pick(random, DAY_COUNTS)
+    is_overnight, days, day_count = (
+        not name.startswith("EURIBOR"),
+        CALENDARS[INDICES[name][2]],
+        pick(random, DAY_COUNTS),
+    )
     terms = {"type": "swap", "index": name, "curve": curve, "forecast_curve": forecast, **life(random, world, years)}
     terms |= {"coupon": random.uniform(0, 5), "frequency": pick(random, [1, 2]), "day_count": day_count}
     terms |= {"margin": pick(random, [0, 0.25]), "roll": pick(random, ROLLS)}
     terms["stub"] = pick(random, ["short_first", "short_first", "long_first", "short_last", "long_last"])
     frequencies = terms["frequency"], terms["frequency"] if is_overnight else 12 // int(name[-2])
-    dates, lag = [schedule(terms, own, days, ROLLS[terms["roll"]]) for own in frequencies], {"SOFR": 2, "ESTR": 1}.get(name, 0)
+    dates, lag = (
+        [schedule(terms, own, days, ROLLS[terms["roll"]]) for own in frequencies],
+        {"SOFR": 2, "ESTR": 1}.get(name, 0),
+    )
     amounts = notionals(random, terms, *dates)
-    fixed = ql.FixedRateLeg(dates[0], DAY_COUNTS[day_count], amounts[0], [terms["coupon"] / 100], paymentCalendar=days, paymentLag=lag)
-    return terms, swap_of(world, curve, floating(world, name, amounts[1], dates[1], terms["margin"], lag, forecast), fixed).NPV
+    fixed = ql.FixedRateLeg(
+        dates[0], DAY_COUNTS[day_count], amounts[0], [terms["coupon"] / 100], paymentCalendar=days, paymentLag=lag
+    )
+    return terms, swap_of(
+        world, curve, floating(world, name, amounts[1], dates[1], terms["margin"], lag, forecast), fixed
+    ).NPV
 
 
 def overnight_swap(random, world):
@@ -130,7 +144,9 @@ def cross_currency_swap(random, world):
 
 def fra(random, world):
     index, coupon = world.index("EURIBOR6M"), random.uniform(0, 4)
-    start = CALENDARS["TARGET"].advance(world.today, int(pick(random, [1, 2, random.integers(3, 500), random.integers(3, 500)])), ql.Days)
+    start = CALENDARS["TARGET"].advance(
+        world.today, int(pick(random, [1, 2, random.integers(3, 500), random.integers(3, 500)])), ql.Days
+    )
     terms = {"type": "fra", "index": "EURIBOR6M", "curve": "EUR", "forecast_curve": "EUR6M", "coupon": coupon}
     terms |= {"start": start.to_date(), "maturity": index.maturityDate(start).to_date()}
     return terms, ql.ForwardRateAgreement(index, start, ql.Position.Long, coupon / 100, 1, world.curves["EUR"]).NPV
@@ -147,7 +163,11 @@ def rate_future(random, world):
 def _bond(random, world):
     name, day_count = pick(random, CALENDARS), pick(random, [*DAY_COUNTS, "ACT/ACT ICMA"])
     terms = {"type": "bond", "curve": "USD", "spread": "S", "calendar": name, "day_count": day_count}
-    terms |= {"coupon": random.uniform(0, 8), "frequency": pick(random, [1, 2, 2, 4]), **life(random, world, 30, latest=-31)}
+    terms |= {
+        "coupon": random.uniform(0, 8),
+        "frequency": pick(random, [1, 2, 2, 4]),
+        **life(random, world, 30, latest=-31),
+    }
     terms["settlement_days"] = pick(random, [1, 2])
     ends, period = (on(terms["start"]), on(terms["maturity"])), ql.Period(12 // terms["frequency"], ql.Months)
     rules = period, ANY_DAY, ql.Unadjusted, ql.Unadjusted, ql.DateGeneration.Backward, terms["end_of_month"]
@@ -190,7 +210,14 @@ def bill(random, world):
 def floating_note(random, world):
     name = pick(random, ["EURIBOR3M", "SOFR"])
     forecast, curve, days = INDICES[name]
-    terms = {"type": "floating_note", "index": name, "curve": curve, "forecast_curve": forecast, "spread": "S", "margin": 0.8}
+    terms = {
+        "type": "floating_note",
+        "index": name,
+        "curve": curve,
+        "forecast_curve": forecast,
+        "spread": "S",
+        "margin": 0.8,
+    }
     terms |= life(random, world, 10, latest=-31)
     dates = schedule(terms, 4, CALENDARS[days], ql.ModifiedFollowing)
     priced = ql.Bond(0, CALENDARS[days], ql.Date(), floating(world, name, *notionals(random, terms, dates), dates, 0.8))
@@ -208,8 +235,19 @@ def inflation_bond(random, world):
 
 
 def cap(random, world):
-    name, kind, strike = pick(random, ["EURIBOR3M", "EURIBOR6M"]), pick(random, ["cap", "floor"]), random.uniform(-0.5, 4)
-    terms = {"type": kind, "index": name, "curve": "EUR", "forecast_curve": INDICES[name][0], "strike": strike, "vol": "N"}
+    name, kind, strike = (
+        pick(random, ["EURIBOR3M", "EURIBOR6M"]),
+        pick(random, ["cap", "floor"]),
+        random.uniform(-0.5, 4),
+    )
+    terms = {
+        "type": kind,
+        "index": name,
+        "curve": "EUR",
+        "forecast_curve": INDICES[name][0],
+        "strike": strike,
+        "vol": "N",
+    }
     terms |= life(random, world, 10)
     dates = schedule(terms, 12 // int(name[-2]), CALENDARS["TARGET"], ql.ModifiedFollowing)
     leg = floating(world, name, *notionals(random, terms, dates), dates)
@@ -223,11 +261,16 @@ def swaption(random, world):
     expiry = days.advance(world.today, int(random.integers(1, 1500)), ql.Days)
     start = days.advance(expiry, 2, ql.Days)
     terms = {"type": "swaption", "right": right, "coupon": coupon, "frequency": 1, "exercise_date": expiry.to_date()}
-    terms |= {"start": start.to_date(), "maturity": (start + ql.Period(int(random.integers(1, 21)), ql.Years)).to_date()}
+    terms |= {
+        "start": start.to_date(),
+        "maturity": (start + ql.Period(int(random.integers(1, 21)), ql.Years)).to_date(),
+    }
     terms |= {"index": "EURIBOR6M", "curve": "EUR", "forecast_curve": "EUR6M", "vol": "N", "end_of_month": False}
     fixed, floats = (schedule(terms, own, days, ql.ModifiedFollowing) for own in (1, 2))
     side, index = ql.Swap.Payer if right == "payer" else ql.Swap.Receiver, world.index("EURIBOR6M")
-    swap = ql.VanillaSwap(side, 1, fixed, coupon / 100, DAY_COUNTS["30/360"], floats, index, 0, ql.Actual360(), withIndexedCoupons=True)
+    swap = ql.VanillaSwap(
+        side, 1, fixed, coupon / 100, DAY_COUNTS["30/360"], floats, index, 0, ql.Actual360(), withIndexedCoupons=True
+    )
     priced = ql.Swaption(swap, ql.EuropeanExercise(expiry))
     priced.setPricingEngine(ql.BachelierSwaptionEngine(world.curves["EUR"], world.quote("N")))
     return terms, priced.NPV
@@ -235,7 +278,9 @@ def swaption(random, world):
 
 def cds(random, world):
     """QuantLib's model of it needs a flat or log-linear discount curve, so the rate here is flat."""
-    maturity = ql.cdsMaturity(world.today, ql.Period(3 * int(random.integers(2, 41)), ql.Months), ql.DateGeneration.CDS2015)
+    maturity = ql.cdsMaturity(
+        world.today, ql.Period(3 * int(random.integers(2, 41)), ql.Months), ql.DateGeneration.CDS2015
+    )
     rules = ql.Period("3M"), ql.WeekendsOnly(), ql.Following, ql.Unadjusted, ql.DateGeneration.CDS2015, False
     coupon, dates = pick(random, [1.0, 5.0]), ql.Schedule(world.today, maturity, *rules)
     accrual = True, True, world.today + 1, None, ql.Actual360(True), False
@@ -248,7 +293,9 @@ def cds(random, world):
 def fx_forward(random, world):
     maturity, strike = world.day + timedelta(int(random.integers(1, 730))), random.uniform(1, 1.3)
     priced = ql.FxForward(1, ql.EURCurrency(), strike, ql.USDCurrency(), on(maturity), False, 0)
-    priced.setPricingEngine(ql.DiscountingFxForwardEngine(world.curves["EUR"], world.curves["USD"], world.quote("EURUSD")))
+    priced.setPricingEngine(
+        ql.DiscountingFxForwardEngine(world.curves["EUR"], world.curves["USD"], world.quote("EURUSD"))
+    )
     terms = {"type": "fx_forward", "factor": "EURUSD", "curve": "USD", "foreign_curve": "EUR", "strike": strike}
     return terms | {"maturity": maturity}, lambda: priced.npvTargetCurrency()
 
@@ -272,7 +319,9 @@ def european_option(random, world):
 
 def digital_option(random, world):
     terms, side, _, process = _option(random, world, "digital_option")
-    priced = ql.VanillaOption(ql.CashOrNothingPayoff(side, terms["strike"], 1), ql.EuropeanExercise(on(terms["maturity"])))
+    priced = ql.VanillaOption(
+        ql.CashOrNothingPayoff(side, terms["strike"], 1), ql.EuropeanExercise(on(terms["maturity"]))
+    )
     priced.setPricingEngine(ql.AnalyticEuropeanEngine(process))
     return terms, priced.NPV
 
@@ -300,12 +349,15 @@ def option_with_dividends(random, world, steps=1500):
     end, first = on(terms["maturity"]), world.today + int(random.integers(1, 25))
     days, amount = [day for more in range(8) if (day := first + 91 * more) < end], round(random.uniform(0.3, 2), 2)
     priced = ql.VanillaOption(payoff, ql.AmericanExercise(world.today, end))
-    priced.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, ql.DividendVector(days, [amount] * len(days)), steps, steps // 2))
+    priced.setPricingEngine(
+        ql.FdBlackScholesVanillaEngine(process, ql.DividendVector(days, [amount] * len(days)), steps, steps // 2)
+    )
     listed = "; ".join(f"{day.to_date()}: {amount}" for day in days)
     return terms | {"exercise": "american", "cash_dividends": listed}, priced.NPV
 
 
 CLOSED_FORMS = [
     overnight_swap, term_swap, swap_on_par_rates, basis_swap, cross_currency_swap, fra, rate_future, bond, quoted_bond,
-    bill, floating_note, inflation_bond, cap, swaption, cds, fx_forward, european_option, digital_option, barrier_option,
+    bill, floating_note, inflation_bond, cap, swaption, cds, fx_forward, european_option,
+    digital_option, barrier_option,
 ]  # fmt: skip

@@ -29,11 +29,27 @@ CURVES = {
 INDICES = {"SOFR": ("USD", "USD", "USGS"), "ESTR": ("EUR", "EUR", "TARGET")}
 INDICES |= {"EURIBOR3M": ("EUR3M", "EUR", "TARGET"), "EURIBOR6M": ("EUR6M", "EUR", "TARGET")}
 # Each other factor's level and daily move.
-SINGLES = {"X": (100, 1.5), "EURUSD": (1.15, 0.007), "V": (25, 1), "N": (0.8, 0.02), "S": (1, 0.03), "FLAT 1Y": (3, 0.05)}
-FACTORS = {f"{curve} {tenor}": {"curve": curve, "tenor": tenor, **terms} for curve, (_, terms) in CURVES.items() for tenor in TENORS}
+SINGLES = {
+    "X": (100, 1.5),
+    "EURUSD": (1.15, 0.007),
+    "V": (25, 1),
+    "N": (0.8, 0.02),
+    "S": (1, 0.03),
+    "FLAT 1Y": (3, 0.05),
+}
+FACTORS = {
+    f"{curve} {tenor}": {"curve": curve, "tenor": tenor, **terms}
+    for curve, (_, terms) in CURVES.items()
+    for tenor in TENORS
+}
 del FACTORS["IRS 1M"], FACTORS["IRS 3M"], FACTORS["IRS 6M"]
 FACTORS |= {f"CREDIT {tenor}": {"curve": "CREDIT", "tenor": tenor, "kind": "spread"} for tenor in CREDIT_TENORS}
-FACTORS |= {"FLAT 1Y": {"curve": "FLAT", "tenor": "1Y"}, "V": {"kind": "vol"}, "N": {"kind": "vol"}, "S": {"kind": "spread"}}
+FACTORS |= {
+    "FLAT 1Y": {"curve": "FLAT", "tenor": "1Y"},
+    "V": {"kind": "vol"},
+    "N": {"kind": "vol"},
+    "S": {"kind": "spread"},
+}
 
 
 def random_levels(random, scenarios):
@@ -46,7 +62,10 @@ def random_levels(random, scenarios):
     shift = random.uniform(-2.5, 2)
     for curve, (level, _) in CURVES.items():
         together, shape = moves(0.05), random.normal(0, 0.06, len(TENORS)).cumsum()
-        levels |= {f"{curve} {tenor}": level + shift + own + together + moves(0.01) for tenor, own in zip(TENORS, shape, strict=True)}
+        levels |= {
+            f"{curve} {tenor}": level + shift + own + together + moves(0.01)
+            for tenor, own in zip(TENORS, shape, strict=True)
+        }
     together = moves(0.04)
     return levels | {f"CREDIT {tenor}": 1 + at / 5 + together + moves(0.01) for at, tenor in enumerate(CREDIT_TENORS)}
 
@@ -57,7 +76,9 @@ def random_fixings(random, day):
     for name, (_, _, calendar) in INDICES.items():
         days = CALENDARS[calendar].businessDayList(on(day) - 1100, on(day) - 1)
         fixings[name] = {one.to_date(): random.uniform(-0.5, 5) for one in days}
-    months = {(day - timedelta(30 * back)).replace(day=1) for back in range(7)} | {(day - timedelta(28 * back)).replace(day=1) for back in range(7)}
+    months = {(day - timedelta(30 * back)).replace(day=1) for back in range(7)} | {
+        (day - timedelta(28 * back)).replace(day=1) for back in range(7)
+    }
     return fixings | {"CPI": {month: random.uniform(300, 310) for month in sorted(months)}}
 
 
@@ -112,7 +133,9 @@ class World:
     def _from_spreads(self):
         terms = 0, ql.WeekendsOnly(), ql.Quarterly, ql.Following, ql.DateGeneration.CDS2015, ql.Actual360(), 0.4
         rest = self.curves["FLAT"], True, True, ql.Date(), ql.Actual360(True), True, ql.CreditDefaultSwap.ISDA
-        helpers = [ql.SpreadCdsHelper(self.quote(f"CREDIT {own}"), ql.Period(own), *terms, *rest) for own in CREDIT_TENORS]
+        helpers = [
+            ql.SpreadCdsHelper(self.quote(f"CREDIT {own}"), ql.Period(own), *terms, *rest) for own in CREDIT_TENORS
+        ]
         curve = ql.PiecewiseFlatHazardRate(self.today, helpers, YEAR, ql.IterativeBootstrap(1e-14))
         curve.enableExtrapolation()
         return ql.DefaultProbabilityTermStructureHandle(curve)
@@ -126,9 +149,14 @@ class World:
 
     def pricer(self, trades):
         """Returns a function that prepares these terms for the day and prices them: (trades, 1 + scenarios)."""
-        stored = {str(at): {key: str(own) if isinstance(own, date) else own for key, own in terms.items()} for at, terms in enumerate(trades)}
+        stored = {
+            str(at): {key: str(own) if isinstance(own, date) else own for key, own in terms.items()}
+            for at, terms in enumerate(trades)
+        }
         given = {"instrument": stored, "factor": self.factors}
-        book = Book({kind: {name: {ALWAYS: terms} for name, terms in own.items()} for kind, own in given.items()}, "USD")
+        book = Book(
+            {kind: {name: {ALWAYS: terms} for name, terms in own.items()} for kind, own in given.items()}, "USD"
+        )
         instruments, rows = list(map(book.instrument, stored)), {name: row for row, name in enumerate(self.levels)}
         tenors = {curve: [(rows[one.name], one) for one in own] for curve, own in book.curves.items()}
         series = {name: (as_days(own), np.array(list(own.values()))) for name, own in self.fixings.items()}

@@ -27,10 +27,11 @@ def compute_batch(inputs: BatchInputs, figures: Sequence[DailyFigure]) -> BatchR
         holdings = positions.on(batch.days[day])
         _refuse_unknown_days(results, i)
         _refuse_unusable_positions(results, i, positions)
-        compute_pnl(results, i, Revaluation(market, holdings, day))
+        _refuse_models_without_vectors(results, i, holdings)
+        compute_pnl(results, i, Revaluation(market, holdings, day), inputs)
         for places in sharing_scenarios.values():
             revaluation = Revaluation(market, holdings, day)
-            compute_estimates(results, i, revaluation, places)
+            compute_estimates(results, i, revaluation, places, holdings.supplied.sources if holdings.supplied else ())
             for place in places:
                 if batch.models[place].is_official:
                     _compute_with_official(results, i, place, inputs, revaluation, figures)
@@ -70,6 +71,16 @@ def _refuse_unusable_positions(results: BatchResults, i: int, positions: Positio
     if (cautions := positions.cautions).reasons:
         for row, snapshot in positions.resting_on(results.batch.as_of_days[i], cautions.is_unusable).items():
             results.refuse(i, row, cautions.reasons[snapshot])
+
+
+def _refuse_models_without_vectors(results: BatchResults, i: int, holdings: Holdings) -> None:
+    """A model that changes each factor's moves has no use for a P&L that is already added up."""
+    for place, (name, model, _) in enumerate(results.batch.models):
+        if holdings.supplied and not (model.scenarios.is_as_it_happened and model.ten_day_scenarios.is_as_it_happened):
+            for row in holdings.supplied.sources:
+                lead = holdings.supplied.refusal(row, f'Model "{name}"')
+                remedy = "Use a model such as historical there, and narrow this one's `portfolios`."
+                results.refuse_model(i, row, place, f"{lead} {remedy}")
 
 
 def _note_cautions(results: BatchResults, i: int, positions: Positions, holdings: Holdings) -> None:

@@ -4,12 +4,13 @@ VaR and ES are each written as a weighted sum of the scenarios' losses. A part's
 losses, so the parts add up.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from riskdb.arrays import Floats, Ints, run_offsets
+from riskdb.arrays import Days, Floats, Ints, run_offsets
 from riskdb.engine.daily.figure import OfficialEstimates, Rows, official_figure
 from riskdb.measures.methods.registry import forecast
 from riskdb.measures.model import Model
@@ -19,9 +20,10 @@ from riskdb.store.server.tables import DAY, FLOAT, INTEGER, NAME
 from riskdb.valuation.portfolio_pnl import Priced
 from riskdb.valuation.revaluation import Revaluation
 from riskdb.valuation.unit_values import Pricing
+from riskdb.valuation.vectors import Converter, Supplied
 
 SCENARIOS_KEPT = 10
-INTERACTION = "interaction"
+INTERACTION, SUPPLIED = "interaction", "supplied"
 
 
 class Breakdown(NamedTuple):
@@ -87,17 +89,43 @@ def _breakdowns(official: OfficialEstimates, row: int) -> dict[str, Breakdown]:
     held = (
         np.add.reduceat(per_unit * priced.quantities(slice(start, end))[:, None], starts) if end > start else per_unit
     )
-    parts = {
-        "instrument": Breakdown([pricing.instruments[number].name for number in instruments[starts].tolist()], held),
-        "risk_class": _by_class(pricing, priced, own, weights, totals),
-    }
+    by_instrument = Breakdown([pricing.instruments[number].name for number in instruments[starts].tolist()], held)
+    days, convert = revaluation.scenario_dates(model.scenarios), pricing.converter(priced)
+    if (supplied := revaluation.holdings.supplied) and row in supplied.sources:
+        vectors = supplied.by_instrument(row, days, convert, weights)
+        names, shares, _ = _by_class(pricing, priced, own, weights, held.sum(axis=0))
+        parts = {
+            "instrument": _merged([by_instrument, *(Breakdown(*one) for one in vectors)]),
+            "risk_class": Breakdown([*names, SUPPLIED], np.vstack([shares, totals - shares.sum(axis=0)])),
+        }
+    else:
+        parts = {"instrument": by_instrument, "risk_class": _by_class(pricing, priced, own, weights, totals)}
     if children := official.inputs.batch.children.get(row):
         holdings = official.inputs.positions.of_parts(
             np.datetime64(official.day), row, children.bounds, children.numbers
         )
         split = Revaluation(revaluation.market, holdings, revaluation.day)
-        parts["child"] = _by_child(split, children.names, model, instruments, per_unit)
+        parts["child"] = _by_child(
+            split, children.names, model, instruments, per_unit, partial(_of_vectors, days, convert, weights)
+        )
     return parts
+
+
+def _of_vectors(days: Days, convert: Converter, weights: Floats, supplied: Supplied, rows: Sequence[int]) -> Floats:
+    """What the vectors of each of some portfolios contribute."""
+    return _sums(np.array([supplied.totals(row, days, convert)[1] for row in rows]), weights)
+
+
+def _merged(parts: Sequence[Breakdown]) -> Breakdown:
+    """One entry for each name, in their order."""
+    names = sorted({name for part in parts for name in part.names})
+    places, sums = (
+        {name: place for place, name in enumerate(names)},
+        np.zeros((len(names), parts[0].contributions.shape[1])),
+    )
+    for part in parts:
+        sums[[places[name] for name in part.names]] += part.contributions
+    return Breakdown(names, sums)
 
 
 def _sums(pnl: Floats, weights: Floats) -> Floats:
@@ -124,17 +152,28 @@ def _by_class(pricing: Pricing, priced: Priced, row: int, weights: Floats, total
     return Breakdown([*names, INTERACTION], np.vstack([found, totals - found.sum(axis=0)]))
 
 
-def _by_child(split: Revaluation, names: list[str], model: Model, instruments: Ints, per_unit: Floats) -> Breakdown:
+def _by_child(
+    split: Revaluation,
+    names: list[str],
+    model: Model,
+    instruments: Ints,
+    per_unit: Floats,
+    of_vectors: Callable[[Supplied, Sequence[int]], Floats],
+) -> Breakdown:
     """The contribution of each child. `split` has a row for each, in the parent's currency."""
     holdings, priced = split.holdings, split.trial(model.needs)
-    rows = np.flatnonzero(np.diff(holdings.bounds))
-    each = per_unit[np.searchsorted(instruments, holdings.column_instruments[holdings.columns])]
-    found = np.add.reduceat(each * priced.quantities()[:, None], holdings.bounds[rows]) if len(rows) else each
-    alone = np.full((len(names), found.shape[1]), np.nan)
-    for child in forecasts(split, [model], np.diff(holdings.bounds)[:, None] > 0):
+    is_open, found = np.diff(holdings.bounds) > 0, np.zeros((len(names), per_unit.shape[1]))
+    if is_open.any():
+        each = per_unit[np.searchsorted(instruments, holdings.column_instruments[holdings.columns])]
+        found[is_open] = np.add.reduceat(each * priced.quantities()[:, None], holdings.bounds[:-1][is_open])
+    if holdings.supplied and (with_vectors := list(holdings.supplied.sources)):
+        found[with_vectors] += of_vectors(holdings.supplied, with_vectors)
+        is_open[with_vectors] = True
+    rows, alone = np.flatnonzero(is_open), np.full(found.shape, np.nan)
+    for child in forecasts(split, [model], is_open[:, None]):
         valued = child.valued.rows
         alone[valued] = np.stack(child.one_day.tail(model.confidences), axis=2).reshape(len(valued), -1)
-    return Breakdown([names[row] for row in rows.tolist()], found, alone[rows])
+    return Breakdown([names[row] for row in rows.tolist()], found[rows], alone[rows])
 
 
 CONTRIBUTIONS = official_figure(

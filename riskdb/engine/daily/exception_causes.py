@@ -33,6 +33,7 @@ CAUSES = 5
 IN_SUMMARY = 2
 VOLATILITY = Volatility("ewma", 0.94, ANALYSED_DAYS)
 SCENARIOS_AT_ONCE = 128
+WITH_VECTORS = "The trades that are given as vectors cannot be analysed here."
 
 # Some instruments or factors by their numbers, and what each lost.
 Losses = tuple[Ints, Floats]
@@ -92,7 +93,8 @@ def _rows(inputs: BatchInputs) -> Rows:
             continue
         changes = history.changes[:, day + 1].copy()
         changes[is_log] = np.expm1(changes[is_log])
-        losses = _losses(market, positions.on(batch.days[day]), rows, day, own_factors)
+        holdings = positions.on(batch.days[day])
+        losses = _losses(market, holdings, rows, day, own_factors)
         for row, ((held, held_pnl), (moved, moved_pnl)) in zip(rows.tolist(), losses, strict=True):
             names = (
                 [instruments[one].name for one in held.tolist()],
@@ -101,6 +103,8 @@ def _rows(inputs: BatchInputs) -> Rows:
             own = changes[moved], sigmas[moved, day + 1]
             is_absolute = [history.factors[one].shock == "absolute" for one in moved[:IN_SUMMARY].tolist()]
             summary = _summary(*names, held_pnl, *own, is_absolute, batch.currencies[row])
+            if holdings.supplied and row in holdings.supplied.sources:
+                summary = f"{summary} {WITH_VECTORS}" if len(held) else WITH_VECTORS
             found.append((day, row, summary, *names, held_pnl, moved_pnl, *own))
     days, owners, *columns = zip(*found, strict=True)
     contents = "summary", "instruments", "factors", "instrument_pnl", "factor_pnl", "changes", "sigmas"

@@ -9,6 +9,7 @@ import numpy as np
 from riskdb.arrays import Days, Floats
 from riskdb.book.book import Book
 from riskdb.engine.daily.data_findings import find_cautions
+from riskdb.engine.daily.supplied import BatchVectors
 from riskdb.engine.planning.batches import Batch, Span
 from riskdb.market.history import History
 from riskdb.market.scenarios import Scenarios
@@ -35,6 +36,8 @@ class BatchInputs(Memo):
         symbols, holders = loads.read_symbols(connection), batch.members.holders
         snapshots = read_snapshots(connection, pinned.last_load, holders, *batch.as_of_days[[0, -1]])
         self.positions = Positions(snapshots, symbols, batch.members, batch.currencies)
+        self.vectors = BatchVectors(connection, pinned.last_load, self.book, batch)
+        self.positions.vectors_on = self.vectors.on
         instruments = [self.book.instrument(name) for name in self.positions.instruments]
         warned = read_warned(connection, pinned.last_load, holders)
         self.positions.cautions = find_cautions(self.book, snapshots, holders, warned, instruments, symbols)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from riskdb.engine.daily.figure import DAILY_PNL, DailyFigure, Owner, Rows, in_storage_order, scope_of_estimates
+from riskdb.engine.daily.inputs import BatchInputs
 from riskdb.engine.daily.results import BatchResults, Failure
 from riskdb.outdating.progress import PNL
 from riskdb.store.figures.tables import figure_table
@@ -11,7 +12,7 @@ from riskdb.store.server.tables import DAY, FLOAT, NAME, Index
 from riskdb.valuation.revaluation import Revaluation
 
 
-def compute_pnl(results: BatchResults, i: int, revaluation: Revaluation) -> None:
+def compute_pnl(results: BatchResults, i: int, revaluation: Revaluation, inputs: BatchInputs) -> None:
     """Enter the change in value of one day's positions when the market moves to the next day."""
     history, pricing, day = revaluation.market.history, revaluation.pricing, revaluation.day
     due = results.due[i, :, -1]
@@ -21,6 +22,18 @@ def compute_pnl(results: BatchResults, i: int, revaluation: Revaluation) -> None
     priced = pricing.price(history.next_day(day), is_observed=True)
     values, pnl = priced.revalue(rows)
     results.pnl[i, rows] = np.where(np.isnan(values), np.nan, pnl[:, 0])
+    if supplied := revaluation.holdings.supplied:
+        into, has_positions = history.days[day + 1].item(), inputs.positions.holding_any(history.days[day])
+        for row in supplied.sources.keys() & rows.tolist():
+            found = inputs.vectors.hypothetical(
+                supplied, row, into, results.pnl[i, row], pricing.converter(priced), has_positions
+            )
+            results.pnl[i, row] = np.nan if isinstance(found, str) else found
+            if isinstance(found, str) and due[row]:
+                results.failures.append(Failure(i, row, len(results.batch.models), found))
+            # Its failure is said already, or its loaded P&L makes that of its positions of no account.
+            if isinstance(found, str) or not np.isnan(found):
+                values[rows == row] = 0.0
     if len(failed := rows[np.isnan(values) & due[rows]]):
         # Where the positions had no value to begin with, the estimates' failures have already said so.
         before, _ = pricing.price(history.levels[:, [day, day]].copy()).revalue(failed)

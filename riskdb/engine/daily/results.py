@@ -60,6 +60,11 @@ class BatchResults:
         self.failures += [Failure(i, row, place, reason) for place in np.flatnonzero(self.due[i, row, :-1]).tolist()]
         self.due[i, row] = self.needs_p_value[i, row] = False
 
+    def refuse_model(self, i: int, row: int, place: int, reason: str) -> None:
+        if self.due[i, row, place]:
+            self.failures.append(Failure(i, row, place, reason))
+        self.due[i, row, place] = self.needs_p_value[i, row, place] = False
+
     def refuse_pnl(self, i: int, row: int, reason: str) -> None:
         if self.due[i, row, -1]:
             self.failures.append(Failure(i, row, len(self.batch.models), reason))

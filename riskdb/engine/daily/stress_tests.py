@@ -59,10 +59,11 @@ class Stress:
                 f"{self.period[1]}. Load its prices, or give it a proxy."
             )
 
-        failed = rows[np.isnan(values)].tolist()
-        return np.where(np.isnan(values), np.nan, pnl[:, 0]), {
-            row: revaluation.pricing.fault(priced, row, of_factor) for row in failed
-        }
+        reasons = {row: revaluation.pricing.fault(priced, row, of_factor) for row in rows[np.isnan(values)].tolist()}
+        if supplied := revaluation.holdings.supplied:
+            remedy = "Stress those trades in the system that prices them."
+            reasons |= {row: f"{supplied.refusal(row, 'A stress test')} {remedy}" for row in supplied.sources}
+        return np.where(np.isin(rows, list(reasons)), np.nan, pnl[:, 0]), reasons
 
 
 def _read_stresses(inputs: BatchInputs) -> list[Stress]:

@@ -21,6 +21,7 @@ from riskdb.store.figures.tables import figure_table
 from riskdb.store.server.tables import DAY, FLOAT, NAME, TEXT
 from riskdb.valuation.holdings import Holdings
 from riskdb.valuation.past_periods import PastPeriod
+from riskdb.valuation.vectors import LONGEST_GAP, VECTORS_CALENDAR
 
 # A stress period must have at least so many days of its portfolio's calendar.
 LEAST_DAYS = 20
@@ -104,8 +105,11 @@ def _stressed_figures(
     inputs, revaluation, model = official.inputs, official.revaluation, official.model
     history, count = inputs.once(_histories)[period], inputs.batch.stress_spans[period].length
     lead = f"There is no capital figure on the stress period from {period[0]} to {period[1]}: "
-    if count < LEAST_DAYS or history.days[0] >= period[0]:
-        return {}, f"{lead}the prices do not cover it. Load them, or choose another period."
+    if count < LEAST_DAYS or history.days[0] >= period[0] or history.days[-1] + LONGEST_GAP < period[1]:
+        with_vectors = revaluation.holdings.supplied.sources if revaluation.holdings.supplied else {}
+        of_vectors = f"{lead}the vectors or the prices do not cover it. Load its scenarios too. {VECTORS_CALENDAR}"
+        of_prices = f"{lead}the prices do not cover it. Load them, or choose another period."
+        return {}, [of_vectors if row in with_vectors else of_prices for row in rows.tolist()]
     level = model.confidences.index(regime.traffic_light.confidence)
     figures, reasons = regime.stressed_measure.compute(
         Calibration(

@@ -1,6 +1,6 @@
 """VaR, expected shortfall and ten-day VaR: each model's estimate for each portfolio and day."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 
 import numpy as np
@@ -16,17 +16,25 @@ from riskdb.measures.scenario_pnl import Forecast, ScenarioPnl, forecasts
 from riskdb.store.figures.tables import figure_table
 from riskdb.store.server.bulk import Text
 from riskdb.store.server.tables import FLAG, FLOAT, NAME, TEXT
+from riskdb.valuation.vectors import VECTORS_CALENDAR
 
 
-def compute_estimates(results: BatchResults, i: int, scenario_pnl: ScenarioPnl, places: Sequence[int]) -> None:
-    """Enter one day's estimates of models that share their scenarios, with the probability of the next day's P&L."""
+def compute_estimates(
+    results: BatchResults, i: int, scenario_pnl: ScenarioPnl, places: Sequence[int], with_vectors: Collection[int] = ()
+) -> None:
+    """Enter one day's estimates of models that share their scenarios, with the probability of the next day's P&L.
+
+    `with_vectors` are the rows of the portfolios that have vectors of scenario P&L.
+    """
     batch = results.batch
     models, day = [batch.models[place].model for place in places], int(batch.as_of[i])
     due = results.due[i][:, places]
     needs_p_value = results.needs_p_value[i][:, places] & ~np.isnan(results.pnl[i, :, None])
     if day < models[0].needs:
-        reason = _too_little_history(batch, models[0], day)
-        results.failures += [Failure(i, row, places[k], reason) for row, k in np.argwhere(due).tolist()]
+        reasons = _too_little_history(batch, models[0], day), _too_few_scenarios(models[0], day)
+        results.failures += [
+            Failure(i, row, places[k], reasons[row in with_vectors]) for row, k in np.argwhere(due).tolist()
+        ]
         return
     is_unvalued = due.any(axis=1)
     for found in forecasts(scenario_pnl, models, due | needs_p_value):
@@ -62,6 +70,13 @@ def _too_little_history(batch: Batch, model: Model, day: int) -> str:
     return (
         f"The window of {window} changes needs {model.needs + 1} days of prices, and the calendar has "
         f"{day + 1} so far. {remedy}"
+    )
+
+
+def _too_few_scenarios(model: Model, day: int) -> str:
+    return (
+        f"The window needs {model.needs} scenario dates, and the calendar has {day} so far. Load vectors with more "
+        f"scenarios, or a model with a shorter window. {VECTORS_CALENDAR}"
     )
 
 

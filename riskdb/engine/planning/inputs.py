@@ -29,13 +29,14 @@ def read_book(connection: Connection, inputs: Inputs, request: Request) -> tuple
     book, last_priced = state.book, state.calendars.observed[-1].item()
     has_prices = prices.has_prices(connection)
     # Where all the inputs have been withdrawn, a run still has the figures to withdraw.
-    if not (book.reported or (has_prices and book.holders) or last_published_day(connection)):
+    if not (book.reported or book.vectors or (has_prices and book.holders) or last_published_day(connection)):
         kind = "positions" if has_prices else "prices"
         raise RiskdbError(f"There are no {kind} to run on. Load some with `riskdb load {kind} FILE`.")
     for name in set(request.portfolios).difference(book.portfolio_names()):
         raise RiskdbError(f'There is no portfolio "{name}". {suggestion(name, book.portfolio_names())}')
-    if request.first and request.first > state.calendars.axis.end and book.holders:
-        raise RiskdbError(f"There are no prices for {request.first}: they end on {last_priced}. Load them first.")
+    if request.first and request.first > state.calendars.axis.end and (book.holders or book.vectors):
+        kind = "prices" if has_prices else "vectors"
+        raise RiskdbError(f"There are no {kind} for {request.first}: they end on {last_priced}. Load them first.")
     return book, state.calendars
 
 

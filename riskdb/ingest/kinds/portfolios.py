@@ -71,11 +71,11 @@ def _check_one(entry: Entry, book: Book, factors: Collection[str], portfolios: C
     if parent is not None and parent not in portfolios:
         raise entry.error(f'there is no portfolio "{parent}". {suggestion(parent, portfolios, "Give it a row too.")}')
     if (
-        calendar not in (None, calendars.WEEKDAYS)
+        calendar not in (None, calendars.WEEKDAYS, calendars.VECTORS)
         and calendar not in factors
         and calendar not in calendars.exchange_codes()
     ):
-        choices = [calendars.WEEKDAYS, *calendars.exchange_codes(), *factors]
+        choices = [calendars.WEEKDAYS, calendars.VECTORS, *calendars.exchange_codes(), *factors]
         remedy = suggestion(calendar, choices, 'Use "weekdays", an exchange code such as XNYS, or a factor.')
         raise entry.error(f'there is no calendar "{calendar}". {remedy}')
     if calendar in factors and calendar not in book.priced:

@@ -44,22 +44,27 @@ def _by_known_column(part: PositionRows, known: set[str]) -> PositionRows:
 
 
 def _check_portfolios(part: PositionRows, known: set[str]) -> None:
-    """A name in other letters would open a new portfolio, and leave the true one on its old positions."""
     if part.replaced in known and part.replaced not in part.portfolios.values:
         raise part.table.error(
             -1, f'the file is of the portfolio "{part.replaced}", and --portfolio names another. Check the file.'
         )
-    if new := [name for name in part.portfolios.values if name not in known]:
-        spellings = {_spelling(name): name for name in known}
-        for name in new:
-            if (usual := spellings.setdefault(_spelling(name), name)) != name and (
-                usual in known or name.casefold() == usual.casefold()
-            ):
-                raise part.error_for(
-                    part.portfolios.codes == part.portfolios.values.index(name),
-                    f'there is no portfolio "{name}". '
-                    f'Did you mean "{usual}"? If it is another, declare it in a portfolios file.',
-                )
+    if found := near_miss(part.portfolios.values, known):
+        raise part.error_for(part.portfolios.codes == part.portfolios.values.index(found[0]), found[1])
+
+
+def near_miss(portfolios: Sequence[str], known: set[str]) -> tuple[str, str] | None:
+    """The first new name that is another portfolio's in other letters, with the message that refuses it.
+
+    It would open a new portfolio, and leave the true one as it was.
+    """
+    new = [name for name in portfolios if name not in known]
+    spellings = {_spelling(name): name for name in known} if new else {}
+    for name in new:
+        usual = spellings.setdefault(_spelling(name), name)
+        if usual != name and (usual in known or name.casefold() == usual.casefold()):
+            remedy = f'Did you mean "{usual}"? If it is another, declare it in a portfolios file.'
+            return name, f'there is no portfolio "{name}". {remedy}'
+    return None
 
 
 def _spelling(name: str) -> str:

@@ -42,7 +42,7 @@ def check_names(loading: Loading) -> None:
         loaded = {model for model, _, _ in book.reported.terms(name).get("var", ())}
         for model in loaded & {*book.models, *book.models_on(date.max)}:
             holders = loads.read_definitions(loading.connection, loading.load.id, ["holder"]).get("holder", {})
-            if any(name in dict(book.lineage(holder, date.max)) for holder in holders):
+            if any(name in dict(book.lineage(holder, date.max)) for holder in (*holders, *book.vectors)):
                 raise RiskdbError(
                     f'"{name}" would have both loaded VaR and computed VaR of a model "{model}". Rename one of them.'
                 )

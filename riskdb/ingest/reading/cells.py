@@ -54,6 +54,12 @@ def coded(
 
 
 def distinct(column: pa.ChunkedArray) -> Coded:
+    if pa.types.is_dictionary(column.type) and column.num_chunks:
+        # Its chunks share one dictionary, and its codes are left as narrow as they are.
+        words = column.chunks[0].dictionary.to_pylist()
+        codes = np.concatenate([np.asarray(pc.fill_null(chunk.indices, len(words))) for chunk in column.chunks])
+        return Coded(codes, [*words, None] if column.null_count else words)
+    column = column.cast(pa.string())
     encoded = pc.dictionary_encode(column, null_encoding="encode").combine_chunks()
     return Coded(np.asarray(encoded.indices).astype(np.int64), encoded.dictionary.to_pylist())
 
@@ -87,9 +93,15 @@ def without_marks(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def days(table: Table, column: pa.ChunkedArray, required: Flags) -> Days:
-    texts = distinct(column)
-    parsed = _parsed(table, texts, "date", _days_of(table, {"date": texts}, False).__getitem__, required)
+    parsed = coded_days(table, {"date": column}, required)["date"]
     return np.array(parsed.values, "datetime64[D]")[parsed.codes]
+
+
+def coded_days(table: Table, columns: Mapping[str, pa.ChunkedArray], required: Flags) -> dict[str, Coded]:
+    """Columns of days, which share their order of day and month."""
+    texts = {title: distinct(column) for title, column in columns.items()}
+    parse = _days_of(table, texts, False).__getitem__
+    return {title: _parsed(table, own, title, parse, required) for title, own in texts.items()}
 
 
 def day_parser(table: Table, columns: Mapping[str, pa.ChunkedArray], ahead: bool) -> Callable[[str], date]:

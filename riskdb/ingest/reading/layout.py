@@ -30,7 +30,8 @@ class Shape:
     """The columns of a kind of file. Those of a `wide` one may also be named for whatever they hold.
 
     `columns` is the header of a file that has none. A kind with `synonyms` of its own is a statement: its reader gets
-    every row of the file, and finds the headers and sections itself.
+    every row of the file, and finds the headers and sections itself. Where a kind `is_bulk`, a format that has types
+    keeps its floats as they are, and gives each other column as a dictionary of texts.
     """
 
     required: Sequence[str]
@@ -39,6 +40,7 @@ class Shape:
     rename: Mapping[str, str] = field(default_factory=dict)
     columns: Sequence[str] = ()
     synonyms: Mapping[str, Collection[str]] = field(default_factory=dict)
+    is_bulk: bool = False
 
     @property
     def is_statement(self) -> bool:

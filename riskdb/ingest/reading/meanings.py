@@ -70,7 +70,7 @@ OF_DAILY_FIGURES = (
 def changed_by(title: str, column: pa.ChunkedArray, meanings: Sequence[Meaning]) -> Found | None:
     for meaning in meanings:
         if key_of(title) in meaning.titles:
-            for value in pc.unique(column.drop_null()).to_pylist():
+            for value in pc.unique(column.cast(pa.string()).drop_null()).to_pylist():
                 if value.lower() not in MISSING_MARKS and re.fullmatch(meaning.harmful, value[:200], re.IGNORECASE):
                     return Found(value, meaning.effect)
     return None

@@ -54,6 +54,7 @@ def matching(table: Table, column: pa.ChunkedArray | None, condition: Condition,
     if column is None:
         remedy = suggestion(condition.column, header, f"The columns are {', '.join(filter(None, header[:40]))}.")
         raise table.error(-1, f'--where names the column "{condition.column}", and there is none. {remedy}')
+    column = column.cast(pa.string())
     present = {(text or ""): (text or "").casefold() for text in pc.unique(column).to_pylist()}
     folded, whole = set(present.values()), condition.values
     values = [whole] if whole.casefold() in folded else [value.strip() for value in whole.split(",")]

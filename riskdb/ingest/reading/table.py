@@ -126,7 +126,7 @@ class Table:
             title, column = self.header[at], self.columns[at]
             if found := meanings.changed_by(title, column, known):
                 raise self.error(
-                    pc.index(column, found.value).as_py(),
+                    pc.index(column.cast(pa.string()), found.value).as_py(),
                     f'the column "{title}" says "{found.value[:40]}", which {found.effect} '
                     f'If the column changes nothing, give --rename "{title}={UNUSED}".',
                 )
@@ -190,6 +190,8 @@ def finished(table: Table, options: Options, trim: bool = True) -> Table:
     columns = trimmed(table.columns) if trim else table.columns
     repeats = None
     for title, column in list(zip(table.header, columns, strict=True))[:3]:
+        if not pa.types.is_string(column.type):
+            break
         same = pc.fill_null(pc.equal(column, title), not title)
         repeats = same if repeats is None else pc.and_(repeats, same)
         if not pc.any(repeats).as_py():
@@ -247,5 +249,5 @@ def filled(table: Table) -> Flags:
     for column in table.columns:
         if found.all():
             break
-        found |= np.asarray(column.is_valid().cast(pa.uint8())).view(bool)
+        found |= np.asarray(column.is_valid().cast(pa.uint8())).view(bool) if column.null_count else True
     return found

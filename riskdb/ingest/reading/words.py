@@ -59,6 +59,9 @@ SYNONYMS = {
     "status": keys_of("action is_holiday closed"),
     "actual": keys_of("actual_pnl apl"),
     "hypothetical": keys_of("hypothetical_pnl hypo hpl"),
+    "scenario_date": keys_of("scenario scenario_day shock_date historical_date"),
+    "pnl": keys_of("pl p_l profit_loss profit_and_loss scenario_pnl"),
+    "market_value": keys_of("mv pv npv present_value base_value"),
     "var_1d": keys_of("var"),
     "confidence": keys_of("confidence_level"),
 }

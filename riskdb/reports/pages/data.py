@@ -1,4 +1,4 @@
-"""Runs, loads, findings, failures, restatements and what is outdated; and the aliases and holidays that are loaded."""
+"""Runs, loads, findings, failures, restatements and what is outdated; and the definitions that are loaded."""
 
 from datetime import date
 
@@ -23,6 +23,12 @@ FINDINGS = (
 LOAD_NOTES = "SELECT load_id, loaded_at, note FROM load_notes"
 ALIASES = "SELECT alias, instrument, effective_from, effective_to, load_id FROM aliases"
 HOLIDAYS = "SELECT calendar, date, status, name, load_id FROM holidays"
+INSTRUMENTS = """
+    SELECT instrument, type, maturity, load_id,
+           (SELECT string_agg(key || ' ' || value, ', ' ORDER BY key)
+            FROM jsonb_each_text(terms - 'type' - 'maturity')) AS terms
+    FROM instruments"""
+VECTORS = "SELECT * FROM scenario_pnl_sets WHERE date <= %(day)s"
 SIGNOFFS = "SELECT through, signed_at AS recorded_at, signed_by AS who, last_run_id AS run_id FROM signoffs"
 
 
@@ -51,6 +57,8 @@ def page(subject: Subject) -> Page:
         Table(
             subject, "terms", "Changed definitions", CHANGED_TERMS, "load_id DESC, kind, name, term", "There are none."
         ),
+        Table(subject, "vectors", "Vectors of scenario P&L", VECTORS, "date DESC, portfolio", "There are none."),
+        Table(subject, "instruments", "Instruments", INSTRUMENTS, "instrument", "None is declared."),
         Table(subject, "aliases", "Aliases", ALIASES, "alias, effective_from", "There are none."),
         Table(subject, "holidays", "Loaded holidays", HOLIDAYS, "date DESC, calendar", "There are none."),
     ]

@@ -40,3 +40,13 @@ def absent_positions(connection: Connection, day: date, last_load: int, since: d
         {"day": day, "load": last_load, "since": since},
     )
     return late or {}
+
+
+def absent_vectors(connection: Connection, day: date) -> list[str]:
+    """The portfolios whose latest vectors are from the days just before `day`, and do not close them."""
+    query = """
+        SELECT portfolio FROM (SELECT DISTINCT ON (portfolio) * FROM reporting.scenario_pnl_sets
+                               WHERE date BETWEEN %(day)s::date - %(late)s AND %(day)s
+                               ORDER BY portfolio, date DESC) latest
+        WHERE date < %(day)s AND instruments > 0"""
+    return [name for (name,) in connection.execute(query, {"day": day, "late": LATE_DAYS})]

@@ -112,3 +112,14 @@ def last_day(connection: Connection) -> date | None:
         "SELECT greatest((SELECT max(date) FROM store.loaded_pnl), (SELECT max(date) FROM store.loaded_var))",
     )
     return day
+
+
+def read_hypothetical(
+    connection: Connection, through_load: int, portfolios: Iterable[str], first: date, last: date
+) -> dict[tuple[str, date], float]:
+    """The loaded hypothetical P&L, by portfolio and day."""
+    query = """SELECT DISTINCT ON (portfolio, date) portfolio, date, hypothetical FROM store.loaded_pnl
+               WHERE portfolio = ANY (%b) AND date BETWEEN %s AND %s AND load_id <= %s
+               ORDER BY portfolio, date, load_id DESC"""
+    found = connection.execute(query, [list(portfolios), first, last, through_load], binary=True)
+    return {(name, day): figure for name, day, figure in found if figure is not None}

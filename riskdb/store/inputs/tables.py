@@ -74,5 +74,15 @@ LOADED_VAR = Table(
     primary_key=("portfolio", "date", "model", "confidence", "load_id"),
     indexes=(Index(("load_id",)),),
 )
+VECTOR_SET = Table(
+    "vector_set",
+    {"id": INTEGER, "digest": NAME, "load_id": INTEGER, "instruments": TEXT.array, "market_values": FLOAT.array}
+    | {"scenario_dates": DAY.array, "totals": FLOAT.array},
+    primary_key=("id",),
+    unique=("digest",),
+)
+VECTOR_SCENARIO = Table(
+    "vector_scenario", {"set_id": INTEGER, "scenario_date": DAY, "pnl": BYTES}, primary_key=("set_id", "scenario_date")
+)
 
-TABLES = [LOAD, STATED, SYMBOL, DEFINITION, PRICE, SNAPSHOT, LOADED_PNL, LOADED_VAR]
+TABLES = [LOAD, STATED, SYMBOL, DEFINITION, PRICE, SNAPSHOT, LOADED_PNL, LOADED_VAR, VECTOR_SET, VECTOR_SCENARIO]

@@ -20,7 +20,7 @@ _CHUNK_ROWS = 8192
 # Every whole number is an `integer` in the store.
 _WIRE: dict[str, np.dtype[Any]] = {"f": np.dtype(">f8"), "i": np.dtype(">i4"), "b": np.dtype("?"), "M": np.dtype(">i4")}
 _ARRAY_HEADER = 20
-_ELEMENT_OIDS = {"f": 701, "i": 23, "b": 16, "U": 25}
+_ELEMENT_OIDS = {"f": 701, "i": 23, "b": 16, "U": 25, "M": 1082}
 # Rows with a longer field are encoded a few at a time, so that one does not pad thousands.
 _LONG_FIELD, _LONG_ROWS = 4096, 8
 
@@ -156,10 +156,10 @@ def encode(columns: Columns) -> Iterator[bytes]:
             wire = _WIRE[column.dtype.kind] if column.ndim == 1 else (column.dtype.newbyteorder(">"), column.shape[1:])
         fields += (f"{name} length", ">i4"), (name, wire)
     layout = np.dtype(fields)
-    count = row_count(columns)
+    count, has_gaps = row_count(columns), not all(isinstance(column, np.ndarray) for column in columns.values())
     for start in range(0, count, _CHUNK_ROWS):
         rows = np.empty(min(_CHUNK_ROWS, count - start), layout)
-        keep = np.ones((len(rows), layout.itemsize), bool)
+        keep = np.ones((len(rows) if has_gaps else 0, layout.itemsize), bool)
         rows["count"] = len(columns)
         for name, column in columns.items():
             if isinstance(column, Text):
@@ -176,7 +176,7 @@ def encode(columns: Columns) -> Iterator[bytes]:
                     absent, at = ~column.present[start : start + len(rows)], layout.fields[name][1]  # type: ignore[index]
                     rows[f"{name} length"][absent] = -1
                     keep[absent, at : at + layout[name].itemsize] = False
-        yield rows.view(np.uint8)[keep.ravel()].tobytes()
+        yield (rows.view(np.uint8)[keep.ravel()] if has_gaps else rows.view(np.uint8)).tobytes()
 
 
 def integer_field(value: int) -> bytes:
@@ -191,7 +191,8 @@ def array_fields(values: NDArray[Any], bounds: Ints) -> Iterator[bytes]:
     """values[bounds[i]:bounds[i + 1]] for each i, as a PostgreSQL array."""
     kind = values.dtype.kind
     elements = np.empty(len(values), [("length", ">i4"), ("value", _WIRE[kind])])
-    elements["length"], elements["value"] = elements.dtype["value"].itemsize, values
+    elements["length"] = elements.dtype["value"].itemsize
+    elements["value"] = (values - EPOCH).astype(np.int64) if kind == "M" else values
     data, size = elements.view(np.uint8).data, elements.itemsize
     for start, end in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
         yield _array_header(kind, end - start) + data[start * size : end * size]

@@ -72,14 +72,14 @@ SELECT name AS portfolio, d.terms ->> 'parent' COLLATE "C" AS parent, d.terms ->
        coalesce(d.terms ->> 'regime', 'basel_1996') AS regime, (d.terms ->> 'stress_from')::date AS stress_from,
        (d.terms ->> 'stress_to')::date AS stress_to, nullif(d.effective_from, '0001-01-01') AS effective_from,
        lead(d.effective_from) OVER (PARTITION BY name ORDER BY d.effective_from) - 1 AS effective_to, d.load_id
-FROM (SELECT DISTINCT name FROM store.definition WHERE kind IN ('portfolio', 'holder', 'reported')) names
+FROM (SELECT DISTINCT name FROM store.definition WHERE kind IN ('portfolio', 'holder', 'reported', 'scenario_pnl')) names
 LEFT JOIN (SELECT * FROM store.current_definition WHERE kind = 'portfolio') d USING (name)
 WHERE NOT EXISTS (
     -- The names of which every definition has been withdrawn.
     SELECT FROM (SELECT name FROM store.definition w
-                 WHERE terms = 'null' AND kind IN ('portfolio', 'holder', 'reported') AND NOT EXISTS (
+                 WHERE terms = 'null' AND kind IN ('portfolio', 'holder', 'reported', 'scenario_pnl') AND NOT EXISTS (
                      SELECT FROM store.current_definition c
-                     WHERE c.name = w.name AND c.kind IN ('portfolio', 'holder', 'reported') OFFSET 0) OFFSET 0) gone
+                     WHERE c.name = w.name AND c.kind IN ('portfolio', 'holder', 'reported', 'scenario_pnl') OFFSET 0) OFFSET 0) gone
     WHERE gone.name = names.name);
 
 CALL store.describe('portfolios', 'Each version of each portfolio, as it was loaded.', '{

@@ -42,7 +42,7 @@ def _read(source: Source, shape: Shape, options: Options) -> Table:
     if is_workbook(source):
         return read_workbook(source, shape, options)
     if source.data.startswith(b"PAR1"):
-        return read_parquet(source, options)
+        return read_parquet(source, options, shape.is_bulk)
     text, encoding = utf8(source, options.encoding)
     start = text[:400].lstrip().lower()
     if re.match(rb'\{\s*["}]|\[\s*([\[\]{"\d]|$)', start):
