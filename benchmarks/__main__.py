@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import backfill, daily, families, garch, loading, pages, pricing, queries, studies
+from benchmarks import backfill, daily, families, garch, loading, pages, pricing, queries, studies, vectors
 from benchmarks.harness import Bench
 from riskdb.store.server import embedded
 
@@ -24,6 +24,7 @@ BENCHMARKS = {
     "pricing": pricing.pricing,
     "families": families.families,
     "american": families.american,
+    "vectors": vectors.vectors,
     "garch": garch.garch,
     "hendricks": studies.hendricks,
     "quantile": studies.quantile,

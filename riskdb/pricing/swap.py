@@ -279,7 +279,7 @@ class CrossCurrencySwap(Scheduled):
             yield "has one curve as both curve and foreign_curve. Give each currency's own."
         for side in ("", "foreign_"):
             if (f"{side}index" in terms) == (f"{side}coupon" in terms):
-                yield f"needs either a {side}index or a {side}coupon. Give one of the two."
+                yield f"needs either {'a' if side else 'an'} {side}index or a {side}coupon. Give one of the two."
             for key in (f"{side}margin", f"{side}forecast_curve"):
                 if key in terms and f"{side}index" not in terms:
                     yield f"has a {key}, but no {side}index. Leave it out."

@@ -21,6 +21,7 @@ KEYS = {
     "holidays": ("calendar", "date"),
     "portfolios": ("portfolio", "effective_from"),
     "positions": ("date", "portfolio"),
+    "scenario_pnl": ("date", "portfolio"),
     "stresses": ("stress",),
     "limits": ("portfolio", "measure", "stress", "effective_from"),
     "pnl": ("date", "portfolio"),

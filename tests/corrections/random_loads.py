@@ -6,6 +6,7 @@ from tests import books
 
 PRICES = books.trading(290)["prices"][["A", "B", "C", "EURUSD", "USDJPY", "VOL", "US 3M", "US 10Y"]]
 PRICES = PRICES.assign(NEW=(books.prices(5, 290, 0).B[-45:] * 2).round(4))
+PRICES = PRICES.assign(SOFR=PRICES["US 3M"] + 0.5, CLEAN=(99 - PRICES["US 10Y"])[-40:])
 DAYS = [str(day.date()) for day in PRICES.index]
 # Positions begin on the first of these days, and the first load has prices for all but the last few.
 HELD, WITHHELD = DAYS[-36:], 6
@@ -15,7 +16,7 @@ MODELS = {
     "scaled": 'method = "volatility_weighted", volatility = {{ lookback = 4 }}, window = 20',
     "normal": 'method = "parametric", window = {}',
 }
-HOLDINGS = "A", "B", "C", "NEW", "Fund", "Note", "Call", "EUR", "Ticker", "LATE"
+HOLDINGS = "A", "B", "C", "NEW", "Fund", "Note", "Call", "EUR", "Ticker", "LATE", "Swap", "Quoted", "Barrier"
 STRESS_PERIOD = {"stress_from": DAYS[-80], "stress_to": DAYS[-45]}
 
 
@@ -45,6 +46,15 @@ def first_load():
             "Fund,linear,B,10,,,,,,,",
             "Note,bond,,,3,2,2028-06-01,UST,,,",
             "Call,option,A,10,,,2023-06-16,UST,call,50,VOL",
+        )
+        + table(
+            "instrument,type,coupon,frequency,start,maturity,curve,index,price,calendar",
+            f"Swap,swap,1,12,{DAYS[-70]},2024-01-19,UST,SOFR,,",
+            "Quoted,bond,2,12,,2025-01-27,UST,,CLEAN,USGS",
+        )
+        + table(
+            "instrument,type,factor,right,strike,vol,curve,start,maturity,barrier,barrier_type",
+            f"Barrier,barrier_option,A,call,30,VOL,UST,{HELD[5]},2023-06-16,{0.9 * PRICES.A[-36:].min():.1f},down_out",
         ),
         "aliases": table("alias,instrument", "Ticker,A"),
         "models": [{"name": name, "terms": MODELS[name].format(8)} for name in ("plain", "aged")],
@@ -64,6 +74,9 @@ def first_load():
             f"{HELD[12]},US,Call,30,",
             f"{HELD[12]},US,Fund,20,",
             f"{HELD[3]},Alone,NEW,100,",
+            f"{HELD[3]},Alone,Swap,9000,",
+            f"{HELD[0]},Paris,Quoted,2000,",
+            f"{HELD[0]},US,Barrier,20,",
         ),
         "limits": table("portfolio,measure,limit", "US,var_1d,90", "Firm,var_10d,500"),
     }
@@ -134,7 +147,7 @@ class RandomLoads:
         return {"splits": [{"date": self.pick(HELD[5:25:9]), "factor": self.pick("BC"), "ratio": self.pick([1, 1.1])}]}
 
     def draw_holiday(self):
-        row = {"calendar": self.pick(["XNYS", "weekdays"]), "date": self.pick(DAYS[-50::4])}
+        row = {"calendar": self.pick(["XNYS", "weekdays", "USGS"]), "date": self.pick(DAYS[-50::4])}
         return {"holidays": [row | {"status": self.pick(["closed", "closed", "open", "usual"])}]}
 
     def draw_positions(self):
@@ -174,6 +187,18 @@ class RandomLoads:
     def draw_limit(self):
         row = {"portfolio": self.portfolio(), "measure": "var_1d", "limit": self.pick([50, 120, "none"])}
         return {"limits": [row | self.dated()]}
+
+    def draw_vectors(self):
+        """Vectors of zero end a portfolio's, and some lack a day of the window."""
+        portfolio, size, first = self.pick([*self.names.values(), "Exotics"]), self.pick([0, 40, 90]), self.pick([-30, -14])
+        return {
+            "scenario_pnl": [
+                {"date": DAYS[at], "portfolio": portfolio, "instrument": "Exotic", "scenario_date": when}
+                | {"pnl": size * self.chance.uniform(-1, 1), "market_value": size}
+                for at in range(first, first + self.pick([1, 8]))
+                for when in DAYS[at - self.pick([5, 20, 20, 70]) : at + 1]
+            ]
+        }
 
     def draw_pnl(self):
         head = {"portfolio": self.portfolio(), self.pick(["actual", "hypothetical"]): self.pick([-900, 5])}

@@ -148,7 +148,7 @@ def test_what_vectors_cannot_give_fails_by_name_and_is_put_right_by_a_load(firm)
     )
     firm.run()
     for where, words in {
-        f"model = 'plain' AND as_of = '{HELD[1]}'": f'The vector "C" of "Exotics" has no P&L for the scenario of {DAYS[-20]}',
+        f"model = 'plain' AND as_of = '{HELD[1]}'": f'"C" of "Exotics" has no P&L for the scenario of {DAYS[-20]}',
         f"model = 'plain' AND as_of = '{HELD[3]}'": f'"Exotics" has no vectors of scenario P&L for {HELD[3]}',
         "model = 'scaled'": 'Model "scaled" needs the moves of single factors, and "Exotics" has vectors',
         "model IS NULL OR model = ''": 'Load the hypothetical P&L of "Exotics" for that day',
