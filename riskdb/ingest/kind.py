@@ -1,9 +1,10 @@
 """What a kind of input must provide."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
+from riskdb.book.definitions import Terms
 from riskdb.errors import suggestion
 from riskdb.ingest.forms import Entry, Form
 from riskdb.ingest.loading import Loading
@@ -61,6 +62,24 @@ def definitions(
 def enter_definitions(entries: Sequence[Entry], loading: Loading) -> None:
     for entry in entries:
         loading.enter(entry)
+
+
+def without_idle_terms(
+    entries: Sequence[Entry], loading: Loading, idle: Callable[[Terms], Collection[str]]
+) -> Iterator[Entry]:
+    """The entries without the terms that can mean nothing for them, and with a note of those.
+
+    `idle` names them, from the terms that an entry has together with the stored ones.
+    """
+    left_out: dict[str, str] = {}
+    for entry in entries:
+        keys = entry.terms.keys() & idle({**loading.book.of(entry.kind).terms(entry.name), **entry.terms})
+        left_out |= dict.fromkeys(sorted(keys - left_out.keys()), entry.name)
+        yield replace(entry, terms={key: own for key, own in entry.terms.items() if key not in keys}) if keys else entry
+    for key, name in left_out.items():
+        loading.notes.append(
+            f'The column "{key}" is not used for the {entries[0].kind} "{name}", or for others like it.'
+        )
 
 
 def store_definitions(kind: str, loading: Loading, is_versioned: bool = True) -> str:

@@ -124,7 +124,7 @@ def describe_factor(name: str, terms: Mapping[str, Any], base_currency: str) -> 
         parse_tenor(terms["tenor"]) if "tenor" in terms else (),
         terms.get("quote", "cds" if kind == "spread" else "zero"),
         0.01 if currency in MINOR_UNITS else 1.0,
-        Conventions(*map(terms.get, Conventions._fields)) if "tenor" in terms or kind == "rate" else _NO_CONVENTIONS,
+        Conventions(*map(terms.get, Conventions._fields)) if "tenor" in terms else _NO_CONVENTIONS,
         _point(terms) if "surface" in terms else None,
     )
 
@@ -134,7 +134,7 @@ def _usual_kind(terms: Mapping[str, Any], is_pair: bool) -> str:
         return "vol"
     if terms.get("quote") in ("cds", "hazard"):
         return "spread"
-    if not terms.keys().isdisjoint(("curve", "tenor", *Conventions._fields)):
+    if "tenor" in terms:
         return "rate"
     return "fx" if is_pair else "price"
 

@@ -23,6 +23,9 @@ class Note(IntFlag):
     NO_MARKET_VALUE = auto()
 
 
+# The runs of format 1 did not write these, although the same was true of their figures.
+SINCE_FORMAT_1 = Note.NO_INDEX | Note.NO_SPREAD_RISK
+
 _TEXTS = {
     Note.NO_GARCH: "EWMA stands in where GARCH could not be fitted.",
     Note.NO_STATE: "Equal weights stand in where the kernel's state has no value.",

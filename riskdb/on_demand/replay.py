@@ -25,6 +25,7 @@ from riskdb.engine.planning.budget import read_budget
 from riskdb.engine.planning.inputs import differences, pin_inputs
 from riskdb.engine.planning.work import ByModel, given_work
 from riskdb.market.calendars import exchange_codes
+from riskdb.measures.notes import SINCE_FORMAT_1
 from riskdb.on_demand.detail import DETAIL_REASON, attribution_of
 from riskdb.outdating.progress import PNL
 from riskdb.outdating.state import State
@@ -132,6 +133,8 @@ def _compare_daily_figures(connection: Connection, run: Run, number: int, batch:
     adjusted = adjusted_to_stored_figures(connection, run, batch)
     batch = replace(batch, detailed=adjusted.detailed)
     results, found = compute_batch(BatchInputs(connection, run.inputs, batch), _OF_A_DAY), {}
+    if stored.is_first_format(connection, run):
+        results.notes &= ~SINCE_FORMAT_1.value
     for figure in _OF_A_DAY:
         if rows := figure.to_write(results, replaces_rows=False).rows:
             # Where an earlier model stayed official, the run need not have stored what belongs to an official estimate.

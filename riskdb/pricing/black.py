@@ -1,76 +1,52 @@
-"""The closed forms for options, lognormal and normal: plain, digital and barrier options, and options on rates.
-
-The loops over scenarios call no library function and look nothing up, so the processor does several at once.
-"""
+"""The closed forms for European options, lognormal and normal, as one kernel."""
 
 import math
+from functools import cache
 
 import numpy as np
 
-from riskdb.arrays import Flags, Floats, Ints, inlined, kernel
+from riskdb.arrays import Flags, Floats, Ints, kernel, part
 
+# The normal distribution is tabulated out to where it is 1e-17 from its limits.
+_REACH, _STEPS, _TERMS = 8.5, 32, 8
 # For each option: the rows of its spot, its funding, its income and its volatility, where -1 leaves the option out;
 # whether its model is the normal one; its strike; the root of its time; 1 for a call or -1; and its multiplier.
 Terms = tuple[Ints, Ints, Ints, Ints, Flags, Floats, Floats, Floats, Floats]
-_DENSITY = 1 / math.sqrt(2 * math.pi)
 
 
-@inlined
-def _exp(x: float) -> float:
-    """A series for exp(x / 256), squared eight times. It stops at 60 and at -60."""
-    x = (-60.0 if x < -60 else 60.0 if x > 60 else x) * (1 / 256)
-    square = x * x
-    high = 1 / 720 + x * (1 / 5040) + square * (1 / 40320 + x * (1 / 362880))
-    y = 1 + (x + square * (1 / 2 + x * (1 / 6) + square * (1 / 24 + x * (1 / 120) + square * high)))
-    y = (y * y) * (y * y)
-    y = (y * y) * (y * y)
-    y = (y * y) * (y * y)
-    return (y * y) * (y * y)
+@cache
+def taylor_table() -> Floats:
+    """The normal distribution's Taylor series about evenly spaced points: five times as quick as erfc, and as exact."""
+    points = np.arange(-_REACH * _STEPS, _REACH * _STEPS + 1) / _STEPS
+    table = np.empty((len(points), _TERMS))
+    table[:, 0] = [math.erfc(-point / math.sqrt(2)) / 2 for point in points.tolist()]
+    density = np.exp(-points * points / 2) / math.sqrt(2 * math.pi)
+    for term in range(1, _TERMS):
+        hermite = np.polynomial.hermite_e.hermeval(-points, [0] * (term - 1) + [1])
+        table[:, term] = hermite * density / math.factorial(term)
+    return table
 
 
-@inlined
-def _tail_ratio(x: float) -> float:
-    """The normal distribution's tail beyond |x|, over exp(-x² / 2), by Hart's rational function 5666."""
-    x = 1e6 if abs(x) > 1e6 else abs(x)
-    square = x * x
-    above = 6.37396220353165 + x * 0.700383064443688 + square * 0.0352624965998911
-    above = 220.206867912376 + x * 221.213596169931 + square * (112.079291497871 + x * 33.912866078383 + square * above)
-    below = 86.7807322029461 + x * 16.064177579207 + square * (1.75566716318264 + x * 0.0883883476483184)
-    below = (
-        440.413735824752 + x * 793.826512519948 + square * (637.333633378831 + x * 296.564248779674 + square * below)
-    )
-    return above / below
-
-
-@inlined
-def _share(whole: float, bell: float, x: float) -> float:
-    """`whole` times the normal distribution at x, where `bell` is `whole` times exp(-x² / 2)."""
-    tail = bell * _tail_ratio(x)
-    return whole - tail if x > 0 else tail
-
-
-@inlined
-def _between(asset: float, cash: float, ratio: float, d: float, width: float, side: float) -> float:
-    """The asset less the cash, where the price ends above a bound, or with a `side` of -1 below it.
-
-    d: Black's d1 for that bound. ratio: the strike over the bound.
-    """
-    bell = asset * _exp(-0.5 * d * d)
-    return _share(asset, bell, side * d) - _share(cash, bell * ratio, side * (d - width))
-
-
-@inlined
-def _normal(gain: float, width: float) -> float:
-    """The mean of the positive part of a normal variable."""
-    width = 1e-150 if width <= 0 else width
-    d = gain / width
-    bell = _exp(-0.5 * d * d)
-    return gain * _share(1.0, bell, d) + width * bell * _DENSITY
+@part
+def _below(x: float, table: Floats) -> float:
+    if not abs(x) < _REACH:
+        return 1.0 if x > 0 else 0.0 if x < 0 else np.nan
+    i = np.uint64(np.int64((x + _REACH) * _STEPS + 0.5))
+    h = x - (np.int64(i) / _STEPS - _REACH)
+    low = table[i, 0] + h * table[i, 1] + h * h * (table[i, 2] + h * table[i, 3])
+    total: float = low + h * h * h * h * (table[i, 4] + h * table[i, 5] + h * h * (table[i, 6] + h * table[i, 7]))
+    return total
 
 
 @kernel
 def closed_forms(
-    spots: Floats, logs: Floats, exponents: Floats, discounts: Floats, levels: Floats, terms: Terms
+    spots: Floats,
+    logs: Floats,
+    exponents: Floats,
+    discounts: Floats,
+    levels: Floats,
+    terms: Terms,
+    table: Floats,
 ) -> Floats:
     """The options' values: (options, 1 + scenarios).
 
@@ -80,103 +56,26 @@ def closed_forms(
     for i in range(len(places)):
         if vols[i] < 0:
             continue
-        spot, vol, out = spots[places[i]], levels[vols[i]], values[i]
-        paid, earned = discounts[funding[i]], discounts[income[i]]
-        strike, root, sign, unit = strikes[i], roots[i], signs[i], units[i]
-        if is_normal[i]:
-            for s in range(len(out)):
-                out[s] = unit * paid[s] * _normal(sign * (spot[s] - strike), vol[s] * root)
-            continue
-        log, rate, carry, log_strike = logs[places[i]], exponents[funding[i]], exponents[income[i]], math.log(strike)
-        for s in range(len(out)):
-            width = 1e-150 if vol[s] <= 0 else vol[s] * (root / 100)
-            d = (log[s] - log_strike + rate[s] - carry[s]) / width + width / 2
-            out[s] = unit * sign * _between(spot[s] * earned[s], strike * paid[s], 1.0, d, width, sign)
-    return values
-
-
-@kernel
-def digitals(spots: Floats, logs: Floats, exponents: Floats, discounts: Floats, levels: Floats, terms: Terms) -> Floats:
-    """The values of options that pay one if they expire in the money."""
-    places, funding, income, vols, _, strikes, roots, signs, units = terms
-    values = np.empty((len(places), spots.shape[1]))
-    for i in range(len(places)):
-        log, rate, carry, vol = logs[places[i]], exponents[funding[i]], exponents[income[i]], levels[vols[i]]
-        out, paid, log_strike, root = values[i], discounts[funding[i]], math.log(strikes[i]), roots[i] / 100
-        sign, unit = signs[i], units[i]
-        for s in range(len(out)):
-            width = 1e-150 if vol[s] <= 0 else vol[s] * root
-            d = (log[s] - log_strike + rate[s] - carry[s]) / width - width / 2
-            out[s] = unit * paid[s] * _share(1.0, _exp(-0.5 * d * d), sign * d)
-    return values
-
-
-@kernel
-def knock_outs(
-    spots: Floats,
-    logs: Floats,
-    exponents: Floats,
-    discounts: Floats,
-    levels: Floats,
-    terms: Terms,
-    barriers: Floats,
-    sides: Floats,
-) -> Floats:
-    """Reiner and Rubinstein's values of options that end at a barrier, with no rebate.
-
-    A side is 1 where the barrier is below the spot, and -1 above. Such an option pays where the price ends between
-    the strike and the barrier or beyond both, less the same for the price's reflection in the barrier.
-    """
-    places, funding, income, vols, _, strikes, roots, signs, units = terms
-    values, count = np.zeros((len(places), spots.shape[1])), spots.shape[1]
-    widths, gaps, shifts, powers = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-    for i in range(len(places)):
-        strike, sign, side, root, out = strikes[i], signs[i], sides[i], roots[i] / 100, values[i]
-        spot, log, vol, level = spots[places[i]], logs[places[i]], levels[vols[i]], math.log(barriers[i])
-        rate, carry, paid, earned = (
-            exponents[funding[i]],
-            exponents[income[i]],
+        spot, vol, out, paid, earned = (
+            spots[places[i]],
+            levels[vols[i]],
+            values[i],
             discounts[funding[i]],
             discounts[income[i]],
         )
+        strike, root, sign, unit = strikes[i], roots[i], signs[i], units[i]
+        if is_normal[i]:
+            for s in range(len(out)):
+                gain, width = sign * (spot[s] - strike), 1e-300 if vol[s] <= 0 else vol[s] * root
+                d = gain / width
+                out[s] = (
+                    unit * paid[s] * (gain * _below(d, table) + width * math.exp(-d * d / 2) / math.sqrt(2 * math.pi))
+                )
+            continue
+        log, rate, carry, log_strike = logs[places[i]], exponents[funding[i]], exponents[income[i]], math.log(strike)
         for s in range(len(out)):
-            widths[s], gaps[s] = 1e-8 if vol[s] * root < 1e-8 else vol[s] * root, level - log[s]
-            shifts[s] = (rate[s] - carry[s]) / widths[s] + widths[s] / 2
-            powers[s] = 2 * shifts[s] * gaps[s] / widths[s]
-        # Each bound counts what is paid on its live side. Where the barrier is in the money, the two are subtracted.
-        is_strike_live = side * (strike - barriers[i]) > 0
-        of_strike, of_barrier = side if is_strike_live else 0.0, sign if is_strike_live != (side == sign) else 0.0
-        for bound, weight in ((strike, of_strike), (barriers[i], of_barrier)):
-            ratio, further, weight = strike / bound, level - math.log(bound), units[i] * weight
-            for s in range(len(out) if weight else 0):
-                asset, cash, width, gap = spot[s] * earned[s], strike * paid[s], widths[s], gaps[s]
-                d = (further - gap) / width + shifts[s]
-                e = (further + gap) / width + shifts[s]
-                bell = asset * _exp(powers[s] - 0.5 * e * e)
-                image = _share(asset * _exp(powers[s]), bell, side * e)
-                image -= _share(cash * _exp(powers[s] - 2 * gap), bell * ratio, side * (e - width))
-                out[s] += weight * (_between(asset, cash, ratio, d, width, side) - image)
-        for s in range(len(out)):
-            out[s] = (0.0 if side * gaps[s] >= 0 or spot[s] <= 0 else out[s]) + 0 * (spot[s] + shifts[s])
+            width = 1e-300 if vol[s] <= 0 else vol[s] * (root / 100)
+            d = (log[s] - log_strike + rate[s] - carry[s]) / width + width / 2
+            asset, cash = _below(sign * d, table), _below(sign * (d - width), table)
+            out[s] = unit * sign * (spot[s] * earned[s] * asset - strike * paid[s] * cash)
     return values
-
-
-@kernel
-def add_normal_options(
-    values: Floats,
-    forwards: Floats,
-    scales: Floats,
-    levels: Floats,
-    terms: tuple[Ints, Ints, Ints, Ints, Floats, Floats, Floats, Floats],
-) -> None:
-    """Add options under the normal model to their owners' values.
-
-    terms: for each option, its owner; its rows in the forwards, in the scales and in the levels, where its volatility
-    is in percent; its strike; the root of its time; 1 for a call or -1; and what it is multiplied by.
-    """
-    owners, forward_rows, scale_rows, vols, strikes, roots, signs, units = terms
-    for i in range(len(owners)):
-        out, forward, scale, vol = values[owners[i]], forwards[forward_rows[i]], scales[scale_rows[i]], levels[vols[i]]
-        strike, root, sign, unit = strikes[i], roots[i] / 100, signs[i], units[i]
-        for s in range(len(out)):
-            out[s] += unit * scale[s] * _normal(sign * (forward[s] - strike), vol[s] * root)

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 
 from riskdb.arrays import Floats, as_date
-from riskdb.pricing.black import closed_forms, digitals, knock_outs
+from riskdb.pricing.formulas import barrier_options, digitals
 from riskdb.pricing.instrument import Requirements, numbers
 from riskdb.pricing.quotes import Pricer, Quotes, ReferenceData, Today
 from riskdb.pricing.terms import Day, Number, Term
@@ -45,8 +45,7 @@ def _skew(market: OptionMarket, quotes: Quotes) -> Floats:
     """A digital is the slope of a plain option's value in its strike. This is the part that the smile adds to it."""
     steps, own = SLOPE_STEP * market.strikes, market.levels(quotes)
     below, above = (
-        closed_forms(*own._replace(levels=market.levels(quotes, market.strikes + way * steps).levels))
-        for way in (-1, 1)
+        own._replace(levels=market.levels(quotes, market.strikes + way * steps).levels).european() for way in (-1, 1)
     )
     skew: Floats = (below - above) * (market.signs / (2 * steps))[:, None]
     return skew
@@ -71,7 +70,7 @@ class BarrierOption(OnUnderlying):
     def prepare(cls, options: Sequence[Self], today: Today) -> Pricer:
         market, day = OptionMarket(options, today), as_date(today.day)
         sides = np.array([1.0 if one.barrier_type.startswith("down") else -1.0 for one in options])
-        knock_ins = np.flatnonzero([one.barrier_type.endswith("in") for one in options])
+        knocks_in = np.array([one.barrier_type.endswith("in") for one in options], bool)
         touches = today.reference.once(_touches)
         for one in options:
             if id(one) not in touches:
@@ -81,12 +80,9 @@ class BarrierOption(OnUnderlying):
 
         def price(quotes: Quotes) -> Floats:
             found = market.levels(quotes)
-            values = knock_outs(*found, levels, sides)
             # A scenario cannot undo a touch of today's.
-            values[is_touched | (sides * (found.spots[found.terms[0], 0] - levels) <= 0)] *= 0.0
-            if len(knock_ins):
-                own = found._replace(terms=tuple(column[knock_ins] for column in found.terms))  # type: ignore[arg-type]
-                values[knock_ins] = closed_forms(*own) - values[knock_ins]
+            has_crossed = sides * (found.spots[found.terms[0], 0] - levels) <= 0
+            values = barrier_options(*found, levels, sides, (knocks_in, is_touched | has_crossed))
             values[market.lacks_price(quotes)] = np.nan
             return values
 

@@ -10,7 +10,6 @@ import numpy as np
 from riskdb.arrays import Floats, Ints, as_date, as_days
 from riskdb.market.conventions import years
 from riskdb.pricing import american, lattice, simulated
-from riskdb.pricing.black import closed_forms
 from riskdb.pricing.instrument import maturities
 from riskdb.pricing.quotes import Pricer, Quotes, Today
 from riskdb.pricing.terms import Dated, Term, dated
@@ -40,7 +39,7 @@ class Option(OnUnderlying):
 
         def price(quotes: Quotes) -> Floats:
             found = market.levels(quotes)
-            values = closed_forms(*found)
+            values = found.european()
             for i, outcome in outcomes.items():
                 row = np.array([i])
                 payoffs = outcome.mean_payoff(found.forward(row)[0], market.strikes[i], market.signs[i])

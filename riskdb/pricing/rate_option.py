@@ -11,8 +11,8 @@ from riskdb.arrays import Floats, Ints, as_days
 from riskdb.market.conventions import years
 from riskdb.market.factors import Factor
 from riskdb.market.schedules import by_key, grouped
-from riskdb.pricing.black import add_normal_options
 from riskdb.pricing.cash_flows import growths
+from riskdb.pricing.formulas import add_normal_options
 from riskdb.pricing.instrument import maturities, numbers
 from riskdb.pricing.interest import fixed_so_far
 from riskdb.pricing.legs import Leg, coupons_of

@@ -10,7 +10,7 @@ from riskdb.arrays import Flags, Floats, Ints
 from riskdb.market.conventions import years
 from riskdb.market.factors import Factor
 from riskdb.market.schedules import by_key, grouped
-from riskdb.pricing.black import Terms
+from riskdb.pricing.black import Terms, closed_forms, taylor_table
 from riskdb.pricing.instrument import Instrument, maturities, numbers
 from riskdb.pricing.quotes import Quotes, Today
 from riskdb.pricing.terms import (
@@ -93,6 +93,10 @@ class OptionLevels(NamedTuple):
     discounts: Floats
     levels: Floats
     terms: Terms
+
+    def european(self) -> Floats:
+        """The values of plain European options on these terms."""
+        return closed_forms(*self, taylor_table())
 
     def spot(self, rows: Ints) -> Floats:
         return self.spots[self.terms[0][rows]]

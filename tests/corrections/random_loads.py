@@ -190,7 +190,11 @@ class RandomLoads:
 
     def draw_vectors(self):
         """Vectors of zero end a portfolio's, and some lack a day of the window."""
-        portfolio, size, first = self.pick([*self.names.values(), "Exotics"]), self.pick([0, 40, 90]), self.pick([-30, -14])
+        portfolio, size, first = (
+            self.pick([*self.names.values(), "Exotics"]),
+            self.pick([0, 40, 90]),
+            self.pick([-30, -14]),
+        )
         return {
             "scenario_pnl": [
                 {"date": DAYS[at], "portfolio": portfolio, "instrument": "Exotic", "scenario_date": when}

@@ -14,6 +14,8 @@ _OF_A_SWAP = {"frequency", "payment_lag", "discount_curve", *_OF_AN_INDEX}
 # The terms that go with each quote, beside the curve and the tenor. A zero rate may also serve as an index.
 _OF_QUOTES = {"zero": _OF_AN_INDEX, "par": {"frequency"}, "ois": _OF_A_SWAP, "swap": {"float_frequency", *_OF_A_SWAP}}
 _OF_A_SURFACE = {"swap_tenor", *SMILE_AXES}
+# These mean something only beside a tenor. A list of shares may have columns of the same names.
+NEEDING_TENOR = {*Conventions._fields, *SMILE_AXES} - {"frequency"}
 _ALL = {"curve", "surface", "tenor", "quote", *Conventions._fields, *_OF_A_SURFACE}
 
 
@@ -32,7 +34,7 @@ def _faults_of_terms(entry: Entry, given: set[str], factor: Factor) -> Iterator[
         kinds = ["spread"] if factor.quote in ("cds", "hazard") else ["rate"]
         what = f"is on a curve with the quote {factor.quote}"
         allowed = {"curve", "tenor", "quote", *_OF_QUOTES.get(factor.quote, ())}
-    elif given <= _OF_AN_INDEX:
+    elif given <= _OF_AN_INDEX and "tenor" in given:
         what, kinds, allowed = "has the terms of an index", ["rate"], _OF_AN_INDEX
     else:
         group = "surface" if given & _OF_A_SURFACE else "curve"

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 
 from riskdb.book.book import Book
 from riskdb.errors import suggestion
@@ -14,8 +15,8 @@ from riskdb.ingest.forms import (
     parse_frequency,
     quoting_currency,
 )
-from riskdb.ingest.kind import definitions
-from riskdb.ingest.kinds.curve_points import check_point, faults_of_curve
+from riskdb.ingest.kind import definitions, without_idle_terms
+from riskdb.ingest.kinds.curve_points import NEEDING_TENOR, check_point, faults_of_curve
 from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.numbers import parse_number, parse_percent
@@ -115,4 +116,9 @@ def _faults(name: str, book: Book, factors: Collection[str]) -> Iterator[str]:
         chain.append(proxy)
 
 
-FACTORS = definitions("factors", _FORM, _FORM.partial_entries, _check)
+def _enter(entries: Sequence[Entry], loading: Loading) -> None:
+    for entry in without_idle_terms(entries, loading, lambda terms: () if "tenor" in terms else NEEDING_TENOR):
+        loading.enter(entry)
+
+
+FACTORS = replace(definitions("factors", _FORM, _FORM.partial_entries, _check), enter=_enter)

@@ -1,5 +1,6 @@
 """Checking an instrument's terms against the factors, curves and surfaces that they name."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from functools import cache, cached_property
 
@@ -7,6 +8,7 @@ from riskdb.book.book import Book
 from riskdb.book.definitions import Terms
 from riskdb.errors import and_more, suggestion
 from riskdb.ingest.kinds.factors import DECLARE
+from riskdb.ingest.reading.numbers import PLAIN
 from riskdb.market.factors import MINOR_UNITS, pair_of
 from riskdb.market.fx import Crosses
 from riskdb.market.indices import currency_by_name, tenor_of
@@ -66,6 +68,8 @@ class MarketCheck:
         is_cross = key == "factor" and factor.kind == "fx" and self._crosses.route(*factor.pair) is not None
         if name not in self._factors and not is_cross:
             remedy = suggestion(name, self._factors, DECLARE)
+            if re.fullmatch(PLAIN, name):
+                remedy = "The column names a factor. Load the number as that factor's value in a prices file."
             if name in self._book.curves:
                 remedy = f"It is a {_GROUPS[self._book.curves[name][0].kind]}, which has a column of its own."
             yield f'has the {key} "{name}", but there is no factor "{name}". {remedy}'

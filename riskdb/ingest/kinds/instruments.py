@@ -15,7 +15,7 @@ from riskdb.ingest.forms import (
     parse_frequency,
     quoting_currency,
 )
-from riskdb.ingest.kind import definitions
+from riskdb.ingest.kind import definitions, without_idle_terms
 from riskdb.ingest.kinds.instrument_markets import MarketCheck
 from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.cells import parse_name
@@ -64,10 +64,14 @@ _FORM = Form(
     ahead=True,
 )
 
+# A list of securities often has these columns for all its rows. They change nothing in the value of these types.
+_DESCRIPTIVE = {"calendar", "day_count", "settlement_days", "price", "index", "issuer_type", "margin", "roll"}
+_IDLE = dict.fromkeys(["linear", "cash", "future", "fx_forward", "option"], _DESCRIPTIVE)
+
 
 def _enter(entries: Sequence[Entry], loading: Loading) -> None:
     """An instrument that changes its type keeps none of its stored terms."""
-    for entry in entries:
+    for entry in without_idle_terms(entries, loading, lambda terms: _IDLE.get(terms.get("type", ""), ())):
         stored = loading.book.instruments.terms(entry.name).get("type")
         loading.enter(replace(entry, columns=None) if entry.terms.get("type", stored) != stored else entry)
 

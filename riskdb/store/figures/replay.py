@@ -38,6 +38,10 @@ def past_run(connection: Connection, url: str, number: int) -> Run:
     return Run(number, inputs_of(found[1:]), found[5], url)
 
 
+def is_first_format(connection: Connection, run: Run) -> bool:
+    return bool(connection.execute("SELECT FROM store.run WHERE id = %s AND login IS NULL", [run.id]).rowcount)
+
+
 def purpose(connection: Connection, run: Run) -> tuple[str | None, date, bool]:
     """The run's reason, its last day, and whether it computed any model."""
     query = "SELECT reason, last_day, models <> '[]' FROM store.run WHERE id = %s"

@@ -93,7 +93,7 @@ def test_a_curve_that_goes_without_a_tenor_says_so(firm):
     stresses = "stress,factor,points / Short end,EU 1Y,1"
     firm.load(**books.trading() | {"positions": positions, "models": books.ONE_MODEL, "stresses": stresses})
     assert any("such as P: A curve goes without a tenor" in text for text in firm.run().warnings)
-    for query in ("estimates WHERE note IS NOT NULL", "stresses WHERE reason LIKE '%EU 1Y%'"):
+    for query in ("estimates WHERE note LIKE '%without a tenor%'", "stresses WHERE reason LIKE '%EU 1Y%'"):
         assert firm.rows(f"SELECT portfolio, min(as_of)::text FROM {query} GROUP BY 1") == [("P", "2021-06-22")]
 
 

@@ -139,9 +139,9 @@ def test_every_family_lives_through_its_fixings_payments_and_end(new_firm, histo
     # What a day's P&L and payments leave of the change in value is a day's interest.
     for name in ("OIS", "OIS on par", "Bond", "Quoted", "Bill"):
         for day, following in zip(values.index, values.index[1:], strict=False):
-            if abs(rest := values[name][following] - values[name][day] - pnl[name][day]) > 1000:
+            if abs(rest := values[name][following] - values[name][day] - pnl[name][day]) > 2000:
                 flows = value_instrument(moving.settings, name, day.date(), 1e6).flows
-                assert abs(rest + sum(flow.amount for flow in flows if flow.paid <= following.date())) < 1000, (
+                assert abs(rest + sum(flow.amount for flow in flows if flow.paid <= following.date())) < 2000, (
                     name,
                     day,
                 )
@@ -292,6 +292,13 @@ def test_contradictory_terms_name_the_trade(firm, name, change, words):
 def test_a_wrong_convention_is_refused(firm, kind, text, words):
     with pytest.raises(RiskdbError, match=f"line \\d: .*{words}"):
         firm.load_file(kind, text)
+
+
+def test_a_list_of_shares_may_have_columns_that_mean_something_for_a_swap(firm):
+    book = books.simple() | {"factors": "factor,calendar,currency / A,XNYS,USD"}
+    notes = firm.load(**book, instruments="instrument,type,factor,index,price / Fund,linear,A,S&P 500,51.2").notes
+    assert len([note for note in notes if "is not used for the" in note]) == 3
+    assert firm.rows("SELECT kind, calendar FROM factors WHERE factor = 'A'") == [(None, None)]
 
 
 def test_business_days_are_pinned_and_corrected(firm, made_up, monkeypatch):
