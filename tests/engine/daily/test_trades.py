@@ -74,7 +74,8 @@ def market(yields, share, vol, euro):
     table |= {f"CREDIT {tenor}": 0.8 + vol / 100 + yields[tenor] / 20 for tenor in ("1Y", "3Y", "5Y", "7Y", "10Y")}
     table = {name: own for name, own in table.items() if name in FACTORS}
     table |= {"X": share, "V": vol, "EURUSD": euro, "N": vol / 20, "S": vol / 18, "FLAT 1Y": yields["1Y"]}
-    table = pd.DataFrame(table | {"Clean": 100.5 - yields["6M"] / 10}).rename_axis("date")
+    to_par = np.maximum((pd.Timestamp("2023-07-24") - yields.index).days / 365, 0)
+    table = pd.DataFrame(table | {"Clean": 100 - yields["6M"] / 10 * to_par}).rename_axis("date")
     for name, (curve, _, calendar) in INDICES.items():
         is_open = [CALENDARS[calendar].isBusinessDay(on(day)) for day in table.index]
         table[name] = table[f"{curve} {name[-2:] if 'IBOR' in name else '1M'}"].where(is_open)
@@ -139,9 +140,9 @@ def test_every_family_lives_through_its_fixings_payments_and_end(new_firm, histo
     # What a day's P&L and payments leave of the change in value is a day's interest.
     for name in ("OIS", "OIS on par", "Bond", "Quoted", "Bill"):
         for day, following in zip(values.index, values.index[1:], strict=False):
-            if abs(rest := values[name][following] - values[name][day] - pnl[name][day]) > 2000:
+            if abs(rest := values[name][following] - values[name][day] - pnl[name][day]) > 1000:
                 flows = value_instrument(moving.settings, name, day.date(), 1e6).flows
-                assert abs(rest + sum(flow.amount for flow in flows if flow.paid <= following.date())) < 2000, (
+                assert abs(rest + sum(flow.amount for flow in flows if flow.paid <= following.date())) < 1000, (
                     name,
                     day,
                 )
