@@ -78,9 +78,10 @@ def _with_outdated(connection: Connection, report: RunReport) -> RunReport:
 
 def _failures(connection: Connection, plan: Plan, outcomes: Iterable[Outcome], last_day: date) -> list[Failure]:
     """The failures on the days that were computed or asked for and on the latest, and those of that day's capital."""
-    since = {}
+    since, official = dict[str, date](), dict[str, str | None]()
     for outcome in outcomes:
         if days := union(track.failed for track in outcome.progress.values()) & outcome.work.watched:
             since.update(dict.fromkeys(outcome.portfolios, plan.calendars.axis.first_day(days)))
-    standing = published.standing_failures(connection, since, plan.request.last or date.max) if since else []
+            official.update(dict.fromkeys(outcome.portfolios, outcome.work.timeline.spans[-1][1].official))
+    standing = published.standing_failures(connection, since, plan.request.last or date.max, official) if since else []
     return standing + published.capital_failures(connection, last_day, plan.request.portfolios)

@@ -8,6 +8,7 @@ from functools import cached_property
 from riskdb.book.book import Book
 from riskdb.book.definitions import Definitions, OfKind, Terms
 from riskdb.ingest.forms import Entry
+from riskdb.memo import Memo
 from riskdb.store.inputs import loads
 from riskdb.store.inputs.loads import OpenLoad
 from riskdb.store.inputs.stated import Stated, write_stated
@@ -17,7 +18,7 @@ NAMES_LISTED = 10
 
 
 @dataclass
-class Loading:
+class Loading(Memo):
     """A load in its transaction. `book` becomes what the load will leave, and `changed` has what is new in it.
 
     `notes` are stored with the load. `findings` are only shown, since they sum up findings that are stored already.

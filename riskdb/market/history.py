@@ -54,9 +54,10 @@ class History:
     def rows(self) -> dict[str, int]:
         return {factor.name: row for row, factor in enumerate(self.factors)}
 
-    def dates_of(self, days: Ints) -> Days:
-        """The dates on which some changes end. There is none into the first day, or before it."""
-        return np.where(days > 0, self.days[np.maximum(days, 0)], np.datetime64("NaT"))
+    def dates_through(self, last: int, changes: int) -> Days:
+        """The day before so many changes through the day `last`, and the day of each. NaT is before the first day."""
+        days = np.arange(last - changes, last + 1)
+        return np.where(days >= 0, self.days[np.maximum(days, 0)], np.datetime64("NaT"))
 
     def observed_dates(self, factor: int) -> Days:
         dates: Days = self._dates[self._is_observed[:, factor]]

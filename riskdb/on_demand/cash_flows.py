@@ -56,13 +56,18 @@ def value_instrument(settings: Settings, name: str, day: date | None, quantity: 
             [book.factor(symbols[at]) for at in numbers],
             prices.read_prices(connection, load, numbers, span.dates),
         )
-        history, today = History(factors, span.days, span.dates, levels, inputs.carry_days), len(span.days) - 1
+        splits = prices.read_splits(connection, load, numbers)
+        history, today = History(factors, span.days, span.dates, levels, inputs.carry_days, splits), len(span.days) - 1
         if instrument.has_ended(day := span.days[-1].item()):
             raise RiskdbError(f'"{name}" has ended by {day}. Give an earlier day with --date.')
 
         fixings = cache(partial(prices.read_series, connection, load, span.days[-1]))
+        by_name = {factors[row].name: own for row, own in splits.items()}
         valuation = Valuation(
-            history, [instrument], [instrument.currency], ReferenceData(span.days[-1], book.business_days, fixings)
+            history,
+            [instrument],
+            [instrument.currency],
+            ReferenceData(span.days[-1], book.business_days, fixings, by_name),
         )
         first = np.zeros(1, np.int64)
         pricing = valuation.on(Holdings(np.arange(2), first, np.array([quantity]), first - 1, first, first), today)

@@ -49,7 +49,8 @@ def worst_periods(
         values = _figure_of_each_year(BatchInputs(connection, inputs, batch), span, measure)
     if span.length < YEAR_DAYS or np.isnan(values).all():
         raise RiskdbError(
-            f'The factors of "{portfolio}" have no {YEAR_DAYS} unbroken days. Load more, or give proxies.'
+            f'The factors of "{portfolio}" have no {YEAR_DAYS} unbroken days. Load more, or give proxies. '
+            "Any vectors of scenario P&L need those days too."
         )
     days, whole, found = span.days[-span.length :].tolist(), np.flatnonzero(~np.isnan(values)), list[Candidate]()
     while len(found) < count and not np.isnan(values).all():

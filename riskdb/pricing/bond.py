@@ -19,6 +19,9 @@ from riskdb.pricing.quotes import Quotes, Today
 from riskdb.pricing.scheduled import Scheduled
 from riskdb.pricing.terms import Count, CurveName, Day, DayCount, IndexName, Number, PaymentsAYear, Percent, Term
 
+# An index ratio outside these bounds is taken for a mistake.
+RATIOS = 0.5, 60.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class Bond(Debt, Scheduled):
@@ -104,6 +107,7 @@ class InflationBond(Bond):
     """A bond on a curve of real rates, times today's index ratio. Its price and its accrued interest are real."""
 
     type = "inflation_bond"
+    basis = "real "
     is_credit = False
 
     index: Annotated[str, Term("index")]
@@ -114,7 +118,8 @@ class InflationBond(Bond):
     def units(cls, bonds: Sequence[Self], today: Today) -> Floats:
         keys = [(one.index, one.index_lag) for one in bonds]
         levels = {key: _reference_index(today, *key) for key in set(keys)}
-        return super().units(bonds, today) * [levels[key] for key in keys] / numbers(bonds, "base_index")
+        ratios = np.array([levels[key] for key in keys]) / numbers(bonds, "base_index")
+        return super().units(bonds, today) * np.where((ratios > RATIOS[0]) & (ratios < RATIOS[1]), ratios, np.nan)
 
     @classmethod
     def contradictions(cls, terms: Mapping[str, Any]) -> Iterator[str]:
@@ -135,7 +140,18 @@ class InflationBond(Bond):
                     f'the index "{self.index}" has no usable value for {month}. Load it as a price of that factor, '
                     "dated in the month that it measures."
                 )
+        if not RATIOS[0] < (ratio := self._ratio(quotes.today)) < RATIOS[1]:
+            return (
+                f'its index ratio would be {ratio:.3g}. Check that "{self.index}" is a price index, and that '
+                "base_index is that index's value at issue."
+            )
         return super().fault(quotes)
+
+    def figures(self, quotes: Quotes) -> dict[str, float]:
+        return super().figures(quotes) | {"index ratio": self._ratio(quotes.today)}
+
+    def _ratio(self, today: Today) -> float:
+        return _reference_index(today, self.index, self.index_lag) / self.base_index
 
 
 def _months(today: Today, lag: int) -> list[tuple[np.datetime64, float]]:

@@ -8,7 +8,6 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 
 from riskdb.arrays import Days, Floats, Ints, run_offsets
-from riskdb.market.business_days import WEEKDAYS
 from riskdb.market.conventions import year_fractions, years
 from riskdb.market.curves import NEWTON_STEPS
 from riskdb.market.indices import usual_in
@@ -32,6 +31,8 @@ class Debt(WithLegs):
 
     # Whether a fixed spread or a quoted price marks it as corporate, where `issuer_type` does not say.
     is_credit: ClassVar[bool] = True
+    # What its payments are listed as, where they are not the amounts that will be paid.
+    basis: ClassVar[str] = ""
 
     curve: CurveName
     spread: PercentOrFactor = 0.0
@@ -57,6 +58,19 @@ class Debt(WithLegs):
         """The factor that gives its price."""
         return self.price
 
+    @property
+    def settlement(self) -> tuple[str, int]:
+        """The calendar of its settlement, and the business days until then."""
+        usual = usual_in(self.currency)
+        return (
+            self.calendar or usual.calendar,
+            usual.settlement_days if self.settlement_days is None else self.settlement_days,
+        )
+
+    @property
+    def calendars(self) -> set[str]:
+        return super().calendars | ({self.settlement[0]} if self.quote else set())
+
     @classmethod
     def clean_prices(cls, debts: Sequence[Self], levels: Floats, settled: Days) -> Floats:
         """The prices per 100 at settlement that these levels of their quotes stand for."""
@@ -67,16 +81,17 @@ class Debt(WithLegs):
         units, discounting = cls.units(debts, today), _discounting(debts, today)
         owners, times = discounting.payments.owners, years(today.day, discounting.payments.paid)
         scales = units[owners] * np.exp(-numbers(debts, "spread")[owners] / 100 * times)
-        if not (places := [at for at, one in enumerate(debts) if one.quote]):
+        if not (by_price := [one for one in debts if one.quote]):
             return lambda quotes: discounting(quotes, scales)
-        quoted = _Settlement([debts[at] for at in places], today)
+        quoted, places = _Settlement(by_price, today), np.flatnonzero([bool(one.quote) for one in debts])
 
         def price(quotes: Quotes) -> Floats:
             spreads = np.zeros(len(debts))
             spreads[places] = quoted.spreads(quotes, 0)
             values = discounting(quotes, scales * np.exp(-spreads[owners] * times))
-            for column in range(quotes.levels.shape[1]) if quotes.is_observed else ():
-                values[places, column] = units[places] * quoted.values(quotes, column)
+            follows = np.flatnonzero([one.quote in quotes.followed for one in by_price])
+            for column in range(quotes.levels.shape[1]) if len(follows) else ():
+                values[places[follows], column] = (units[places] * quoted.values(quotes, column))[follows]
             return values
 
         return price
@@ -106,9 +121,9 @@ class Debt(WithLegs):
 
     def cash_flows(self, quotes: Quotes) -> list[CashFlow]:
         coupons = coupons_of(quotes.today, self.legs()[0], [self])
-        paid = listed(quotes, "interest", coupons, self.forecast_curve or self.curve, self.multiplier)
+        paid = listed(quotes, f"{self.basis}interest", coupons, self.forecast_curve or self.curve, self.multiplier)
         repaid = zip(coupons.paid.tolist(), (self.multiplier * coupons.repaid).tolist(), strict=True)
-        flows = [*paid, *(CashFlow("principal", None, None, None, *row) for row in repaid)]
+        flows = [*paid, *(CashFlow(f"{self.basis}principal", None, None, None, *row) for row in repaid)]
         return [flow for flow in flows if flow.amount]
 
     def figures(self, quotes: Quotes) -> dict[str, float]:
@@ -134,13 +149,7 @@ class _Settlement:
     def __init__(self, debts: Sequence[Debt], today: Today) -> None:
         self._debts, self._today, count = debts, today, len(debts)
         self.days = np.full(count, today.day)
-        lags = [
-            usual_in(one.currency).settlement_days if one.settlement_days is None else one.settlement_days
-            for one in debts
-        ]
-        for (calendar, lag), rows in by_key(
-            *grouped([(one.calendar or WEEKDAYS, own) for one, own in zip(debts, lags, strict=True)])
-        ):
+        for (calendar, lag), rows in by_key(*grouped([one.settlement for one in debts])):
             self.days[rows] = today.reference.business_days.advance(calendar, self.days[rows], lag)
         coupons = coupons_of(today, debts[0].legs()[0], debts)
         later = np.flatnonzero(coupons.paid > self.days[coupons.owners])
@@ -177,10 +186,10 @@ class _Settlement:
     def spreads(self, quotes: Quotes, column: int) -> Floats:
         """What must be added to each one's rates to match its price, by Newton's method. NaN where nothing does."""
         names = [str(one.quote) for one in self._debts]
-        if quotes.is_observed:
-            levels = quotes.levels[self._today.rows_of(names), column]
-        else:
-            levels = np.array(list(map(self._today.level, names)))
+        rows, today = self._today.rows, self._today.level
+        levels = np.array(
+            [quotes.levels[rows[name], column] if name in quotes.followed else today(name) for name in names]
+        )
         prices = self._debts[0].clean_prices(self._debts, levels, self.days)
         prices = np.where((prices >= LEAST_PRICE) & (prices <= GREATEST_PRICE), prices, np.nan)
         values, accrued = self._bought(quotes, column)

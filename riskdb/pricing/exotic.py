@@ -9,6 +9,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 
 from riskdb.arrays import Floats, as_date
+from riskdb.market.splits import shares
 from riskdb.pricing.formulas import barrier_options, digitals
 from riskdb.pricing.instrument import Requirements, numbers
 from riskdb.pricing.quotes import Pricer, Quotes, ReferenceData, Today
@@ -71,11 +72,7 @@ class BarrierOption(OnUnderlying):
         market, day = OptionMarket(options, today), as_date(today.day)
         sides = np.array([1.0 if one.barrier_type.startswith("down") else -1.0 for one in options])
         knocks_in = np.array([one.barrier_type.endswith("in") for one in options], bool)
-        touches = today.reference.once(_touches)
-        for one in options:
-            if id(one) not in touches:
-                touches[id(one)] = one, one.first_touch(today.reference)
-        is_touched = np.array([touches[id(one)][1] <= day for one in options], bool)
+        is_touched = np.array([one.first_touch(today) <= day for one in options], bool)
         levels = numbers(options, "barrier")
 
         def price(quotes: Quotes) -> Floats:
@@ -88,11 +85,21 @@ class BarrierOption(OnUnderlying):
 
         return price
 
-    def first_touch(self, reference: ReferenceData) -> date:
-        days, closes = reference.fixings(self.factor)
-        has_reached = closes <= self.barrier if self.barrier_type.startswith("down") else closes >= self.barrier
-        touches = days[has_reached & (days >= np.datetime64(self.start))]
-        return min([self.touched_on or date.max, *touches[:1].tolist()])
+    def first_touch(self, today: Today) -> date:
+        """The closes before a split are taken for the shares of today, which its terms are in."""
+        splits = [own for own in today.reference.splits.get(self.factor, ()) if own[0] <= today.day]
+        known, is_down = today.reference.once(_touches), self.barrier_type.startswith("down")
+        if (key := (self.factor, self.start, self.barrier, is_down, len(splits))) not in known:
+            days, closes = today.reference.fixings(self.factor)
+            if splits:
+                closes = closes * shares(splits, days) / shares(splits, np.array([today.day]))
+            has_reached = closes <= self.barrier if is_down else closes >= self.barrier
+            known[key] = min(days[has_reached & (days >= np.datetime64(self.start))][:1].tolist(), default=date.max)
+        return min(known[key], self.touched_on or date.max)
+
+    def figures(self, quotes: Quotes) -> dict[str, float]:
+        days = (as_date(quotes.today.day) - self.first_touch(quotes.today)).days
+        return {"days since its barrier was touched": days} if days >= 0 else {}
 
     @cached_property
     def requirements(self) -> Requirements:
@@ -113,6 +120,6 @@ class BarrierOption(OnUnderlying):
             yield "has a touched_on that is not between its start and its maturity. Correct it."
 
 
-def _touches(reference: ReferenceData) -> dict[int, tuple[BarrierOption, date]]:
-    """Each option that has been priced, by its identity, with the day on which its barrier is first touched."""
+def _touches(reference: ReferenceData) -> dict[tuple[object, ...], date]:
+    """The first day on which a close reached each barrier that has been looked at."""
     return {}

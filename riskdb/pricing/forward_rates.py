@@ -7,13 +7,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from riskdb.arrays import Floats
+from riskdb.arrays import Floats, as_date
 from riskdb.market.factors import Factor
 from riskdb.market.indices import RateIndex
 from riskdb.market.schedules import Rules, Schedule
 from riskdb.pricing.cash_flows import Discounting, Payments
-from riskdb.pricing.instrument import numbers
-from riskdb.pricing.interest import fixed_so_far, interest
+from riskdb.pricing.instrument import CashFlow, numbers
+from riskdb.pricing.interest import fixed_so_far, interest, listed
 from riskdb.pricing.legs import Coupons, Leg, coupons_of
 from riskdb.pricing.quotes import Pricer, Quotes, Today
 from riskdb.pricing.scheduled import LegOf, WithLegs
@@ -91,6 +91,14 @@ class ForwardRateAgreement(_OnOnePeriod):
         return Discounting(
             today, payments, [one.curve for one in agreements], [one.forecast_curve for one in agreements]
         )
+
+    def cash_flows(self, quotes: Quotes) -> list[CashFlow]:
+        period = coupons_of(quotes.today, self.legs()[0], [self])
+        (flow,) = listed(
+            quotes, "settlement", period._replace(fractions=period.spans), self.forecast_curve or self.curve, 1
+        )
+        gain = (flow.amount - self.coupon / 100 * period.spans[0]) / (1 + flow.amount)
+        return [flow._replace(paid=as_date(period.starts[0]), amount=float(self.multiplier * gain))]
 
     def mismatches(self, curves: Mapping[str, Sequence[Factor]]) -> Iterator[str]:
         yield from super().mismatches(curves)

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date
 from functools import cached_property
 from operator import attrgetter
 from typing import Any, ClassVar, Literal, NamedTuple, Self
@@ -127,7 +127,7 @@ class Instrument(ABC):
 
     def reach_of_fixing(self, day: date) -> tuple[date, date]:
         """The first and the last valuation day that may read a value of one of its indices with this date."""
-        return day + timedelta(1), date.max
+        return day, date.max
 
     def notes(self, day: date) -> int:
         """The bits of Note for what its value leaves out."""

@@ -17,21 +17,27 @@ from riskdb.pricing.quotes import Quotes, Today
 def fixed_so_far(today: Today, coupons: Coupons) -> tuple[Floats, Days]:
     """What one has grown to at each period's past fixings, and the day from which the rest is to be forecast.
 
-    Fixings count through the day before the valuation day. The growth is NaN where one is missing.
+    Every fixing before the valuation day is needed, and the growth is NaN where one is missing. A term rate that fixes
+    today counts if it is loaded. Today's overnight rate is not published until tomorrow.
     """
     grown, firsts = np.ones(len(coupons.owners)), coupons.firsts.copy()
-    begun = np.flatnonzero((coupons.fixings < today.day) & (coupons.indices > 0))
+    begun = np.flatnonzero((coupons.fixings <= today.day) & (coupons.indices > 0))
     for index, places in by_key(coupons.known_indices, coupons.indices[begun]):
         assert index is not None
         rows = begun[places]
         if index.is_overnight:
+            if not len(rows := rows[coupons.fixings[rows] < today.day]):
+                continue
             days = _overnight_days(today, index, firsts[rows].min())
             rates = today.reference.fixings_on(index.name, days[:-1]) / 100 / DAYS_A_YEAR[index.day_count]
             ends = np.minimum(coupons.lasts[rows], days[-1])
             grown[rows] = _compound(days.view(np.int64), rates, firsts[rows].view(np.int64), ends.view(np.int64))
         else:
+            fixings = today.reference.fixings_on(index.name, coupons.fixings[rows])
+            has_fixed = (coupons.fixings[rows] < today.day) | ~np.isnan(fixings)
+            rows = rows[has_fixed]
             ends = coupons.lasts[rows]
-            grown[rows] += today.reference.fixings_on(index.name, coupons.fixings[rows]) / 100 * coupons.spans[rows]
+            grown[rows] += fixings[has_fixed] / 100 * coupons.spans[rows]
         firsts[rows] = ends
     return grown, firsts
 

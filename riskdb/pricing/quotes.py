@@ -1,7 +1,7 @@
 """The market as a pricer sees it: the valuation day, and the factors' levels in each scenario."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +11,7 @@ from riskdb.arrays import Days, Floats, Ints
 from riskdb.market.business_days import BusinessDays
 from riskdb.market.curves import Curve, Nodes
 from riskdb.market.factors import Factor
+from riskdb.market.splits import Ratios
 from riskdb.market.surfaces import Surface
 from riskdb.memo import Memo
 
@@ -20,11 +21,13 @@ class ReferenceData(Memo):
     """What is the same on every valuation day from `since` on. Schedules are built once, and kept here.
 
     fixings: gives the days on which a factor has a value, and those values. It may go past the valuation day.
+    splits: the splits that a factor's values are not adjusted for, by its name.
     """
 
     since: np.datetime64
     business_days: BusinessDays = field(default_factory=BusinessDays)
     fixings: Callable[[str], tuple[Days, Floats]] = lambda name: (np.empty(0, "datetime64[D]"), np.empty(0))
+    splits: Mapping[str, Ratios] = field(default_factory=dict)
 
     def fixings_on(self, name: str, days: Days) -> Floats:
         """A factor's values dated these very days, with NaN where there is none."""
@@ -73,12 +76,12 @@ class Today:
 class Quotes:
     """The factors' levels: (factors, 1 + scenarios), with today's first.
 
-    is_observed: the levels are the market's own, as those of the next day are, so quoted prices move with them.
+    followed: the quoted prices that move with the levels, as all do into the next day. Any other stays at today's.
     """
 
     today: Today
     levels: Floats
-    is_observed: bool = False
+    followed: Collection[str] = ()
     _curves: dict[str, Nodes] = field(default_factory=dict, init=False)
 
     def curve(self, name: str) -> Nodes:

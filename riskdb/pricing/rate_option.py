@@ -11,10 +11,11 @@ from riskdb.arrays import Floats, Ints, as_days
 from riskdb.market.conventions import years
 from riskdb.market.factors import Factor
 from riskdb.market.schedules import by_key, grouped
+from riskdb.market.units import RATE_VOLS
 from riskdb.pricing.cash_flows import growths
 from riskdb.pricing.formulas import add_normal_options
-from riskdb.pricing.instrument import maturities, numbers
-from riskdb.pricing.interest import fixed_so_far
+from riskdb.pricing.instrument import CashFlow, maturities, numbers
+from riskdb.pricing.interest import fixed_so_far, listed
 from riskdb.pricing.legs import Leg, coupons_of
 from riskdb.pricing.quotes import Pricer, Quotes, Today
 from riskdb.pricing.scheduled import LegOf, Scheduled
@@ -59,6 +60,16 @@ class _OnRate(Scheduled):
                 f'is on the surface "{self.surface}", whose {points[0].axis} cannot be that of a rate. Give it in '
                 "percent: 2.5 for a strike, and -0.5 for a strike that is 50 basis points below the forward."
             )
+
+    def fault(self, quotes: Quotes) -> str | None:
+        today = quotes.today
+        rows = [today.rows[self.vol]] if self.vol else [row for row, _ in today.tenors[str(self.surface)]]
+        if (level := np.fmax.reduce(quotes.levels[rows, 0])) >= RATE_VOLS[1]:
+            return (
+                f'"{self.vol or self.surface}" gives a volatility of {level:g}, which would be {100 * level:,.0f} '
+                "basis points a year. Load a normal volatility in percent, such as 0.74."
+            )
+        return super().fault(quotes)
 
     @classmethod
     def factor_uses(cls, terms: Mapping[str, Any]) -> dict[str, str]:
@@ -111,6 +122,7 @@ class _Options(NamedTuple):
             self.units,
         )
         add_normal_options(values, forwards[0], scales[0], levels, terms)
+        values[self.owners[levels[vols, 0] >= RATE_VOLS[1]]] = np.nan
 
     def on_surface(self, quotes: Quotes, name: str, forwards: Floats) -> Floats:
         """Moneyness is the strike less the forward, in percent."""
@@ -145,6 +157,14 @@ class Cap(_OnRate):
     def periods(self) -> Leg:
         index = self.rate_index(self.index, self.float_frequency)
         return self.floating_leg(index, self.float_frequency, self.strike, day_count=self.day_count)
+
+    def cash_flows(self, quotes: Quotes) -> list[CashFlow]:
+        """What each period would pay at today's forward rates."""
+        periods = coupons_of(quotes.today, self.legs()[0], [self])
+        flows = listed(
+            quotes, "payoff", periods._replace(rates=-periods.rates), self.forecast_curve or self.curve, self.sign
+        )
+        return [flow._replace(amount=self.multiplier * max(flow.amount, 0.0)) for flow in flows]
 
     @classmethod
     def prepare(cls, caps: Sequence[Self], today: Today) -> Pricer:

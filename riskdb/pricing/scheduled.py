@@ -65,12 +65,13 @@ class WithLegs(Instrument):
         return last
 
     def reach_of_fixing(self, day: date) -> tuple[date, date]:
-        """A fixing counts until its period is paid."""
-        schedules = [leg.schedule for leg_of in self.legs() if (leg := leg_of(self)).index]
-        if not schedules or any(one.first_coupon or not one.rules.months for one in schedules):
-            return super().reach_of_fixing(day)
-        months = max(one.rules.months * (2 if "long" in one.rules.stub else 1) for one in schedules)
-        return day + timedelta(1), day + timedelta(31 * months) + LONGEST_DELAY
+        """A fixing counts until its period is paid. An overnight rate does so only from the next day."""
+        legs = [leg for leg_of in self.legs() if (leg := leg_of(self)).index]
+        first = day + timedelta(all(leg.index and leg.index.is_overnight for leg in legs))
+        if not legs or any(leg.schedule.first_coupon or not leg.schedule.rules.months for leg in legs):
+            return first, date.max
+        months = max(leg.schedule.rules.months * (2 if "long" in leg.schedule.rules.stub else 1) for leg in legs)
+        return first, day + timedelta(31 * months) + LONGEST_DELAY
 
     def fault(self, quotes: Quotes) -> str | None:
         faults = (missing_fixing(quotes.today, coupons_of(quotes.today, leg_of, [self])) for leg_of in self.legs())

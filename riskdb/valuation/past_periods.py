@@ -32,7 +32,7 @@ class PastPeriod:
         self.shape = len(rows), count
         self._revaluation, self._rows, self._history, self._last = revaluation, rows, history, last
         self._needs, self._span = count + span - 1, span
-        self._dates = history.dates_of(np.arange(last + 1 - count, last + 1))
+        self._dates = history.dates_through(last, count)
         past = history.changes[:, max(last + 1 - self._needs, 0) : last + 1]
         past = np.pad(past, ((0, 0), (self._needs - past.shape[1], 0)), constant_values=np.nan)
         self._changes = Series(history.factors, past, past).over(span, 1, 0, False).changes[:, span - 1 :]

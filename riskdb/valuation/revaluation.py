@@ -94,7 +94,8 @@ class Revaluation:
         return self.pricing.fault(priced, row, of_factor)
 
     def scenario_dates(self, of: ScenarioSet) -> Days:
-        return self.market.history.dates_of(self.market.scenarios.days_of(self.day, of))
+        """The day before the first scenario of a set that is as it happened, and the day of each."""
+        return self.market.history.dates_through(self.market.scenarios.days_of(self.day, of)[-1], of.window)
 
     def trial(self, needs: int) -> Priced:
         """Today's values, with the factors that have `needs` changes."""

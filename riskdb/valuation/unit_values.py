@@ -1,6 +1,6 @@
 """Pricing what is held in full under scenarios, and saying why a portfolio cannot be."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cache, cached_property
 
 import numpy as np
@@ -120,12 +120,12 @@ class Pricing:
     def risk_classes(self) -> set[str]:
         return {factor.risk_class for factor in self.factors}
 
-    def price(self, levels: Floats, is_observed: bool = False) -> Priced:
+    def price(self, levels: Floats, followed: Collection[str] = ()) -> Priced:
         """Value every instrument under `levels`: (factors, 1 + scenarios), with today's first.
 
-        `is_observed` says that they are the market's own, and no scenario's.
+        `followed` names the quoted prices that move with them.
         """
-        quotes = self.quotes(levels, is_observed)
+        quotes = self.quotes(levels, followed)
         values = self._pricer(quotes)
         units = values[:, 0].copy()
         if self._notional or self._refused:
@@ -134,10 +134,10 @@ class Pricing:
         rates = self._crosses.rates(self._pairs, levels)
         return Priced(self.holdings, levels, *_convert(values, units, self._places, rates, self._pair_of))
 
-    def quotes(self, levels: Floats, is_observed: bool = False) -> Quotes:
+    def quotes(self, levels: Floats, followed: Collection[str] = ()) -> Quotes:
         if self._underlying_pairs:
             levels = np.concatenate([levels, self._crosses.rates(self._underlying_pairs, levels)])
-        return Quotes(self._today, levels, is_observed)
+        return Quotes(self._today, levels, followed)
 
     def factors_of(self, row: int, usable: Flags) -> tuple[int, ...]:
         """The factors that a portfolio's value depends on, in the order of their names."""

@@ -11,7 +11,8 @@ from riskdb.arrays import Days, Floats, Ints
 
 # No market closes for longer than this between two days of a window.
 LONGEST_GAP = 14
-VECTORS_CALENDAR = 'Where vectors go back further than the prices, give their portfolio the calendar "scenario_pnl".'
+VECTORS_CALENDAR = 'Where vectors have days that the prices lack, give their portfolio the calendar "scenario_pnl".'
+_CLOSED = "If its market was closed that day, give this portfolio the same calendar."
 # Gives the rate from one currency to another, today and in each scenario.
 Converter = Callable[[str, str], Floats]
 
@@ -34,9 +35,24 @@ class VectorSet(NamedTuple):
     def market_value(self) -> float:
         return float(np.nansum(self.market_values))
 
+    def within(self, days: Days) -> tuple[Ints, Ints]:
+        """The places of its dates after the first of some `days` and through the last, and the scenario of each.
+
+        A date that is none of the days, such as a holiday of a parent's, belongs to the next that is.
+        """
+        first, end = np.searchsorted(self.dates, days[[0, -1]], side="right")
+        return np.arange(first, end), np.searchsorted(days, self.dates[first:end]) - 1
+
     def totals_on(self, days: Days) -> Floats:
-        places = np.minimum(np.searchsorted(self.dates, days), len(self.dates) - 1)
-        return np.where(self.dates[places] == days, self.totals[places], np.nan)
+        """The P&L from each of the days to the next, or NaN where that is lacking."""
+        known = days[~np.isnat(days)]
+        totals = np.full(len(days) - 1, np.nan)
+        if len(known) > 1:
+            places, scenarios = self.within(known)
+            sums = np.bincount(scenarios, self.totals[places], len(known) - 1)
+            is_given = np.bincount(scenarios, self.dates[places] == known[scenarios + 1], len(known) - 1) > 0
+            totals[1 - len(known) :] = np.where(is_given, sums, np.nan)
+        return totals
 
 
 class Source(NamedTuple):
@@ -50,7 +66,10 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True)
 class Supplied:
-    """The vectors of some portfolios as of one day. `sources` has those of each row that has any."""
+    """The vectors of some portfolios as of one day. `sources` has those of each row that has any.
+
+    Throughout, `days` are the day before the first scenario, and then the day of each.
+    """
 
     day: date
     sources: Mapping[int, Sequence[Source]]
@@ -69,7 +88,7 @@ class Supplied:
 
     def totals(self, row: int, days: Days, convert: Converter) -> tuple[float, Floats]:
         """The market value and the P&L of one portfolio's vectors, in its own currency."""
-        value, moves = 0.0, np.zeros(len(days))
+        value, moves = 0.0, np.zeros(len(days) - 1)
         for source in self.sources.get(row, ()):
             rates, own = convert(source.currency, self.currencies[row]), source.vectors.market_value
             value += own * rates[0] if source.day == self.day else np.nan
@@ -80,11 +99,14 @@ class Supplied:
         self, row: int, days: Days, convert: Converter, weights: Floats
     ) -> Iterator[tuple[list[str], Floats]]:
         """Each source's instruments, with the weighted sums of their P&L: (instruments, the rows of `weights`)."""
-        counted = np.flatnonzero(weights.any(axis=0))
         for _, currency, _, vectors in self.sources.get(row, ()):
             rates = convert(currency, self.currencies[row])
             sums = np.outer((weights * (rates[1:] - rates[0])).sum(axis=1), np.nan_to_num(vectors.market_values))
-            for at, pnl in zip(counted.tolist(), vectors.scenarios(days[counted]), strict=True):
+            places, scenarios = vectors.within(days)
+            counts = (weights[:, scenarios] != 0).sum(axis=0) > 0
+            for at, pnl in zip(
+                scenarios[counts].tolist(), vectors.scenarios(vectors.dates[places[counts]]), strict=True
+            ):
                 sums += np.outer(weights[:, at] * rates[1 + at], pnl)
             yield vectors.instruments(), sums.T
 
@@ -102,22 +124,25 @@ class Supplied:
             if day != self.day:
                 return (
                     f'"{holder}" has no vectors of scenario P&L for {self.day}; its last are of {day}. Load them. '
-                    "If it has no such trades any more, load one row with a P&L of 0."
+                    f"If it has no such trades any more, load one row with a P&L of 0. {_CLOSED}"
                 )
-            if len(lacking := days[np.isnan(vectors.totals_on(days))]):
+            if len(lacking := days[1:][np.isnan(vectors.totals_on(days))]):
+                places = vectors.within(days)[0]
+                incomplete = vectors.dates[places][np.isnan(vectors.totals[places])]
+                lacking = np.union1d(np.setdiff1d(lacking, vectors.dates), incomplete)
                 subject = f'The vectors of "{holder}" have'
                 if lacking[-1] in vectors.dates:
                     (pnl,) = vectors.scenarios(lacking[-1:])
                     subject = f'The vector "{vectors.instruments()[int(np.isnan(pnl).argmax())]}" of "{holder}" has'
                 others = f" or {len(lacking) - 1:,} earlier day(s)" if len(lacking) > 1 else ""
                 return (
-                    f"{subject} no P&L for the scenario of {lacking[-1]}{others}, which {what} from {days[0]} to "
-                    f"{days[-1]} needs. Load the vectors of {day} again, with every such day."
+                    f"{subject} no P&L for the scenario of {lacking[-1]}{others}, which {what} from {days[1]} to "
+                    f"{days[-1]} needs. Load the vectors of {day} again, with every such day. {_CLOSED}"
                 )
             if gap := _gap(days):
                 return (
                     f'The vectors of "{holder}" have no scenario between {gap[0]} and {gap[1]}, and {what} needs '
-                    f"{len(days)} in a row. Load the vectors of {day} again with more scenarios, or shorten it."
+                    f"{len(days) - 1} in a row. Load the vectors of {day} again with more scenarios, or shorten it."
                 )
             if reason := of_pair(currency, self.currencies[row]):
                 return f'The vectors of "{holder}" cannot be converted: {reason}'
@@ -126,5 +151,6 @@ class Supplied:
 
 def _gap(days: Days) -> list[date]:
     """The ends of the last long gap. A calendar that follows the vectors has one where they all do."""
+    days = days[1:]
     found = np.flatnonzero(np.diff(days) > np.timedelta64(LONGEST_GAP, "D"))
     return days[found[-1] : found[-1] + 2].tolist() if len(found) else []

@@ -71,6 +71,11 @@ _TESTS = DATED.keys() - {"estimates", "stressed", "stresses", "ended_positions"}
 EXCUSED = {"backtests": _TESTS, "statistics": {"statistics"}, "limits": {"limit_use", "breaches"}}
 
 
+def _without_names(row):
+    """A reason that names the holder of some vectors keeps the name that it had then."""
+    return re.sub(r'\\"[^"]*\\"', "", row) if "vector" in row and '"reason"' in row else row
+
+
 def read(firm, views):
     """Each view's rows, as (portfolio, day, the whole row as text)."""
     found = {}
@@ -78,7 +83,8 @@ def read(firm, views):
         place = f"portfolio, {FIGURES[view]}" if view in FIGURES else "NULL, NULL"
         rows = firm.rows(f"SELECT {place}, (to_jsonb(v) - '{_OWN}'::text[])::text FROM {view} v")
         found[view] = {
-            (name, day, _DOUBT.sub("", row).replace('"note": ""', '"note": null')) for name, day, row in rows
+            (name, day, _without_names(_DOUBT.sub("", row)).replace('"note": ""', '"note": null'))
+            for name, day, row in rows
         }
     return found
 

@@ -71,10 +71,10 @@ def random_levels(random, scenarios):
 
 
 def random_fixings(random, day):
-    """By index and then by day, for the three years before `day`."""
+    """By index and then by day, for the three years up to `day` or the day before."""
     fixings = {}
     for name, (_, _, calendar) in INDICES.items():
-        days = CALENDARS[calendar].businessDayList(on(day) - 1100, on(day) - 1)
+        days = CALENDARS[calendar].businessDayList(on(day) - 1100, on(day) - int(random.integers(2)))
         fixings[name] = {one.to_date(): random.uniform(-0.5, 5) for one in days}
     months = {(day - timedelta(30 * back)).replace(day=1) for back in range(7)} | {
         (day - timedelta(28 * back)).replace(day=1) for back in range(7)
@@ -94,7 +94,9 @@ class World:
         self.move(0)
         ql.IndexManager.instance().clearHistories()
         for name in INDICES:
-            known = {on(one): rate / 100 for one, rate in fixings[name].items() if one < day}
+            known = {
+                on(one): rate / 100 for one, rate in fixings[name].items() if one < day + timedelta("IBOR" in name)
+            }
             self.index(name).addFixings(list(known), list(known.values()))
         self.curves |= {"OIS": self._from_swaps("OIS"), "IRS": self._from_swaps("IRS")}
         self.hazards = self._from_spreads()
@@ -123,8 +125,12 @@ class World:
             if name == "OIS":
                 return ql.OISRateHelper(2, period, quote, ql.Sofr(), paymentLag=2, endOfMonth=False)
             terms = CALENDARS["TARGET"], ql.Annual, ql.ModifiedFollowing, ql.Thirty360(ql.Thirty360.BondBasis)
+            # A curve knows no fixings, so its swaps are on an index that has none.
+            unfixed = ql.IborIndex(
+                "Quoted", ql.Period("6M"), 2, ql.EURCurrency(), terms[0], terms[2], True, ql.Actual360()
+            )
             rest = ql.QuoteHandle(), ql.Period(0, ql.Days), self.curves["EUR"], 2, ql.Pillar.LastRelevantDate, ql.Date()
-            return ql.SwapRateHelper(quote, period, *terms, ql.Euribor6M(), *rest, False, True)
+            return ql.SwapRateHelper(quote, period, *terms, unfixed, *rest, False, True)
 
         tenors = [tenor for tenor in TENORS if f"{name} {tenor}" in self.factors]
         curve = ql.PiecewiseLinearZero(self.today, list(map(helper, tenors)), YEAR, ql.IterativeBootstrap(1e-14))

@@ -55,7 +55,8 @@ class BatchInputs(Memo):
         series = Series(self.factors, history.levels, history.changes, batch.number, int(batch.as_of[0]))
         scenarios = Scenarios(series, history.unbroken, history.proxied)
         fixings = cache(partial(read_series, connection, pinned.last_load, batch.as_of_days[-1]))
-        reference = ReferenceData(batch.as_of_days[0], self.book.business_days, fixings)
+        splits = {self.factors[row].name: own for row, own in self.splits.items()}
+        reference = ReferenceData(batch.as_of_days[0], self.book.business_days, fixings, splits)
         self.market = Market(history, scenarios, Valuation(history, instruments, self.positions.currencies, reference))
 
     def prices(self, dates: Days) -> Floats:

@@ -19,7 +19,7 @@ def compute_pnl(results: BatchResults, i: int, revaluation: Revaluation, inputs:
     rows = np.flatnonzero(due | results.needs_p_value[i].any(axis=1))
     if not len(rows) or day + 1 == len(history.days):
         return
-    priced = pricing.price(history.next_day(day), is_observed=True)
+    priced = pricing.price(history.next_day(day), followed=history.rows)
     values, pnl = priced.revalue(rows)
     results.pnl[i, rows] = np.where(np.isnan(values), np.nan, pnl[:, 0])
     if supplied := revaluation.holdings.supplied:

@@ -1,6 +1,6 @@
 """Each stress test's P&L on a day's holdings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -21,7 +21,7 @@ class Stress:
     """A stress test. Each factor moves by (scale - 1) times the size of its level, plus its shift.
 
     No level goes below its floor. A stress that replays the past has its `period`. `tenors` are the rows of the curve
-    tenors that a shock names one by one.
+    tenors that a shock names one by one. A quoted price moves only if it is among the factors that are `named`.
     """
 
     name: str
@@ -30,6 +30,7 @@ class Stress:
     floors: Floats
     period: tuple[date, date] | None = None
     tenors: Sequence[int] = ()
+    named: Collection[str] = ()
 
     def applies(self, day: date) -> bool:
         """Whether the stress can be computed as of that day. A period that is not yet over would be later data."""
@@ -47,7 +48,7 @@ class Stress:
         lost = {history.factors[row].curve: row for row in self.tenors if np.isnan(today[row])}
         if lost:
             levels[[factor.curve in lost for factor in history.factors]] = np.nan
-        priced = revaluation.pricing.price(levels)
+        priced = revaluation.pricing.price(levels, self.named)
         values, pnl = priced.revalue(rows)
 
         def of_factor(factor: int) -> str:
@@ -79,7 +80,7 @@ def _read_stresses(inputs: BatchInputs) -> list[Stress]:
         elif terms:
             named = {shock.get("factor") for shock in terms["shocks"]}
             tenors = [row for row, factor in enumerate(factors) if factor.curve and factor.name in named]
-            found.append(Stress(name, *stresses.defined(terms["shocks"], factors), floors, None, tenors))
+            found.append(Stress(name, *stresses.defined(terms["shocks"], factors), floors, None, tenors, named))
     return found
 
 

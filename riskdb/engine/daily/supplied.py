@@ -68,7 +68,10 @@ class BatchVectors:
             if np.isnan(after):
                 pair = f"{currency} to {supplied.currencies[row]}"
                 return f"No exchange rates link {pair} on {into} and the day before. Load them."
-            total += self._loaded[holder, into] * after + own.market_value * (after - before)
+            # The holder may have made P&L on days that this portfolio's calendar passes over.
+            days = np.arange(np.datetime64(supplied.day), np.datetime64(into)) + 1
+            loaded = sum(self._loaded.get((holder, day), 0.0) for day in days.tolist())
+            total += loaded * after + own.market_value * (after - before)
         return total
 
     @cached_property

@@ -95,7 +95,7 @@ def plan_run(connection: Connection, inputs: Inputs, request: Request, settings:
     works = list(find_work(book, calendars, progress, [*marks, *surroundings], request, closed))
     backtests_from = {name: work.backtests_from for work in works if work.backtests_from for name in work.portfolios}
     if not (book.reported or backtests_from or (earlier and request.outdated)):
-        warnings.refuse_empty_request(works, calendars, request)
+        warnings.refuse_empty_request(works, calendars, request, bool(book.vectors))
     said = warnings.absence_warnings(works, calendars, request, settings.carry_days)
     ending = warnings.ending_calendars(works, calendars, request, settings)
 

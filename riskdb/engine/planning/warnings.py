@@ -12,9 +12,10 @@ from riskdb.errors import RiskdbError
 from riskdb.market.calendars import WARNING_DAYS, exchange_codes
 from riskdb.outdating.progress import PNL
 from riskdb.settings import Settings
+from riskdb.valuation.vectors import VECTORS_CALENDAR
 
 
-def refuse_empty_request(works: Sequence[Work], calendars: Calendars, request: Request) -> None:
+def refuse_empty_request(works: Sequence[Work], calendars: Calendars, request: Request, has_vectors: bool) -> None:
     """Refuse a request in whose days none of its portfolios can have a figure."""
     asked = calendars.axis.between(request.first, request.last)
     for work in _chosen(works, request):
@@ -26,6 +27,7 @@ def refuse_empty_request(works: Sequence[Work], calendars: Calendars, request: R
     raise RiskdbError(
         f"Nothing can be computed {span}: no portfolio has positions, a model and a full window of prices on a day "
         "of its calendar. Check the dates against reporting.positions and reporting.prices."
+        + (f" {VECTORS_CALENDAR}" if has_vectors else "")
     )
 
 

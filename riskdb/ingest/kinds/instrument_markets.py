@@ -16,19 +16,24 @@ from riskdb.market.surfaces import holes
 from riskdb.pricing.families import FAMILIES
 from riskdb.pricing.instrument import Instrument
 from riskdb.pricing.terms import Term, terms_of
+from riskdb.pricing.underlying import ON_FORWARDS
 
 _GROUPS = {"rate": "curve", "spread": "credit curve", "vol": "surface"}
+_WANTED = _GROUPS | {"rate": "curve of interest rates"}
 _MAKING = {
     "rate": "Give its rates a curve and a tenor in a factors file.",
     "spread": "Give its spreads the kind spread, a curve and a tenor in a factors file.",
     "vol": "Give its volatilities a surface and a tenor in a factors file.",
 }
+# The least and the greatest size of a term in percent that draws no warning.
+_USUAL_SIZES = dict.fromkeys(["coupon", "foreign_coupon", "strike"], (0.1, 50.0)) | {"spread": (0.0, 30.0)}
+_USUAL_SIZES |= dict.fromkeys(["margin", "pay_margin", "foreign_margin"], (0.0, 12.0))
 
 
 class MarketCheck:
     """Each fault continues a sentence about the instrument.
 
-    The checks leave the `calendars` that the instruments use, and by index the `assumptions` that a person should know.
+    The checks leave the `calendars` that the instruments use, and by subject the `assumptions` to tell a person.
     """
 
     def __init__(self, book: Book, factors: Collection[str]) -> None:
@@ -52,12 +57,30 @@ class MarketCheck:
         yield from self._of_currencies(instrument, terms, named)
         yield from instrument.mismatches(self._book.curves)
         self.calendars |= self._book.calendars_of(instrument)
+        self._doubt_sizes(instrument, terms, known)
         for key, term in named.items():
             if term.form == "index" and term.factor_kinds and not tenor_of(self._book.factor(terms[key])):
                 self.assumptions[terms[key]] = (
                     f'The index "{terms[key]}" has no tenor, so it is taken for a term rate that fixes once for each '
                     "period. If it is an overnight rate, give it the tenor 1D in a factors file."
                 )
+
+    def _doubt_sizes(self, instrument: Instrument, terms: Terms, known: Mapping[str, Term]) -> None:
+        """One note for each kind of slip, which names the first instrument that seems to have it."""
+        lead = f'Warning: "{instrument.name}", and perhaps others, has'
+        for key in terms.keys() & _USUAL_SIZES.keys():
+            if known[key].form in ("percent", "rate") and not isinstance(value := terms[key], str):
+                least, most = _USUAL_SIZES[key]
+                if value and not least <= abs(value) <= most:
+                    meant = "4.25 for 4.25%, and not 0.0425" if abs(value) < least else "0.25 for 25 basis points"
+                    self.assumptions.setdefault(
+                        f"size of {key}", f"{lead} the {key} {value:g}, which is read as {value:g}%. Write {meant}."
+                    )
+        is_on_spot = "dividend_yield" in known and terms.get("pricer") not in ON_FORWARDS
+        if instrument.pair and is_on_spot and not terms.keys() & {"foreign_curve", "dividend_yield"}:
+            self.assumptions.setdefault(
+                "foreign_curve", f"{lead} no foreign_curve, so {instrument.pair[0]} earns no interest. Give one."
+            )
 
     @cached_property
     def _crosses(self) -> Crosses:
@@ -82,7 +105,7 @@ class MarketCheck:
             remedy = suggestion(name, [own for own in curves if curves[own][0].kind == kind], _MAKING[kind])
             yield f'has the {key} "{name}", but there is no such {_GROUPS[kind]}. {remedy}'
         if curves[name][0].kind != kind:
-            yield f'has the {key} "{name}", which is a {_GROUPS[curves[name][0].kind]}. Name a {_GROUPS[kind]}.'
+            yield f'has the {key} "{name}", which is a {_GROUPS[curves[name][0].kind]}. Name a {_WANTED[kind]}.'
         if kind == "vol" and (lacking := self._holes(name)):
             yield (
                 f'is on the surface "{name}", which has a hole: it has no point at {lacking[0]}'

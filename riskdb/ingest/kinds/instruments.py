@@ -1,6 +1,6 @@
 """Instruments: the terms of what can be held."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from riskdb.book.definitions import ALWAYS
@@ -19,7 +19,9 @@ from riskdb.ingest.kind import definitions, without_idle_terms
 from riskdb.ingest.kinds.instrument_markets import MarketCheck
 from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.cells import parse_name
+from riskdb.ingest.reading.meanings import OF_INSTRUMENTS
 from riskdb.ingest.reading.numbers import parse_number, parse_percent
+from riskdb.ingest.reading.table import Table
 from riskdb.pricing.families import FAMILIES, TERMS
 from riskdb.pricing.terms import terms_of
 
@@ -67,6 +69,15 @@ _FORM = Form(
 # A list of securities often has these columns for all its rows. They change nothing in the value of these types.
 _DESCRIPTIVE = {"calendar", "day_count", "settlement_days", "price", "index", "issuer_type", "margin", "roll"}
 _IDLE = dict.fromkeys(["linear", "cash", "future", "fx_forward", "option"], _DESCRIPTIVE)
+_HINTS = {
+    "spread": "What is added to its index is its margin.",
+    "right": "Leave it empty, and hold a negative quantity to pay what it receives.",
+}
+
+
+def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
+    table.refuse_meanings(set(range(len(table.header))).difference(table.find(_FORM.shape).values()), OF_INSTRUMENTS)
+    return _FORM.partial_entries(table, notes)
 
 
 def _enter(entries: Sequence[Entry], loading: Loading) -> None:
@@ -89,6 +100,7 @@ def _check_terms(entry: Entry) -> None:
     for key in sorted(entry.terms.keys() - {"type", *terms_of(family)}):
         takers = [name for name, other in FAMILIES.items() if key in terms_of(other)]
         remedy = f"Leave it empty, or change the type{' to ' + ' or '.join(takers) if len(takers) <= 3 else ''}."
+        remedy = _HINTS.get(key, remedy) if family.type.endswith("swap") else remedy
         raise entry.error(
             f"{what} takes no {key}. {suggestion(key, terms_of(family).keys() - entry.terms.keys(), remedy)}"
         )
@@ -116,4 +128,4 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
         loading.define(book.business_calendars, calendar, ALWAYS, {"is_used": True})
 
 
-INSTRUMENTS = replace(definitions("instruments", _FORM, _FORM.partial_entries, _check), enter=_enter)
+INSTRUMENTS = replace(definitions("instruments", _FORM, _read, _check), enter=_enter)

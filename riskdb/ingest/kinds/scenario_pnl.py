@@ -1,12 +1,13 @@
 """Vectors of scenario P&L from other systems. Those of a portfolio and a day replace all that it had for the day."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import partial
 
 import numpy as np
 
 from riskdb.arrays import Days, Floats
+from riskdb.book.book import Book
 from riskdb.book.definitions import Terms
 from riskdb.errors import and_more
 from riskdb.ingest.forms import Entry
@@ -15,8 +16,11 @@ from riskdb.ingest.kinds.positions import near_miss
 from riskdb.ingest.loading import Loading
 from riskdb.ingest.vectors import SHAPE, Vectors, read_vectors
 from riskdb.store.inputs.vectors import SetWriter
+from riskdb.valuation.vectors import LONGEST_GAP
 
 KIND = "scenario_pnl"
+# The fewest scenarios whose signs tell anything, and the fewest weekdays that are seldom all holidays.
+LEAST_SCENARIOS, LEAST_SKIPPED = 20, 4
 # The vectors of one set: those at some places of each of some tables.
 Pieces = list[tuple[Vectors, list[int]]]
 
@@ -55,13 +59,10 @@ def _store(parts: Sequence[Vectors], loading: Loading) -> str:
         terms: Terms = {"instruments": 0}
         if pnl.any() or np.nan_to_num(values).any():
             terms = writer.write(instruments, values, dates, pnl)
-        doubts = {
-            "Scenarios that are dated after their day are left out": (is_given & ~is_kept).any(),
-            "Every P&L is zero, which ends the vectors": not terms["instruments"],
-            "Warning: These vectors replace more that were loaded for the same day. Load all of a portfolio's files in "
-            "one command": _is_fewer(terms, loading.book.vectors.get(portfolio, {}).get(day, terms)),
-        }
-        for text in (text for text, applies in doubts.items() if applies):
+        doubts = list(_doubts(loading.book, portfolio, day, terms, instruments, dates, pnl))
+        if (is_given & ~is_kept).any():
+            doubts.append("Scenarios that are dated after their day are left out")
+        for text in doubts:
             warnings.setdefault(text, []).append(what)
         loading.enter(Entry(KIND, portfolio, day, terms, partial(table.place, row)))
     loading.notes += [f"{text}: {own[0]}{and_more(len(own) - 1)}." for text, own in warnings.items()]
@@ -70,8 +71,24 @@ def _store(parts: Sequence[Vectors], loading: Loading) -> str:
     return f"{stored}; {count:,} vectors, {min(days)} to {max(days)}"
 
 
-def _is_fewer(new: Terms, old: Terms) -> bool:
-    return bool(new["instruments"]) and any(new[key] < old.get(key, 0) for key in ("instruments", "scenarios"))
+def _doubts(
+    book: Book, portfolio: str, day: date, terms: Terms, instruments: list[str], dates: Days, pnl: Floats
+) -> Iterator[str]:
+    """What a person should know of one set. Each goes on to a list of the sets that it is true of."""
+    if not terms["instruments"]:
+        yield "Every P&L is zero, which ends the vectors"
+        return
+    earlier = book.vectors.get(portfolio, {}).get(day, terms)
+    if any(terms[key] < earlier.get(key, 0) for key in ("instruments", "scenarios")):
+        yield "Warning: These vectors replace more that were loaded for the same day. Load all its files in one command"
+    totals = pnl.sum(axis=1)
+    if len(dates) >= LEAST_SCENARIOS and ((totals > 0).all() or (totals < 0).all()):
+        yield "Warning: The P&L has the same sign in every scenario. Check that it is the change in value"
+    skipped = np.busday_count(dates[:-1] + 1, dates[1:])
+    if ((skipped >= LEAST_SKIPPED) & (np.diff(dates) <= np.timedelta64(LONGEST_GAP, "D"))).any():
+        yield f"Warning: {LEAST_SKIPPED} or more weekdays in a row have no scenario. Check that the market was closed"
+    if portfolio in book.holders and any(name in book.instruments or name in book.priced for name in instruments):
+        yield "Warning: A vector has the name of an instrument that riskdb prices. If it is held too, it counts twice"
 
 
 def _joined(pieces: Pieces) -> tuple[list[str], Floats, Days, Floats]:

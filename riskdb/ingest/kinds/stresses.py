@@ -16,6 +16,7 @@ from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.numbers import parse_number, parse_percent
 from riskdb.ingest.reading.table import Table
 from riskdb.market.stresses import TARGETS, fits
+from riskdb.pricing.families import TERMS
 
 
 def _percent(text: str) -> float:
@@ -61,6 +62,17 @@ def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
 def _check(entries: Sequence[Entry], loading: Loading) -> None:
     for entry in entries:
         _check_one(entry, loading.book, loading.factors)
+        for name in sorted({shock.get("factor", "") for shock in entry.terms.get("shocks", ())} - {""}):
+            if name in loading.once(_indices) and not loading.book.factor(name).curve:
+                loading.notes.append(
+                    f'Warning: The stress "{entry.name}" shocks "{name}", which holds past fixings. That moves no '
+                    "trade on the index. Shock the curve that forecasts it."
+                )
+
+
+def _indices(loading: Loading) -> set[str]:
+    keys, instruments = [key for key, term in TERMS.items() if term.form == "index"], loading.book.instruments
+    return {own for name in instruments for key in keys if (own := instruments.terms(name).get(key))}
 
 
 def _check_one(entry: Entry, book: Book, factors: Collection[str]) -> None:

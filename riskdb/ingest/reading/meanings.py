@@ -52,6 +52,10 @@ OF_ANY_FILE = (
         "changes or withdraws its row, and is not applied here. Correct those rows, or leave them out with --where.",
     ),
 )
+OF_INSTRUMENTS = (
+    Meaning(keys_of("style"), r"american|bermudan", 'is how it is exercised. Read it with --rename "style=exercise".'),
+    Meaning(keys_of("basis"), r"(a|30)\w*/(36|act).*", 'is a day count. Read it with --rename "basis=day_count".'),
+)
 # These matter only where the figures are those of one day.
 OF_DAILY_FIGURES = (
     Meaning(

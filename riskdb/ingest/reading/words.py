@@ -53,6 +53,8 @@ SYNONYMS = {
     "coupon": keys_of("coupon_rate fixed_rate"),
     "strike": keys_of("strike_price"),
     "right": keys_of("put_call call_put option_type"),
+    "exercise": keys_of("exercise_style exercise_type option_style"),
+    "day_count": keys_of("day_count_convention day_count_basis dcc"),
     "effective_from": keys_of("effective_date valid_from"),
     "alias": keys_of("identifier vendor_ticker external_id isin cusip sedol"),
     "ratio": keys_of("split split_ratio split_factor stock_splits"),

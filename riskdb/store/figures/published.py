@@ -24,16 +24,19 @@ class Failure(NamedTuple):
         return f"{self.portfolio}, {days}: {self.reason}"
 
 
-def standing_failures(connection: Connection, since: Mapping[str, date], last: date) -> list[Failure]:
-    """The failures of each portfolio from its day in `since`."""
+def standing_failures(
+    connection: Connection, since: Mapping[str, date], last: date, official: Mapping[str, str | None]
+) -> list[Failure]:
+    """The failures of each portfolio from its day in `since`. The reason is its `official` model's, if that failed."""
     found = connection.execute(
         """
-        SELECT p.name, min(as_of), max(as_of), (array_agg(reason ORDER BY as_of DESC, model DESC))[1]
-        FROM unnest(%s::text[], %s::date[]) AS p (name, since)
+        SELECT p.name, min(as_of), max(as_of),
+               (array_agg(reason ORDER BY model IS NOT DISTINCT FROM official DESC, as_of DESC, model DESC))[1]
+        FROM unnest(%s::text[], %s::date[], %s::text[]) AS p (name, since, official)
         JOIN store.current_failure f ON f.portfolio = p.name AND f.as_of BETWEEN p.since AND %s
         GROUP BY p.name ORDER BY p.name
         """,
-        [list(since), list(since.values()), last],
+        [list(since), list(since.values()), [official[name] for name in since], last],
     )
     return [Failure(*row) for row in found]
 

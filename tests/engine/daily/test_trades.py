@@ -206,7 +206,8 @@ def test_a_quoted_price_needs_no_window_and_gives_the_pnl(firm, made_up):
     book = {"Corporate": f"{bond} price=Clean", "Government": f"{bond} price=Clean issuer_type=government"}
     book |= {"Spread": f"{bond} price=Clean spread=S", "Wrong": f"{bond} price=Decimal"}
     book["Old swap"] = "swap coupon=4 frequency=1 start=2022-06-15 maturity=2027-06-15 curve=USD"
-    (reason,) = run_alone(firm, prices, more=book).values()
+    stresses = "stress,factor,risk_class,percent / Price,Clean,,-20 / Shares,,equity,-20"
+    (reason,) = run_alone(firm, prices, more=book, stresses=stresses).values()
     assert '"Wrong" cannot be valued: "Decimal" gives a price of 0.97' in reason
     found = {
         name: rest
@@ -219,6 +220,8 @@ def test_a_quoted_price_needs_no_window_and_gives_the_pnl(firm, made_up):
     assert "credit spread risk is left out" in found["Corporate"][2] and "no index" in found["Old swap"][2]
     assert found["Government"][2] is found["Spread"][2] is None
     assert firm.value("SELECT hypothetical FROM pnl WHERE portfolio = 'Spread'") == pytest.approx(-20_000)
+    stressed = dict(firm.rows("SELECT stress, pnl FROM stresses WHERE portfolio = 'Spread' AND as_of = '2023-04-14'"))
+    assert stressed == pytest.approx({"Price": -190_000, "Shares": 0})
 
 
 SMILE = {
@@ -282,6 +285,7 @@ def test_contradictory_terms_name_the_trade(firm, name, change, words):
         ("instruments", "instrument,type,day_count / B,bond,ACT/ACT ISDA", "is not a day count"),
         ("instruments", "instrument,type,calendar / B,bond,TARGIT", 'Did you mean "TARGET"'),
         ("instruments", "instrument,type,amortisation / B,bond,15/03/2026 0.8", "is not a list of dated amounts"),
+        ("instruments", "instrument,type,style / O,option,American", "style=exercise"),
         ("factors", "factor,surface,tenor,delta / V,S,1M,0.25", "is not a delta"),
         ("factors", "factor,surface,tenor,delta,strike / V,S,1M,25, / W,S,1M,,100", "Use one way"),
         ("factors", "factor,surface,tenor,delta / V,S,1M,75 / W,S,1M,-25", "are the same point"),
@@ -293,6 +297,46 @@ def test_contradictory_terms_name_the_trade(firm, name, change, words):
 def test_a_wrong_convention_is_refused(firm, kind, text, words):
     with pytest.raises(RiskdbError, match=f"line \\d: .*{words}"):
         firm.load_file(kind, text)
+
+
+def test_a_barrier_is_watched_across_a_split(firm, made_up):
+    prices = made_up.assign(X=np.where(made_up.index < "2023-04-03", 2, 1) * (100 + made_up.X / 100))
+    run_alone(firm, prices, "Barrier", splits="date,factor,ratio / 2023-04-03,X,2")
+    assert firm.value("SELECT min(market_value) FROM estimates") > 0
+
+
+def test_a_term_rate_has_no_risk_from_the_close_of_its_fixing(firm, made_up):
+    fra = BOOK["FRA"].replace("2023-05-15", "2023-04-14").replace("2023-11-15", "2023-10-16").replace("=EUR ", "=FLAT ")
+    prices, declared = (
+        made_up[:"2023-04-13"].assign(**{"FLAT 1Y": 3.0}),
+        {"FLAT 1Y": FACTORS["FLAT 1Y"] | {"currency": "EUR"}},
+    )
+    run_alone(
+        firm,
+        prices,
+        more={"FRA": fra},
+        days=3,
+        factors=factors(FACTORS | declared),
+        portfolios="portfolio,currency / FRA,EUR",
+    )
+    assert [risk > 0 for (risk,) in firm.rows("SELECT var_1d FROM estimates ORDER BY as_of")] == [True, False, False]
+    assert firm.value("SELECT hypothetical FROM pnl WHERE as_of = '2023-04-12'") == 0
+    valued = value_instrument(firm.settings, "FRA", None, 1)
+    assert valued.flows[0].amount == pytest.approx(valued.figures["value"] * np.exp(0.03 / 365))
+
+
+def test_slips_of_units_in_terms_draw_a_warning_or_fail(firm, made_up):
+    book = {
+        "Decimal": f"{BOOK['OIS']} coupon=0.04 margin=25",
+        "Lognormal": f"{BOOK['Cap']} vol=V",
+        "Ratio": f"{BOOK['Linker']} base_index=1.25",
+        "Euro put": "option factor=EURUSD right=put strike=1.1 maturity=2024-01-19 curve=USD vol=V",
+    }
+    failed = run_alone(firm, made_up, more=book, stresses="stress,factor,points / Up,SOFR,1")
+    assert failed.keys() == {"Lognormal", "Ratio"}
+    assert "basis points a year" in failed["Lognormal"] and "its index ratio would be" in failed["Ratio"]
+    notes = " ".join(note for (note,) in firm.rows("SELECT note FROM load_notes"))
+    assert all(words in notes for words in ("coupon 0.04", "margin 25", "no foreign_curve", "holds past fixings"))
 
 
 def test_a_list_of_shares_may_have_columns_that_mean_something_for_a_swap(firm):

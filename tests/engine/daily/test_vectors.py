@@ -253,3 +253,35 @@ def test_the_inbox_tells_vectors_from_pnl(tmp_path):
     }.items():
         (tmp_path / name).touch()
         assert kind_of(tmp_path / name, name, []) == kind
+
+
+def test_a_parent_counts_the_scenarios_and_the_pnl_of_a_day_on_which_it_is_closed(firm):
+    days = pd.bdate_range("2025-05-01", "2025-06-20").strftime("%F")
+    table = pd.DataFrame(
+        {
+            "date": day,
+            "portfolio": "London",
+            "instrument": "X",
+            "scenario_date": when,
+            "pnl": {"2025-05-26": -900}.get(when, 7 - at),
+        }
+        for day in days[-3:]
+        for at, when in enumerate(days[days <= day])
+    )
+    portfolios = "portfolio,parent,calendar / New York,,XNYS / London,New York,weekdays"
+    pnl = "date,portfolio,hypothetical / 2025-06-19,London,-10 / 2025-06-20,London,-5"
+    firm.load(
+        scenario_pnl=table, portfolios=portfolios, pnl=pnl, models='plain = { method = "historical", window = 25 }'
+    )
+    firm.run()
+    assert firm.value("SELECT hypothetical FROM pnl WHERE portfolio = 'New York'") == -15
+    for view in ("estimates", "contributions"):
+        found = dict(firm.rows(f"SELECT portfolio, var_1d FROM {view} WHERE as_of = '2025-06-20'"))
+        assert found == pytest.approx({"London": 900, "New York": 900 + list(days).index("2025-05-27") - 7})
+
+
+def test_doubtful_vectors_draw_a_warning(firm):
+    firm.load(**MARKET, positions=positions("Exotics,B,1"))
+    table = vectors(HELD[:1]).eval("pnl = pnl + market_value")
+    notes = " ".join(firm.load(scenario_pnl=table[~table.scenario_date.between(DAYS[50], DAYS[54])]).notes)
+    assert "the same sign" in notes and "weekdays in a row" in notes and "counts twice" in notes
