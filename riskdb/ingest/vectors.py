@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from riskdb.arrays import Days, Flags, Floats, Ints, as_days
 from riskdb.ingest.reading import cells, limits
 from riskdb.ingest.reading.dates import DateError, looks_like_date, parse_days
-from riskdb.ingest.reading.layout import Shape
+from riskdb.ingest.reading.layout import TOTAL, Shape
 from riskdb.ingest.reading.table import Table, filled
 
 SHAPE = Shape(["date", "portfolio", "instrument"], ["scenario_date", "pnl", "market_value"], is_bulk=True)
@@ -47,6 +47,9 @@ def read_vectors(table: Table, notes: list[str]) -> list[Vectors]:
 
     every = np.ones(len(table), bool)
     names = [cells.coded(table, columns[key], key, cells.parse_name, every) for key in ("portfolio", "instrument")]
+    for at, name in enumerate(names[1].values):
+        if name and TOTAL.match(name) and at in names[1].codes:
+            raise table.error(names[1].first_row(at), f'"{name}" would count the other vectors twice. Remove its rows.')
     if wide:
         scenario_dates, days = _titles(table, [table.header[at] for at in wide], columns["date"])
     else:

@@ -22,7 +22,7 @@ REMARK = re.compile(
     r"|(generated|exported|downloaded|printed|created) (on|at|by|from|\d)|\(?\d+ (rows?|records?|lines?)\b",
     re.IGNORECASE,
 )
-_TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|average)\W*$", re.IGNORECASE)
+TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt|average)\W*$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -182,7 +182,7 @@ def count_footer(rows: Sequence[Row], header: Row, shape: Shape) -> int:
         if counted_records(" ".join(cells)) is not None and len(shape.required) > 1:
             return True
         is_lone = len(cells) == 1 and bool(row[0])
-        is_total = any(map(_TOTAL.match, cells[:4]))
+        is_total = any(map(TOTAL.match, cells[:4]))
         if "date" in shape.required:
             if when < len(row) and looks_like_date(row[when]):
                 return False
