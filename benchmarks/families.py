@@ -27,7 +27,7 @@ def families(bench: Bench) -> None:
 
 
 def american(bench: Bench) -> None:
-    """QuantLib's side is its quickest setting that is as accurate. An error is the largest, for a price of 100."""
+    """QuantLib is set to be no more accurate than riskdb. An error is the largest, for a price of 100."""
     quick = partial(trades.american_option, scheme=ql.QdFpAmericanEngine.fastScheme)
     exact = partial(trades.option_with_dividends, steps=6_000)
     cases = {

@@ -13,6 +13,7 @@ from riskdb.pricing.quotes import Pricer, Today
 @dataclass(frozen=True, kw_only=True)
 class Cash(Instrument):
     type = "cash"
+    is_timeless = True
 
     @classmethod
     def prepare(cls, instruments: Sequence[Self], today: Today) -> Pricer:

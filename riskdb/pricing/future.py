@@ -18,6 +18,7 @@ from riskdb.pricing.terms import (
 @dataclass(frozen=True, kw_only=True)
 class Future(Instrument):
     type = "future"
+    is_timeless = True
     amounts = "notional"
 
     factor: Underlying

@@ -57,6 +57,8 @@ class Instrument(ABC):
     type: ClassVar[str]
     # What turns a position's amount into a quantity: the unit's value or its notional. None refuses amounts.
     amounts: ClassVar[Literal["value", "notional"] | None] = "value"
+    # Whether, without a maturity, its pricer is the same on every day, and so need be prepared only once.
+    is_timeless: ClassVar[bool] = False
 
     name: str
     currency: Currency

@@ -18,6 +18,7 @@ from riskdb.pricing.terms import (
 @dataclass(frozen=True, kw_only=True)
 class Linear(Instrument):
     type = "linear"
+    is_timeless = True
 
     factor: Underlying
 

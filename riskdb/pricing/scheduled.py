@@ -96,13 +96,16 @@ class Scheduled(WithLegs):
     ) -> Schedule:
         """The schedule of one leg. The defaults are those of a trade on this `index`. With no index and no calendar, no
         date is rolled."""
-        calendar = self.calendar or (index.calendar if index else None)
+        calendar = self.calendar or self.usual_calendar(index)
         roll = self.roll or ("unadjusted" if not calendar else "modified_following" if adjusts_periods else "following")
         lag = self.usual_lag(index) if self.payment_lag is None else self.payment_lag
         rules = _shared_rules(
             months_of(frequency), day_count, calendar or WEEKDAYS, roll, adjusts_periods, lag, self.stub
         )
         return Schedule(rules, self.start, self.maturity, self._keeps_to_month_end(adjusts_periods), self.first_coupon)
+
+    def usual_calendar(self, index: RateIndex | None) -> str | None:
+        return index.calendar if index else None
 
     def usual_lag(self, index: RateIndex | None) -> int:
         return usual_in(self.currency).payment_lag if index and index.is_overnight else 0

@@ -65,7 +65,7 @@ class Pricing:
         numbers = [number for number in held if not self.instruments[number].has_ended(date)]
         self._has_ended = len(numbers) < len(held)
         self._live = live = [self.instruments[number] for number in numbers]
-        self.is_dated = any(self.instruments[number].maturity for number in held)
+        self.is_dated = any(one.maturity or not one.is_timeless for one in map(self.instruments.__getitem__, held))
         places = np.full(len(self.instruments), -1)
         places[numbers] = np.arange(len(numbers))
         # Each column's place among the live instruments, or -1.

@@ -20,7 +20,7 @@ LOOSE_TOLERANCE = 0.1
 PRICE_GAP = 1.8
 PRICE_DAYS = np.timedelta64(7, "D")
 # The value of these is a gain or a margin, and no multiple of a price.
-_NO_VALUE = ("future", "swap", "fx_forward")
+_NO_VALUE = ("future", "rate_future", "swap", "basis_swap", "cross_currency_swap", "fra", "cds", "fx_forward")
 
 
 def reconcile(resolved: Resolved, prices: RoughPrices) -> None:

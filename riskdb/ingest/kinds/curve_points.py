@@ -8,6 +8,7 @@ from riskdb.ingest.forms import Entry
 from riskdb.market.conventions import DAYS_A_YEAR, parse_tenor
 from riskdb.market.curves import discount_curve_of
 from riskdb.market.factors import SMILE_AXES, Conventions, Factor, describe_factor
+from riskdb.market.quoted_swaps import SWAP_QUOTES
 
 _OF_AN_INDEX = {"tenor", "calendar", "day_count", "settlement_days"}
 _OF_A_SWAP = {"frequency", "payment_lag", "discount_curve", *_OF_AN_INDEX}
@@ -82,13 +83,13 @@ def faults_of_curve(curve: str, book: Book) -> Iterator[tuple[str, str]]:
             )
         if one.currency != first.currency and not one.point:
             yield one.name, f"{what} is in {one.currency} and in {first.currency}. Give it one currency."
-        if one.quote in ("ois", "swap") and one.conventions.discount_curve != discounting:
+        if one.quote in SWAP_QUOTES and one.conventions.discount_curve != discounting:
             yield (
                 one.name,
                 f'{what} is discounted on "{discounting}", but not at "{one.name}". Give all the same discount_curve.',
             )
     quotes = {one.quote for one in book.curves[curve]}
-    if "par" in quotes and quotes & {"ois", "swap"}:
+    if "par" in quotes and not quotes.isdisjoint(SWAP_QUOTES):
         yield first.name, f"{what} has both par yields and swap rates. Make them two curves."
     if discounting is None:
         return

@@ -14,6 +14,7 @@ from riskdb.market import business_days
 from riskdb.on_demand.cash_flows import value_instrument
 from riskdb.on_demand.replay import replay
 from tests import books
+from tests.firm import assert_same
 from tests.pricing import trades
 from tests.pricing.quantlib import on
 from tests.pricing.world import CALENDARS, CURVES, FACTORS, INDICES, TENORS, World
@@ -178,6 +179,28 @@ def run_alone(firm, prices, *names, more=None, days=2, **files):
     firm.load(prices=prices, instruments=instruments(book), **files)
     firm.run()
     return dict(firm.rows("SELECT DISTINCT portfolio, reason FROM failures"))
+
+
+def test_every_family_serves_every_kind_of_model_and_no_figure_depends_on_the_batching(new_firm, made_up):
+    models = """
+        plain = { method = "historical", window = 20, scaling = "overlapping" }
+        scaled = { method = "volatility_weighted", window = 20 }
+        drawn = { method = "monte_carlo", window = 20, simulations = 100 }
+        lagged = { method = "parametric", window = 20, asynchronous = "lagged" }"""
+    book, days = BOOK | ON_SMILE, made_up.index[-3:].date
+    files = {"prices": made_up.assign(**dict.fromkeys(SMILE, made_up.V)), "factors": factors(FACTORS | SMILE)}
+    files |= {"instruments": instruments(book), "models": models, "positions": held(book, days[0])}
+    rows = "".join(f" / {name},Firm,,,," for name in book)
+    files["portfolios"] = (
+        f"portfolio,parent,currency,regime,stress_from,stress_to / Firm,,EUR,basel_2.5,2022-07-01,2022-12-30{rows}"
+    )
+    at_once, by_days = new_firm(), new_firm()
+    for firm, lasts in ((at_once, days[-1:]), (by_days, days)):
+        firm.load(**files)
+        for last in lasts:
+            assert not firm.run(last=last, batch_memory=2**30 if firm is at_once else 2**20).failures
+    assert_same(by_days.views(), at_once.views())
+    assert len(at_once.rows("TABLE estimates")) == 3 * 4 * (len(book) + 1)
 
 
 def test_a_missing_fixing_names_the_trade_and_its_load_outdates_only_the_days_that_read_it(firm, made_up):
