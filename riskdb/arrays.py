@@ -1,7 +1,7 @@
 """Array types, and the one way in which kernels are compiled."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from datetime import date
 from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
@@ -16,6 +16,7 @@ Days = NDArray[np.datetime64]
 
 P = ParamSpec("P")
 R = TypeVar("R")
+Key = TypeVar("Key", bound=Hashable)
 
 _parts: list[tuple[Callable[..., Any], bool]] = []
 _registering = threading.Lock()
@@ -76,6 +77,18 @@ def as_days(dates: Iterable[date]) -> Days:
 
 def as_date(day: np.datetime64) -> date:
     return date.fromisoformat(str(day))
+
+
+def grouped(keys: Sequence[Key]) -> tuple[list[Key], Ints]:
+    """The distinct keys as they first come, and the place of each key among them."""
+    places = {key: place for place, key in enumerate(dict.fromkeys(keys))}
+    return list(places), np.fromiter(map(places.__getitem__, keys), np.int64, len(keys))
+
+
+def by_key(keys: Sequence[Key], codes: Ints) -> Iterator[tuple[Key, Ints]]:
+    """Each key that some of the codes stand for, with their places."""
+    for code in np.flatnonzero(np.bincount(codes)).tolist():
+        yield keys[code], np.flatnonzero(codes == code)
 
 
 def ranges(starts: Ints, lengths: Ints) -> Ints:

@@ -1,18 +1,19 @@
 """The periods over which interest accrues, built for many schedules at once."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Sequence
 from datetime import date
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from riskdb.arrays import Days, Flags, Floats, Ints, as_days, offsets, ranges
+from riskdb.arrays import Days, Flags, Floats, Ints, as_days, by_key, grouped, offsets, ranges
 from riskdb.market.business_days import WEEKDAYS, BusinessDays
 from riskdb.market.conventions import DAY_COUNTS, ICMA, day_of_month, days_into_month, year_fractions
 
 STUBS = ("short_first", "long_first", "short_last", "long_last")
 _MONTH = "datetime64[M]"
-Key = TypeVar("Key", bound=Hashable)
+# No payment is more than so many days from the end of its period.
+LONGEST_DELAY = 45
 
 
 class Rules(NamedTuple):
@@ -83,19 +84,6 @@ class Periods(NamedTuple):
     fractions: Floats
 
 
-def grouped(keys: Sequence[Key]) -> tuple[list[Key], Ints]:
-    """The distinct keys, and the place of each key among them."""
-    places: dict[Key, int] = {}
-    codes = np.array([places.setdefault(key, len(places)) for key in keys], np.int64)
-    return list(places), codes
-
-
-def by_key(keys: Sequence[Key], codes: Ints) -> Iterator[tuple[Key, Ints]]:
-    """Each key that some of the codes stand for, with their places."""
-    for code in np.flatnonzero(np.bincount(codes)).tolist():
-        yield keys[code], np.flatnonzero(codes == code)
-
-
 def grid_of(schedules: Sequence[Schedule]) -> Grid:
     """Regular dates count back from the maturity. They count forward from the start where the stub is last, and from
     a first coupon that is no regular date of the maturity's."""
@@ -148,7 +136,7 @@ def _unadjusted(schedules: Sequence[Schedule], grid: Grid, since: np.datetime64)
     maturities = as_days(one.maturity for one in schedules)
     starts = as_days(one.start or date.min for one in schedules)
     # A period that ended a little before `since` may be paid after it.
-    recent = grid.dates(grid.numbers(np.minimum(maturities - 1, since - 45)))
+    recent = grid.dates(grid.numbers(np.minimum(maturities - 1, since - LONGEST_DELAY)))
     starts = np.where(starts > np.datetime64(date.min), starts, recent)
     # The numbers of the first and the last regular date that lie inside each schedule.
     first, last = grid.numbers(starts) + 1, grid.numbers(maturities - 1)

@@ -1,22 +1,19 @@
 """One instrument's value and its payments still to come, to check its terms against a confirmation."""
 
 from datetime import date
-from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from riskdb.engine.daily.inputs import factors_needed
+from riskdb.engine.daily.market_inputs import MarketInputs, factors_needed
 from riskdb.engine.planning.batches import span_of
 from riskdb.engine.planning.inputs import pin_inputs
 from riskdb.errors import RiskdbError, suggestion
 from riskdb.market.calendars import DEFAULT
-from riskdb.market.history import History
 from riskdb.market.proxies import FOLLOWED_DAYS
 from riskdb.measures.notes import note_text
 from riskdb.outdating.state import State
 from riskdb.pricing.instrument import CashFlow
-from riskdb.pricing.quotes import ReferenceData
 from riskdb.settings import Settings
 from riskdb.store.inputs import loads, prices
 from riskdb.store.server.database import database_url
@@ -39,7 +36,7 @@ def value_instrument(settings: Settings, name: str, day: date | None, quantity: 
     """As of the day, or of the last before it that has prices."""
     with open_store(database_url(settings)) as connection:
         inputs = pin_inputs(connection, settings)
-        state, load = State(connection, inputs), inputs.last_load
+        state = State(connection, inputs)
         book, days = state.book, state.calendars.days(DEFAULT)
         if name not in book.instruments:
             remedy = suggestion(name, book.instruments, "Load it in an instruments file.")
@@ -50,25 +47,12 @@ def value_instrument(settings: Settings, name: str, day: date | None, quantity: 
         instrument, symbols = book.instrument(name), loads.read_symbols(connection)
         lead = FOLLOWED_DAYS + instrument.history_days(book.instruments.terms(name))
         span = span_of(state.calendars, DEFAULT, end - 1, end, lead, inputs.carry_days)
-        needed = factors_needed(book, [instrument], [], symbols)
-        numbers = np.array([number for number, symbol in enumerate(symbols) if symbol in needed], np.int64)
-        factors, levels = (
-            [book.factor(symbols[at]) for at in numbers],
-            prices.read_prices(connection, load, numbers, span.dates),
-        )
-        splits = prices.read_splits(connection, load, numbers)
-        history, today = History(factors, span.days, span.dates, levels, inputs.carry_days, splits), len(span.days) - 1
+        market = MarketInputs(connection, inputs, book, symbols, factors_needed(book, [instrument], [], symbols))
+        history, today = market.history(span), len(span.days) - 1
         if instrument.has_ended(day := span.days[-1].item()):
             raise RiskdbError(f'"{name}" has ended by {day}. Give an earlier day with --date.')
 
-        fixings = cache(partial(prices.read_series, connection, load, span.days[-1]))
-        by_name = {factors[row].name: own for row, own in splits.items()}
-        valuation = Valuation(
-            history,
-            [instrument],
-            [instrument.currency],
-            ReferenceData(span.days[-1], book.business_days, fixings, by_name),
-        )
+        valuation = Valuation(history, [instrument], [instrument.currency], market.reference(*span.days[[-1, -1]]))
         first = np.zeros(1, np.int64)
         pricing = valuation.on(Holdings(np.arange(2), first, np.array([quantity]), first - 1, first, first), today)
         priced = pricing.price(history.levels[:, [today, today]].copy())

@@ -135,7 +135,7 @@ def _dependence(comparison: Comparison, changes: MarketChanges, name: str) -> De
     instrument = new.instrument(name)
     needs = instrument.requirements
     values, meanings = changes.of(
-        [*needs.factors, *needs.quotes, *(tenor.name for curve in needs.curves for tenor in new.curves[curve])]
+        [*needs.daily_factors, *(tenor.name for curve in needs.curves for tenor in new.curves[curve])]
     )
     fixings, of_indices = changes.of(needs.indices)
     axis, meanings = comparison.axis, meanings | of_indices

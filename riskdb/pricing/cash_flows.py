@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskdb.arrays import Days, Flags, Floats, Ints, kernel, part, run_offsets
+from riskdb.arrays import Days, Flags, Floats, Ints, by_key, grouped, kernel, part, run_offsets
 from riskdb.market.conventions import years
 from riskdb.market.curves import Nodes, neighbours
-from riskdb.market.schedules import by_key, grouped
 from riskdb.pricing.quotes import Pricer, Quotes, Today
 
 # A curve's zero rates, and for some times the node before each, the one after, the latter's weight, and the time.

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 
-from riskdb.arrays import Floats, Ints, kernel
+from riskdb.arrays import Floats, Ints, by_key, grouped, kernel
 from riskdb.market.business_days import WEEKDAYS
-from riskdb.market.schedules import Periods, Schedule, by_key, grouped
+from riskdb.market.schedules import Periods, Schedule
 from riskdb.pricing.hazards import STANDARD, Contract, HazardCurve, cut_into_pieces, to_maturity
 from riskdb.pricing.instrument import CashFlow, maturities, numbers
 from riskdb.pricing.legs import Leg, coupons_of

@@ -3,15 +3,16 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 
-from riskdb.arrays import Days, Floats, Ints, run_offsets
+from riskdb.arrays import Days, Floats, Ints, by_key, grouped, run_offsets
 from riskdb.market.conventions import year_fractions, years
 from riskdb.market.curves import NEWTON_STEPS
 from riskdb.market.indices import usual_in
-from riskdb.market.schedules import by_key, fractions_of, grouped
+from riskdb.market.schedules import fractions_of
 from riskdb.measures.notes import Note
 from riskdb.pricing.cash_flows import Discounting, Payments
 from riskdb.pricing.instrument import CashFlow, numbers
@@ -102,7 +103,7 @@ class Debt(WithLegs):
         if terms.keys() & {"price", "discount_rate"} and not isinstance(terms.get("spread") or "", str):
             yield "has both a quoted price and a fixed spread. The price decides the spread, so leave one out."
 
-    def notes(self, day: object) -> int:
+    def notes(self, day: date) -> int:
         is_marked = self.is_credit and bool(self.spread or self.quote)
         is_corporate = self.issuer_type == "corporate" if self.issuer_type else is_marked
         return Note.NO_SPREAD_RISK.value if is_corporate and not isinstance(self.spread, str) else 0

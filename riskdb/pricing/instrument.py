@@ -31,6 +31,11 @@ class Requirements(NamedTuple):
     quotes: list[str]
 
     @property
+    def daily_factors(self) -> list[str]:
+        """Those whose level it reads on each day, beside the points of its curves."""
+        return [*self.factors, *self.quotes]
+
+    @property
     def named_factors(self) -> list[str]:
         return [*self.factors, *self.indices, *self.quotes]
 

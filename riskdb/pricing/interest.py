@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from riskdb.arrays import Days, Floats, Ints, kernel
+from riskdb.arrays import Days, Floats, Ints, by_key, kernel
 from riskdb.market.conventions import DAYS_A_YEAR, years
 from riskdb.market.indices import RateIndex
-from riskdb.market.schedules import by_key
 from riskdb.pricing.cash_flows import Payments, growths
 from riskdb.pricing.instrument import CashFlow
 from riskdb.pricing.legs import Coupons

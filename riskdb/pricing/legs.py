@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskdb.arrays import Days, Flags, Floats, Ints, as_days, offsets, ranges
+from riskdb.arrays import Days, Flags, Floats, Ints, as_days, by_key, grouped, offsets, ranges
 from riskdb.market.indices import RateIndex
-from riskdb.market.schedules import Schedule, by_key, grouped, periods_of
+from riskdb.market.schedules import Schedule, periods_of
 from riskdb.pricing.quotes import ReferenceData, Today
 
 
@@ -100,15 +100,12 @@ class _Built:
         repaid = notionals - np.where(np.diff(owners, append=-1) == 0, np.roll(notionals, -1), 0.0)
 
         indices, codes = grouped([leg.index for leg in legs])
-        observed: list[Any] = [starts, starts, ends, fractions]
-        if any(indices):
-            observed = [column.copy() for column in observed]
-            for index, rows in by_key(indices, codes[owners]):
-                for column, values in zip(
-                    observed,
-                    index.observed(starts[rows], ends[rows], reference.business_days) if index else (),
-                    strict=False,
-                ):
+        # A fixed rate observes nothing, and keeps the period's own dates.
+        observed: list[Any] = [column.copy() for column in (starts, starts, ends, fractions)]
+        for index, rows in by_key(indices, codes[owners]):
+            if index:
+                of_index = index.observed(starts[rows], ends[rows], reference.business_days)
+                for column, values in zip(observed, of_index, strict=True):
                     column[rows] = values
         places = np.array([self._indices.setdefault(index, len(self._indices)) for index in indices])[codes]
         rates = np.array([leg.rate for leg in legs], np.float64) / 100

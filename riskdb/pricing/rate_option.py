@@ -7,10 +7,9 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from riskdb.arrays import Floats, Ints, as_days
+from riskdb.arrays import Floats, Ints, as_days, by_key, grouped
 from riskdb.market.conventions import years
 from riskdb.market.factors import Factor
-from riskdb.market.schedules import by_key, grouped
 from riskdb.market.units import RATE_VOLS
 from riskdb.pricing.cash_flows import growths
 from riskdb.pricing.formulas import add_normal_options

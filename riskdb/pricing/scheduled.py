@@ -11,15 +11,14 @@ from riskdb.arrays import as_days
 from riskdb.market.business_days import ROLLS, WEEKDAYS
 from riskdb.market.factors import describe_factor
 from riskdb.market.indices import RateIndex, rate_index, usual_in
-from riskdb.market.schedules import STUBS, Rules, Schedule
+from riskdb.market.schedules import LONGEST_DELAY, STUBS, Rules, Schedule
 from riskdb.pricing.instrument import Instrument
 from riskdb.pricing.interest import missing_fixing
 from riskdb.pricing.legs import Leg, coupons_of
 from riskdb.pricing.quotes import Quotes
 from riskdb.pricing.terms import CalendarName, Count, Dated, Day, Flag, Term, dated
 
-# No payment is further than this from the end of its period.
-LONGEST_DELAY = timedelta(45)
+_DELAY = timedelta(LONGEST_DELAY)
 LegOf = Callable[[Any], Leg]
 
 _shared_rules = cache(Rules)
@@ -53,7 +52,7 @@ class WithLegs(Instrument):
     def has_ended(self, day: date) -> bool:
         last = self.last_day
         assert last is not None
-        return last - LONGEST_DELAY <= day and (last + LONGEST_DELAY <= day or self._last_payment <= day)
+        return last - _DELAY <= day and (last + _DELAY <= day or self._last_payment <= day)
 
     @cached_property
     def _last_payment(self) -> date:
@@ -71,7 +70,7 @@ class WithLegs(Instrument):
         if not legs or any(leg.schedule.first_coupon or not leg.schedule.rules.months for leg in legs):
             return first, date.max
         months = max(leg.schedule.rules.months * (2 if "long" in leg.schedule.rules.stub else 1) for leg in legs)
-        return first, day + timedelta(31 * months) + LONGEST_DELAY
+        return first, day + timedelta(31 * months) + _DELAY
 
     def fault(self, quotes: Quotes) -> str | None:
         faults = (missing_fixing(quotes.today, coupons_of(quotes.today, leg_of, [self])) for leg_of in self.legs())

@@ -6,10 +6,9 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from riskdb.arrays import Flags, Floats, Ints
+from riskdb.arrays import Flags, Floats, Ints, by_key, grouped
 from riskdb.market.conventions import years
 from riskdb.market.factors import Factor
-from riskdb.market.schedules import by_key, grouped
 from riskdb.pricing.black import Terms, closed_forms, taylor_table
 from riskdb.pricing.instrument import Instrument, maturities, numbers
 from riskdb.pricing.quotes import Quotes, Today

@@ -1,6 +1,6 @@
 """The sparse matrix of what a batch's portfolios hold on a day."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -30,6 +30,11 @@ class Holdings:
     column_instruments: Ints
     column_currencies: Ints
     supplied: Supplied | None = None
+
+    @property
+    def with_vectors(self) -> Collection[int]:
+        """The rows of the portfolios that have vectors of scenario P&L."""
+        return self.supplied.sources.keys() if self.supplied else ()
 
     def columns_of(self, rows: Ints) -> Ints:
         taken = ranges(self.bounds[rows], self.bounds[rows + 1] - self.bounds[rows])

@@ -31,7 +31,7 @@ def compute_batch(inputs: BatchInputs, figures: Sequence[DailyFigure]) -> BatchR
         compute_pnl(results, i, Revaluation(market, holdings, day), inputs)
         for places in sharing_scenarios.values():
             revaluation = Revaluation(market, holdings, day)
-            compute_estimates(results, i, revaluation, places, holdings.supplied.sources if holdings.supplied else ())
+            compute_estimates(results, i, revaluation, places, holdings.with_vectors)
             for place in places:
                 if batch.models[place].is_official:
                     _compute_with_official(results, i, place, inputs, revaluation, figures)
@@ -75,11 +75,13 @@ def _refuse_unusable_positions(results: BatchResults, i: int, positions: Positio
 
 def _refuse_models_without_vectors(results: BatchResults, i: int, holdings: Holdings) -> None:
     """A model that changes each factor's moves has no use for a P&L that is already added up."""
+    if not (supplied := holdings.supplied):
+        return
+    remedy = "Use a model such as historical there, and narrow this one's `portfolios`."
     for place, (name, model, _) in enumerate(results.batch.models):
-        if holdings.supplied and not (model.scenarios.is_as_it_happened and model.ten_day_scenarios.is_as_it_happened):
-            for row in holdings.supplied.sources:
-                lead = holdings.supplied.refusal(row, f'Model "{name}"')
-                remedy = "Use a model such as historical there, and narrow this one's `portfolios`."
+        if not (model.scenarios.is_as_it_happened and model.ten_day_scenarios.is_as_it_happened):
+            for row in supplied.sources:
+                lead = supplied.refusal(row, f'Model "{name}"')
                 results.refuse_model(i, row, place, f"{lead} {remedy}")
 
 

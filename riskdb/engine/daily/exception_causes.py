@@ -103,7 +103,7 @@ def _rows(inputs: BatchInputs) -> Rows:
             own = changes[moved], sigmas[moved, day + 1]
             is_absolute = [history.factors[one].shock == "absolute" for one in moved[:IN_SUMMARY].tolist()]
             summary = _summary(*names, held_pnl, *own, is_absolute, batch.currencies[row])
-            if holdings.supplied and row in holdings.supplied.sources:
+            if row in holdings.with_vectors:
                 summary = f"{summary} {WITH_VECTORS}" if len(held) else WITH_VECTORS
             found.append((day, row, summary, *names, held_pnl, moved_pnl, *own))
     days, owners, *columns = zip(*found, strict=True)

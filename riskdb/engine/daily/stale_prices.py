@@ -45,7 +45,7 @@ def _needed(market: Market, batch: Batch) -> set[int]:
     """The factors of the instruments that are live, and the exchange rates that convert them."""
     valuation, first = market.valuation, batch.days[batch.as_of[0]].item()
     live = [one for one in valuation.instruments if not one.has_ended(first)]
-    rows = {valuation.rows[name] for one in live for name in (*one.requirements.factors, *one.requirements.quotes)}
+    rows = {valuation.rows[name] for one in live for name in one.requirements.daily_factors}
     rows.update(
         row for curve in {curve for one in live for curve in one.requirements.curves} for row in valuation.tenors[curve]
     )

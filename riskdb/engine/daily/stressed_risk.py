@@ -106,7 +106,7 @@ def _stressed_figures(
     history, count = inputs.once(_histories)[period], inputs.batch.stress_spans[period].length
     lead = f"There is no capital figure on the stress period from {period[0]} to {period[1]}: "
     if count < LEAST_DAYS or history.days[0] >= period[0] or history.days[-1] + LONGEST_GAP < period[1]:
-        with_vectors = revaluation.holdings.supplied.sources if revaluation.holdings.supplied else {}
+        with_vectors = revaluation.holdings.with_vectors
         of_vectors = f"{lead}the vectors or the prices do not cover it. Load its scenarios too. {VECTORS_CALENDAR}"
         of_prices = f"{lead}the prices do not cover it. Load them, or choose another period."
         return {}, [of_vectors if row in with_vectors else of_prices for row in rows.tolist()]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from psycopg import sql
 
-from riskdb.arrays import Days, Flags, Ints, offsets
+from riskdb.arrays import Days, Flags, Ints, grouped, offsets
 from riskdb.store.server.database import Connection
 
 EPOCH = np.datetime64("2000-01-01", "D")
@@ -51,8 +51,8 @@ def text(values: NDArray[Any] | Sequence[str]) -> Text:
     if isinstance(values, np.ndarray) and values.dtype.kind == "S":
         distinct, codes = np.unique(values, return_inverse=True)
         return Text(codes, distinct.tolist())
-    numbers = {word: number for number, word in enumerate(dict.fromkeys(values))}
-    return Text(np.fromiter(map(numbers.__getitem__, values), np.int64, len(values)), list(numbers))
+    words, codes = grouped(list(values))
+    return Text(codes, words)
 
 
 def arrays(rows: Sequence[NDArray[Any]] | NDArray[Any]) -> Text:
