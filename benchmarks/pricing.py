@@ -8,8 +8,8 @@ import numpy as np
 import QuantLib as ql
 
 from benchmarks.harness import Bench, seconds
-from riskdb.pricing.bond import Bond
-from riskdb.pricing.option import Option
+from riskdb.pricing.options.option import Option
+from riskdb.pricing.rates.bond import Bond
 from tests.pricing import quantlib
 
 DAY, COUNT, SAMPLE, SCENARIOS = date(2024, 3, 4), 10_000, 100, 500

@@ -12,23 +12,12 @@ from riskdb.errors import RiskdbError
 from riskdb.market.business_days import BusinessDays
 from riskdb.market.curves import discount_curve_of
 from riskdb.market.factors import MINOR_UNITS, Factor
-from riskdb.pricing import (
-    bond,
-    cash,
-    credit,
-    cross_currency,
-    exotic,
-    forward_rates,
-    future,
-    fx_forward,
-    linear,
-    option,
-    rate_option,
-    swap,
-)
+from riskdb.pricing import cash, future, linear
 from riskdb.pricing.instrument import Instrument
+from riskdb.pricing.options import exotic, option, rate_option
 from riskdb.pricing.plugins import GROUP, own_families
 from riskdb.pricing.quotes import Pricer, Quotes, Today
+from riskdb.pricing.rates import bond, credit, cross_currency, forward_rates, fx_forward, swap
 from riskdb.pricing.terms import Term, dated, terms_of
 
 _FAMILIES: list[type[Instrument]] = [

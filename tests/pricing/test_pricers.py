@@ -9,10 +9,10 @@ import QuantLib as ql
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from riskdb.pricing.bond import Bond
-from riskdb.pricing.fx_forward import FxForward
-from riskdb.pricing.option import PRICERS, Option
-from riskdb.pricing.swap import Swap
+from riskdb.pricing.options.option import PRICERS, Option
+from riskdb.pricing.rates.bond import Bond
+from riskdb.pricing.rates.fx_forward import FxForward
+from riskdb.pricing.rates.swap import Swap
 from tests.pricing import quantlib
 from tests.pricing.quantlib import YEAR, on, ours
 

@@ -15,8 +15,8 @@ from riskdb.market.indices import currency_by_name, tenor_of
 from riskdb.market.surfaces import holes
 from riskdb.pricing.families import FAMILIES
 from riskdb.pricing.instrument import Instrument
+from riskdb.pricing.options.underlying import ON_FORWARDS
 from riskdb.pricing.terms import Term, terms_of
-from riskdb.pricing.underlying import ON_FORWARDS
 
 _GROUPS = {"rate": "curve", "spread": "credit curve", "vol": "surface"}
 _WANTED = _GROUPS | {"rate": "curve of interest rates"}

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskdb.arrays import Floats, inlined, kernel, part
-from riskdb.pricing import lattice
+from riskdb.pricing.options import lattice
 
 NODES, POINTS, PREMIUM_POINTS = 6, 5, 20
 FIRST_ROUNDS, MOST_ROUNDS, BUMP = 16, 40, 1e-4

@@ -12,12 +12,12 @@ from riskdb.market.business_days import WEEKDAYS
 from riskdb.market.conventions import ICMA
 from riskdb.market.indices import OVERNIGHT, RateIndex, usual_in
 from riskdb.measures.notes import Note
-from riskdb.pricing.cash_flows import Discounting, Payments
 from riskdb.pricing.instrument import CashFlow, numbers
-from riskdb.pricing.interest import interest, listed
-from riskdb.pricing.legs import Coupons, Leg, coupons_of
 from riskdb.pricing.quotes import Pricer, Quotes, Today
-from riskdb.pricing.scheduled import LegOf, Scheduled
+from riskdb.pricing.rates.cash_flows import Discounting, Payments
+from riskdb.pricing.rates.interest import interest, listed
+from riskdb.pricing.rates.legs import Coupons, Leg, coupons_of
+from riskdb.pricing.rates.scheduled import LegOf, Scheduled
 from riskdb.pricing.terms import (
     CurveName,
     Day,

@@ -12,11 +12,11 @@ from riskdb.market.business_days import WEEKDAYS
 from riskdb.market.conventions import DAYS_A_YEAR, ICMA, add_months, days_into_month
 from riskdb.market.indices import RateIndex, usual_in
 from riskdb.market.schedules import Rules, Schedule
-from riskdb.pricing.debt import Debt
 from riskdb.pricing.instrument import maturities, numbers
-from riskdb.pricing.legs import Leg
 from riskdb.pricing.quotes import Quotes, Today
-from riskdb.pricing.scheduled import Scheduled
+from riskdb.pricing.rates.debt import Debt
+from riskdb.pricing.rates.legs import Leg
+from riskdb.pricing.rates.scheduled import Scheduled
 from riskdb.pricing.terms import Count, CurveName, Day, DayCount, IndexName, Number, PaymentsAYear, Percent, Term
 
 # An index ratio outside these bounds is taken for a mistake.

@@ -11,12 +11,12 @@ from riskdb.arrays import Floats, as_date
 from riskdb.market.factors import Factor
 from riskdb.market.indices import RateIndex
 from riskdb.market.schedules import Rules, Schedule
-from riskdb.pricing.cash_flows import Discounting, Payments
 from riskdb.pricing.instrument import CashFlow, numbers
-from riskdb.pricing.interest import fixed_so_far, interest, listed
-from riskdb.pricing.legs import Coupons, Leg, coupons_of
 from riskdb.pricing.quotes import Pricer, Quotes, Today
-from riskdb.pricing.scheduled import LegOf, WithLegs
+from riskdb.pricing.rates.cash_flows import Discounting, Payments
+from riskdb.pricing.rates.interest import fixed_so_far, interest, listed
+from riskdb.pricing.rates.legs import Coupons, Leg, coupons_of
+from riskdb.pricing.rates.scheduled import LegOf, WithLegs
 from riskdb.pricing.terms import CurveName, Day, IndexName, Number, Percent
 
 DAYS_A_MONTH = 365.25 / 12

@@ -7,10 +7,10 @@ import numpy as np
 from riskdb.arrays import Days, Floats, Ints, by_key, kernel
 from riskdb.market.conventions import DAYS_A_YEAR, years
 from riskdb.market.indices import RateIndex
-from riskdb.pricing.cash_flows import Payments, growths
 from riskdb.pricing.instrument import CashFlow
-from riskdb.pricing.legs import Coupons
 from riskdb.pricing.quotes import Quotes, Today
+from riskdb.pricing.rates.cash_flows import Payments, growths
+from riskdb.pricing.rates.legs import Coupons
 
 
 def fixed_so_far(today: Today, coupons: Coupons) -> tuple[Floats, Days]:

@@ -10,11 +10,11 @@ import numpy as np
 
 from riskdb.arrays import Floats, as_date
 from riskdb.market.splits import shares
-from riskdb.pricing.formulas import barrier_options, digitals
 from riskdb.pricing.instrument import Requirements, numbers
+from riskdb.pricing.options.formulas import barrier_options, digitals
+from riskdb.pricing.options.underlying import OnUnderlying, OptionMarket
 from riskdb.pricing.quotes import Pricer, Quotes, ReferenceData, Today
 from riskdb.pricing.terms import Day, Number, Term
-from riskdb.pricing.underlying import OnUnderlying, OptionMarket
 
 BARRIER_TYPES = ("down_out", "down_in", "up_out", "up_in")
 # The slope of a smile is taken between strikes that are this share above and below a digital's.

@@ -13,9 +13,9 @@ from riskdb.market.factors import describe_factor
 from riskdb.market.indices import RateIndex, rate_index, usual_in
 from riskdb.market.schedules import LONGEST_DELAY, STUBS, Rules, Schedule
 from riskdb.pricing.instrument import Instrument
-from riskdb.pricing.interest import missing_fixing
-from riskdb.pricing.legs import Leg, coupons_of
 from riskdb.pricing.quotes import Quotes
+from riskdb.pricing.rates.interest import missing_fixing
+from riskdb.pricing.rates.legs import Leg, coupons_of
 from riskdb.pricing.terms import CalendarName, Count, Dated, Day, Flag, Term, dated
 
 _DELAY = timedelta(LONGEST_DELAY)

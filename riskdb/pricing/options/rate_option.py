@@ -11,14 +11,15 @@ from riskdb.arrays import Floats, Ints, as_days, by_key, grouped
 from riskdb.market.conventions import years
 from riskdb.market.factors import Factor
 from riskdb.market.units import RATE_VOLS
-from riskdb.pricing.cash_flows import growths
-from riskdb.pricing.formulas import add_normal_options
 from riskdb.pricing.instrument import CashFlow, maturities, numbers
-from riskdb.pricing.interest import fixed_so_far, listed
-from riskdb.pricing.legs import Leg, coupons_of
+from riskdb.pricing.options.formulas import add_normal_options
+from riskdb.pricing.options.underlying import call_deltas, vol_contradictions
 from riskdb.pricing.quotes import Pricer, Quotes, Today
-from riskdb.pricing.scheduled import LegOf, Scheduled
-from riskdb.pricing.swap import FixedForFloating
+from riskdb.pricing.rates.cash_flows import growths
+from riskdb.pricing.rates.interest import fixed_so_far, listed
+from riskdb.pricing.rates.legs import Leg, coupons_of
+from riskdb.pricing.rates.scheduled import LegOf, Scheduled
+from riskdb.pricing.rates.swap import FixedForFloating
 from riskdb.pricing.terms import (
     CurveName,
     Day,
@@ -31,7 +32,6 @@ from riskdb.pricing.terms import (
     Term,
     VolFactor,
 )
-from riskdb.pricing.underlying import call_deltas, vol_contradictions
 
 # Options are valued so many at a time, so that their forwards stay in the processor's cache.
 OPTIONS_AT_ONCE = 512

@@ -9,8 +9,8 @@ import numpy as np
 from riskdb.arrays import Flags, Floats, Ints, by_key, grouped
 from riskdb.market.conventions import years
 from riskdb.market.factors import Factor
-from riskdb.pricing.black import Terms, closed_forms, taylor_table
 from riskdb.pricing.instrument import Instrument, maturities, numbers
+from riskdb.pricing.options.black import Terms, closed_forms, taylor_table
 from riskdb.pricing.quotes import Quotes, Today
 from riskdb.pricing.terms import (
     CurveName,

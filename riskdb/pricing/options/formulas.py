@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from riskdb.arrays import Flags, Floats, Ints, inlined, kernel
-from riskdb.pricing.black import Terms
+from riskdb.pricing.options.black import Terms
 
 _DENSITY = 1 / math.sqrt(2 * math.pi)
 

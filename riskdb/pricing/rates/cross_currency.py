@@ -6,12 +6,12 @@ from typing import Any, Self
 
 from riskdb.arrays import run_offsets
 from riskdb.market.indices import RateIndex, usual_in
-from riskdb.pricing.cash_flows import Discounting, Payments, exchange
 from riskdb.pricing.instrument import CashFlow, numbers
-from riskdb.pricing.interest import interest, listed
-from riskdb.pricing.legs import Coupons, Leg, coupons_of
 from riskdb.pricing.quotes import Pricer, Quotes, Today
-from riskdb.pricing.scheduled import LegOf, Scheduled
+from riskdb.pricing.rates.cash_flows import Discounting, Payments, exchange
+from riskdb.pricing.rates.interest import interest, listed
+from riskdb.pricing.rates.legs import Coupons, Leg, coupons_of
+from riskdb.pricing.rates.scheduled import LegOf, Scheduled
 from riskdb.pricing.terms import (
     CurrencyPair,
     CurveName,

@@ -14,12 +14,12 @@ from riskdb.market.curves import NEWTON_STEPS
 from riskdb.market.indices import usual_in
 from riskdb.market.schedules import fractions_of
 from riskdb.measures.notes import Note
-from riskdb.pricing.cash_flows import Discounting, Payments
 from riskdb.pricing.instrument import CashFlow, numbers
-from riskdb.pricing.interest import interest, listed
-from riskdb.pricing.legs import Coupons, Leg, coupons_of
 from riskdb.pricing.quotes import Pricer, Quotes, Today
-from riskdb.pricing.scheduled import LegOf, WithLegs
+from riskdb.pricing.rates.cash_flows import Discounting, Payments
+from riskdb.pricing.rates.interest import interest, listed
+from riskdb.pricing.rates.legs import Coupons, Leg, coupons_of
+from riskdb.pricing.rates.scheduled import LegOf, WithLegs
 from riskdb.pricing.terms import Count, CurveName, PercentOrFactor, Term
 
 # A price outside these bounds is taken to be in other units than per 100.

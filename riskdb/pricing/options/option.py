@@ -9,11 +9,11 @@ import numpy as np
 
 from riskdb.arrays import Floats, Ints, as_date, as_days
 from riskdb.market.conventions import years
-from riskdb.pricing import american, lattice, simulated
 from riskdb.pricing.instrument import maturities
+from riskdb.pricing.options import american, lattice, simulated
+from riskdb.pricing.options.underlying import ON_FORWARDS, OnUnderlying, OptionLevels, OptionMarket
 from riskdb.pricing.quotes import Pricer, Quotes, Today
 from riskdb.pricing.terms import Dated, Term, dated
-from riskdb.pricing.underlying import ON_FORWARDS, OnUnderlying, OptionLevels, OptionMarket
 
 PRICERS = ("black_scholes", "black", "normal", "simulated")
 AMERICANS_AT_ONCE = 256

@@ -17,8 +17,8 @@ from riskdb.market.conventions import add_months, day_of_month, years
 from riskdb.market.curves import NEWTON_STEPS, Nodes
 from riskdb.market.factors import Factor
 from riskdb.market.schedules import Periods, Rules, Schedule, periods_of
-from riskdb.pricing.legs import Coupons
 from riskdb.pricing.quotes import Today
+from riskdb.pricing.rates.legs import Coupons
 
 STANDARD = Rules(3, "ACT/360", WEEKDAYS, "following", True)
 CASH_SETTLEMENT_DAYS = 3

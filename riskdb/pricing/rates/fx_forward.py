@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from riskdb.pricing.cash_flows import Discounting, Payments, exchange
 from riskdb.pricing.instrument import Instrument, maturities, numbers
 from riskdb.pricing.quotes import Pricer, Today
+from riskdb.pricing.rates.cash_flows import Discounting, Payments, exchange
 from riskdb.pricing.terms import (
     CurrencyPair,
     CurveName,

@@ -9,11 +9,11 @@ import numpy as np
 from riskdb.arrays import Floats, Ints, by_key, grouped, kernel
 from riskdb.market.business_days import WEEKDAYS
 from riskdb.market.schedules import Periods, Schedule
-from riskdb.pricing.hazards import STANDARD, Contract, HazardCurve, cut_into_pieces, to_maturity
 from riskdb.pricing.instrument import CashFlow, maturities, numbers
-from riskdb.pricing.legs import Leg, coupons_of
 from riskdb.pricing.quotes import Pricer, Quotes, Today
-from riskdb.pricing.scheduled import LegOf, WithLegs
+from riskdb.pricing.rates.hazards import STANDARD, Contract, HazardCurve, cut_into_pieces, to_maturity
+from riskdb.pricing.rates.legs import Leg, coupons_of
+from riskdb.pricing.rates.scheduled import LegOf, WithLegs
 from riskdb.pricing.terms import CurveName, Day, DayCount, PaymentsAYear, Percent, Term
 
 

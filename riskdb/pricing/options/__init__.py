@@ -1,0 +1,1 @@
+"""The families of options, with their formulas and numerical methods."""
