@@ -59,6 +59,87 @@ ALTER TABLE store.capital
     ALTER var_charge DROP EXPRESSION, ALTER stressed_charge DROP EXPRESSION, ALTER stressed_measure DROP EXPRESSION,
     ALTER rwa_factor DROP DEFAULT;
 
+-- The share of the gross value that an estimate covers. NULL is all of it.
+ALTER TABLE store.estimate ADD coverage double precision CHECK (coverage > 0 AND coverage <= 1);
+-- A regime without capital has no multiplier. Its rows in store.capital only say which model was official.
+ALTER TABLE store.capital ALTER multiplier DROP NOT NULL;
+ALTER TABLE store.light ALTER multiplier DROP NOT NULL;
+
+-- The positions that an official estimate leaves out.
+CREATE TABLE store.unmodelled (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    run_id integer NOT NULL,
+    as_of date NOT NULL,
+    value double precision NOT NULL,
+    share double precision NOT NULL,
+    portfolio text COLLATE "C" NOT NULL,
+    model text COLLATE "C" NOT NULL,
+    instrument text COLLATE "C" NOT NULL,
+    reason text NOT NULL
+);
+
+-- A fund's VaR, which is computed with its official estimate.
+--   tested_var, benchmark_var: at the level and horizon that the fund is tested on.
+--   history: the days of history of the model.
+CREATE TABLE store.fund_var (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    run_id integer NOT NULL,
+    as_of date NOT NULL,
+    var_20d double precision,
+    tested_var double precision,
+    benchmark_var double precision,
+    benchmark_value double precision,
+    active_var_1d double precision,
+    active_var_20d double precision,
+    history integer NOT NULL,
+    portfolio text COLLATE "C" NOT NULL,
+    model text COLLATE "C" NOT NULL,
+    benchmark text COLLATE "C" NOT NULL,
+    note text NOT NULL,
+    reason text NOT NULL
+);
+
+-- The loaded net assets that stood on the day of an official estimate.
+CREATE TABLE store.net_assets (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    run_id integer NOT NULL,
+    as_of date NOT NULL,
+    nav double precision NOT NULL,
+    nav_date date NOT NULL,
+    portfolio text COLLATE "C" NOT NULL,
+    model text COLLATE "C" NOT NULL
+);
+
+-- A fund's VaR against its regime's limit, which is a ratio if it has a benchmark and otherwise a percentage.
+-- breach_since, days_in_breach and overdue_on are a Breach of riskdb/regulation/funds.py, which the next day continues.
+CREATE TABLE store.fund_limit (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    run_id integer NOT NULL,
+    as_of date NOT NULL,
+    nav double precision,
+    var_percent double precision,
+    benchmark_var_percent double precision,
+    ratio double precision,
+    var_limit double precision,
+    overshootings integer NOT NULL,
+    breach_since date,
+    days_in_breach integer NOT NULL,
+    overdue_on date,
+    is_tested boolean NOT NULL,
+    portfolio text COLLATE "C" NOT NULL,
+    model text COLLATE "C" NOT NULL
+);
+
+-- A message continues a sentence that has named the fund, so that it stays true when the fund is renamed.
+CREATE TABLE store.fund_finding (
+    id bigint NOT NULL DEFAULT nextval('store.row_id'),
+    run_id integer NOT NULL,
+    as_of date NOT NULL,
+    portfolio text COLLATE "C" NOT NULL,
+    finding text COLLATE "C" NOT NULL,
+    message text NOT NULL
+);
+
 -- Loaded P&L that has no day before it is a finding.
 CREATE INDEX ON store.booked (run_id) WHERE as_of IS NULL;
 
@@ -66,6 +147,10 @@ DO $$
 DECLARE
     name text;
 BEGIN
+    FOREACH name IN ARRAY ARRAY['unmodelled', 'fund_var', 'net_assets', 'fund_limit', 'fund_finding'] LOOP
+        EXECUTE format('CREATE INDEX ON store.%1$I (as_of); CREATE INDEX ON store.%1$I (portfolio, as_of)', name);
+        CALL store.add_figure(name);
+    END LOOP;
     FOREACH name IN ARRAY ARRAY['estimate', 'pnl', 'probability', 'failure', 'exception', 'light', 'capital', 'statistic',
                                 'attribution', 'scenario', 'stress', 'desk_light', 'pla', 'booked', 'external',
                                 'analysis', 'stressed'] LOOP

@@ -10,9 +10,13 @@ ALTER TABLE store.load
 --               factors file had confirmed.
 --   given: the symbol of the identifiers that the file gave, with tabs between them. They are looked up again when an
 --          alias changes.
+--   stated_values, value_currencies: the file's own value of a quantity, or NaN, and the symbol of its currency. They
+--          are kept where the instrument is unknown, or the portfolio sets max_unmodelled.
 ALTER TABLE store.snapshot
     ADD currencies integer[] CHECK (cardinality(currencies) = cardinality(instruments)),
-    ADD given integer[] CHECK (cardinality(given) = cardinality(instruments));
+    ADD given integer[] CHECK (cardinality(given) = cardinality(instruments)),
+    ADD stated_values double precision[] CHECK (cardinality(stated_values) = cardinality(instruments)),
+    ADD value_currencies integer[] CHECK (cardinality(value_currencies) = cardinality(instruments));
 
 -- A withdrawal adds a version that says that there is no value. It is a price of NaN, a definition whose terms are
 -- JSON's null, loaded P&L or VaR of NULL, or a snapshot that is_withdrawn.

@@ -42,7 +42,7 @@ CREATE TABLE store.earlier_limit_use (
     portfolio text COLLATE "C" NOT NULL,
     subject text NOT NULL,
     confidence double precision,
-    limit_amount double precision NOT NULL,
+    limit_amount double precision,
     used double precision
 );
 

@@ -1,19 +1,23 @@
 """The book: a firm's definitions as some load left them, with what follows from them on any day."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import cached_property, partial
+from itertools import pairwise
 
 from riskdb.book.definitions import ALWAYS, Definitions, Terms, Versions
+from riskdb.book.links import Links
 from riskdb.book.setups import DEFAULT_MODELS, Setup, covers, matches, model_of
 from riskdb.errors import RiskdbError
 from riskdb.market import calendars
 from riskdb.market.business_days import WEEKDAYS, BusinessDays
-from riskdb.market.factors import Factor, describe_factor
+from riskdb.market.factors import CASH_SUFFIX, Factor, describe_factor
 from riskdb.market.quoted_swaps import SWAP_QUOTES, index_of
 from riskdb.measures.model import Model
 from riskdb.pricing.families import FAMILIES, describe_instrument
 from riskdb.pricing.instrument import Instrument
+from riskdb.regulation.funds import FUND_HORIZON, FundTerms
 from riskdb.regulation.regimes import DEFAULT_REGIME, REGIMES
 
 
@@ -43,11 +47,54 @@ class Book(Definitions):
         self.business_days = BusinessDays(partial(_holidays_of, own), pins)
 
     def factor(self, name: str) -> Factor:
+        own = self.declared_factor(name)
+        proxy = self._default_proxy(own) if self.default_proxies and own.proxy is None else None
+        return replace(own, proxy=proxy, has_default_proxy=True) if proxy else own
+
+    def declared_factor(self, name: str) -> Factor:
+        """The factor without any default proxy."""
         return describe_factor(name, self.factors.terms(name), self.base_currency)
+
+    def _default_proxy(self, factor: Factor) -> str | None:
+        """That of its class in its currency, or else in any. A factor that itself stands in by default gets none."""
+        for currency in (factor.currency, ""):
+            if proxy := self._proxies_by_class.get((factor.risk_class, currency)):
+                is_alike = (factor.shock == "absolute") == (proxy.shock == "absolute")
+                return proxy.name if is_alike and factor.name not in self._standing_in else None
+        return None
+
+    @cached_property
+    def _proxies_by_class(self) -> dict[tuple[str, str], Factor]:
+        """It is kept, so ask only once all the factors and default proxies are entered."""
+        rules = (versions[ALWAYS] for versions in self.default_proxies.values())
+        return {
+            (own["risk_class"], own.get("currency", "")): self.declared_factor(own["proxy"]) for own in rules if own
+        }
+
+    @cached_property
+    def _standing_in(self) -> set[str]:
+        """The default proxies, with their own proxies. None of these may have a default, or it could be its own."""
+        names = [proxy.name for proxy in self._proxies_by_class.values()]
+        for name in names:
+            if (proxy := self.factors.terms(name).get("proxy")) and proxy not in names:
+                names.append(proxy)
+        return set(names)
+
+    @cached_property
+    def links(self) -> Links:
+        """It is kept, so ask only once all the actions are entered."""
+        return Links(self.actions)
 
     def instrument(self, name: str) -> Instrument:
         terms = self.instruments.terms(name) or self.cash.terms(name)
         return describe_instrument(name, terms, self.factor, self.curves.__getitem__, self.business_days)
+
+    def cash_in(self, currency: str) -> Instrument:
+        """A unit of a currency, under the name that can mean nothing else."""
+        terms = {"type": "cash", "currency": currency}
+        return describe_instrument(
+            currency + CASH_SUFFIX, terms, self.factor, self.curves.__getitem__, self.business_days
+        )
 
     @cached_property
     def curves(self) -> dict[str, list[Factor]]:
@@ -82,14 +129,15 @@ class Book(Definitions):
         """The exchange rates among some factors. The name of one has two codes, each of three or four letters."""
         return [factor for name in names if 6 <= len(name) <= 8 and (factor := self.factor(name)).kind == "fx"]
 
-    def with_proxies(self, factors: Iterable[str]) -> set[str]:
-        """These factors, with their proxies and the proxies of those."""
+    def with_sources(self, factors: Iterable[str]) -> set[str]:
+        """These factors, with all whose prices enter their histories: their proxies, and those that actions link."""
         names = set(factors)
-        waiting = list(names & self.factors.keys())
+        waiting = list(names)
         for name in waiting:
-            if (proxy := self.factors.terms(name).get("proxy")) and proxy not in names:
-                names.add(proxy)
-                waiting.append(proxy)
+            proxy = self.factor(name).proxy if self.default_proxies or name in self.factors else None
+            new = {proxy or name, *self.links.of(name)} - names
+            names |= new
+            waiting += new
         return names
 
     def holidays_of(self, calendar: str) -> calendars.Holidays:
@@ -152,7 +200,27 @@ class Book(Definitions):
         official, regime = named or (models[0][0] if models else None), lineage[0].get("regime", DEFAULT_REGIME.name)
         own = next((terms for terms in lineage if "stress_from" in terms and REGIMES[regime].uses_stress_period), None)
         period = (date.fromisoformat(own["stress_from"]), date.fromisoformat(own["stress_to"])) if own else None
-        return Setup(self.currency(portfolio, day), calendar, official, models, regime, period)
+        fund = FundTerms(**{key: value for key, value in lineage[0].items() if key in FundTerms._fields})
+        max_unmodelled = lineage[0].get("max_unmodelled", 0.0)
+        return Setup(self.currency(portfolio, day), calendar, official, models, regime, period, max_unmodelled, fund)
+
+    def fund_reach(self, setup: Setup) -> int:
+        """How many past changes a fund's twenty-day VaR reads. It is 0 for any other portfolio."""
+        if not (setup.is_fund and setup.official):
+            return 0
+        return replace(
+            self.model(setup.official, dict(setup.models)[setup.official], False), horizon=FUND_HORIZON
+        ).reach
+
+    @cached_property
+    def benchmarked(self) -> dict[str, list[tuple[str, date, date]]]:
+        """For each benchmark, the funds that name it, each with the first day on which it does and the day after."""
+        found: dict[str, list[tuple[str, date, date]]] = {}
+        for name, versions in self.portfolios.items():
+            for start, end in pairwise([*sorted(versions), date.max]):
+                if benchmark := versions[start].get("benchmark"):
+                    found.setdefault(benchmark, []).append((name, start, end))
+        return found
 
     def models_on(self, day: date) -> dict[str, date | None]:
         """The models in force, in their ranking, each with its effective date. With none, the defaults."""

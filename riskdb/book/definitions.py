@@ -9,6 +9,8 @@ Terms = Mapping[str, Any]
 ALWAYS = date.min
 # The terms of each version, by name and then by effective date.
 Versions = dict[str, dict[date, Terms]]
+# The kinds whose versions are each of one day alone, and do not stand until the next.
+EVENTS = ("split", "dividend", "action", "holiday", "ruling")
 
 
 class OfKind(Versions):
@@ -47,6 +49,11 @@ class Definitions:
     instruments = _Kind("instrument")
     aliases = _Kind("alias")
     splits = _Kind("split")
+    dividends = _Kind("dividend")
+    # The other corporate actions. A version without terms is cancelled.
+    actions = _Kind("action")
+    default_proxies = _Kind("proxy")
+    net_assets = _Kind("nav")
     holidays = _Kind("holiday")
     portfolios = _Kind("portfolio")
     models = _Kind("model")
@@ -78,7 +85,8 @@ class Definitions:
     blocked_prices = _Kind("block")
     doubted_series = _Kind("doubt")
     cross_warnings = _Kind("cross")
-    unadjusted_splits = _Kind("unadjusted")
+    # How the prices show each loaded split: its ratio is under "ratio", "adjusted" or "inverted".
+    shown_splits = _Kind("unadjusted")
     price_acceptances = _Kind("acceptance")
     position_warnings = _Kind("position_warning")
     position_acceptances = _Kind("position_acceptance")

@@ -1,7 +1,7 @@
 """Who holds what on one day."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
@@ -56,14 +56,19 @@ class Tree:
 
     def holdings(self, portfolio: str) -> int:
         """An upper bound on the number of the portfolio's holdings, with those of its descendants."""
-        return sum(map(self.size.__getitem__, self.holders[portfolio]))
+        return sum(map(self.size.__getitem__, self.holders.get(portfolio, ())))
 
-    def members(self, portfolios: Sequence[str]) -> Members:
-        holders = sorted({holder for name in portfolios for holder in self.holders[name]})
+    def members(self, portfolios: Sequence[str], benchmarks: Iterable[str] = ()) -> Members:
+        """The holders of the `benchmarks` are listed too, although they are part of no portfolio."""
+        holders = sorted({holder for name in (*portfolios, *benchmarks) for holder in self.holders.get(name, ())})
         place = {name: i for i, name in enumerate(holders)}
         numbers = [place[holder] for name in portfolios for holder in sorted(self.holders[name])]
         bounds = offsets(np.array([len(self.holders[name]) for name in portfolios]))
         return Members(holders, [self.currency[name] for name in holders], bounds, np.array(numbers, np.int64))
+
+    def numbers(self, portfolio: str, members: Members) -> list[int]:
+        """The places of a portfolio's holders among the members'."""
+        return [bisect_left(members.holders, holder) for holder in sorted(self.holders.get(portfolio, ()))]
 
     def children(self, portfolio: str, members: Members) -> Children | None:
         if portfolio not in self._children:

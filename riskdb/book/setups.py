@@ -8,6 +8,7 @@ from typing import NamedTuple
 from riskdb.book.definitions import Terms
 from riskdb.measures.methods.registry import parse_model
 from riskdb.measures.model import Model
+from riskdb.regulation.funds import FundTerms
 from riskdb.regulation.regimes import DEFAULT_REGIME, REGIMES
 
 # The first and the last day of a stress period.
@@ -31,6 +32,13 @@ class Setup(NamedTuple):
     models: tuple[tuple[str, date | None], ...]
     regime: str = DEFAULT_REGIME.name
     stress_period: tuple[date, date] | None = None
+    max_unmodelled: float = 0.0
+    fund: FundTerms = FundTerms()
+
+    @property
+    def is_fund(self) -> bool:
+        """Whether it has twenty-day VaR, and any benchmark's beside it."""
+        return bool(self.fund.benchmark) or not REGIMES[self.regime].has_capital
 
 
 def model_of(terms: Terms, is_official: bool, regime: str = DEFAULT_REGIME.name) -> Model:

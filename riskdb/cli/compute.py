@@ -72,9 +72,11 @@ def eod(day: date | None) -> None:
 
 
 @click.command()
-@click.option("--book", type=click.Choice(["currencies", "multi-asset"]), default="currencies", show_default=True)
+@click.option(
+    "--book", type=click.Choice(["currencies", "multi-asset", "fund"]), default="currencies", show_default=True
+)
 def demo(book: str) -> None:
-    """Run the whole job on real prices: a small bank's currency desks, or shares, oil futures and index options."""
+    """Run the whole job on real prices: a bank's currency desks; shares, futures and options; or two funds."""
     from riskdb.demo.job import run_demo
 
     sys.exit(show_run(run_demo(book), quiet=True))

@@ -33,5 +33,7 @@ class Renaming(NamedTuple):
             if not covers({"portfolios": patterns}, self.new):
                 patterns.append(self.new)
             return {**terms, "portfolios": patterns}
-        named = [key for key in ("parent", "portfolio") if kind in OF_PORTFOLIOS and terms.get(key) == self.old]
+        named = [
+            key for key in ("parent", "portfolio", "benchmark") if kind in OF_PORTFOLIOS and terms.get(key) == self.old
+        ]
         return {**terms, **dict.fromkeys(named, self.new)}

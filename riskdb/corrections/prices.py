@@ -10,7 +10,7 @@ from riskdb.book.definitions import ALWAYS
 from riskdb.corrections.definitions import counts
 from riskdb.corrections.record import Record
 from riskdb.errors import RiskdbError, suggestion
-from riskdb.ingest.kinds.prices import stated_prices
+from riskdb.ingest.kinds.prices import stated_prices, with_changed_actions
 from riskdb.ingest.loading import Loading
 from riskdb.ingest.prices.checks import COMPARED_AT_ONCE, check_prices
 from riskdb.ingest.prices.cross_checks import cross_warnings
@@ -119,9 +119,9 @@ def _presence(loading: Loading, factors: Ints, days: Days) -> tuple[Flags, Flags
 
 
 def check_prices_again(loading: Loading, rewritten: Rewritten) -> None:
-    """Check the whole history of each factor whose values, terms, splits, uses or acceptances have changed."""
+    """Check the whole history of each factor whose values, terms, actions, uses or acceptances have changed."""
     connection, load, book, changed = loading.connection, loading.load, loading.book, loading.changed
-    names = {*rewritten.factors, *changed.factors, *changed.splits, *changed.price_acceptances}
+    names = {*rewritten.factors, *changed.factors, *with_changed_actions(loading), *changed.price_acceptances}
     for name in changed.instruments:
         for terms in (book.instruments.terms(name), loading.earlier_terms.get(("instrument", name, ALWAYS))):
             names.update(book.factor_uses(terms or {}))
@@ -133,6 +133,7 @@ def check_prices_again(loading: Loading, rewritten: Rewritten) -> None:
             for day in list(book.of(kind)[name]):
                 if name not in book.priced or (is_of_values and day in days):
                     loading.remove(book.of(kind), name, day)
+    loading.write("dividend")
     loading.findings += check_prices(connection, load, book, loading.symbols, None, names)
     if len(rewritten.days):
         observed = observed_days(connection, load.id)

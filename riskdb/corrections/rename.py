@@ -4,7 +4,6 @@ from dataclasses import replace
 from datetime import date
 
 from riskdb.backtest_statistics.statistics import REASONS
-from riskdb.book.book import Book
 from riskdb.corrections.names import OF_PORTFOLIOS, Renaming
 from riskdb.corrections.record import as_of
 from riskdb.engine.figure_tables import FIGURE_TABLES
@@ -52,9 +51,7 @@ def rename_in_turn(
     ) as load:
         load.has_changes, load.reason, load.renames = True, reason, list(names)
         load.withdraws, load.out_of_force = withdrawal or (None, None)
-        loading = Loading(
-            connection, load, Book(loads.read_definitions(connection, load.id), settings.base_currency), []
-        )
+        loading = Loading(connection, load, loads.book_to_change(connection, load.id, settings.base_currency), [])
         _check(loading, names)
         has_waiting_limits = outdated.first_waiting_limit(connection, [names.old], (date.min, date.max))
         first_changed = _move_inputs(loading, names)

@@ -2,7 +2,6 @@
 
 from datetime import date
 
-from riskdb.book.book import Book
 from riskdb.corrections.definitions import check_remaining, restore_definitions
 from riskdb.corrections.names import Renaming
 from riskdb.corrections.pnl_var import restore_reported
@@ -65,7 +64,7 @@ def withdraw_prices(settings: Settings, factor: str, day: date | None, reason: s
 
 def _loading(connection: Connection, load: OpenLoad, settings: Settings, reason: str) -> Loading:
     load.has_changes, load.reason = True, reason
-    return Loading(connection, load, Book(loads.read_definitions(connection, load.id), settings.base_currency), [])
+    return Loading(connection, load, loads.book_to_change(connection, load.id, settings.base_currency), [])
 
 
 def _finish(

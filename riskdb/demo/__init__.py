@@ -1,1 +1,1 @@
-"""A made-up bank on real exchange rates."""
+"""Made-up books on real prices."""

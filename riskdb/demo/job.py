@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from riskdb.demo.summary import CURRENCIES, MULTI_ASSET, summarise
+from riskdb.demo.summary import CURRENCIES, FUND, MULTI_ASSET, summarise
 from riskdb.errors import RiskdbError
 from riskdb.settings import default_home, read_settings
 from riskdb.store.inputs import loads
@@ -33,9 +33,10 @@ def run_demo(book: str) -> "RunReport":
     if book == "currencies":
         rates, folder, tour = _ecb_history(), Path(__file__).parent / "book", CURRENCIES
     else:
-        from riskdb.demo.multi_asset import write_book
+        from riskdb.demo import fund, multi_asset
 
-        rates, folder, tour = None, write_book(settings.home / "demo book"), MULTI_ASSET
+        write_book, tour = (fund.write_book, FUND) if book == "fund" else (multi_asset.write_book, MULTI_ASSET)
+        rates, folder = None, write_book(settings.home / "demo book")
     print(f"Computing {tour.subject}, in {settings.home} ...", file=sys.stderr)
     from riskdb.flows.demo import demo
 

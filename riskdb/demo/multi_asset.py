@@ -1,11 +1,10 @@
 """The multi-asset demo's files: real prices from the arch package, with a made-up book and a made-up interest rate."""
 
-import importlib.util
 from pathlib import Path
 
 import pandas as pd
 
-from riskdb.errors import RiskdbError
+from riskdb.demo.prices import arch_prices
 
 RATE = "MADE-UP USD 1Y"
 FACTORS = f"""factor,kind,risk_class,curve,tenor
@@ -30,20 +29,8 @@ Options,stress_loss,Crash,6000000
 """
 
 
-def _series(package: Path, name: str, column: str) -> "pd.Series[float]":
-    table = pd.read_csv(package / "data" / name / f"{name}.csv.gz", index_col="Date", na_values=".")
-    return table[column].set_axis(pd.to_datetime(table.index, format="%m/%d/%Y"))
-
-
 def write_book(folder: Path) -> Path:
-    package = importlib.util.find_spec("arch")
-    if package is None or package.origin is None:
-        raise RiskdbError("This demo's prices come with the package arch. Install it, or riskdb's extra [multi-asset].")
-    columns = {"SP500": "Adj Close", "NASDAQ": "Adj Close", "WTI": "DCOILWTICO", "VIX": "vix"}
-    prices = pd.DataFrame(
-        {name: _series(Path(package.origin).parent, name.lower(), own) for name, own in columns.items()}
-    )
-    prices = prices["2014":"2018"].assign(**{RATE: 1.0})
+    prices = arch_prices()["2014":"2018"].assign(**{RATE: 1.0})
     instruments = [{"instrument": "WTI future (on spot prices)", "type": "future", "factor": "WTI", "multiplier": 1000}]
     positions = [
         ("2016-01-04", "Shares", "SP500", None, 2e7),

@@ -20,7 +20,7 @@ class Tour(NamedTuple):
     command: str = ""
 
 
-_MONEY_COLUMNS = ("1-day VaR", "stressed VaR", "capital", "loss", "alone", "adds", "limit")
+_MONEY_COLUMNS = ("1-day VaR", "stressed VaR", "capital", "loss", "alone", "adds", "limit", "net assets", "value")
 _WORST = "The worst days: losses against the VaR of the day before"
 _MONEY = "'FM999,999,999,990'"
 _SECTIONS = {
@@ -88,6 +88,40 @@ MULTI_ASSET = Tour(
         "SELECT rank, scenario_date, pnl FROM worst_scenarios WHERE portfolio = 'Options' ORDER BY rank",
     ],
     'whatif "$RISKDB_HOME/trades.csv" --portfolio Shares',
+)
+FUND = Tour(
+    "the VaR limits of a UCITS and a US fund from 2004 to 2008",
+    {
+        "The latest day: 20-day VaR at 99%, against each regime's limit": f"""
+            SELECT as_of, portfolio AS fund, regime, to_char(nav, {_MONEY}) AS "net assets",
+                   round(var_percent::numeric, 1) AS "VaR, %", limit_percent AS "limit, %",
+                   round(ratio::numeric, 2) AS "times benchmark", limit_ratio AS "limit, times",
+                   days_in_breach AS "days in breach", overshootings, round(100 * coverage::numeric, 1) AS "coverage, %"
+            FROM fund_limits WHERE as_of = (SELECT max(as_of) FROM fund_limits) ORDER BY portfolio""",
+        "The longest breaches": """
+            SELECT portfolio AS fund, breach_since AS found, max(days_in_breach) AS "business days",
+                   round(100 * max(utilisation)::numeric) AS "highest limit use, %"
+            FROM fund_limits WHERE is_breach GROUP BY 1, 2 ORDER BY 3 DESC LIMIT 5""",
+        "The latest finding of each kind": """
+            SELECT DISTINCT ON (finding) date, message FROM findings
+            WHERE finding IN ('board_report', 'overshootings') ORDER BY finding, date DESC""",
+        "A new listing needs nobody's attention: Google's first day": """
+            SELECT as_of, note FROM estimates WHERE is_official AND note LIKE '%GOOG%' ORDER BY as_of LIMIT 1""",
+        "What cannot be modelled": f"""
+            SELECT portfolio AS fund, instrument, to_char(value, {_MONEY}) AS value FROM unmodelled
+            WHERE as_of = (SELECT max(as_of) FROM unmodelled)""",
+        "Form N-PORT, item B.10": """
+            SELECT to_char(month, 'YYYY-MM') AS month, round(median_var_percent::numeric, 1) AS "median VaR, %",
+                   benchmark, round(median_ratio_percent::numeric) AS "median ratio, %", exceptions
+            FROM disclosure_n_port ORDER BY 1 DESC LIMIT 3""",
+    },
+    "The S&P 500 and the NASDAQ are real, from the arch package, and so is Google, from matplotlib's sample data.\n"
+    "The funds are made up, and hold the indices as they would trackers.",
+    [
+        "SELECT as_of, portfolio, var_percent, ratio FROM fund_limits WHERE days_in_breach = 1",
+        "SELECT date, message FROM findings WHERE finding = 'back_within_limit'",
+    ],
+    "whatif \"$RISKDB_HOME/trades.csv\" --portfolio 'Growth UCITS'",
 )
 
 

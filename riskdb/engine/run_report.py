@@ -17,7 +17,10 @@ from riskdb.store.server.database import Connection
 
 @dataclass(frozen=True)
 class RunReport:
-    """What came of a run. `run_id` is None where nothing needed computing."""
+    """What came of a run. `run_id` is None where nothing needed computing.
+
+    Of the `portfolios` that it computed, the `failed` ones have no official estimate on their last day.
+    """
 
     run_id: int | None = None
     first_day: date | None = None
@@ -32,6 +35,7 @@ class RunReport:
     # What it changed in figures that were published before, and what is still outdated.
     changes: list[str] = field(default_factory=list)
     outdated: Outdated = field(default_factory=Outdated)
+    failed: int = 0
 
     def __str__(self) -> str:
         if self.run_id is None:
@@ -39,7 +43,9 @@ class RunReport:
         if not self.portfolios:
             return "\n".join([f"Run {self.run_id} is published. It had no figure to compute.", *self.changes])
         days = f"{self.first_day}" + (f" to {self.last_day}" if self.last_day != self.first_day else "")
-        head = f"Run {self.run_id} published {self.portfolios:,} portfolio{'s' * (self.portfolios != 1)}, {days}."
+        count = self.portfolios - self.failed
+        head = f"Run {self.run_id} published {count:,} portfolio{'s' * (count != 1)}, {days}."
+        head += f" {self.failed:,} {'more ' * bool(count)}failed." if self.failed else ""
         return "\n".join([head, *self.changes])
 
 
@@ -66,9 +72,18 @@ def report_published(
         *published.for_attention(connection, plan.last_day, run.id),
     ]
     failures = _failures(connection, plan, outcomes, plan.last_day)
-    return _with_outdated(
-        connection, RunReport(run.id, *plan.days, len(portfolios), failures, warnings, changes=changes)
+    failed = portfolios.intersection(
+        name for outcome in outcomes if _has_failed(outcome) for name in outcome.portfolios
     )
+    report = RunReport(run.id, *plan.days, len(portfolios), failures, warnings, changes=changes, failed=len(failed))
+    return _with_outdated(connection, report)
+
+
+def _has_failed(outcome: Outcome) -> bool:
+    """Whether the official model failed on the last day of these portfolios."""
+    last_day, progress = outcome.work.last_day, outcome.progress
+    officials = (setup.official for days, setup in outcome.work.timeline.spans if days & last_day)
+    return any(progress[name].failed & last_day for name in officials if name in progress)
 
 
 def _with_outdated(connection: Connection, report: RunReport) -> RunReport:
@@ -77,11 +92,11 @@ def _with_outdated(connection: Connection, report: RunReport) -> RunReport:
 
 
 def _failures(connection: Connection, plan: Plan, outcomes: Iterable[Outcome], last_day: date) -> list[Failure]:
-    """The failures on the days that were computed or asked for and on the latest, and those of that day's capital."""
+    """The failures on the days that were computed or asked for and on the latest, and that day's regulatory ones."""
     since, official = dict[str, date](), dict[str, str | None]()
     for outcome in outcomes:
         if days := union(track.failed for track in outcome.progress.values()) & outcome.work.watched:
             since.update(dict.fromkeys(outcome.portfolios, plan.calendars.axis.first_day(days)))
             official.update(dict.fromkeys(outcome.portfolios, outcome.work.timeline.spans[-1][1].official))
     standing = published.standing_failures(connection, since, plan.request.last or date.max, official) if since else []
-    return standing + published.capital_failures(connection, last_day, plan.request.portfolios)
+    return standing + published.regulatory_failures(connection, last_day, plan.request.portfolios)

@@ -27,6 +27,9 @@ def accept(settings: Settings, name: str, first: date, last: date, reason: str) 
             standing = {
                 kind: {day: terms for day, terms in book.of(kind).get(name, {}).items() if terms} for kind in _KINDS
             }
+            # A large move that is real is cleared as a blocked value is.
+            moves = book.of("warning").get(name, {}).items()
+            standing["block"] |= {day: terms for day, terms in moves if terms.get("check") == "large_move"}
             chosen = {
                 kind: {day: own[day] for day in sorted(own) if first <= day <= last} for kind, own in standing.items()
             }
@@ -39,8 +42,9 @@ def accept(settings: Settings, name: str, first: date, last: date, reason: str) 
             else:
                 listed = ", ".join(map(str, sorted({day for own in standing.values() for day in own})[-5:]))
                 others = {other for kind in _KINDS for other in book.of(kind)} - {name}
+                is_blocked = any(book.blocked_prices.get(name, {}).values())
                 remedy = (
-                    f"It {'is blocked' if standing['block'] else 'has warnings'} on {listed}."
+                    f"It {'is blocked' if is_blocked else 'has warnings'} on {listed}."
                     if listed
                     else suggestion(name, others)
                 )
@@ -62,7 +66,7 @@ def _accept_values(
         days, first, every = (
             observed_days(connection, load.id, factor).tolist(),
             min(blocked),
-            book.blocked_prices[factor],
+            book.blocked_prices.get(factor, {}),
         )
         at = days.index(first)
         if at and not every.get(days[at - 1]) and all(every.get(day) for day in days[at:]):

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from datetime import date
 
-from riskdb.book.definitions import ALWAYS
+from riskdb.book.definitions import ALWAYS, EVENTS
 from riskdb.ingest.kinds.registry import KINDS
 from riskdb.ingest.loading import Loading
 
@@ -21,7 +21,7 @@ def _lines(loading: Loading) -> Iterator[str]:
     defined = {kind.defines for kind in KINDS.values()} - {loading.book.vectors.kind}
     for (kind, name, since), old in loading.earlier_terms.items():
         new = loading.book.of(kind).terms(name, since) if kind in defined else old
-        if kind in ("split", "holiday", "ruling"):
+        if kind in EVENTS:
             new = loading.book.of(kind).get(name, {}).get(since, {})
         if old and not new and kind not in ("factor", "portfolio"):
             yield f"{_subject(kind, name, since)}: no longer applies"
@@ -32,9 +32,9 @@ def _lines(loading: Loading) -> Iterator[str]:
 
 
 def _subject(kind: str, name: str, since: date) -> str:
-    """A limit, a charge or a ruling is named by a list of its portfolio and what it is about."""
-    portfolio, *about = json.loads(name) if kind in ("limit", "charge", "ruling") else [name]
-    subject = f'{kind} of "{portfolio}" ({", ".join(map(str, about))})' if about else f'{kind} "{name}"'
+    """Some kinds are named by a list: of a portfolio, a factor or a risk class, and of what they are about."""
+    owner, *about = json.loads(name) if kind in ("limit", "charge", "ruling", "action", "proxy") else [name]
+    subject = f'{kind} of "{owner}" ({", ".join(str(own or "any") for own in about)})' if about else f'{kind} "{name}"'
     return subject if since == ALWAYS else f"{subject} from {since}"
 
 

@@ -101,6 +101,7 @@ class Form:
 
     The cells of `numbers` reach their parsers written like -1234.5. Of the `days`, "date" and "effective_from" give
     the day of a version. `ahead` says that they may be decades away, and `counts` that the numbers are sums of money.
+    `other_titles` are as in a Shape.
     """
 
     kind: str
@@ -110,12 +111,12 @@ class Form:
     days: Collection[str] = ()
     ahead: bool = False
     counts: bool = False
+    other_titles: Mapping[str, Collection[str]] = field(default_factory=dict)
 
     @property
     def shape(self) -> Shape:
-        return Shape(
-            self.required, [key for key in (*self.texts, *self.numbers, *self.days) if key not in self.required]
-        )
+        optional = [key for key in (*self.texts, *self.numbers, *self.days) if key not in self.required]
+        return Shape(self.required, optional, other_titles=self.other_titles)
 
     def partial_entries(self, table: Table, notes: list[str]) -> Iterator[Entry]:
         """Entries that leave a stored term alone where the table has no column for it."""
@@ -133,13 +134,15 @@ class Form:
             self.days, cells.day_parser(table, {key: columns[key] for key in self.days}, self.ahead)
         )
 
-        def optional(parse: Parser, text: str) -> Any:
-            return None if text.lower() in MISSING_MARKS and text not in table.names else parse(text)
+        def optional(key: str, text: str) -> Any:
+            # "none" is the name of a regime.
+            is_word = text in table.names or (key, text.lower()) == ("regime", "none")
+            return None if text.lower() in MISSING_MARKS and not is_word else parsers[key](text)
 
         parsed = [
             cells.coded(table, columns[key], key, parse, used)
             if key in self.required
-            else cells.coded(table, columns[key], key, partial(optional, parse))
+            else cells.coded(table, columns[key], key, partial(optional, key))
             for key, parse in parsers.items()
         ]
         values = [[column.values[code] for code in column.codes.tolist()] for column in parsed]

@@ -21,6 +21,8 @@ _FIELDS = {
     "portfolio": ".+?",
 }
 _SCENARIO_PNL = re.compile("scenario[-_ ]?pnl", re.IGNORECASE)
+# These kinds' names may only describe a file of another kind, as in nav_prices.csv or prices_with_dividends.csv.
+_DESCRIPTIVE = ("nav", "dividends", "actions", "proxies")
 
 
 class Rule(NamedTuple):
@@ -63,6 +65,7 @@ def kind_of(path: Path, name: str, rules: list[Rule]) -> str:
     name = re.sub(_SCENARIO_PNL, "scenario_pnl", name)
     words = [word.replace("holdings", "positions") for word in re.findall("scenario_pnl|[a-z]+", name.casefold())]
     words = [word for word in words if word in KINDS]
+    words = [word for word in words if word not in _DESCRIPTIVE] or words
     is_named = words and is_readable(path) and (len(set(words)) == 1 or name.casefold().startswith(words[0]))
     return words[0] if is_named else ""
 

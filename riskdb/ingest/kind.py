@@ -101,7 +101,13 @@ def store_definitions(kind: str, loading: Loading, is_versioned: bool = True) ->
 
 def check_portfolio_exists(entries: Sequence[Entry], loading: Loading) -> None:
     for entry in entries:
-        if (name := entry.terms["portfolio"]) not in loading.portfolios:
+        if (name := entry.terms.get("portfolio", entry.name)) not in loading.portfolios:
             raise entry.error(
                 f'there is no portfolio "{name}". {suggestion(name, loading.portfolios, "Load it first.")}'
             )
+
+
+def check_factor_exists(entry: Entry, name: str, loading: Loading) -> None:
+    if name not in loading.factors:
+        remedy = suggestion(name, loading.factors, "Load its prices, or declare it in a factors file.")
+        raise entry.error(f'there is no factor "{name}". {remedy}')

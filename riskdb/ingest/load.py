@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 
-from riskdb.book.book import Book
 from riskdb.errors import Refusal, printable
 from riskdb.ingest.changed_terms import changed_terms
 from riskdb.ingest.contents import Contents
@@ -98,7 +97,7 @@ def store_contents(
     connection: Connection, load: OpenLoad, contents: Contents, base_currency: str, notes: list[str]
 ) -> tuple[dict[str, str], list[str]]:
     """Enter everything in the book, check it there, and store it. Returns each kind's summary and the changed terms."""
-    loading = Loading(connection, load, Book(loads.read_definitions(connection, load.id), base_currency), notes)
+    loading = Loading(connection, load, loads.book_to_change(connection, load.id, base_currency), notes)
     parts = contents.by_kind(loading.book, notes)
     for kind in KINDS.values():
         kind.enter(parts[kind.name], loading)

@@ -6,7 +6,7 @@ from datetime import date
 from functools import cached_property
 
 from riskdb.book.book import Book
-from riskdb.book.definitions import Definitions, OfKind, Terms
+from riskdb.book.definitions import EVENTS, Definitions, OfKind, Terms
 from riskdb.ingest.forms import Entry
 from riskdb.memo import Memo
 from riskdb.store.inputs import loads
@@ -72,7 +72,7 @@ class Loading(Memo):
 
     def _note_change(self, among: OfKind, name: str, since: date, terms: Terms | None) -> None:
         undeclared = {"factor": self.book.priced, "portfolio": self.earlier_holders}.get(among.kind, ())
-        is_event = among.kind in ("split", "holiday", "ruling")
+        is_event = among.kind in EVENTS
         if since in among.get(name, ()) if is_event else name in among or name in undeclared:
             self.earlier_terms.setdefault((among.kind, name, since), among.terms(name, since))
         self.changed.of(among.kind).setdefault(name, {})[since] = terms or {}

@@ -18,6 +18,11 @@ STRAY = 7
 LARGE_MOVES = {"price": 0.2, "fx": 0.05, "vol": 0.5}
 LARGE_POINTS = 0.5
 SPIKE_MULTIPLE = 12
+# A price's move that lasts needs an action behind it if it is beyond one of these: a log change, and a multiple of the
+# usual one. Most actions take value away, so a smaller fall counts. A future's roll is smaller still.
+LASTING_MOVE, LASTING_FALLS, LASTING_ROLL = (0.25, 20), [(0.15, 20), (0.25, 12)], (0.05, 10)
+# An action that turns a day's move into one beyond this has a wrong amount, sign or date.
+MADE_MOVE = 0.05, 8
 FLAT_VALUES = 10
 NEIGHBOURS = 20
 # Below this level, a series may be a yield near zero, whose ratios mean nothing.
@@ -96,6 +101,41 @@ def _against(value: float, other: float, is_percent: bool = False) -> str:
     return f"is {size} the {other:.7g} beside it: a likely slip of units, such as {example}."
 
 
+def is_beyond(move: float, earlier: Floats, bounds: tuple[float, float]) -> bool:
+    """Whether a log change is beyond a least size, and beyond a multiple of the usual among the latest `earlier`."""
+    size, multiple = bounds
+    return abs(move) > size and (len(earlier) < 5 or abs(move) > multiple * np.median(np.abs(earlier[-NEIGHBOURS:])))
+
+
+def lasting_moves(values: Floats, is_rolled: bool) -> Iterator[Anomaly]:
+    """A price's large moves that the next does not undo. `is_rolled` says that it is a series of futures in turn."""
+    moves = np.nan_to_num(steps(values, False), posinf=0, neginf=0)
+    causes = "a roll" if is_rolled else "a dividend, a spin-off or a split"
+    for step in np.flatnonzero(np.abs(moves) > _least_lasting_move(is_rolled)).tolist():
+        move, before, value = moves[step], values[step], values[step + 1]
+        bounds = [LASTING_MOVE, *LASTING_FALLS * int(move < 0), *[LASTING_ROLL] * is_rolled]
+        is_undone = any(abs(move + other) < 0.2 * abs(move) for other in moves[max(step - 1, 0) : step + 2])
+        if any(is_beyond(move, moves[:step], own) for own in bounds) and not (
+            is_undone or _is_few_ticks(before, value)
+        ):
+            text = f"has moved by {value / before - 1:+.1%}, with no corporate action behind it."
+            yield Anomaly(step + 1, "large_move", f"{text} If there was {causes}, load it in an actions file.")
+
+
+def least_step(factor: Factor, is_rolled: bool) -> float:
+    """The least step that any check looks at."""
+    is_quoted_price = factor.kind == "price" and factor.shock != "absolute"
+    return _least_lasting_move(is_rolled) if is_quoted_price else large_step(factor)
+
+
+def _least_lasting_move(is_rolled: bool) -> float:
+    return (LASTING_ROLL if is_rolled else LASTING_FALLS[0])[0]
+
+
+def _is_few_ticks(before: float, value: float) -> bool:
+    return max(before, value) < 2 * LEAST_LEVEL and round(before, 2) == before and round(value, 2) == value
+
+
 def doubts(values: Floats, factor: Factor) -> Iterator[Anomaly]:
     """What a person should look at, though a market may have done it."""
     is_absolute = factor.shock == "absolute"
@@ -103,8 +143,7 @@ def doubts(values: Floats, factor: Factor) -> Iterator[Anomaly]:
     large, undone = np.flatnonzero(np.abs(moves) > large_step(factor)), set[int]()
     for step in large.tolist():
         before, value = values[step : step + 2]
-        is_few_ticks = max(before, value) < 2 * LEAST_LEVEL and round(before, 2) == before and round(value, 2) == value
-        if step in undone or (is_few_ticks and not is_absolute):
+        if step in undone or (_is_few_ticks(before, value) and not is_absolute):
             continue
         reverts = step + 1 < len(moves) and abs(moves[step] + moves[step + 1]) < 0.2 * abs(moves[step])
         if reverts and abs(moves[step]) > SPIKE_MULTIPLE * np.median(np.abs(_near(moves, step))):
@@ -136,3 +175,13 @@ def is_adjusted(before: float, after: float, ratio: float) -> bool:
     if min(before, after) <= 0 or 0.8 < ratio < 1.25:
         return False
     return abs(math.log(after / before)) < abs(math.log(after * ratio / before))
+
+
+def is_inverted(before: float, after: float, ratio: float, earlier: Floats) -> bool:
+    """Whether the prices round a split step by its ratio, where they should step by its reciprocal.
+
+    A small one's step must also be near its ratio, and make a move that is beyond the `earlier` log changes.
+    """
+    if min(before, after) <= 0 or not (part := math.log(after / before) / math.log(ratio)) > 0.5:
+        return False
+    return not 0.8 < ratio < 1.25 or (part < 1.5 and is_beyond(math.log(after * ratio / before), earlier, MADE_MOVE))

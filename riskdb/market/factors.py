@@ -37,6 +37,8 @@ MAJOR_CURRENCIES = frozenset(_MAJOR_CODES.split())
 # Tokens that prices are quoted in, and that a portfolio may be measured in.
 STABLECOINS = ("USDT", "USDC")
 CURRENCY_CODE = f"{'|'.join(STABLECOINS)}|[A-Z]{{3}}"
+# What follows a currency's code in a name that means cash and nothing else.
+CASH_SUFFIX = " cash"
 # The codes of hundredths, each with its currency. Letter case matters.
 MINOR_UNITS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ZAX": "ZAR", "ILA": "ILS", "ILs": "ILS"}
 MINOR_UNITS |= {"USc": "USD", "USd": "USD", "USX": "USD", "EUc": "EUR", "EUX": "EUR"}
@@ -94,6 +96,7 @@ class Factor:
     unit: float = 1.0
     conventions: Conventions = _NO_CONVENTIONS
     point: Point | None = None
+    has_default_proxy: bool = False
 
     @property
     def pair(self) -> tuple[str, str]:

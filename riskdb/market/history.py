@@ -1,15 +1,16 @@
 """Factors' levels and changes on one calendar."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from riskdb.arrays import Days, Flags, Floats, Ints, kernel
+from riskdb.market.actions import Action, Actions, Proceeds, change, correct
 from riskdb.market.factors import SHOCKS, Factor
-from riskdb.market.proxies import fill_from_proxies
-from riskdb.market.splits import Splits, correct
+from riskdb.market.proxies import FOLLOWED_DAYS, fill_from_proxies
 
 RELATIVE, LOG, ABSOLUTE = (SHOCKS.index(shock) for shock in ("relative", "log", "absolute"))
 # How many factors are turned from days-first to factors-first at once: a few lines of the cache.
@@ -30,10 +31,10 @@ class History:
         dates: Days,
         observations: Floats,
         carry: int,
-        splits: Splits | None = None,
+        actions: Actions | None = None,
         blocked: Mapping[int, Sequence[np.datetime64]] | None = None,
     ) -> None:
-        self.blocked = blocked or {}
+        self.blocked, self.actions = blocked or {}, actions or {}
         self.factors = factors
         self.days = days
         self._carry = carry
@@ -42,13 +43,54 @@ class History:
         passed = np.searchsorted(days, dates, side="right")
         self.levels, self.changes, self.unbroken = _align(observations, seen, passed, carry, self._shocks)
         self._dates, self._is_observed = dates, ~np.isnan(observations)
-        self._ratios = {
-            row: correct(own, days, self.observed_dates(row), self.levels[row], self.changes[row], factors[row])
-            for row, own in (splits or {}).items()
-        }
-        self.proxied = fill_from_proxies(factors, self.levels, self.changes, self._ratios)
-        for row in self.proxied:
+        self._proceeds, self._delistings = self._apply_actions()
+        self.proxied = fill_from_proxies(factors, self.levels, self.changes, self._proceeds)
+        for row, (_, day, worth) in self._delistings.items():
+            self._end(row, day, worth)
+        for row in {*self.proxied, *self._proceeds, *self._delistings}:
             self.unbroken[row] = unbroken_runs(self.changes[row]) * ~np.isnan(self.levels[row])
+
+    def _apply_actions(self) -> tuple[dict[int, Proceeds], dict[int, tuple[Action, int, float]]]:
+        """Returns, by row, what a unit becomes on each day; and each delisting, with its day and what it pays."""
+        first, last = min([self.days[0], *self._dates[:1]]), self.days[-1]
+        # All are valued before any level is corrected, so that the order of the factors does not matter.
+        paid = {
+            self.rows[name]: [
+                (one, self._value_paid(one))
+                for one in own
+                if one.day <= last and one.kind != "rename" and (one.day > first or one.kind == "delisting")
+            ]
+            for name, own in self.actions.items()
+        }
+        proceeds, delistings = {}, {}
+        for row, own in paid.items():
+            count = next((at for at, (one, _) in enumerate(own) if one.kind == "delisting"), len(own))
+            if count:
+                series = self.levels[row], self.changes[row]
+                proceeds[row] = correct(own[:count], self.days, self.observed_dates(row), *series, self.factors[row])
+            if count < len(own):
+                delisting, worth = own[count]
+                day = int(self.days.searchsorted(delisting.day))
+                if count:
+                    worth = worth * proceeds[row].units[day] + proceeds[row].cash[day]
+                delistings[row] = delisting, day, worth
+        return proceeds, delistings
+
+    def _value_paid(self, action: Action) -> float:
+        """What an action pays on a unit, in the units of the factor's quotes. A roll takes its gap back."""
+        if not action.new_factor:
+            return -action.amount if action.kind == "roll" else action.amount
+        own, new = (self.factors[self.rows[name]] for name in (action.factor, action.new_factor))
+        level = self.levels[self.rows[new.name], self.days.searchsorted(action.day)]
+        worth = float(action.ratio * level * new.unit / own.unit) if new.currency == own.currency else np.nan
+        return action.amount + worth
+
+    def _end(self, row: int, day: int, worth: float) -> None:
+        """A delisted factor has a last change, into what it pays, and then no level."""
+        self.levels[row, day:] = self.changes[row, day:] = np.nan
+        if day:
+            # A total loss has no logarithm.
+            self.changes[row, day] = change(self.levels[row, day - 1], max(worth, 1e-300), self.factors[row])
 
     @cached_property
     def rows(self) -> dict[str, int]:
@@ -89,17 +131,48 @@ class History:
     def next_day(self, day: int) -> Floats:
         """The move that makes a day's P&L.
 
-        (factors, 2): the levels today and on the next day, for a share of today. Both are NaN where either is, or where
-        either is a level from which the factor cannot be shocked.
+        (factors, 2): the level today, and what a unit of today is worth on the next day. Both are NaN where either is,
+        or where either is a level from which the factor cannot be shocked.
         """
         levels = self.levels[:, day : day + 2].copy()
-        for row, ratios in self._ratios.items():
-            levels[row, 1] *= ratios[day + 1]
         levels[np.isnan(levels).any(axis=1) | ((levels <= 0).any(axis=1) & (self._shocks != ABSOLUTE))] = np.nan
+        for row, (units, cash, _) in self._proceeds.items():
+            levels[row, 1] = levels[row, 1] * units[day + 1] + cash[day + 1]
+        for row, (_, last, worth) in self._delistings.items():
+            if last == day + 1:
+                levels[row] = self.levels[row, day], worth
+        if self.actions:
+            levels[np.isnan(levels).any(axis=1)] = np.nan
         return levels
+
+    def latest_levels(self, day: int) -> Floats:
+        """The levels of a day, where a factor that has none takes its last value of the FOLLOWED_DAYS before."""
+        levels = self.levels[:, day].copy()
+        for row in np.flatnonzero(np.isnan(levels)).tolist():
+            observed = self.observed_dates(row)
+            for then in self.days.searchsorted(observed[observed <= self.days[day]][-1:]).tolist():
+                units = self._proceeds[row].units[then + 1 : day + 1].prod() if row in self._proceeds else 1
+                is_listed = row not in self._delistings or day < self._delistings[row][1]
+                levels[row] = self.levels[row, then] / units if is_listed and day - then <= FOLLOWED_DAYS else np.nan
+        return levels
+
+    def _fault_of_actions(self, factor: int, last: int, changes: int) -> str | None:
+        faults = self._proceeds[factor].faults if factor in self._proceeds else {}
+        for day in sorted(faults, reverse=True):
+            if last - max(changes, 1) < day <= last and (day == last or np.isnan(self.changes[factor, day])):
+                return faults[day].fault
+        if factor in self._delistings and (delisting := self._delistings[factor])[1] <= last:
+            action, day, worth = delisting
+            if day == last and np.isnan(worth):
+                return action.fault
+            remedy = "Load positions without it, or with the contract that took its place."
+            return f'"{action.factor}" was delisted on {action.day}. {remedy}'
+        return None
 
     def fault(self, factor: int, last: int, changes: int) -> str:
         """Why a factor lacks some of the `changes` changes through day `last`, and what to do."""
+        if reason := self._fault_of_actions(factor, last, changes):
+            return reason
         name, shock = self.factors[factor].name, self.factors[factor].shock
         levels = self.levels[factor, last - changes : last + 1]
         lacking = np.isnan(levels)
@@ -116,11 +189,31 @@ class History:
             if any(day - 7 <= own <= day for own in self.blocked.get(factor, ())):
                 remedy = "Its values there are blocked: see reporting.findings, and correct or accept them."
             return f'factor "{name}" has no value on {day} or the {self._carry} days before{window}. {remedy}'
+        if not (levels <= 0).any():
+            return f'a corporate action of "{name}" is as large as its price. Check it in reporting.actions.'
         at = np.flatnonzero(levels <= 0)[-1]
         return (
             f'factor "{name}" is {levels[at]:g} on {self.days[last - changes + at]}, and a {shock} shock needs a '
             'positive level. Correct the price, or declare its shock "absolute" in the factors file.'
         )
+
+
+def total_returns(factors: Sequence[Factor], dates: Days, quotes: Floats, actions: Actions) -> Floats:
+    """The quotes, (dates, factors), as they would have moved from each factor's first had it had no actions.
+
+    A dividend or a spin-off is reinvested, and a split or a roll leaves no step. No proxy stands in.
+    """
+    own = [replace(factor, proxy=None) for factor in factors]
+    history, found = History(own, dates, dates, quotes, len(dates), actions), quotes.copy()
+    for row in map(history.rows.__getitem__, actions):
+        first = int(np.argmax(~np.isnan(quotes[:, row])))
+        start, changes = quotes[first, row], history.changes[row, first + 1 :]
+        if own[row].shock == "absolute":
+            later = start + np.cumsum(changes)
+        else:
+            later = start * np.cumprod(np.exp(changes) if own[row].shock == "log" else 1 + changes)
+        found[first + 1 :, row] = np.where(np.isnan(quotes[first + 1 :, row]), np.nan, later)
+    return found
 
 
 def unbroken_runs(changes: Floats) -> Ints:

@@ -81,8 +81,14 @@ class Scenarios:
             drawn = drawn._replace(changes=mixed, weights=None)
         if of.reverting:
             levels = self._daily.levels[slice(None) if chosen is None else chosen, max(day - of.window, 0) : day + 1]
-            drawn = drawn._replace(changes=drawn.changes * reversion_multiples(np.ascontiguousarray(levels))[:, None])
+            drawn = drawn._replace(
+                changes=drawn.changes * reversion_multiples(np.ascontiguousarray(levels), of.days_ahead)[:, None]
+            )
         return drawn
+
+    def borrowing(self, day: int, of: ScenarioSet) -> list[int]:
+        """The factors that take some of the set's changes from their proxies."""
+        return [row for row, days in self._proxied.items() if days[max(day + 1 - of.uses, 0) : day + 1].any()]
 
     def days_of(self, day: int, of: ScenarioSet) -> Ints:
         """The day on which each of a window's changes ends."""
@@ -114,7 +120,7 @@ class Scenarios:
         drawn = Drawn(series.changes[:, end - of.window : end], self.usable(day, of.needs))
         if self._proxied:
             borrows = np.zeros(len(self.factors), bool)
-            borrows[list(self._proxied)] = [days[day + 1 - of.uses : day + 1].any() for days in self._proxied.values()]
+            borrows[self.borrowing(day, of)] = True
             drawn = drawn.noting(borrows, Note.PROXIED)
         if of.rescaling:
             forecasts = series.forecasts(of.rescaling.volatility, of.window + of.anchor - 1)

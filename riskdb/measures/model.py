@@ -89,7 +89,7 @@ class ScenarioSet:
 
     It starts from `window` changes, each over `span` days and `step` days after the last; `per_day` scales them back
     to one day. They end on the as-of day, or on the latest of every `anchor` days. `demean` is the decay of the
-    weights of the mean that is taken off. `reverting` stretches each factor to ten days by its mean reversion.
+    weights of the mean that is taken off. `reverting` stretches each factor to `days_ahead` by its mean reversion.
     With `least`, a factor needs only that many changes; it has as many whole hundreds as it can, and NaN before.
     """
 
@@ -104,6 +104,7 @@ class ScenarioSet:
     simulation: Simulation | None = None
     reverting: bool = False
     least: int = 0
+    days_ahead: int = HORIZON
 
     @property
     def needs(self) -> int:
@@ -143,7 +144,10 @@ class ScenarioSet:
 
 @dataclass(frozen=True)
 class Model:
-    """A method with its settings. `volatility` is the one that applies to the portfolio's P&L."""
+    """A method with its settings. `volatility` is the one that applies to the portfolio's P&L.
+
+    `horizon` is the days that its `scaling` takes VaR to. It is ten, except where a fund's VaR is computed.
+    """
 
     method: str
     scenarios: ScenarioSet
@@ -156,6 +160,7 @@ class Model:
     df: float | None = None
     tail: Tail | None = None
     scaling: str = "sqrt"
+    horizon: int = HORIZON
 
     @property
     def factor_volatility(self) -> Volatility | None:
@@ -177,9 +182,11 @@ class Model:
     def ten_day_scenarios(self) -> ScenarioSet:
         """The set that ten-day VaR comes from. No other of the model's needs more history."""
         if self.scaling in ("overlapping", "non_overlapping"):
-            step = HORIZON if self.scaling == "non_overlapping" else 1
-            return replace(self.scenarios, span=HORIZON, step=step, per_day=False)
-        return replace(self.scenarios, reverting=True) if self.scaling == "mean_reverting" else self.scenarios
+            step = self.horizon if self.scaling == "non_overlapping" else 1
+            return replace(self.scenarios, span=self.horizon, step=step, per_day=False)
+        if self.scaling == "mean_reverting":
+            return replace(self.scenarios, reverting=True, days_ahead=self.horizon)
+        return self.scenarios
 
     @property
     def needs(self) -> int:

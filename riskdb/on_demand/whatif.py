@@ -3,7 +3,8 @@
 The trades are loaded in a transaction that is rolled back, so the figures are those that a run would give.
 """
 
-from collections.abc import Collection, Mapping
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -14,7 +15,8 @@ import numpy as np
 from riskdb.book.book import Book
 from riskdb.engine.backtesting.capital import capital_rows, earlier_rows
 from riskdb.engine.backtesting.supervision import Supervision, read_supervised
-from riskdb.engine.daily.results import MEASURES
+from riskdb.engine.daily.fund_var import FUND_VAR
+from riskdb.engine.daily.results import MEASURES, BatchResults
 from riskdb.engine.daily.stress_tests import STRESS_TESTS
 from riskdb.engine.daily.stressed_risk import STRESSED_RISK
 from riskdb.engine.planning.inputs import pin_inputs, read_book
@@ -26,9 +28,10 @@ from riskdb.ingest.load import store_contents
 from riskdb.ingest.reading.formats.detect import read_table
 from riskdb.ingest.reading.source import Source
 from riskdb.ingest.statements.words import SHAPE
-from riskdb.measures.notes import note_text
 from riskdb.on_demand.one_day import one_day
-from riskdb.regulation.regimes import REGIMES
+from riskdb.regulation import funds
+from riskdb.regulation.regime import REPORTED_CONFIDENCE
+from riskdb.regulation.regimes import REGIMES, fund_rules
 from riskdb.settings import Settings
 from riskdb.store.figures import published
 from riskdb.store.figures.read import FigureReader
@@ -36,6 +39,8 @@ from riskdb.store.figures.runs import Inputs, Run, unpublished
 from riskdb.store.inputs import loads
 from riskdb.store.server.database import Connection, database_url
 from riskdb.store.server.schema import open_store
+
+Figures = dict[published.Subject, float | None]
 
 
 class Line(NamedTuple):
@@ -72,10 +77,10 @@ def what_if(
         lineages = [[name for name, _ in book.lineage(own, day)] for own in rows.portfolios.values if own]
         names = list(dict.fromkeys([portfolio, *(name for lineage in lineages for name in lineage)]))
         before = _figures(connection, settings, inputs, book, names, day, notes, "Before")
-        contents.parts["positions"].append(with_holdings(connection, inputs.last_load, rows, day))
+        contents.parts["positions"].append(with_holdings(connection, inputs.last_load, book, rows, day))
         store_contents(connection, load, contents, settings.base_currency, [])
         after = _figures(connection, settings, replace(inputs, last_load=load.id), book, names, day, notes, "After")
-        limits = published.limits_on(connection, names, day)
+        limits = dict(_limits(connection, book, names, day, before | after))
     lines = []
     for key in sorted(dict.fromkeys([*before, *after, *limits]), key=lambda key: names.index(key[0])):
         # A portfolio with no positions has no figures, and no risk.
@@ -83,24 +88,48 @@ def what_if(
             found.get(key, None if any(other[0] == key[0] for other in found) else 0.0) for found in (before, after)
         )
         limit, change = limits.get(key), None if old is None or new is None else new - old
-        uses = [used / limit if limit and used is not None else None for used in (old, new)]
-        breach = None if limit is None or new is None else new > limit
-        lines.append(
-            Line(
-                day,
-                key[0],
-                book.setup(key[0], day).currency,
-                *key[1:],
-                old,
-                new,
-                change,
-                limit,
-                uses[0],
-                uses[1],
-                breach,
-            )
-        )
+        use_before, use_after = (used / limit if limit and used is not None else None for used in (old, new))
+        breach = None if limit is None or new is None else funds.is_over(new, limit)
+        figures = old, new, change, limit, use_before, use_after, breach
+        name, measure, confidence, stress = key
+        lines.append(Line(day, name, book.setup(name, day).currency, measure, confidence, stress, *figures))
     return lines, list(dict.fromkeys([*contents.notes, *notes]))
+
+
+def _limits(
+    connection: Connection, book: Book, names: Sequence[str], day: date, figures: Figures
+) -> Iterator[tuple[published.Subject, float | None]]:
+    """The loaded limits as amounts, and that of each fund's regime."""
+    for subject, (amount, percent) in published.limits_on(connection, names, day).items():
+        nav = _net_assets(book, subject[0], day, figures)
+        yield subject, percent / 100 * nav if percent and nav > 0 else amount
+    for name, setup in ((name, book.setup(name, day)) for name in names):
+        if not math.isnan(limit := fund_rules(setup.regime).limit(setup.fund)):
+            yield (name, "ratio" if setup.fund.benchmark else "var_percent", setup.fund.var_confidence, None), limit
+
+
+def _net_assets(book: Book, name: str, day: date, figures: Figures) -> float:
+    return float(book.net_assets.terms(name, day).get("nav") or figures.get((name, "market_value", None, None)) or 0)
+
+
+def _fund_figures(results: BatchResults, book: Book, day: date, found: Figures, notes: list[str]) -> Figures:
+    """Those of a batch's funds. `found` has their market values."""
+    rows, own = FUND_VAR.rows(results) or {"portfolio": []}, Figures()
+    for at, name in enumerate(results.batch.portfolios[row] for row in rows["portfolio"]):
+        terms, nav = book.setup(name, day).fund, _net_assets(book, name, day, found)
+        percent, _, ratio = funds.percentages(
+            rows["tested_var"][at], nav, rows["benchmark_var"][at], rows["benchmark_value"][at]
+        )
+        figures = {
+            ("var_20d", REPORTED_CONFIDENCE): rows["var_20d"][at],
+            ("var_percent", terms.var_confidence): percent,
+        }
+        if terms.benchmark:
+            figures["ratio", terms.var_confidence] = ratio
+            figures["active_var_1d", REPORTED_CONFIDENCE] = rows["active_var_1d"][at]
+        own |= {(name, *key, None): None if np.isnan(value) else float(value) for key, value in figures.items()}
+        notes += [f"{name}: {text}" for text in (rows["note"][at], rows["reason"][at]) if text]
+    return own
 
 
 def _figures(
@@ -112,10 +141,10 @@ def _figures(
     day: date,
     notes: list[str],
     when: str,
-) -> dict[published.Subject, float | None]:
+) -> Figures:
     """The official figures of the named portfolios. What a person should know of them is added to `notes`."""
-    found: dict[published.Subject, float | None] = {}
-    for results in one_day(connection, settings, inputs, names, day, [STRESSED_RISK, STRESS_TESTS]):
+    found = Figures()
+    for results in one_day(connection, settings, inputs, names, day, [STRESSED_RISK, STRESS_TESTS, FUND_VAR]):
         batch = results.batch
         for _, row, _, reason in results.failures:
             raise RiskdbError(f"{when} the trades, {batch.portfolios[row]} has no figures as of {day}: {reason}")
@@ -130,9 +159,11 @@ def _figures(
             var_10d = found[name, "var_10d", regime.traffic_light.confidence, None]
             own = stressed[regime.stressed_measure.figure][stressed["portfolio"] == row] if stressed else []
             today = {"currency": batch.currencies[row].encode(), "var_10d": var_10d, "stressed": [*own, np.nan][0]}
-            found[name, "capital", None, None] = _trial_charge(connection, inputs, book, name, day, today)
-            if note := results.notes[0, row, place].item():
-                notes.append(f"{when} the trades, {name}: {note_text(note)}")
+            if regime.has_capital:
+                found[name, "capital", None, None] = _trial_charge(connection, inputs, book, name, day, today)
+            if note := results.note(0, row, place):
+                notes.append(f"{when} the trades, {name}: {note}")
+        found |= _fund_figures(results, book, day, found, notes)
         if tests := STRESS_TESTS.rows(results):
             columns = (tests[column].tolist() for column in ("portfolio", "stress", "pnl", "reason"))
             for row, stress, pnl, reason in zip(*columns, strict=True):

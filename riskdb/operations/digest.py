@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from riskdb.operations import alerts
+from riskdb.regulation.funds import FUND_FINDINGS
 from riskdb.reports.columns import counted, money
 from riskdb.reports.pages.overview import EXCEPTIONS
 from riskdb.reports.pages.subjects import last_day
@@ -14,6 +15,8 @@ from riskdb.store.server.database import database_url
 from riskdb.store.server.reader import Row, Views, open_views, reading_url
 
 EXAMPLES = 5
+# A fund's finding may have a deadline, so hardly any is left out.
+MOST_OF_FUNDS = 100
 # Of a backfill, only so many days are news.
 RECENT_DAYS = 14
 
@@ -25,6 +28,7 @@ class Topic(NamedTuple):
     query: str
     line: str
     remedy: str
+    examples: int = EXAMPLES
 
 
 _RECENT = f"> %(day)s::date - {RECENT_DAYS}"
@@ -46,7 +50,8 @@ TOPICS = (
     ),
     Topic(
         "absent input",
-        f"""SELECT date AS day, message FROM findings WHERE {_NEW} AND date {_RECENT}""",
+        f"""SELECT date AS day, message FROM findings
+            WHERE {_NEW} AND date {_RECENT} AND finding NOT IN {FUND_FINDINGS}""",
         "{message}",
         "The day is published on older data. Load what is absent, and the next scheduled run computes it again.",
     ),
@@ -78,6 +83,28 @@ TOPICS = (
                 SELECT as_of, portfolio FROM estimates WHERE {_NEW} AND as_of {_RECENT})""",
         "{portfolio}, {day}: {measure} is {currency} {used}, against a limit of {limit_amount}.",
         "Tell the desk and the owner of the limit.",
+    ),
+    Topic(
+        "fund finding",
+        # A finding stands on each of its days, and is news only where its words are new.
+        f"""SELECT DISTINCT ON (portfolio, finding) date AS day, message FROM findings f
+            WHERE {_NEW} AND date {_RECENT} AND finding IN {FUND_FINDINGS} AND NOT EXISTS (
+                SELECT FROM findings told WHERE told.run_id <= %(run)s AND told.date {_RECENT} - 7
+                   AND told.finding IN {FUND_FINDINGS} AND told.message = f.message)
+            ORDER BY portfolio, finding, date DESC""",
+        "{day}: {message}",
+        "reporting.fund_limits has each day's figures. Tell the fund's risk manager.",
+        MOST_OF_FUNDS,
+    ),
+    Topic(
+        "unmodelled position",
+        f"""SELECT DISTINCT ON (portfolio, instrument) as_of AS day, portfolio, currency, value, reason
+            FROM unmodelled u WHERE {_NEW} AND as_of {_RECENT} AND NOT EXISTS (
+                SELECT FROM unmodelled told WHERE told.run_id <= %(run)s AND told.as_of {_RECENT} - 7
+                   AND (told.portfolio, told.instrument) = (u.portfolio, u.instrument))
+            ORDER BY portfolio, instrument, as_of DESC""",
+        "{portfolio}, {day}: a position of {currency} {value} is left out, since {reason}",
+        "reporting.estimates has the coverage of each VaR.",
     ),
     Topic(
         "new exception",
@@ -126,7 +153,7 @@ def queue_digest(settings: Settings, errors: Sequence[str]) -> str:
 
 
 def _news(views: Views, topic: Topic, **parameters: Any) -> tuple[str, str] | None:
-    query = f"SELECT *, count(*) OVER () FROM ({topic.query}) t ORDER BY day DESC, t LIMIT {EXAMPLES}"
+    query = f"SELECT *, count(*) OVER () FROM ({topic.query}) t ORDER BY day DESC, t LIMIT {topic.examples}"
     if not (rows := views.rows(query, **parameters)):
         return None
     lines = _listed([topic.line.format_map(_worded(row)) for row in rows], rows[0]["count"])

@@ -10,7 +10,8 @@ from riskdb.ingest.refused import waiting_in
 from riskdb.operations import alerts, backups
 from riskdb.operations.schedule import loaded_holidays, overdue_day
 from riskdb.reports.columns import counted, moment
-from riskdb.reports.pages.overview import EXCEPTIONS
+from riskdb.reports.pages import funds
+from riskdb.reports.pages.overview import BREACHES, EXCEPTIONS
 from riskdb.reports.pages.subjects import last_day
 from riskdb.reports.pages.warnings import ABSENT, NOTES, WARNINGS, outdated
 from riskdb.settings import Settings
@@ -26,7 +27,9 @@ _COUNTS = f"""SELECT
     (SELECT count(*) FROM ({NOTES}) n) AS load_notes,
     ARRAY((SELECT message FROM ({WARNINGS}) w ORDER BY date DESC, message LIMIT {EXAMPLES})
           UNION ALL (SELECT note FROM ({NOTES}) n ORDER BY load_id DESC, note LIMIT {EXAMPLES})) AS examples,
-    (SELECT count(*) FROM breaches WHERE as_of = %(day)s) AS breaches,
+    (SELECT count(*) FROM {BREACHES} b WHERE as_of = %(day)s) AS breaches,
+    (SELECT count(*) FROM ({funds.FINDINGS}) f) AS fund_findings,
+    (SELECT count(*) FROM unmodelled WHERE as_of = %(day)s) AS unmodelled_positions,
     (SELECT count(*) FROM {EXCEPTIONS} e WHERE date > %(day)s::date - 366 AND explanation IS NULL)
         AS unexplained_exceptions"""
 _IS_ALIVE = """SELECT true FROM pg_locks l JOIN pg_database d ON d.oid = l.database AND datname = current_database()
@@ -47,6 +50,8 @@ _GAUGES = {
     "load_notes": "Notes of the loads since the day before it was published.",
     "refused_files": "Files that the inbox has refused in the last two weeks, and has not loaded since.",
     "breaches": "Limits that are breached on the last published day.",
+    "fund_findings": "What the rules of funds ask a person to act on, on the last published day.",
+    "unmodelled_positions": "Positions that the official estimates of the last published day leave out.",
     "unexplained_exceptions": "Exceptions of official models at 99% in the last year that nobody has explained.",
     "unsent_alerts": "Alerts that wait to be sent again.",
 }
@@ -71,6 +76,8 @@ class Status:
     warnings: int = 0
     load_notes: int = 0
     refused_files: int = 0
+    fund_findings: int = 0
+    unmodelled_positions: int = 0
     # The text of the latest few warnings and notes.
     examples: Sequence[str] = ()
     outdated_portfolios: int = 0
@@ -113,7 +120,9 @@ class Status:
             (self.warnings, "data warning", "reporting.findings"),
             (self.load_notes, "load note", "reporting.load_notes"),
             (self.refused_files, "refused file", "the folder refused in the inbox"),
-            (self.breaches, "breached limit", "reporting.breaches"),
+            (self.breaches, "breached limit", "reporting.breaches and reporting.fund_limits"),
+            (self.fund_findings, "fund finding", "reporting.findings"),
+            (self.unmodelled_positions, "unmodelled position", "reporting.unmodelled"),
             (self.unexplained_exceptions, "unexplained exception", "reporting.unexplained_exceptions"),
             (self.unsent_alerts, "unsent alert", "the folder alerts in the home folder"),
         ):

@@ -85,12 +85,22 @@ class Comparison:
         self.backtests[portfolio] = min(self.backtests.get(portfolio, date.max), since)
 
     def holding(self, holder: str, days: DaySet) -> Iterator[tuple[str, DaySet]]:
-        """The holder and its ancestors, each with those of the days on which it has the holder's positions."""
+        """The holder, its ancestors, and the funds that are measured against any of those.
+
+        Each comes with those of the days on which its figures rest on the holder's positions.
+        """
         book = self.new.book
         for start, end in pairwise([*book.turning_days(holder), date.max]):
             if own := days & self.axis.span(start, end):
-                yield from ((name, own) for name, _ in book.lineage(holder, start))
+                for name, _ in book.lineage(holder, start):
+                    yield name, own
+                    yield from self.measured_against(name, own)
+
+    def measured_against(self, benchmark: str, days: DaySet) -> Iterator[tuple[str, DaySet]]:
+        """The funds that have this benchmark on some of the days, each with those on which it is open."""
+        for fund, start, end in self.new.book.benchmarked.get(benchmark, ()):
+            yield fund, days & self.axis.span(start, end) & self.new.timelines[fund].open
 
 
 # The kinds whose date is not the first day that they bear on, or that the next run must take in whatever their date.
-_UNDATED = ("holiday", "doubt", "charge", "ruling", "scenario_pnl")
+_UNDATED = ("holiday", "doubt", "charge", "ruling", "scenario_pnl", "unadjusted", "action")

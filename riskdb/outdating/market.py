@@ -83,13 +83,18 @@ def _factors(book: Book) -> set[str]:
     return book.factors.keys() | book.priced.keys()
 
 
+def _sources(book: Book) -> dict[str, set[str]]:
+    """Each factor whose history has other factors' prices in it, with itself and those."""
+    names = _factors(book) if book.default_proxies else {*book.factors, *book.links.actions, *book.links.renames}
+    return {name: sources for name in names if len(sources := book.with_sources([name])) > 1}
+
+
 def _changed_values(comparison: Comparison, days: list[date], numbers: list[int]) -> dict[str, DaySet]:
-    """A changed value stands until the factor's next one, and so does a level that follows a changed proxy."""
+    """A changed value stands until the factor's next one, and so does a level that follows a changed source."""
     connection, book, axis = comparison.connection, comparison.new.book, comparison.axis
     symbols, blocks = loads.read_symbols(connection), list(comparison.changed("block"))
     names = {symbols[number] for number in numbers} | {name for name, _ in blocks}
-    proxied = {name: book.with_proxies([name]) for name in book.factors if "proxy" in book.factors.terms(name)}
-    proxied = {name: chain for name, chain in proxied.items() if chain & names}
+    proxied = {name: sources for name, sources in _sources(book).items() if sources & names}
     dates = stored_days(connection, comparison.after.last_load)
     first = min([*days[:1], *(day for _, day in blocks)], default=date.max)
     dates = dates[(dates >= np.datetime64(first)) & (dates <= np.datetime64(comparison.last_day))]
@@ -103,7 +108,7 @@ def _changed_values(comparison: Comparison, days: list[date], numbers: list[int]
         if differs.any():
             values[name] = until_next(axis.set_of(dates[differs]), observed[name])
     for name in sorted(proxied, key=lambda name: len(proxied[name])):
-        if followed := values.get(book.factors.terms(name)["proxy"]):
+        if followed := union(values.get(source, NO_DAYS) for source in proxied[name] - {name}):
             values[name] = values.get(name, NO_DAYS) | until_next(followed, observed.get(name, NO_DAYS))
     return values
 
@@ -125,16 +130,16 @@ def _compared(
 
 
 def _find_redefined(comparison: Comparison, found: MarketChanges) -> None:
-    kinds = "factor", "doubt", "unadjusted", "instrument", "cash", "unknown"
+    kinds = "factor", "doubt", "unadjusted", "dividend", "action", "proxy", "instrument", "cash", "unknown"
     if not comparison.changes_base_currency and comparison.written.keys().isdisjoint(kinds):
         return
     old, new, axis = comparison.old.book, comparison.new.book, comparison.axis
     since = dict[str, date]()
-    for name, day in comparison.changed("unadjusted"):
+    for name, day in _changed_actions(comparison):
         since[name] = min(since.get(name, day), day)
-    for name in (
-        _factors(old) if comparison.changes_base_currency else (name for name, _ in comparison.changed("factor"))
-    ):
+    has_defaults = (old.default_proxies or new.default_proxies) and comparison.written.keys() & {"factor", "proxy"}
+    is_of_all = comparison.changes_base_currency or has_defaults
+    for name in {*(_factors(old) if is_of_all else ()), *(name for name, _ in comparison.changed("factor"))}:
         if _meaning(old, name) != _meaning(new, name):
             since[name] = date.min
             found.curves.update(curve for book in (old, new) if (curve := book.factor(name).curve))
@@ -149,12 +154,28 @@ def _find_redefined(comparison: Comparison, found: MarketChanges) -> None:
         if name in known or (new.factor(name).kind == "fx" and name in found.values)
     }
     found.meanings = {name: axis.between(day, None) for name, day in since.items()}
-    for name in new.factors if since else ():
-        if days := found.of(new.with_proxies([name]))[1]:
+    for name, sources in _sources(new).items() if since else ():
+        if days := found.of(sources)[1]:
             found.meanings[name] = days
     found.instruments = {
         name for kind in ("instrument", "cash", "unknown") for name, _ in comparison.changed(kind)
     } & known
+
+
+def _changed_actions(comparison: Comparison) -> Iterator[tuple[str, date]]:
+    """Each factor whose corporate actions differ, with the first day that one of them bears on."""
+    books = comparison.old.book, comparison.new.book
+    yield from comparison.changed("dividend")
+    for name, day in comparison.changed("unadjusted"):
+        # A split that the prices are adjusted for changes the levels before it.
+        is_adjusted = any("adjusted" in book.shown_splits.get(name, {}).get(day, {}) for book in books)
+        yield name, date.min if is_adjusted else day
+    for name, day in comparison.changed("action"):
+        for terms in filter(None, (book.actions.get(name, {}).get(day) for book in books)):
+            if terms["kind"] == "rename":
+                yield from ((own, date.min) for book in books for own in book.links.names_of(terms["factor"]))
+            else:
+                yield terms["factor"], day
 
 
 def _meaning(book: Book, name: str) -> tuple[object, ...]:

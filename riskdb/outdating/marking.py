@@ -15,6 +15,7 @@ from riskdb.outdating.holdings import outdate_holdings
 from riskdb.outdating.market import find_market_changes
 from riskdb.outdating.progress import PNL, Progress, Track, estimated, read_progress
 from riskdb.outdating.vectors import outdate_vectors
+from riskdb.regulation.funds import NONE, FundRegime
 from riskdb.regulation.regimes import REGIMES
 from riskdb.store.figures import outdated, runs
 from riskdb.store.figures.outdated import Mark
@@ -24,7 +25,7 @@ from riskdb.store.server.database import Connection
 # The kinds of definition that the rules look at, and those that no figure reads or that only follow other inputs.
 # Limits are compared in SQL. A kind that is in neither list outdates every portfolio from its effective date.
 _COMPARED = """factor instrument cash unknown block doubt unadjusted holiday portfolio model ranking stress charge
-    ruling reported position_warning scenario_pnl"""
+    ruling reported position_warning scenario_pnl dividend action proxy nav"""
 _UNREAD = (
     "alias split limit priced emptied holder warning revision cross acceptance position_acceptance business_calendar"
 )
@@ -44,6 +45,7 @@ def find_marks(connection: Connection, before: Inputs, after: Inputs) -> list[Ma
     portfolios.outdate_setups(comparison)
     portfolios.outdate_stressed(comparison)
     portfolios.outdate_supervised(comparison)
+    portfolios.outdate_net_assets(comparison)
     if before.carry_days != after.carry_days:
         comparison.outdate_all(date.min)
     for kind in comparison.written.keys() - _KNOWN_KINDS:
@@ -80,6 +82,9 @@ def _daily_marks(comparison: Comparison) -> Iterator[Mark]:
 def last_day_reached(days: DaySet, progress: Progress, timeline: Timeline | None, axis: Axis) -> date:
     """The last day whose traffic light or capital may count one of these days, or date.max if that is yet to come."""
     regimes = [REGIMES[setup.regime] for _, setup in timeline.spans] if timeline else []
+    # A fund's days in breach count back for as long as the breach has lasted.
+    if any(isinstance(regime, FundRegime) and regime is not NONE for regime in regimes):
+        return date.max
     lights = [light.days for regime in regimes for light in (regime.traffic_light, regime.desk_light) if light]
     # Where the currency changes, a day with both figures is still no observation.
     count = max([0, *lights, *(regime.earlier_days + 1 for regime in regimes)]) + len(regimes)

@@ -81,6 +81,10 @@ def outdate_setups(comparison: Comparison) -> None:
             old, new = (_standing(state.book, names[0], start) for state in states)
             for ancestor, _, _ in old.links ^ new.links:
                 comparison.outdate(ancestor, held & axis.span(start, end))
+            if old != new and states[1].book.benchmarked:
+                for benchmark in {*names, *(ancestor for ancestor, _, _ in old.links | new.links)}:
+                    for fund, days in comparison.measured_against(benchmark, axis.span(start, end)):
+                        comparison.outdate(fund, days)
             for name in names if old[:3] != new[:3] else ():
                 _outdate_own_setup(comparison, name, (start, end), old, new)
 
@@ -175,3 +179,13 @@ def outdate_supervised(comparison: Comparison) -> None:
         for name, day in comparison.changed(kind):
             terms = comparison.new.book.of(kind).get(name, {}).get(day) or comparison.old.book.of(kind)[name][day]
             comparison.outdate_backtests(terms["portfolio"], day)
+
+
+def outdate_net_assets(comparison: Comparison) -> None:
+    """Net assets stand until the next. Of the daily figures, only active VaR rests on them."""
+    for name, day in comparison.changed("nav"):
+        comparison.outdate_backtests(name, day)
+        if (line := comparison.new.timelines.get(name)) and any(setup.fund.benchmark for _, setup in line.spans):
+            end = min((own for own in comparison.new.book.net_assets.get(name, ()) if own > day), default=date.max)
+            benchmarked = union(span for span, setup in line.spans if setup.fund.benchmark)
+            comparison.outdate(name, comparison.axis.span(day, end) & benchmarked & line.open)

@@ -1,7 +1,7 @@
 """How far a change in the market reaches, through a portfolio's stress periods and the windows of its models."""
 
 from datetime import date
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -32,10 +32,17 @@ class Windows:
     def of_prices(self, days: DaySet, setup: Setup, least: int = 0) -> DaySet:
         """`least` is how many past changes the instrument's own pricer reads."""
         axis = self._calendars.axis
-        replaying = (
-            axis.between(last, None) for first, last in self._replayed if days & (axis.on(first) | axis.on(last))
-        )
+        replaying = (axis.between(last, None) for first, last in self._replayed if days & self._read(first, last))
         return self._of_changes(days, setup, least, 0) | union(replaying)
+
+    def _read(self, first: date, last: date) -> DaySet:
+        """The days whose prices a stress test reads. Within its period, only corporate actions need any."""
+        axis = self._calendars.axis
+        return axis.between(first, last) if self._has_actions else axis.on(first) | axis.on(last)
+
+    @cached_property
+    def _has_actions(self) -> bool:
+        return bool(self._book.shown_splits or self._book.actions or self._book.dividends)
 
     def of_calendar(self, days: DaySet, setup: Setup, least: int, carry_days: int) -> DaySet:
         """A day more or less also moves the end of a carried price, and each later day on which a model is refitted."""
@@ -48,7 +55,8 @@ class Windows:
 
     def _of_changes(self, days: DaySet, setup: Setup, least: int, extra: int) -> DaySet:
         regime = REGIMES[setup.regime]
-        reach = max([1, least, regime.stressed_measure.recent_days, *(model.reach for model in self.models(setup))])
+        least = max(1, least, regime.stressed_measure.recent_days, self._book.fund_reach(setup))
+        reach = max([least, *(model.reach for model in self.models(setup))])
         found, axis = self._following(days, setup.calendar, reach + extra), self._calendars.axis
         if setup.stress_period and self._following(days, setup.calendar, HORIZON + extra) & axis.between(
             *setup.stress_period

@@ -64,6 +64,8 @@ class Instrument(ABC):
     amounts: ClassVar[Literal["value", "notional"] | None] = "value"
     # Whether, without a maturity, its pricer is the same on every day, and so need be prepared only once.
     is_timeless: ClassVar[bool] = False
+    # Whether its holder owns its factor outright, and so receives the shares and the cash of a corporate action.
+    is_outright: ClassVar[bool] = False
 
     name: str
     currency: Currency

@@ -19,6 +19,7 @@ from riskdb.pricing.terms import (
 class Linear(Instrument):
     type = "linear"
     is_timeless = True
+    is_outright = True
 
     factor: Underlying
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from riskdb.arrays import Days, Floats, Ints
+from riskdb.market.actions import Ratios
 from riskdb.market.business_days import BusinessDays
 from riskdb.market.curves import Curve, Nodes
 from riskdb.market.factors import Factor
-from riskdb.market.splits import Ratios
 from riskdb.market.surfaces import Surface
 from riskdb.memo import Memo
 
@@ -21,7 +21,7 @@ class ReferenceData(Memo):
     """What is the same on every valuation day from `since` on. Schedules are built once, and kept here.
 
     fixings: gives the days on which a factor has a value, and those values. It may go past the valuation day.
-    splits: the splits that a factor's values are not adjusted for, by its name.
+    splits: each factor's splits, by its name. Its values are as they were quoted.
     """
 
     since: np.datetime64

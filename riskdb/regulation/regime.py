@@ -54,6 +54,7 @@ class Capital(NamedTuple):
 class Regime(ABC):
     """A set of rules under which a portfolio is backtested and its capital is computed.
 
+    has_capital: if not, a portfolio has a fund's measures instead: see regulation/funds.py.
     traffic_light: the backtest that sets the multiplier.
     desk_light: a second backtest, where desks must pass one.
     tests_pnl_attribution: loaded hypothetical P&L is compared with the computed one.
@@ -67,6 +68,7 @@ class Regime(ABC):
     """
 
     name: str
+    has_capital: bool = True
     traffic_light: TrafficLight = field(default_factory=TrafficLight)
     desk_light: TrafficLight | None = None
     tests_pnl_attribution: bool = False
@@ -79,6 +81,7 @@ class Regime(ABC):
     charges: tuple[str, ...] = ()
     expects: tuple[str, ...] = ()
     least_history: int = 250
+    least_history_in_words: str = "a year"
     least_mean_lag: float = 125
     mean_lag_waiver: str = ""
 

@@ -38,7 +38,8 @@ class Listing(NamedTuple):
 @dataclass
 class Table:
     """The query's columns are those of COLUMNS; one that begins with _ is not shown. Without a text for when it is
-    `empty`, an empty table is left out. `counter` is a quicker query with as many rows."""
+    `empty`, an empty table is left out. `counter` is a quicker query with as many rows. A `sparse` column is left
+    out where none of the rows that are read has a value in it, and so is `coverage`."""
 
     subject: Subject
     key: str
@@ -51,6 +52,7 @@ class Table:
     is_half: bool = False
     counter: str = ""
     parameters: dict[str, Any] = field(default_factory=dict)
+    sparse: Sequence[str] = ()
 
     @cached_property
     def total(self) -> int:
@@ -75,7 +77,8 @@ class Table:
 
     def _read(self, query: str, **more: Any) -> Listing:
         names, rows = self.subject.views.table(query, self.subject.parameters | self.parameters | more)
-        return Listing([COLUMNS[name] for name in names if not name.startswith("_")], rows)
+        blank = [name for name in (*self.sparse, "coverage") if rows and all(row.get(name) is None for row in rows)]
+        return Listing([COLUMNS[name] for name in names if not name.startswith("_") and name not in blank], rows)
 
 
 class Notice(NamedTuple):

@@ -16,11 +16,13 @@ class Column(NamedTuple):
 
 
 FORMATS = {"count": ",d", "number": ",.2f", "level": ".4g", "percent": ".1%", "change": "+.1%", "chance": ".3f"}
+FORMATS |= {"fine": ".2%", "exact": ",.8g"}
 _TITLES = {
     "name": {
         "portfolio": "Portfolio", "child": "Portfolio", "model": "Model", "instrument": "Instrument", "name": "Name",
         "factor": "Factor", "stress": "Stress test", "risk_class": "Risk class", "measure": "Measure", "part": "Part",
-        "test": "Question", "alias": "Alias", "calendar": "Calendar",
+        "test": "Question", "alias": "Alias", "calendar": "Calendar", "benchmark": "Benchmark",
+        "new_factor": "New factor", "proxy": "Proxy",
     },
     "word": {
         "currency": "Currency", "basis": "P&L", "kind": "Kind", "regime": "Regime", "category": "Category",
@@ -37,25 +39,33 @@ _TITLES = {
         "as_of": "As of", "date": "Date", "exception_date": "Date", "scenario_date": "Day", "first_day": "From",
         "last_day": "To", "through": "Through", "effective_from": "From", "effective_to": "To",
         "maturity": "Maturity", "first_scenario": "First scenario", "last_scenario": "Last scenario",
+        "month": "Month",
     },
     "time": {"started_at": "Started", "loaded_at": "Loaded", "recorded_at": "Recorded"},
     "money": {
         "var_1d": "1-day VaR", "es_1d": "1-day ES", "charge": "Capital", "pnl": "P&L", "loss": "Loss",
         "excess": "Beyond VaR", "used": "Used", "limit_amount": "Limit", "latest": "Latest", "mean": "Mean",
         "maximum": "Highest", "minimum": "Lowest", "alone": "VaR alone", "mean_var": "Mean VaR",
+        "nav": "Net assets", "var_20d": "20-day VaR", "active_var_1d": "1-day active VaR", "market_value": "Value",
     },
     "id": {"run_id": "Run", "load_id": "Load", "rank": "Rank"},
     "count": {
         "exceptions": "Exceptions", "days": "Days", "in_quarter": "In the quarter", "hypothetical": "Hypothetical",
         "actual": "Actual", "counted": "Counted", "unexplained": "Unexplained", "instruments": "Vectors",
-        "scenarios": "Scenarios", "incomplete_scenarios": "Incomplete",
+        "scenarios": "Scenarios", "incomplete_scenarios": "Incomplete", "overshootings": "Overshootings",
+        "days_in_breach": "Days in breach",
     },
     "number": {
         "multiplier": "Multiplier", "seconds": "Seconds", "times": "Times VaR", "sigmas": "Times volatility",
         "score": "Loss score", "spearman": "Spearman", "old_value": "Before", "new_value": "After",
     },
-    "level": {"value": "Value", "move": "Move"},
-    "percent": {"utilisation": "Limit use", "share": "Share", "rate": "Rate", "confidence": "Level"},
+    "level": {"value": "Value", "move": "Move", "ratio": "Ratio"},
+    "exact": {"amount": "Amount"},
+    "percent": {
+        "utilisation": "Limit use", "share": "Share", "rate": "Rate", "confidence": "Level", "coverage": "Coverage",
+        "of_benchmark": "Of the benchmark's", "median_of_benchmark": "Median of the benchmark's",
+    },
+    "fine": {"of_nav": "VaR of net assets", "median_of_nav": "Median VaR of net assets", "highest_of_nav": "Highest"},
     "change": {"change": "Change"},
     "chance": {"p_value": "p-value", "ks": "KS"},
 }  # fmt: skip

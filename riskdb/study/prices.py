@@ -7,19 +7,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from riskdb.book.actions import actions_of
+from riskdb.book.book import Book
 from riskdb.errors import RiskdbError
 from riskdb.ingest.kinds import prices
 from riskdb.ingest.prices.observations import SHAPE as PRICES
 from riskdb.ingest.prices.observations import read_prices as read_observations
 from riskdb.ingest.reading.formats.detect import read_table
 from riskdb.ingest.reading.source import Source
+from riskdb.market.actions import restore_quotes
 from riskdb.market.calendars import first_number
 from riskdb.market.factors import Factor
-from riskdb.market.history import History
+from riskdb.market.history import History, total_returns
 from riskdb.market.series import Series
-from riskdb.market.splits import shares
 from riskdb.store.inputs import loads
-from riskdb.store.inputs.prices import observed_days, read_prices, read_splits
+from riskdb.store.inputs.prices import observed_days, read_dividends, read_prices
 from riskdb.store.server.database import Connection
 
 
@@ -33,14 +35,15 @@ def file_prices(path: Path) -> pd.DataFrame:
     return pd.DataFrame(table, pd.DatetimeIndex(days), observations.names)
 
 
-def stored_prices(connection: Connection, last_load: int, names: Collection[str]) -> pd.DataFrame:
-    days = observed_days(connection, last_load)
-    chosen = {name: number for number, name in enumerate(loads.read_symbols(connection)) if name in names}
-    numbers = np.array(list(chosen.values()), np.int64)
-    table = read_prices(connection, last_load, numbers, days)
-    for column, splits in read_splits(connection, last_load, numbers).items():
-        table[:, column] *= shares(splits, days)
-    return pd.DataFrame(table, pd.DatetimeIndex(days), list(chosen))
+def stored_prices(connection: Connection, last_load: int, book: Book, names: Collection[str]) -> pd.DataFrame:
+    """The named factors' total returns, as levels."""
+    days, needed = observed_days(connection, last_load), book.with_sources(names)
+    numbers = {name: number for number, name in enumerate(loads.read_symbols(connection)) if name in needed}
+    table = read_prices(connection, last_load, np.array(list(numbers.values()), np.int64), days)
+    if actions := actions_of(book, numbers, read_dividends(connection, last_load, numbers)):
+        restore_quotes(table, days, {name: column for column, name in enumerate(numbers)}, actions)
+        table = total_returns([book.factor(name) for name in numbers], days, table, actions)
+    return pd.DataFrame(table, pd.DatetimeIndex(days), list(numbers))[[name for name in numbers if name in names]]
 
 
 def series_of(table: pd.DataFrame, factors: Sequence[Factor], carry_days: int) -> Series:

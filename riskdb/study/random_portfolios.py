@@ -48,7 +48,7 @@ def study_random(
             last_load = loads.last_load(connection)
             book = Book(loads.read_definitions(connection, last_load), settings.base_currency)
             models, held = _choose(path, book, sorted(book.priced), draw, notes)
-            table = stored_prices(connection, last_load, set(held).union(*(m.consulted for m in models.values())))
+            table = stored_prices(connection, last_load, book, set(held).union(*(m.consulted for m in models.values())))
     consulted = sorted(set().union(*(model.consulted for model in models.values())).difference(held))
     table = table.reindex(columns=held + consulted).dropna(how="all", subset=held)
     days = table.index.to_numpy().astype("datetime64[D]")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskdb.arrays import Floats, Ints, kernel
+from riskdb.arrays import Flags, Floats, Ints, kernel
 from riskdb.valuation.holdings import Holdings
 
 
@@ -26,6 +26,13 @@ class Priced:
         """The portfolios' market values, NaN where one cannot be valued, and their P&L: (rows, scenarios)."""
         held = self.holdings
         return _product(held.bounds, held.columns, held.sizes, held.basis, self.today, self.units, self.moves, rows)
+
+    def unvalued(self) -> Flags:
+        """Which holdings have no value today, or no quantity."""
+        held = self.holdings
+        is_unsized = np.isnan(held.sizes) | ((held.basis >= 0) & ~(np.abs(self.units[held.basis]) > 0))
+        unvalued: Flags = np.isnan(self.today[held.columns]) | is_unsized
+        return unvalued
 
     def quantities(self, holdings: Ints | slice = slice(None)) -> Floats:
         sizes, basis = self.holdings.sizes[holdings], self.holdings.basis[holdings]

@@ -1,5 +1,6 @@
 """Snapshots of positions as arrays, and what is doubtful in them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,6 +16,7 @@ class Snapshots:
 
     They are sorted by holder and then by date. Instruments are numbered as symbols, and so are the `currencies` of
     amounts and the identifiers that were `given` in a file. Those two are -1 where there is none, or None for all.
+    `values` are a file's own, in the `value_currencies`. They are kept where riskdb may have none.
     """
 
     holders: Ints
@@ -25,6 +27,12 @@ class Snapshots:
     is_amount: Flags
     currencies: Ints | None = None
     given: Ints | None = None
+    values: Floats | None = None
+    value_currencies: Ints | None = None
+
+    def held(self, symbols: Sequence[str]) -> list[str]:
+        """The names of the instruments that any of them holds."""
+        return [symbols[number] for number in np.flatnonzero(np.bincount(self.instruments)).tolist()]
 
 
 def _none() -> Flags:
@@ -36,10 +44,14 @@ class Cautions:
     """What the loads found doubtful or unusable in some positions.
 
     `is_warned` and `is_unusable` mark snapshots, and `reasons` says why each unusable one cannot be valued.
-    `is_doubtful` marks the instruments that depend on a series whose units are in doubt.
+    `is_contradicted` marks the unusable ones that give an instrument another currency than the book does.
+    `is_doubtful` marks the instruments that depend on a series whose units are in doubt, and `is_unknown` those that
+    the book lacks.
     """
 
     is_warned: Flags = field(default_factory=_none)
     is_unusable: Flags = field(default_factory=_none)
     reasons: dict[int, str] = field(default_factory=dict)
     is_doubtful: Flags = field(default_factory=_none)
+    is_contradicted: Flags = field(default_factory=_none)
+    is_unknown: Flags = field(default_factory=_none)

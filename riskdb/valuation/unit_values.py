@@ -162,14 +162,14 @@ class Pricing:
 
     def fault(self, priced: Priced, row: int, of_factor: Callable[[int], str]) -> str:
         """Why a portfolio cannot be valued. `of_factor` says why a factor is not usable."""
+        return self.fault_among(priced, slice(*self.holdings.bounds[row : row + 2]), of_factor)
+
+    def fault_among(self, priced: Priced, holdings: slice | Ints, of_factor: Callable[[int], str]) -> str:
+        """Why one of some holdings cannot be valued."""
         held = self.holdings
-        columns, basis = (part[held.bounds[row] : held.bounds[row + 1]] for part in (held.columns, held.basis))
-        for column in columns[np.isnan(held.sizes[held.bounds[row] : held.bounds[row + 1]])]:
-            option = self.instruments[held.column_instruments[column]]
-            return (
-                f'"{option.name}" is held from before a split of "{option.factor}", which changes its terms. '
-                "Load the new contract, and positions from the day of the split."
-            )
+        columns, basis = held.columns[holdings], held.basis[holdings]
+        for column in columns[np.isnan(held.sizes[holdings])]:
+            return self._why_unconverted(self.instruments[held.column_instruments[column]])
         unpriced = np.isnan(priced.today[columns])
         unsized = (basis >= 0) & ~(np.abs(priced.units[basis]) > 0)
         if not (unpriced | unsized).any():
@@ -181,6 +181,19 @@ class Pricing:
             column = columns[place] if unpriced[place] else basis[place]
         instrument = self.instruments[held.column_instruments[column]]
         return f'"{instrument.name}" cannot be valued: {self._cause(priced, instrument, column, of_factor)}'
+
+    def _why_unconverted(self, held: Instrument) -> str:
+        """Why a holding from before a corporate action has no size after it."""
+        actions = self._history.actions[held.factor or ""]
+        past = [one for one in actions if one.day <= self._today.day and (one.kind == "split" or one.ratio)]
+        action = next((one for one in past if np.isnan(one.ratio)), past[-1])
+        if np.isnan(action.ratio):
+            return f'"{held.name}" cannot be valued: {action.fault}'
+        remedy = f'Declare "{action.new_factor}" in {held.currency}, or load' if held.is_outright else ""
+        return (
+            f'"{held.name}" is held from before a {action.kind} of "{held.factor}", which changes its terms. '
+            f"{remedy or 'Load the new contract, and'} positions from the day of the {action.kind}."
+        )
 
     def _cause(self, priced: Priced, instrument: Instrument, column: int, of_factor: Callable[[int], str]) -> str:
         if not np.isnan(priced.today[column]) and not abs(priced.units[column]) > 0:

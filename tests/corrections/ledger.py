@@ -18,6 +18,10 @@ KEYS = {
     "instruments": ("instrument",),
     "aliases": ("alias", "effective_from"),
     "splits": ("date", "factor"),
+    "dividends": ("date", "factor"),
+    "actions": ("date", "factor", "kind"),
+    "proxies": ("risk_class", "currency"),
+    "nav": ("date", "portfolio"),
     "holidays": ("calendar", "date"),
     "portfolios": ("portfolio", "effective_from"),
     "positions": ("date", "portfolio"),
@@ -70,7 +74,7 @@ class Ledger:
     def rename(self, old, new):
         for entry in self.entries.values():
             for row in (row for rows in entry.files.values() for row in rows):
-                row.update({key: new for key in ("portfolio", "parent") if row.get(key) == old})
+                row.update({key: new for key in ("portfolio", "parent", "benchmark") if row.get(key) == old})
 
     def load_into(self, firm):
         """Everything in one load, but for the later files of models, whose order of loading ranks them."""

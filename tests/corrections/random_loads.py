@@ -144,7 +144,50 @@ class RandomLoads:
         return {"aliases": [{"alias": "Ticker", "instrument": self.pick(["A", "B", "Fund"]), **self.dated()}]}
 
     def draw_split(self):
-        return {"splits": [{"date": self.pick(HELD[5:25:9]), "factor": self.pick("BC"), "ratio": self.pick([1, 1.1])}]}
+        """The prices show no split of 3, so they are taken to be adjusted for it."""
+        row = {"date": self.pick(HELD[5:25:9]), "factor": self.pick("BC"), "ratio": self.pick([1, 1.1, 3])}
+        return {"splits": [row]}
+
+    def draw_dividend(self):
+        return {
+            "dividends": [{"date": self.pick(DAYS[-60::7]), "factor": self.pick("AB"), "amount": self.pick([0, 0.9])}]
+        }
+
+    def draw_action(self):
+        """Each kind has one day, since a share cannot be delisted or renamed twice."""
+        row = self.pick(
+            [
+                {
+                    "date": HELD[14],
+                    "factor": "B",
+                    "kind": "spin_off",
+                    "ratio": self.pick([0.01, 0.03]),
+                    "new_factor": "NEW",
+                },
+                {"date": HELD[22], "factor": "C", "kind": "delisting", "amount": self.pick([0, 800])},
+                {"date": HELD[8], "factor": "A", "kind": "roll", "amount": self.pick([-1, 1.5])},
+                {"date": HELD[18], "factor": "A", "kind": "rename", "new_factor": "NEW"},
+            ]
+        )
+        return {"actions": [row | {"status": self.pick(["", "", "", "cancelled"])}]}
+
+    def draw_proxy(self):
+        return {
+            "proxies": [
+                {"risk_class": "equity", "currency": self.pick(["", "USD"]), "proxy": self.pick(["", "A", "B"])}
+            ]
+        }
+
+    def draw_nav(self):
+        return {
+            "nav": [{"date": self.pick(HELD[::6]), "portfolio": self.portfolio(), "nav": self.pick([900, 2500, 9000])}]
+        }
+
+    def draw_fund(self):
+        names = list(self.names.values())
+        fund, benchmark = self.chance.sample(names, 2)
+        terms = {"regime": self.pick(["ucits", "sec_18f4", "none"]), "benchmark": self.pick(["", benchmark])}
+        return {"portfolios": [{"portfolio": fund, **terms, "max_unmodelled": self.pick(["", 30, 90]), **self.dated()}]}
 
     def draw_holiday(self):
         row = {"calendar": self.pick(["XNYS", "weekdays", "USGS"]), "date": self.pick(DAYS[-50::4])}
@@ -185,7 +228,7 @@ class RandomLoads:
         return {"stresses": [{"stress": "Crash", "from": "", "to": "", **terms}]}
 
     def draw_limit(self):
-        row = {"portfolio": self.portfolio(), "measure": "var_1d", "limit": self.pick([50, 120, "none"])}
+        row = {"portfolio": self.portfolio(), "measure": "var_1d", "limit": self.pick([50, 120, "2%", "none"])}
         return {"limits": [row | self.dated()]}
 
     def draw_vectors(self):

@@ -21,6 +21,9 @@ DATED |= dict.fromkeys(
         "breaches",
         "ended_positions",
         "disclosure_mr2a",
+        "official_models",
+        "unmodelled",
+        "fund_limits",
     ],
     "as_of",
 )
@@ -29,6 +32,7 @@ OF_LAST_DAY = dict.fromkeys(
     ["statistics", "contributions", "child_contributions", "class_contributions", "worst_scenarios"], "as_of"
 )
 QUARTERLY = dict.fromkeys(["disclosure_mr2", "disclosure_mr3", "disclosure_ffiec_102"], "quarter")
+QUARTERLY["disclosure_n_port"] = "month"
 FIGURES = DATED | OF_LAST_DAY | QUARTERLY
 INPUTS = [
     "prices",
@@ -37,6 +41,9 @@ INPUTS = [
     "instruments",
     "aliases",
     "splits",
+    "actions",
+    "proxies",
+    "nav",
     "holidays",
     "portfolios",
     "limits",
@@ -64,10 +71,12 @@ HISTORY = [
 ]
 # Columns that tell that story within other views.
 _OWN = "{run_id,load_id,loaded_at,loaded_by,login,findings,findings_that_day}"
+# A figure keeps the name that its benchmark had then.
+_OF_FIGURES = _OWN.replace("}", ",benchmark}")
 # Positions are checked against the prices and terms of their load, so a new database may doubt other snapshots.
 _DOUBT = re.compile(r" ?The positions have a warning; see the findings\. ?")
 # The views that each entry of outdated_figures excuses, unless it is "all".
-_TESTS = DATED.keys() - {"estimates", "stressed", "stresses", "ended_positions"} | {"statistics"}
+_TESTS = DATED.keys() - {"estimates", "stressed", "stresses", "ended_positions", "unmodelled"} | {"statistics"}
 EXCUSED = {"backtests": _TESTS, "statistics": {"statistics"}, "limits": {"limit_use", "breaches"}}
 
 
@@ -81,7 +90,8 @@ def read(firm, views):
     found = {}
     for view in views:
         place = f"portfolio, {FIGURES[view]}" if view in FIGURES else "NULL, NULL"
-        rows = firm.rows(f"SELECT {place}, (to_jsonb(v) - '{_OWN}'::text[])::text FROM {view} v")
+        left_out = _OF_FIGURES if view in FIGURES else _OWN
+        rows = firm.rows(f"SELECT {place}, (to_jsonb(v) - '{left_out}'::text[])::text FROM {view} v")
         found[view] = {
             (name, day, _without_names(_DOUBT.sub("", row)).replace('"note": ""', '"note": null'))
             for name, day, row in rows
@@ -121,7 +131,7 @@ def assert_restated(firm, before, after, closed, last_run):
     exact, loose = {row[:3] for row in listed}, {row[1] for row in listed}
     # A stressed figure is shown with its capital's regime, and its failure is stored with the figure itself.
     exact |= {("stressed", name, day) for view, name, day in exact if view == "capital"}
-    exact |= {("failures", name, day) for view, name, day in exact if view == "stressed"}
+    exact |= {("failures", name, day) for view, name, day in exact if view in ("stressed", "fund_limits")}
     for view in DATED | OF_LAST_DAY:
         is_stored = view in ("estimates", "pnl", "traffic_light", "capital", "stressed", "stresses", "failures")
         for name, day, row in before[view] ^ after[view]:

@@ -36,6 +36,18 @@ def test_each_file_loads_by_itself_and_a_refused_one_is_set_aside(firm, inbox):
     assert (len(intake.errors), len(list(inbox.glob("loaded/*"))), list(inbox.glob("*.csv"))) == (2, 3, [])
 
 
+def test_a_word_such_as_nav_names_a_kind_only_where_no_other_does(firm, inbox):
+    (inbox / "nav_prices.csv").write_text("date,A\n2024-03-05,1.01")
+    (inbox / "Fund NAV positions.csv").write_text(HEADER + "2024-03-04,P,A,1")
+    (inbox / "daily nav.csv").write_text("date,portfolio,nav\n2024-03-04,P,1")
+    assert not load_inbox(firm.settings).errors
+    assert firm.rows("SELECT kind FROM loads WHERE origin = 'inbox' ORDER BY load_id") == [
+        ("prices",),
+        ("positions",),
+        ("nav",),
+    ]
+
+
 def test_a_file_dropped_again_does_not_undo_its_correction(firm, inbox):
     for quantity in (1, 2, 1):
         (inbox / "positions.csv").write_text(HEADER + f"2024-03-04,P,A,{quantity}")

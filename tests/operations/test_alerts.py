@@ -6,6 +6,8 @@ import pytest
 from riskdb.errors import RiskdbError
 from riskdb.operations import alerts
 from riskdb.operations.digest import queue_digest
+from tests.books import ONE_MODEL
+from tests.engine.backtesting.test_funds import AMOUNTS, MARCH, falling
 
 NAME = "<b>P</b> {day}"
 
@@ -52,6 +54,31 @@ def test_one_digest_says_what_needs_a_person_once(firm, mail, webhook):
     assert letter.get_content_type() == "text/plain" and NAME in letter.get_content()
     assert "hush" not in str(posted)
     assert digest(settings) == "" and len(mail.got) == len(webhook.got) == 1
+
+
+def test_a_funds_findings_are_alerted_when_they_are_new(firm, webhook):
+    held = [f"{MARCH[0]},F,X,1e9", f"{MARCH[1]},F,X,1e9", f"{MARCH[1]},F,ODD,5e6", f"{MARCH[7]},F,X,1e8"]
+    firm.load(
+        prices=falling(),
+        models=ONE_MODEL,
+        portfolios="portfolio,regime,max_unmodelled / F,sec_18f4,1",
+        positions=" / ".join([AMOUNTS, *held]),
+        nav=f"date,portfolio,nav / {MARCH[0]},F,2e8",
+    )
+    settings, said = replace(firm.settings, alerts=(webhook.url,)), []
+    for last in MARCH:
+        firm.run(last=last)
+        said.append(digest(settings))
+        if last == MARCH[5]:
+            assert "1 breached limit" in firm.command("status", status=1).stdout
+
+    def days_with(words):
+        return [number for number, text in enumerate(said) if words in text]
+
+    assert days_with("is in breach") == list(range(7)) and days_with("asks for three years") == [0]
+    assert days_with("Form N-RN is due on 2026-03-10") == [5] and days_with("is back within") == [7]
+    assert days_with("a position of USD 5,000,000 is left out") == [1] and not days_with("absent input")
+    assert len(webhook.got) == len(MARCH)
 
 
 def test_an_alert_that_could_not_be_sent_goes_later_and_once(firm, mail, webhook):

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskdb.arrays import Days, Flags, Floats, Ints, run_offsets
-from riskdb.engine.backtesting.columns import NEVER, find, joined, key, select, values_at
+from riskdb.engine.backtesting.columns import NEVER, joined, key, select, values_at
 from riskdb.engine.backtesting.figure import BacktestFigure, Backtests
 from riskdb.engine.backtesting.supervision import REGIME_LIST, Supervision
-from riskdb.engine.backtesting.traffic_light import light_rows
+from riskdb.engine.backtesting.traffic_light import official_days
 from riskdb.engine.daily.stressed_risk import STRESSED_RISK
 from riskdb.regulation.multiplied_charge import trailing_mean
 from riskdb.regulation.regime import Regime
@@ -81,7 +81,8 @@ def capital_rows(days: Rows, earlier: Rows, supervision: Supervision) -> Rows:
     days, regimes = select(days, order[at]), supervision.regimes(history["portfolio"], history["as_of"])
     history["measure"], regimes = _MEASURE_OF[regimes], regimes[at]
     ruled = supervision.dated("multiplier", days["portfolio"], days["as_of"])
-    multipliers = np.fmax(days["multiplier"], ruled)
+    has_capital = np.array([regime.has_capital for regime in REGIME_LIST])[regimes]
+    multipliers = np.where(has_capital, np.fmax(days["multiplier"], ruled), np.nan)
 
     rows = {name: days[name] for name in ("as_of", "portfolio", "model", "currency", "var_10d")}
     rows |= {"regime": regimes, "stressed_measure": _MEASURE_OF[regimes], "multiplier": multipliers}
@@ -117,30 +118,22 @@ def earlier_rows(reader: FigureReader, since: Days, supervision: Supervision) ->
 
 
 def _rows(backtests: Backtests) -> Rows:
-    """A row for each official estimate that riskdb computed."""
-    estimates, supervision, batch = backtests.observations.estimates, backtests.supervision, backtests.batch
-    days = select(estimates, estimates["is_official"] & estimates["is_computed"])
-    levels = supervision.of_regime(lambda regime: regime.traffic_light.confidence, days["portfolio"], days["as_of"])
-    days = select(days, days["confidence"] == levels)
-
-    def keys(rows: Rows) -> Ints:
-        return key(rows["portfolio"] * len(batch.models) + rows["model"], rows["as_of"])
-
+    """A row for each official estimate that riskdb computed. Under a regime without capital, it has no multiplier."""
+    days, supervision, batch = backtests.once(official_days), backtests.supervision, backtests.batch
     supervised_since = np.where(supervision.which(), batch.since, NEVER)
     stressed = backtests.reader.since(STRESSED_RISK.table, ["as_of", "model", *_MEASURES], supervised_since)
-    at, measures = find(keys(stressed), keys(days)), _MEASURE_OF[supervision.regimes(days["portfolio"], days["as_of"])]
+    at, measures = backtests.find(stressed, days), _MEASURE_OF[supervision.regimes(days["portfolio"], days["as_of"])]
     figures = np.choose(measures, [values_at(stressed[name], at, np.nan) for name in _MEASURES])
-    # The lights are in the order of their keys.
-    lights = backtests.once(light_rows)
-    days = {**days, "stressed": figures, "multiplier": lights["multiplier"][np.searchsorted(keys(lights), keys(days))]}
-    return capital_rows(days, earlier_rows(backtests.reader, batch.since, supervision), supervision)
+    return capital_rows(
+        {**days, "stressed": figures}, earlier_rows(backtests.reader, batch.since, supervision), supervision
+    )
 
 
 _TABLE = figure_table(
     "capital",
     {"model": NAME, "currency": NAME, "regime": one_of(list(REGIMES)), "stressed_measure": one_of(_MEASURES)}
-    | dict.fromkeys((*_PARTS, "stressed", "rwa"), FLOAT.or_null)
-    | dict.fromkeys(("var_10d", "var_10d_avg", "multiplier", "rwa_factor"), FLOAT)
+    | dict.fromkeys((*_PARTS, "stressed", "rwa", "multiplier"), FLOAT.or_null)
+    | dict.fromkeys(("var_10d", "var_10d_avg", "rwa_factor"), FLOAT)
     | {"is_ruled": FLAG, "lacks": TEXT},
     indexes=backfill_indexes("as_of"),
 )

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from riskdb.arrays import Flags
+from riskdb.arrays import Flags, Ints
 from riskdb.engine.backtesting.batches import BacktestBatch
-from riskdb.engine.backtesting.columns import ORIGIN, key, select
+from riskdb.engine.backtesting.columns import ORIGIN, find, key, select
 from riskdb.engine.backtesting.observations import DATED_BY, Observations, read_observations
 from riskdb.memo import Memo
 from riskdb.store.figures.read import FigureReader, Rows
@@ -62,6 +62,14 @@ class Backtests(Memo):
     def recent(self, rows: Rows, dated_by: str) -> Rows:
         """The rows of the days that are computed again."""
         return select(rows, rows[dated_by] >= self.batch.since[rows["portfolio"]])
+
+    def keys(self, rows: Rows) -> Ints:
+        """A key for each row, by its portfolio, its model and its as-of day."""
+        return key(rows["portfolio"] * len(self.batch.models) + rows["model"], rows["as_of"])
+
+    def find(self, rows: Rows, wanted: Rows) -> Ints:
+        """For each of the wanted rows, the place of the one with its key among `rows`, or -1."""
+        return find(self.keys(rows), self.keys(wanted))
 
     def to_write(self, figure: BacktestFigure) -> Columns | None:
         """A figure's rows, in the order in which they are best stored."""

@@ -1,12 +1,23 @@
 """The registry of the figures of the backtests."""
 
-from riskdb.engine.backtesting import capital, exceptions, loaded_pnl_var, pnl_attribution, statistics, traffic_light
+from riskdb.engine.backtesting import (
+    capital,
+    exceptions,
+    fund_limits,
+    loaded_pnl_var,
+    pnl_attribution,
+    statistics,
+    traffic_light,
+)
 
 BACKTEST_FIGURES = [
     exceptions.EXCEPTIONS,
     traffic_light.TRAFFIC_LIGHTS,
     traffic_light.DESK_LIGHTS,
     capital.CAPITAL,
+    fund_limits.NET_ASSETS,
+    fund_limits.FUND_LIMITS,
+    fund_limits.FUND_FINDINGS,
     pnl_attribution.PNL_ATTRIBUTION,
     statistics.STATISTICS,
     loaded_pnl_var.BOOKED_PNL,

@@ -23,7 +23,7 @@ REGIME_LIST = list(REGIMES.values())
 class Supervised:
     """One portfolio's setups by their first days, and the first day of each series that is `reported` for it.
 
-    `dated` has the loaded charges by their names, and the rulings as "multiplier" and "disregard".
+    `dated` has the loaded charges by their names, the rulings as "multiplier" and "disregard", and the "nav".
     """
 
     setups: dict[date, Setup]
@@ -32,7 +32,7 @@ class Supervised:
 
 
 def read_supervised(book: Book) -> dict[str, Supervised]:
-    """The portfolios that are under another regime than the default, or for which something has been loaded."""
+    """The portfolios that are under another regime than the default, or have a benchmark or something loaded."""
     found: dict[str, Supervised] = {}
 
     def of(name: str) -> Supervised:
@@ -42,8 +42,11 @@ def read_supervised(book: Book) -> dict[str, Supervised]:
         return found[name]
 
     for name, versions in book.portfolios.items():
-        if any(terms.get("regime", DEFAULT_REGIME.name) != DEFAULT_REGIME.name for terms in versions.values()):
-            of(name)
+        for terms in versions.values():
+            if terms.get("regime", DEFAULT_REGIME.name) != DEFAULT_REGIME.name or "benchmark" in terms:
+                of(name)
+    for name, versions in book.net_assets.items():
+        of(name).dated["nav"] = {day: terms["nav"] for day, terms in versions.items()}
     for name in book.reported:
         of(name)
     for versions in (*book.charges.values(), *book.rulings.values()):
@@ -106,5 +109,5 @@ class Supervision:
         return [regime for regime in REGIME_LIST if regime is DEFAULT_REGIME or regime.name in names]
 
     def dated(self, subject: str, portfolios: Ints, days: Days) -> NDArray[Any]:
-        """The loaded charge or the ruled multiplier in force, or NaN."""
+        """The loaded charge, net assets or ruled multiplier in force, or NaN."""
         return self.in_force(lambda own: own.dated.get(subject, {}), portfolios, days, np.nan)

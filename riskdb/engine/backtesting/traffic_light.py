@@ -22,6 +22,17 @@ def light_rows(backtests: Backtests) -> Rows:
     return _lights(backtests, _LIGHTS, lambda regime: regime.traffic_light)
 
 
+def official_days(backtests: Backtests) -> Rows:
+    """The official estimates that riskdb computed, at their lights' level, with the count and the multiplier."""
+    estimates, supervision = backtests.observations.estimates, backtests.supervision
+    days = select(estimates, estimates["is_official"] & estimates["is_computed"])
+    levels = supervision.of_regime(lambda regime: regime.traffic_light.confidence, days["portfolio"], days["as_of"])
+    days, lights = select(days, days["confidence"] == levels), backtests.once(light_rows)
+    # The lights are in the order of their keys.
+    at = np.searchsorted(backtests.keys(lights), backtests.keys(days))
+    return {**days, "multiplier": lights["multiplier"][at], "counted": lights["counted"][at]}
+
+
 def _desk_light_rows(backtests: Backtests) -> Rows | None:
     if not any(regime.desk_light for regime in backtests.supervision.regimes_in_use()):
         return None
@@ -91,12 +102,13 @@ def _at_quarter_end(days: CountedDays, counts: Ints, before: Rows) -> Ints:
 
 
 _COLUMNS = (
-    {"model": NAME, "zone": one_of(ZONES), "multiplier": FLOAT, "is_complete": FLAG, "actual": INTEGER.or_null}
+    {"model": NAME, "zone": one_of(ZONES), "is_complete": FLAG, "actual": INTEGER.or_null}
     | dict.fromkeys(("observations", "hypothetical", "counted", "at_quarter_end"), INTEGER)
     | {"record": bits(RECORD_WORDS), "more_records": bits((len(RECORDS) - 1) * RECORD_WORDS).or_null}
 )
 _LIGHTS, _DESK_LIGHTS = (
-    figure_table(name, _COLUMNS, key=("model",), indexes=backfill_indexes("as_of")) for name in ("light", "desk_light")
+    figure_table(name, _COLUMNS | {"multiplier": multiplier}, key=("model",), indexes=backfill_indexes("as_of"))
+    for name, multiplier in (("light", FLOAT.or_null), ("desk_light", FLOAT))
 )
 TRAFFIC_LIGHTS = BacktestFigure(_LIGHTS, light_rows)
 DESK_LIGHTS = BacktestFigure(_DESK_LIGHTS, _desk_light_rows)

@@ -1,18 +1,22 @@
 """Computing the daily figures of one batch, day by day. Nothing here writes to the store."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from riskdb.arrays import offsets
+from riskdb.engine.daily.default_proxies import name_default_proxies
 from riskdb.engine.daily.figure import DailyFigure, OfficialEstimates
 from riskdb.engine.daily.inputs import BatchInputs
 from riskdb.engine.daily.pnl import compute_pnl
 from riskdb.engine.daily.results import BatchResults
+from riskdb.engine.daily.unmodelled import enter_coverage, without_unmodelled
 from riskdb.engine.daily.var import compute_estimates
 from riskdb.measures.model import ScenarioSet
 from riskdb.measures.notes import Note
-from riskdb.valuation.holdings import Holdings, Positions
+from riskdb.valuation.coverage import LeftOut
+from riskdb.valuation.holdings import Holdings
+from riskdb.valuation.positions import Positions
 from riskdb.valuation.revaluation import Revaluation
 
 
@@ -25,16 +29,20 @@ def compute_batch(inputs: BatchInputs, figures: Sequence[DailyFigure]) -> BatchR
         sharing_scenarios.setdefault((model.scenarios, model.needs), []).append(place)
     for i, day in enumerate(batch.as_of.tolist()):
         holdings = positions.on(batch.days[day])
+        results.held.append(holdings.column_instruments[~positions.cautions.is_unknown[holdings.column_instruments]])
         _refuse_unknown_days(results, i)
         _refuse_unusable_positions(results, i, positions)
         _refuse_models_without_vectors(results, i, holdings)
         compute_pnl(results, i, Revaluation(market, holdings, day), inputs)
         for places in sharing_scenarios.values():
-            revaluation = Revaluation(market, holdings, day)
+            whole = Revaluation(market, holdings, day)
+            revaluation, left_out = without_unmodelled(results, i, whole, places, positions.cautions)
             compute_estimates(results, i, revaluation, places, holdings.with_vectors)
+            name_default_proxies(results, i, revaluation, places, inputs)
+            enter_coverage(results, i, places, left_out)
             for place in places:
                 if batch.models[place].is_official:
-                    _compute_with_official(results, i, place, inputs, revaluation, figures)
+                    _compute_with_official(results, i, place, inputs, revaluation, left_out, figures)
         _note_cautions(results, i, positions, holdings)
     return results
 
@@ -45,13 +53,16 @@ def _compute_with_official(
     place: int,
     inputs: BatchInputs,
     revaluation: Revaluation,
+    left_out: Mapping[int, LeftOut],
     figures: Sequence[DailyFigure],
 ) -> None:
     batch, estimates = results.batch, results.of(place)[:, i]
     if not len(rows := np.flatnonzero(~np.isnan(estimates[0, :, 0]) & ~batch.keeps_official[i])):
         return
     day, model = batch.days[revaluation.day], batch.models[place].model
-    official = OfficialEstimates(inputs, revaluation, day.item(), model, rows, estimates, rows[batch.detailed[i, rows]])
+    official = OfficialEstimates(
+        inputs, revaluation, day.item(), model, rows, estimates, rows[batch.detailed[i, rows]], left_out
+    )
     for figure in figures:
         for piece in figure.compute(official) if figure.compute else ():
             results.pieces.setdefault(figure.table.name, []).append({**piece, "as_of": day, "model": place})
@@ -68,9 +79,8 @@ def _refuse_unknown_days(results: BatchResults, i: int) -> None:
 
 
 def _refuse_unusable_positions(results: BatchResults, i: int, positions: Positions) -> None:
-    if (cautions := positions.cautions).reasons:
-        for row, snapshot in positions.resting_on(results.batch.as_of_days[i], cautions.is_unusable).items():
-            results.refuse(i, row, cautions.reasons[snapshot])
+    for row, reason in positions.refusals(results.batch.as_of_days[i], results.batch.max_unmodelled).items():
+        results.refuse(i, row, reason)
 
 
 def _refuse_models_without_vectors(results: BatchResults, i: int, holdings: Holdings) -> None:

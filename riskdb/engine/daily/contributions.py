@@ -101,9 +101,12 @@ def _breakdowns(official: OfficialEstimates, row: int) -> dict[str, Breakdown]:
     else:
         parts = {"instrument": by_instrument, "risk_class": _by_class(pricing, priced, own, weights, totals)}
     if children := official.inputs.batch.children.get(row):
-        holdings = official.inputs.positions.of_parts(
-            np.datetime64(official.day), row, children.bounds, children.numbers
+        groups = official.inputs.positions.of_groups(
+            children.bounds, children.numbers, np.full(len(children.names), row)
         )
+        holdings = groups.on(np.datetime64(official.day))
+        # What the parent's estimate leaves out as unmodelled is left out of its children's parts too.
+        holdings = holdings.keeping(np.isin(holdings.instruments, instruments))
         split = Revaluation(revaluation.market, holdings, revaluation.day)
         parts["child"] = _by_child(
             split, children.names, model, instruments, per_unit, partial(_of_vectors, days, convert, weights)

@@ -133,7 +133,9 @@ def _losses(market: Market, holdings: Holdings, rows: Ints, day: int, own: Ints)
     is_own = np.zeros(len(today), bool)
     is_own[own[own >= 0]] = True
     priced = pricing.price(np.stack([today, tomorrow, np.where(is_own, tomorrow, today)], axis=1), market.history.rows)
-    lengths = np.diff(holdings.bounds)[rows]
+    # A P&L goes without the unmodelled positions that have no value.
+    holdings = holdings.keeping(~priced.unvalued())
+    priced, lengths = replace(priced, holdings=holdings), np.diff(holdings.bounds)[rows]
     taken, owners = ranges(holdings.bounds[rows], lengths), np.repeat(np.arange(len(rows)), lengths)
     columns = holdings.columns[taken]
     instruments, pnl = holdings.column_instruments[columns], priced.moves[columns] * priced.quantities(taken)[:, None]
@@ -143,7 +145,7 @@ def _losses(market: Market, holdings: Holdings, rows: Ints, day: int, own: Ints)
         chosen = others[start : start + SCENARIOS_AT_ONCE]
         levels = np.repeat(today[:, None], 1 + len(chosen), axis=1)
         levels[chosen, 1 + np.arange(len(chosen))] = tomorrow[chosen]
-        alone = pricing.price(levels, market.history.rows).revalue(rows)[1]
+        alone = replace(pricing.price(levels, market.history.rows), holdings=holdings).revalue(rows)[1]
         parts.append((np.repeat(np.arange(len(rows)), len(chosen)), np.tile(chosen, len(rows)), alone.ravel()))
     by_factor = _worst(len(rows), *map(np.concatenate, zip(*parts, strict=True)))
     return zip(_worst(len(rows), owners, instruments, pnl[:, 0]), by_factor, strict=True)

@@ -20,6 +20,7 @@ from riskdb.outdating.progress import PNL
 from riskdb.store.figures.tables import FigureTable
 from riskdb.store.figures.write import Scope, TableRows, by_portfolio
 from riskdb.store.server.bulk import Text
+from riskdb.valuation.coverage import LeftOut
 from riskdb.valuation.revaluation import Revaluation
 
 # Some rows of a table, by column. `portfolio` and `model` hold places in the batch's lists.
@@ -72,6 +73,7 @@ class OfficialEstimates(NamedTuple):
 
     figures: (MEASURES, the batch's portfolios, confidences).
     detailed: those of the rows that are to be attributed.
+    left_out: the positions that cannot be modelled, by row. The `revaluation` is without them.
     """
 
     inputs: BatchInputs
@@ -81,6 +83,7 @@ class OfficialEstimates(NamedTuple):
     rows: Ints
     figures: Floats
     detailed: Ints
+    left_out: Mapping[int, LeftOut]
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,5 @@
 """Reading what a batch needs from the store: its positions, and the history of the factors that they depend on."""
 
-from collections.abc import Sequence
-from datetime import date
-
 from riskdb.engine.daily.data_findings import find_cautions
 from riskdb.engine.daily.market_inputs import MarketInputs, factors_needed
 from riskdb.engine.daily.supplied import BatchVectors
@@ -10,12 +7,12 @@ from riskdb.engine.planning.batches import Batch
 from riskdb.market.scenarios import Scenarios
 from riskdb.market.series import Series
 from riskdb.memo import Memo
-from riskdb.pricing.instrument import Instrument
 from riskdb.store.figures.runs import Inputs
 from riskdb.store.inputs import loads
 from riskdb.store.inputs.positions import read_snapshots, read_warned
 from riskdb.store.server.database import Connection
-from riskdb.valuation.holdings import Positions
+from riskdb.valuation.conversions import find_conversions
+from riskdb.valuation.positions import Positions
 from riskdb.valuation.revaluation import Market
 from riskdb.valuation.unit_values import Valuation
 
@@ -28,31 +25,20 @@ class BatchInputs(MarketInputs, Memo):
         book = loads.open_book(connection, pinned.last_load, pinned.base_currency, pinned.calendars)
         symbols, holders = loads.read_symbols(connection), batch.members.holders
         snapshots = read_snapshots(connection, pinned.last_load, holders, *batch.as_of_days[[0, -1]])
-        self.positions = Positions(snapshots, symbols, batch.members, batch.currencies)
+        conversions = find_conversions(book, snapshots.held(symbols), batch.as_of_days[-1])
+        self.positions = Positions(snapshots, symbols, batch.members, batch.currencies, conversions)
         self.vectors = BatchVectors(connection, pinned.last_load, book, batch)
         self.positions.vectors_on = self.vectors.on
-        instruments = [book.instrument(name) for name in self.positions.instruments]
+        instruments = [conversions.instruments[name] for name in self.positions.instruments]
         warned = read_warned(connection, pinned.last_load, holders)
         self.positions.cautions = find_cautions(book, snapshots, holders, warned, instruments, symbols)
 
         consulted = [name for own in batch.models for name in own.model.consulted]
         names = factors_needed(book, instruments, self.positions.currencies, symbols, consulted)
         super().__init__(connection, pinned, book, symbols, names)
-        self._split_positions(instruments)
 
         history = self.history(batch.span)
         series = Series(self.factors, history.levels, history.changes, batch.number, int(batch.as_of[0]))
         scenarios = Scenarios(series, history.unbroken, history.proxied)
         reference = self.reference(*batch.as_of_days[[0, -1]])
         self.market = Market(history, scenarios, Valuation(history, instruments, self.positions.currencies, reference))
-
-    def _split_positions(self, instruments: Sequence[Instrument]) -> None:
-        """Apply each split to the quantities of the snapshots from before it."""
-        for row, splits in self.splits.items():
-            affected = [(place, one) for place, one in enumerate(instruments) if one.factor == self.factors[row].name]
-            for day, ratio in splits:
-                by_multiple: dict[float, list[int]] = {}
-                for place, one in affected if day <= self.batch.as_of_days[-1] else ():
-                    by_multiple.setdefault(one.on_split(day.astype(date), ratio), []).append(place)
-                for multiple, places in by_multiple.items():
-                    self.positions.split(day, multiple, places)

@@ -1,5 +1,7 @@
 """Hypothetical P&L, and the probability that each model gave to a P&L as low as it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from riskdb.engine.daily.figure import DAILY_PNL, DailyFigure, Owner, Rows, in_storage_order, scope_of_estimates
@@ -9,6 +11,7 @@ from riskdb.outdating.progress import PNL
 from riskdb.store.figures.tables import figure_table
 from riskdb.store.server.bulk import Text
 from riskdb.store.server.tables import DAY, FLOAT, NAME, Index
+from riskdb.valuation.coverage import leave_out
 from riskdb.valuation.revaluation import Revaluation
 
 
@@ -20,6 +23,11 @@ def compute_pnl(results: BatchResults, i: int, revaluation: Revaluation, inputs:
     if not len(rows) or day + 1 == len(history.days):
         return
     priced = pricing.price(history.next_day(day), followed=history.rows)
+    if limits := results.batch.max_unmodelled:
+        # The P&L has every position that can be valued on both days, whether the models cover it or not.
+        kept, left_out = leave_out(revaluation, priced, limits, inputs.positions.cautions.is_unknown, lambda _: "")
+        priced = replace(priced, holdings=kept)
+        rows = rows[~np.isin(rows, [row for row, own in left_out.items() if own.has_unknown and own.refusal])]
     values, pnl = priced.revalue(rows)
     results.pnl[i, rows] = np.where(np.isnan(values), np.nan, pnl[:, 0])
     if supplied := revaluation.holdings.supplied:

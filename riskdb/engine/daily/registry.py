@@ -1,6 +1,16 @@
 """The registry of daily figures."""
 
-from riskdb.engine.daily import contributions, exception_causes, failures, pnl, stress_tests, stressed_risk, var
+from riskdb.engine.daily import (
+    contributions,
+    exception_causes,
+    failures,
+    fund_var,
+    pnl,
+    stress_tests,
+    stressed_risk,
+    unmodelled,
+    var,
+)
 
 DAILY_FIGURES = [
     var.ESTIMATES,
@@ -10,6 +20,8 @@ DAILY_FIGURES = [
     contributions.CONTRIBUTIONS,
     contributions.WORST_SCENARIOS,
     stressed_risk.STRESSED_RISK,
+    unmodelled.UNMODELLED,
+    fund_var.FUND_VAR,
     stress_tests.STRESS_TESTS,
     exception_causes.EXCEPTION_CAUSES,
 ]

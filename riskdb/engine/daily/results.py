@@ -8,6 +8,7 @@ import numpy as np
 from riskdb.arrays import Flags, Floats, Ints, offsets
 from riskdb.engine.planning.batches import Batch
 from riskdb.measures.forecast import Estimate
+from riskdb.measures.notes import note_text
 
 MEASURES = ("market_value", "var_1d", "es_1d", "var_10d")
 
@@ -38,6 +39,11 @@ class BatchResults:
         self.estimates = np.full((len(MEASURES), *batch.due.shape[:2], self.level_offsets[-1]), np.nan)
         # Both are (as_of, portfolios, models). A note is the bits of Note.
         self.notes = np.zeros(batch.needs_p_value.shape, np.int64)
+        # What a note says beyond its bits, and any coverage below 1, by (i, row, place).
+        self.remarks: dict[tuple[int, int, int], list[str]] = {}
+        self.coverage: dict[tuple[int, int, int], float] = {}
+        # For each day, the numbers of the known instruments that are held.
+        self.held: list[Ints] = []
         self.p_values = np.full(batch.needs_p_value.shape, np.nan)
         # (as_of, portfolios): the P&L from that day to the next.
         self.pnl = np.full(batch.due.shape[:2], np.nan)
@@ -54,6 +60,9 @@ class BatchResults:
         for table, figure in zip(self.of(place), figures, strict=True):
             table[i, rows] = figure
         self.notes[i, rows, place] = estimate.notes
+
+    def note(self, i: int, row: int, place: int) -> str:
+        return " ".join([note_text(self.notes[i, row, place].item()), *self.remarks.get((i, row, place), ())]).lstrip()
 
     def refuse(self, i: int, row: int, reason: str) -> None:
         """Fail a portfolio's estimates of one day without computing them. It then has no P&L out of that day."""

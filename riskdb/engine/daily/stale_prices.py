@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from riskdb.engine.planning.batches import Batch
+from riskdb.arrays import Flags
+from riskdb.engine.daily.results import BatchResults
 from riskdb.store.figures.tables import NOTICE
 from riskdb.store.figures.write import TableRows
 from riskdb.valuation.revaluation import Market
@@ -11,14 +12,16 @@ from riskdb.valuation.revaluation import Market
 LEAST_WEEKDAYS = 2
 
 
-def stale_price_rows(batch: Batch, market: Market, carry_days: int) -> TableRows:
+def stale_price_rows(results: BatchResults, market: Market, carry_days: int) -> TableRows:
     """A row for each stale value, and for the first day of each spell without one. On a last day, every gap has one."""
+    batch = results.batch
     history, due = market.history, batch.due[:, :, :-1].any(axis=(1, 2))
     days, is_last = batch.as_of[due], batch.is_last[due]
     lacking = history.unobserved(days)
     found: list[tuple[np.datetime64, str, str, str]] = []
-    with_gaps = np.flatnonzero(lacking.any(axis=0)).tolist()
-    for row in sorted(_needed(market, batch).intersection(with_gaps)) if with_gaps else ():
+    if lacking.any():
+        lacking &= _needed(market, results)[due]
+    for row in np.flatnonzero(lacking.any(axis=0)).tolist():
         name, observed, gaps = history.factors[row].name, history.observed_dates(row), days[lacking[:, row]]
         places = np.searchsorted(observed, history.days[gaps]) - 1
         latest = np.append(observed, history.days[0] - 10 * carry_days - 10)[places]
@@ -41,15 +44,18 @@ def stale_price_rows(batch: Batch, market: Market, carry_days: int) -> TableRows
     return TableRows(NOTICE, NOTICE.encode(rows, {}))
 
 
-def _needed(market: Market, batch: Batch) -> set[int]:
-    """The factors of the instruments that are live, and the exchange rates that convert them."""
-    valuation, first = market.valuation, batch.days[batch.as_of[0]].item()
-    live = [one for one in valuation.instruments if not one.has_ended(first)]
-    rows = {valuation.rows[name] for one in live for name in one.requirements.daily_factors}
-    rows.update(
-        row for curve in {curve for one in live for curve in one.requirements.curves} for row in valuation.tenors[curve]
-    )
-    pairs = {(one.currency, target) for one in live for target in valuation.currencies}
-    for source, target in pairs | {one.pair for one in live if one.pair}:
-        rows.update(row for row, _ in valuation.crosses.route(source, target) or ())
-    return rows
+def _needed(market: Market, results: BatchResults) -> Flags:
+    """The factors of each day's live holdings, and the curves and exchange rates of any: (as_of, factors)."""
+    valuation, first = market.valuation, results.batch.as_of_days[0].item()
+    live = {number: one for number, one in enumerate(valuation.instruments) if not one.has_ended(first)}
+    uses = [(number, valuation.rows[name]) for number, one in live.items() for name in one.requirements.daily_factors]
+    users, rows = np.array(uses, np.int64).reshape(-1, 2).T
+    needed = np.zeros((len(results.held), len(valuation.factors)), bool)
+    for own, held in zip(needed, results.held, strict=True):
+        own[rows[np.isin(users, held)]] = True
+    for curve in {curve for one in live.values() for curve in one.requirements.curves}:
+        needed[:, valuation.tenors[curve]] = True
+    pairs = {(one.currency, target) for one in live.values() for target in valuation.currencies}
+    for source, target in pairs | {one.pair for one in live.values() if one.pair}:
+        needed[:, [row for row, _ in valuation.crosses.route(source, target) or ()]] = True
+    return needed

@@ -10,7 +10,7 @@ from riskdb.arrays import Floats, Ints
 from riskdb.engine.daily.figure import OfficialEstimates, Rows, official_figure
 from riskdb.engine.daily.inputs import BatchInputs
 from riskdb.market import stresses
-from riskdb.market.splits import shares
+from riskdb.market.history import total_returns
 from riskdb.store.figures.tables import figure_table
 from riskdb.store.server.tables import FLOAT, NAME, TEXT
 from riskdb.valuation.revaluation import Revaluation
@@ -75,7 +75,8 @@ def _read_stresses(inputs: BatchInputs) -> list[Stress]:
         terms = book.stresses.terms(name)
         if "from" in terms:
             first, last = date.fromisoformat(terms["from"]), date.fromisoformat(terms["to"])
-            moves = stresses.replayed(_levels_on(inputs, first, first), _levels_on(inputs, last, first), factors)
+            before, after = _levels_at_ends(inputs, first, last)
+            moves = stresses.replayed(before, after, factors)
             found.append(Stress(name, *moves, floors, (first, last)))
         elif terms:
             named = {shock.get("factor") for shock in terms["shocks"]}
@@ -84,15 +85,19 @@ def _read_stresses(inputs: BatchInputs) -> list[Stress]:
     return found
 
 
-def _levels_on(inputs: BatchInputs, day: date, start: date) -> Floats:
-    """Each factor's latest level on `day`. A share's is for the share as it was on `start`, before later splits."""
-    dates = np.arange(np.busday_offset(day, -inputs.pinned.carry_days, roll="backward"), np.datetime64(day) + 1)
+def _levels_at_ends(inputs: BatchInputs, first: date, last: date) -> list[Floats]:
+    """Each factor's latest level on the first and on the last day of a period, as a holding of it would have moved."""
+    ends = [np.datetime64(day) for day in (first, last)]
+    recent = [np.arange(np.busday_offset(day, -inputs.pinned.carry_days, roll="backward"), day + 1) for day in ends]
+    actions = {
+        name: own for name, own in inputs.actions.items() if any(recent[0][0] < one.day <= ends[1] for one in own)
+    }
+    # What an action is worth depends on the prices of its day and of those before.
+    dates = np.arange(recent[0][0], ends[1] + 1) if actions else np.union1d(*recent)
     table = inputs.prices(dates)
-    for column, own in inputs.splits.items():
-        table[:, column] *= shares(own, dates) / shares(own, np.array([start], dates.dtype))
-    table = table[::-1]
-    levels: Floats = table[np.isnan(table).argmin(axis=0), np.arange(len(inputs.factors))]
-    return levels
+    table = total_returns(inputs.factors, dates, table, actions) if actions else table
+    latest_first = (table[dates.searchsorted(days)][::-1] for days in recent)
+    return [own[np.isnan(own).argmin(axis=0), np.arange(len(inputs.factors))] for own in latest_first]
 
 
 def _rows(official: OfficialEstimates) -> Iterator[Rows]:

@@ -52,7 +52,9 @@ def store_daily_figures(connection: Connection, run: Run, number: int, batch: Ba
     inputs = BatchInputs(connection, run.inputs, batch)
     results = compute_batch(inputs, DAILY_FIGURES)
     parts = [figure.to_write(results, batch.replaces_rows) for figure in DAILY_FIGURES]
-    write.write_batch(connection, run, number, [*parts, stale_price_rows(batch, inputs.market, run.inputs.carry_days)])
+    write.write_batch(
+        connection, run, number, [*parts, stale_price_rows(results, inputs.market, run.inputs.carry_days)]
+    )
     return results.failed()
 
 

@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 
+from riskdb.arrays import Ints
 from riskdb.engine.daily.figure import ESTIMATE, DailyFigure, Rows, in_storage_order
 from riskdb.engine.daily.results import MEASURES, BatchResults, Failure
 from riskdb.engine.planning.batches import Batch
@@ -84,26 +85,41 @@ def _rows(results: BatchResults) -> Rows:
     batch = results.batch
     i, rows, levels = in_storage_order(~np.isnan(results.estimates[0]))
     places = np.searchsorted(results.level_offsets, levels, side="right") - 1
-    notes = results.notes[i, rows, places]
-    is_used = np.bincount(notes, minlength=1) > 0
     is_official = np.array([own.is_official for own in batch.models], bool)
     return {
         "as_of": batch.as_of_days[i],
         "portfolio": rows,
         "model": places,
         "currency": Text(rows, batch.currencies),
-        "note": Text((np.cumsum(is_used) - 1)[notes], list(map(note_text, np.flatnonzero(is_used).tolist()))),
+        **_notes_and_coverage(results, (i, rows, places)),
         "is_official": is_official[places] & ~batch.keeps_official[i, rows],
         "confidence": np.array([level for own in batch.models for level in own.model.confidences])[levels],
         **{name: table[i, rows, levels] for name, table in zip(MEASURES, results.estimates, strict=True)},
     }
 
 
+def _notes_and_coverage(results: BatchResults, cells: tuple[Ints, Ints, Ints]) -> Rows:
+    """Most estimates share a few notes, and few have a coverage."""
+    bits = results.notes[cells]
+    is_used = np.bincount(bits, minlength=1) > 0
+    codes, texts = (np.cumsum(is_used) - 1)[bits], list(map(note_text, np.flatnonzero(is_used).tolist()))
+    if not results.remarks:
+        return {"note": Text(codes, texts)}
+    places, own_codes = {text: code for code, text in enumerate(texts)}, np.full(results.notes.shape, -1)
+    coverage = np.full(results.notes.shape, np.nan)
+    for cell in results.remarks:
+        own_codes[cell] = places.setdefault(results.note(*cell), len(places))
+        coverage[cell] = results.coverage.get(cell, np.nan)
+    codes = np.where(own_codes[cells] >= 0, own_codes[cells], codes)
+    return {"note": Text(codes, list(places)), "coverage": coverage[cells]}
+
+
 ESTIMATES = DailyFigure(
     figure_table(
         "estimate",
         {"model": NAME, "confidence": FLOAT, "is_official": FLAG, "currency": NAME, "note": TEXT}
-        | dict.fromkeys(MEASURES, FLOAT),
+        | dict.fromkeys(MEASURES, FLOAT)
+        | {"coverage": FLOAT.or_null},
         key=("model", "confidence"),
         # Whether an estimate is official depends on what was published before it.
         unreplayed=("is_official",),

@@ -22,6 +22,7 @@ from riskdb.engine.planning.work import ByModel, Work
 from riskdb.market.calendars import Calendar, first_number
 from riskdb.measures.model import HORIZON, Model
 from riskdb.outdating.progress import PNL
+from riskdb.regulation.funds import FundTerms
 from riskdb.regulation.regimes import REGIMES
 
 # Work of so few days is kept apart from backfills, and is shared out by portfolio.
@@ -43,6 +44,13 @@ class StressSetup(NamedTuple):
 
     regime: str
     period: Period | None
+
+
+class Fund(NamedTuple):
+    """A portfolio that needs a fund's VaR. `benchmark_holders` are places among the batch's holders."""
+
+    terms: FundTerms
+    benchmark_holders: list[int]
 
 
 class Span(NamedTuple):
@@ -104,6 +112,9 @@ class Batch:
     # The portfolios that need stressed figures, by row; and the days of each period that is over by some as-of day.
     stress_setups: dict[int, StressSetup]
     stress_spans: dict[Period, Span]
+    # The funds, and the percentage that may be unmodelled of each portfolio that allows any, by row.
+    funds: dict[int, Fund]
+    max_unmodelled: dict[int, float]
     # Whether stored figures may lie on these days.
     replaces_rows: bool
 
@@ -163,7 +174,7 @@ def cut_batches(
             if due_days & epoch:
                 setup = next(setup for days, setup in work.timeline.spans if days & epoch)
                 regime = REGIMES[setup.regime]
-                reach = max(least_reach, regime.stressed_measure.recent_days)
+                reach = max(least_reach, regime.stressed_measure.recent_days, book.fund_reach(setup))
                 due, needs_p_value = _within(work.due, epoch), _within(work.needs_p_value, epoch)
                 kind = _Kind(setup.calendar, replaces_rows, len(due_days) > FEW_DAYS, reach, regime.levels)
                 groups.setdefault(kind, []).append(_Part(work.portfolios, setup, due, needs_p_value, work.last_day))
@@ -227,11 +238,21 @@ def _cut_group(
 
     stress_days = sum(len(span.days) for span in stress_spans.values())
     footprint = Footprint([own.model for own in models], budget, len(set(currencies)), kind.least_reach, stress_days)
-    holdings = offsets(np.array([tree.holdings(name) for name in names]))
+    setups = [parts[part].setup for part in part_of]
+    funds = {number: part.setup.fund for number, part in enumerate(parts) if part.setup.is_fund}
+    benchmarks = [setup.fund.benchmark or "" for setup in setups]
+    holdings = offsets(
+        np.array([tree.holdings(name) + tree.holdings(own) for name, own in zip(names, benchmarks, strict=True)])
+    )
     least_ranges = 1 if len(as_of) >= FEW_DAYS * budget.workers else budget.workers
     even_days = max(math.ceil((as_of[-1] - as_of[0] + 1) / (BATCHES_PER_WORKER * budget.workers)), FEW_DAYS)
     for low, high in footprint.portfolio_ranges(holdings, budget.memory, least_ranges):
-        members, own_parts = tree.members(names[low:high]), part_of[low:high]
+        members, own_parts = tree.members(names[low:high], set(benchmarks[low:high])), part_of[low:high]
+        own_funds = {
+            row: Fund(funds[part], tree.numbers(benchmarks[low + row], members))
+            for row, part in enumerate(own_parts)
+            if part in funds
+        }
         attributable = np.flatnonzero(is_detailed[low:high] | kind.replaces_rows).tolist()
         children = {row: own for row in attributable if (own := tree.children(names[low + row], members))}
         fixed_bytes, daily_bytes = footprint.of(high - low, int(holdings[high] - holdings[low]))
@@ -259,6 +280,10 @@ def _cut_group(
                 children=children,
                 stress_setups={row: stress_setups[part] for row, part in enumerate(own_parts) if part in stress_setups},
                 stress_spans={period: own for period, own in stress_spans.items() if period[1] <= days[last]},
+                funds=own_funds,
+                max_unmodelled={
+                    row: own.max_unmodelled for row, own in enumerate(setups[low:high]) if own.max_unmodelled
+                },
                 replaces_rows=kind.replaces_rows,
             )
 

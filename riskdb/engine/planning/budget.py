@@ -21,6 +21,7 @@ class BatchBudget:
     """The workers that share the batches, the bytes of memory that each may use, and what a batch may have to read.
 
     symbols: how many factors and instruments there are.
+    follows_levels: a level may come from a price of long before, through a proxy or as an unmodelled position's.
     pricing_history: the most past changes that any instrument's pricer reads.
     """
 
@@ -28,16 +29,19 @@ class BatchBudget:
     memory: int
     symbols: int
     carry_days: int
-    has_proxies: bool
+    follows_levels: bool
     pricing_history: int
 
 
 def read_budget(connection: Connection, inputs: Inputs, workers: int, memory: int) -> BatchBudget:
-    has_proxies = any(loads.distinct_terms(connection, inputs.last_load, "factor", ["proxy"]))
+    following = ("factor", "proxy"), ("proxy", "proxy"), ("portfolio", "max_unmodelled")
+    follows_levels = any(
+        any(loads.distinct_terms(connection, inputs.last_load, kind, [term])) for kind, term in following
+    )
     choices = ["type", *(name for name, term in TERMS.items() if term.choices)]
     variants = loads.distinct_terms(connection, inputs.last_load, "instrument", choices)
     history = max((FAMILIES[terms["type"]].history_days(terms) for terms in variants), default=0)
-    return BatchBudget(workers, memory, loads.count_symbols(connection), inputs.carry_days, has_proxies, history)
+    return BatchBudget(workers, memory, loads.count_symbols(connection), inputs.carry_days, follows_levels, history)
 
 
 class Footprint:
@@ -47,7 +51,7 @@ class Footprint:
         self, models: Sequence[Model], budget: BatchBudget, currencies: int, least_reach: int, stress_days: int
     ) -> None:
         self.reach = max([least_reach, budget.pricing_history, *(model.reach for model in models)])
-        self.reach += FOLLOWED_DAYS * budget.has_proxies
+        self.reach += FOLLOWED_DAYS * budget.follows_levels
         # Refits and ten-day scalings revalue a second or a third set beside the first.
         sets = [3 if model.reach > model.scenarios.reach or model.scaling != "sqrt" else 1 for model in models]
         self._scenarios = max((n * model.scenarios.count for n, model in zip(sets, models, strict=True)), default=1)

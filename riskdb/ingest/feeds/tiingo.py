@@ -1,4 +1,4 @@
-"""Tiingo's closes as they were quoted, with their splits."""
+"""Tiingo's closes as they were quoted, with their splits and dividends."""
 
 from datetime import date
 from functools import partial
@@ -22,7 +22,7 @@ def pull(feed: Feed) -> None:
     feed.configure()
 
     def pull_one(factor: str, code: str, since: date) -> None:
-        source, found, splits = feed.web.get(
+        source, found, actions = feed.web.get(
             f"{feed.name}, {code}",
             f"{url}/{quote(code, safe='')}/prices",
             partial(_read, factor=factor),
@@ -30,7 +30,7 @@ def pull(feed: Feed) -> None:
             {"Authorization": f"Token {key}"},
         )
         feed.keep([source], [found])
-        feed.contents.parts["splits"] += splits
+        feed.contents.parts["actions"] += actions
         feed.declare(factor, {"kind": "price", "currency": "USD"})
 
     feed.each(series, pull_one)
@@ -41,10 +41,14 @@ def _read(source: Source, factor: str) -> tuple[Source, Observations, list[Entry
     table = found.table
     if "splitFactor" not in table.header:
         raise RiskdbError(f"{source.name}: there is no splitFactor.")
-    (ratios,) = cells.numbers(table, [("splitFactor", table.columns[table.header.index("splitFactor")])])
-    splits = [
-        Entry("split", factor, day, {"ratio": ratio}, partial(table.place, row))
-        for day, row, ratio in zip(found.dates.tolist(), found.rows.tolist(), ratios[found.rows].tolist(), strict=True)
-        if ratio > 0 and ratio != 1
-    ]
-    return source, found, splits
+    actions = []
+    for title, kind, term, nothing in (("splitFactor", "split", "ratio", 1), ("divCash", "dividend", "amount", 0)):
+        if title in table.header:
+            (values,) = cells.numbers(table, [(title, table.columns[table.header.index(title)])])
+            days = zip(found.dates.tolist(), found.rows.tolist(), values[found.rows].tolist(), strict=True)
+            actions += [
+                Entry(kind, factor, day, {term: value}, partial(table.place, row))
+                for day, row, value in days
+                if value > 0 and value != nothing
+            ]
+    return source, found, actions

@@ -1,10 +1,13 @@
-"""Yahoo's charts. It rewrites its closes after a split, so they are turned back into those that were quoted: then no
-stored value goes out of date, and a quantity of that time has its price."""
+"""Yahoo's charts. It rewrites its closes and dividends after a split, so they are turned back into those that were
+quoted: then no stored value goes out of date, and a quantity of that time has its price."""
 
+import math
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, date, datetime
 from functools import partial
+from typing import Any
 from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
@@ -32,11 +35,11 @@ def pull(feed: Feed) -> None:
         start = int(datetime(since.year, since.month, since.day, tzinfo=UTC).timestamp())
         query = {"period1": start, "period2": int(time.time()) + DAY_SECONDS, "interval": "1d", "events": "div,splits"}
         read = partial(_read, factor=factor, code=code)
-        source, found, splits, terms = feed.web.get(
+        source, found, actions, terms = feed.web.get(
             f"{feed.name}, {code}", f"{url}/{quote(code, safe='')}", read, query
         )
         feed.keep([source], [found])
-        feed.contents.parts["splits"] += splits
+        feed.contents.parts["actions"] += actions
         if describe_factor(factor, {}, "").kind == "price":
             feed.declare(factor, terms)
 
@@ -60,8 +63,22 @@ def _read(source: Source, factor: str, code: str) -> tuple[Source, Observations,
                 raise ValueError
             found = replace(found, levels=np.where(found.dates < np.datetime64(day), ratio, 1) * found.levels)
             splits.append(Entry("split", factor, day, {"ratio": ratio}, partial(str, source.name)))
+        dividends = list(_dividends(result, zone, factor, splits, source))
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError):
-        raise RiskdbError(f"{source.name}: this is not a chart with a currency and its splits.") from None
+        raise RiskdbError(f"{source.name}: this is not a chart with a currency and its actions.") from None
     # Yahoo's values are single floats, whose noise differs once they are adjusted.
     levels = np.array([float(f"{level:.7g}") for level in found.levels.tolist()])
-    return source, replace(found, levels=levels), splits, terms
+    return source, replace(found, levels=levels), splits + dividends, terms
+
+
+def _dividends(
+    chart: dict[str, Any], zone: ZoneInfo, factor: str, splits: list[Entry], source: Source
+) -> Iterator[Entry]:
+    amounts: dict[date, float] = {}
+    for event in chart.get("events", {}).get("dividends", {}).values():
+        day = datetime.fromtimestamp(int(event["date"]), zone).date()
+        later = math.prod(split.terms["ratio"] for split in splits if split.effective_from > day)
+        amounts[day] = amounts.get(day, 0.0) + float(event["amount"]) * later
+    for day, amount in amounts.items():
+        if 0 < amount < math.inf:
+            yield Entry("dividend", factor, day, {"amount": float(f"{amount:.7g}")}, partial(str, source.name))

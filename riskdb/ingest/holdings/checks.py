@@ -21,6 +21,7 @@ from riskdb.ingest.holdings.snapshots import Stored
 from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.words import key_of
 from riskdb.ingest.statements.doubts import Snapshot, Warnings, snapshot_of
+from riskdb.market.actions import splits_among
 from riskdb.store.inputs.positions import Neighbours, neighbours, read_snapshots
 from riskdb.valuation.snapshots import Snapshots
 
@@ -143,8 +144,7 @@ def _compared(
         snapshots = read_snapshots(
             loading.connection, loading.load.id, portfolios, np.datetime64(first) - 1, np.datetime64(last)
         )
-        held = [symbols[number] for number in np.flatnonzero(np.bincount(snapshots.instruments)).tolist()]
-        prices = RoughPrices(loading, names, held, observed, last)
+        prices = RoughPrices(loading, names, snapshots.held(symbols), observed, last)
         units = _units(loading, snapshots, portfolios, prices, symbols, last)
         comparison = changes.Comparison(_split_adjusted(loading, snapshots, prices), units, symbols)
         keys = [
@@ -184,14 +184,12 @@ def _units(
 
 
 def _split_adjusted(loading: Loading, snapshots: Snapshots, prices: RoughPrices) -> Snapshots:
-    sizes, splits = snapshots.sizes.copy(), loading.book.unadjusted_splits
-    for name, instrument in prices.instruments.items() if splits else ():
-        for day, terms in splits.get(instrument.factor or "", {}).items():
-            if terms and snapshots.dates.min() < np.datetime64(day) <= snapshots.dates.max():
-                is_earlier = np.repeat(snapshots.dates < np.datetime64(day), np.diff(snapshots.bounds))
-                sizes[is_earlier & (snapshots.instruments == loading.symbols[name]) & ~snapshots.is_amount] *= terms[
-                    "ratio"
-                ]
+    sizes = snapshots.sizes.copy()
+    for name, instrument in prices.instruments.items() if prices.splits else ():
+        for day, ratio in splits_among(prices.splits.get(instrument.factor or "", ())):
+            if snapshots.dates.min() < day <= snapshots.dates.max():
+                is_earlier = np.repeat(snapshots.dates < day, np.diff(snapshots.bounds))
+                sizes[is_earlier & (snapshots.instruments == loading.symbols[name]) & ~snapshots.is_amount] *= ratio
     return replace(snapshots, sizes=sizes)
 
 

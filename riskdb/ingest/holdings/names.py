@@ -8,22 +8,23 @@ from typing import NamedTuple
 
 from riskdb.book.book import Book
 from riskdb.ingest.statements.identities import Identity
-from riskdb.market.factors import CURRENCIES, MAJOR_CURRENCIES, MINOR_UNITS, STABLECOINS, Factor, pair_of
+from riskdb.market.factors import CASH_SUFFIX, CURRENCIES, MAJOR_CURRENCIES, MINOR_UNITS, STABLECOINS, Factor, pair_of
 from riskdb.market.fx import Crosses
 
 # Between the identifiers of one holding, as they are stored. No name can contain it.
 SEPARATOR = "\t"
-CASH_SUFFIX = " cash"
 
 
 class Held(NamedTuple):
     """What a snapshot keeps of a holding beside its size. `given` has the file's identifiers, where they are not just
     the instrument's name. `currency` is that of an amount; for a quantity, it is one that the file states and that
-    the book could not yet confirm. Either is empty where there is none."""
+    the book could not yet confirm. `value_currency` is that of the file's value, where that is kept. Each is empty
+    where there is none."""
 
     instrument: str
     given: str = ""
     currency: str = ""
+    value_currency: str = ""
 
 
 @dataclass

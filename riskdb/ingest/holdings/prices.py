@@ -6,8 +6,10 @@ from datetime import date
 import numpy as np
 
 from riskdb.arrays import Days
+from riskdb.book.actions import actions_of
 from riskdb.ingest.holdings.names import Names
 from riskdb.ingest.loading import Loading
+from riskdb.market.actions import restore_quotes
 from riskdb.pricing.instrument import Instrument
 from riskdb.store.inputs.prices import read_prices
 
@@ -30,6 +32,10 @@ class RoughPrices:
         table = read_prices(
             loading.connection, loading.load.id, np.array([symbols[name] for name in factors], np.int64), self.days
         )
+        self.splits = {
+            name: [one for one in own if one.kind == "split"] for name, own in actions_of(book, needed).items()
+        }
+        restore_quotes(table, self.days, {name: column for column, name in enumerate(factors)}, self.splits)
         latest = np.where(np.isnan(table), -1, np.arange(len(table))[:, None]).max(axis=0, initial=-1)
         levels = np.append(table, np.full((1, len(factors)), np.nan), axis=0)[latest, np.arange(len(factors))]
         self._levels = dict(zip(factors, levels.tolist(), strict=True))

@@ -5,11 +5,12 @@ from datetime import date
 import numpy as np
 
 from riskdb.book.definitions import ALWAYS
-from riskdb.ingest.holdings.names import CASH_SUFFIX, SEPARATOR, Held, Names
+from riskdb.ingest.holdings.names import SEPARATOR, Held, Names
 from riskdb.ingest.holdings.snapshots import Holdings, store_holdings
 from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.cells import Coded
 from riskdb.ingest.statements.identities import Identity
+from riskdb.market.factors import CASH_SUFFIX
 from riskdb.store.inputs import loads
 from riskdb.store.inputs.positions import snapshots_with
 from riskdb.valuation.snapshots import Snapshots
@@ -65,23 +66,25 @@ def with_present_names(
 
     def renamed(held: Held, day: date) -> Held:
         if held.instrument in taken:
-            return Held(names.find(Identity((held.instrument + CASH_SUFFIX,), ""), day, "") or "", "", held.currency)
+            cash = names.find(Identity((held.instrument + CASH_SUFFIX,), ""), day, "")
+            return held._replace(instrument=cash or "", given="")
         given = tuple((held.given or held.instrument).split(SEPARATOR))
         if aliases.isdisjoint(given) and held.instrument not in unknown:
             return held
         found = names.find(Identity(given, given[0], is_security=True), day, "")
         name = found or (held.instrument if held.instrument in given else given[0])
-        return Held(name, "" if given == (name,) else SEPARATOR.join(given), held.currency)
+        return held._replace(instrument=name, given="" if given == (name,) else SEPARATOR.join(given))
 
     lengths = np.diff(stored.bounds)
     dates, absent = np.repeat(stored.dates, lengths), np.full(len(stored.sizes), -1)
     eras = np.searchsorted(np.array(names.alias_days, "datetime64[D]"), dates, "right")
-    parts = stored.instruments, *(absent if own is None else own for own in (stored.given, stored.currencies)), eras
+    optional = stored.given, stored.currencies, stored.value_currencies
+    parts = stored.instruments, *(absent if own is None else own for own in optional), eras
     cases, firsts, codes = np.unique(np.stack(parts, axis=1), axis=0, return_index=True, return_inverse=True)
     symbols = [*symbols, ""]
     held = [
-        renamed(Held(*(symbols[number] for number in case[:3])), dates[row].item())
+        renamed(Held(*(symbols[number] for number in case[:-1])), dates[row].item())
         for case, row in zip(cases.tolist(), firsts, strict=True)
     ]
     holders = Coded(np.repeat(stored.holders, lengths), list(portfolios))
-    return Holdings(holders, dates, Coded(codes.ravel(), held), stored.sizes, stored.is_amount)
+    return Holdings(holders, dates, Coded(codes.ravel(), held), stored.sizes, stored.is_amount, stored.values)

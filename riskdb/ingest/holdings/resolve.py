@@ -23,8 +23,12 @@ REMEDY = "Load its prices, declare it in an instruments file, or map it in an al
 
 @dataclass(frozen=True)
 class Resolved:
-    """The values of `held` are of the type Held, or None for a row that holds nothing. `homes` has each row's
-    portfolio's currency, and `unknown` the instruments that are stored although they cannot be valued."""
+    """The values of `held` are of the type Held, or None for a row that holds nothing.
+
+    homes: each row's portfolio's currency.
+    unknown: the instruments that are stored although they cannot be valued.
+    may_be_unmodelled: marks the rows of the portfolios that set max_unmodelled.
+    """
 
     rows: PositionRows
     held: Coded
@@ -32,6 +36,7 @@ class Resolved:
     is_amount: Flags
     homes: Coded
     unknown: list[str]
+    may_be_unmodelled: Flags
 
 
 def resolve(rows: PositionRows, names: Names, notes: list[str]) -> Resolved:
@@ -47,11 +52,22 @@ def resolve(rows: PositionRows, names: Names, notes: list[str]) -> Resolved:
         cases.held(code, row, homes.values[homes.codes[row]], stated.values[stated.codes[row % len(stated.codes)]])
         for code, row in enumerate(firsts.tolist())
     ]
-    cases.finish(notes)
+    may_be_unmodelled = _may_be_unmodelled(rows, names)
+    cases.finish(notes, may_be_unmodelled)
     factors, stays_amount = np.array([case[1:] for case in found]).T
     sizes = rows.sizes if (factors == 1).all() else rows.sizes * factors[codes]
     held = Coded(codes, [case[0] for case in found])
-    return Resolved(rows, held, sizes, stays_amount.astype(bool)[codes], homes, list(cases.unknown))
+    return Resolved(rows, held, sizes, stays_amount.astype(bool)[codes], homes, list(cases.unknown), may_be_unmodelled)
+
+
+def _may_be_unmodelled(rows: PositionRows, names: Names) -> Flags:
+    flags = np.zeros(len(rows.sizes), bool)
+    for code, name in enumerate(rows.portfolios.values):
+        versions = names.book.portfolios.get(name, {})
+        for since in sorted(versions) if any("max_unmodelled" in terms for terms in versions.values()) else ():
+            onward = (rows.portfolios.codes == code) & (rows.dates >= np.datetime64(since))
+            flags[onward] = bool(versions[since].get("max_unmodelled"))
+    return flags
 
 
 def _coded(texts: np.ndarray) -> Coded:
@@ -186,15 +202,19 @@ class _Cases:
         self._unconfirmed[name] = stated
         return stated
 
-    def finish(self, notes: list[str]) -> None:
+    def finish(self, notes: list[str], may_be_unmodelled: Flags) -> None:
         rows = self._rows
-        if self.unknown and not rows.table.options.allow_unknown:
-            codes = [code for own in self.unknown.values() for code in own]
-            raise rows.error_for(np.isin(self._codes, codes), self._unknown_text(), ("--allow-unknown",))
         if self.unknown:
+            is_unknown = np.isin(self._codes, [code for own in self.unknown.values() for code in own])
+            is_fatal = is_unknown if rows.is_proposed else is_unknown & ~may_be_unmodelled
+            if is_fatal.any() and not rows.table.options.allow_unknown:
+                fatal = set(self._codes[is_fatal].tolist())
+                self.unknown = {name: own for name, own in self.unknown.items() if not fatal.isdisjoint(own)}
+                raise rows.error_for(is_fatal, self._unknown_text(), ("--allow-unknown",))
+            outcome = "the portfolios that hold them will fail" if is_fatal.any() else "they will be unmodelled"
             notes.append(
-                f"{rows.table.name}: {len(self.unknown):,} instrument(s) are unknown, so the portfolios that hold them "
-                f"will fail: {', '.join([*self.unknown][:UNKNOWN_LISTED])}. "
+                f"{rows.table.name}: {len(self.unknown):,} instrument(s) are unknown, so {outcome}: "
+                f"{', '.join([*self.unknown][:UNKNOWN_LISTED])}. "
                 f"{REMEDY.replace('its', 'their').replace(' it ', ' them ')}"
             )
         if self._unconfirmed:
@@ -217,7 +237,8 @@ class _Cases:
 
     def _unknown_text(self) -> str:
         known = [*self._book.instruments, *self._names.factors, *self._book.aliases]
-        first, identity = next(iter(self._identities.items()))
+        first = next(iter(self.unknown))
+        identity = self._identities[first]
         text = f'no instrument or factor "{first}". '
         if identity.shared:
             text += (
@@ -243,5 +264,5 @@ class _Cases:
             text += f"\n{len(self.unknown):,} instruments are unknown: {', '.join(listed)}{more}."
         return (
             f"{text}\nWith --allow-unknown the file is stored, and only the portfolios that hold an unknown "
-            "instrument fail."
+            "instrument fail. A portfolio that sets max_unmodelled is published without it."
         )

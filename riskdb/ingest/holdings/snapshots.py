@@ -17,13 +17,17 @@ from riskdb.valuation.snapshots import Snapshots
 
 
 class Holdings(NamedTuple):
-    """Rows of any snapshots, in any order. The values of `held` are of the type Held, or None."""
+    """Rows of any snapshots, in any order. The values of `held` are of the type Held, or None.
+
+    `values` are the file's own, where they are kept, and otherwise NaN.
+    """
 
     portfolios: Coded
     dates: Days
     held: Coded
     sizes: Floats
     is_amount: Flags
+    values: Floats | None = None
 
 
 class Stored(NamedTuple):
@@ -63,10 +67,23 @@ def store_holdings(loading: Loading, parts: Sequence[Holdings], names: Names) ->
     bounds = run_offsets(keys // width)
     holder_of, day_of = np.divmod(keys[bounds[:-1]] // width, span)
     kept = sizes != 0
-    instruments, given, currencies = _numbered(loading, kinds, keys[kept] % width // 2)
+    instruments, (given, currencies, value_currencies) = _numbered(loading, kinds, keys[kept] % width // 2)
+    values = None
+    if value_currencies is not None:
+        stated = [np.full(len(part.sizes), np.nan) if part.values is None else part.values for part in parts]
+        values = np.add.reduceat(np.concatenate(stated)[order], starts)[kept]
     bounds = offsets(kept.astype(np.int64))[bounds]
     snapshots = Snapshots(
-        holder_of, earliest + day_of, bounds, instruments, sizes[kept], keys[kept] % 2 == 1, currencies, given
+        holder_of,
+        earliest + day_of,
+        bounds,
+        instruments,
+        sizes[kept],
+        keys[kept] % 2 == 1,
+        currencies,
+        given,
+        values,
+        value_currencies,
     )
 
     new = write_snapshots(loading.connection, loading.load.id, portfolios, snapshots)
@@ -79,15 +96,17 @@ def store_holdings(loading: Loading, parts: Sequence[Holdings], names: Names) ->
     return Stored(portfolios, snapshots, new)
 
 
-def _numbered(loading: Loading, kinds: list[Held], places: Ints) -> tuple[Ints, Ints | None, Ints | None]:
-    """The symbols of the holdings' instruments, given identifiers and currencies; -1 or None where there are none."""
+def _numbered(loading: Loading, kinds: list[Held], places: Ints) -> tuple[Ints, list[Ints | None]]:
+    """The symbols of the holdings' instruments, and those of each other field of Held: -1 or None for none."""
     symbols = loading.symbols
     if new := {text for kind in kinds for text in kind if text}.difference(symbols):
         symbols.update(loads.number_symbols(loading.connection, new))
-    instruments, given, currencies = (
-        np.array([[symbols.get(text, -1) for text in kind] for kind in kinds], np.int64).reshape(-1, 3).T
+    instruments, *others = (
+        np.array([[symbols.get(text, -1) for text in kind] for kind in kinds], np.int64)
+        .reshape(-1, len(Held._fields))
+        .T
     )
-    return instruments[places], *(own[places] if (own >= 0).any() else None for own in (given, currencies))  # type: ignore[return-value]
+    return instruments[places], [own[places] if (own >= 0).any() else None for own in others]
 
 
 def mark_undeclared(loading: Loading, names: Names, instruments: set[str]) -> None:

@@ -18,6 +18,7 @@ from riskdb.ingest.statements.totals import without_totals
 from riskdb.store.inputs import loads
 from riskdb.store.inputs.positions import read_snapshots
 from riskdb.store.server.database import Connection
+from riskdb.valuation.conversions import find_conversions
 
 
 def read_trades(grid: Table, book: Book, portfolio: str, day: date, notes: list[str]) -> PositionRows:
@@ -41,28 +42,41 @@ def read_trades(grid: Table, book: Book, portfolio: str, day: date, notes: list[
     )
 
 
-def with_holdings(connection: Connection, through_load: int, trades: PositionRows, day: date) -> PositionRows:
-    """The trades, followed by their portfolios' holdings on that day."""
+def with_holdings(
+    connection: Connection, through_load: int, book: Book, trades: PositionRows, day: date
+) -> PositionRows:
+    """The trades, followed by what their portfolios' snapshots have become by that day."""
     today, symbols = np.datetime64(day), loads.read_symbols(connection)
     held = read_snapshots(connection, through_load, trades.portfolios.values, today, today)
-    numbers, codes = np.unique(held.instruments, return_inverse=True)
-    settled = [Identity((), symbols[number], is_settled=True) for number in numbers.tolist()]
-    currencies = np.full(len(trades.sizes) + len(codes), None, object)
-    if trades.currencies is not None:
-        currencies[: len(trades.sizes)] = trades.currencies
-    if held.currencies is not None:
-        currencies[len(trades.sizes) :] = np.array([*symbols, None], object)[held.currencies]
+    conversions, lengths = find_conversions(book, held.held(symbols), today), np.diff(held.bounds)
+    places = {name: place for place, name in enumerate(conversions.instruments)}
+    codes = np.array([places[symbols[number]] for number in held.instruments.tolist()], np.int64)
+    origins, codes, sizes = conversions.apply(
+        today, places, codes, held.sizes, held.is_amount, np.repeat(held.dates, lengths)
+    )
+    # The proceeds of a delisting have a name that is still to be looked up.
+    settled = [Identity((name,), name, is_settled=name in symbols) for name in places]
+
+    def after_trades(own: np.ndarray | None, of_trades: np.ndarray | None = None) -> np.ndarray:
+        """Some currencies of the holdings, after those of the trades."""
+        found = np.full(len(trades.sizes) + len(origins), None, object)
+        found[: len(trades.sizes)] = of_trades
+        found[len(trades.sizes) :] = None if own is None else np.array([*symbols, None], object)[own[origins]]
+        return found
+
+    values = np.full(len(held.sizes), np.nan) if held.values is None else held.values
+    holders = np.append(trades.portfolios.codes, np.repeat(held.holders, lengths)[origins])
     return replace(
         trades,
-        dates=np.full(len(currencies), today),
-        portfolios=Coded(
-            np.append(trades.portfolios.codes, np.repeat(held.holders, np.diff(held.bounds))), trades.portfolios.values
-        ),
+        dates=np.full(len(holders), today),
+        portfolios=Coded(holders, trades.portfolios.values),
         instruments=Coded(
             np.append(trades.instruments.codes, codes + len(trades.instruments.values)),
             trades.instruments.values + settled,
         ),
-        sizes=np.append(trades.sizes, held.sizes),
-        is_amount=np.append(trades.is_amount, held.is_amount),
-        currencies=currencies,
+        sizes=np.append(trades.sizes, sizes),
+        is_amount=np.append(trades.is_amount, held.is_amount[origins]),
+        currencies=after_trades(held.currencies, trades.currencies),
+        numbers={"value": np.append(np.full(len(trades.sizes), np.nan), values[origins])},
+        value_currencies=after_trades(held.value_currencies),
     )

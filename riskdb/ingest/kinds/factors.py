@@ -97,19 +97,19 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
         for name, fault in faults_of_curve(curve, book):
             raise (declared.get(name) or curves.get(curve) or entries[0]).error(fault)
     for name in book.factors if declared else ():
-        if proxy := declared.get(book.factor(name).proxy or ""):
+        if proxy := declared.get(book.declared_factor(name).proxy or ""):
             for fault in _faults(name, book, loading.factors):
                 raise proxy.error(fault)
 
 
 def _faults(name: str, book: Book, factors: Collection[str]) -> Iterator[str]:
-    factor, chain = book.factor(name), [name]
+    factor, chain = book.declared_factor(name), [name]
     if factor.proxy is not None:
         if factor.proxy not in factors:
             yield f'there is no factor "{factor.proxy}" to be the proxy. {suggestion(factor.proxy, factors, DECLARE)}'
-        if (factor.shock == "absolute") != (book.factor(factor.proxy).shock == "absolute"):
+        if (factor.shock == "absolute") != (book.declared_factor(factor.proxy).shock == "absolute"):
             yield f'only one of "{name}" and its proxy "{factor.proxy}" has absolute shocks. Choose a like proxy.'
-    while (proxy := book.factor(chain[-1]).proxy) is not None:
+    while (proxy := book.declared_factor(chain[-1]).proxy) is not None:
         if proxy in chain:
             yield f"a factor would be its own proxy: {' > '.join([*chain, proxy])}. Change one."
             return

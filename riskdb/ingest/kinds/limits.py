@@ -16,18 +16,22 @@ from riskdb.ingest.forms import (
 from riskdb.ingest.kind import check_portfolio_exists, definitions
 from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.cells import parse_name
-from riskdb.ingest.reading.numbers import parse_number
+from riskdb.ingest.reading.numbers import parse_percent
 from riskdb.ingest.reading.table import Table
 from riskdb.regulation.regime import REPORTED_CONFIDENCE
 
 _MEASURES = {"var": "var_1d", "es": "es_1d", "stress": "stress_loss"}
-_MEASURES |= {name: name for name in ("var_1d", "es_1d", "var_10d", "stress_loss")}
+_OF_FUNDS = ("var_20d", "active_var_1d")
+_MEASURES |= {name: name for name in ("var_1d", "es_1d", "var_10d", "stress_loss", *_OF_FUNDS)}
 
 
-def _limit(text: str) -> float | str:
-    if text.lower() != "none" and parse_number(text) <= 0:
+def _limit(text: str) -> tuple[tuple[str, float], ...]:
+    """The terms that a cell gives: an amount, a percentage of net assets, or none to lift the limit."""
+    if text.lower() == "none":
+        return ()
+    if parse_percent(text) <= 0:
         raise ValueError('is not above zero. Give the largest loss allowed, or "none" to lift the limit.')
-    return "none" if text.lower() == "none" else float(text)
+    return (("percent" if text.endswith("%") else "limit", parse_percent(text)),)
 
 
 _FORM = Form(
@@ -51,7 +55,7 @@ def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
             else {"confidence": given.get("confidence", REPORTED_CONFIDENCE)}
         )
         subject = {"portfolio": entry.name, "measure": measure, **own}
-        terms = subject if given["limit"] == "none" else {**subject, "limit": given["limit"]}
+        terms = {**subject, **dict(given["limit"])}
         yield replace(entry, name=json.dumps(list(subject.values()), ensure_ascii=False), terms=terms)
 
 
@@ -63,12 +67,21 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
 
 def _check_one(entry: Entry, book: Book) -> None:
     name, terms = entry.terms["portfolio"], entry.terms
-    if "limit" in terms and "stress" in terms and not book.stresses.terms(terms["stress"]):
+    if not terms.keys() & {"limit", "percent"}:
+        return
+    if "stress" in terms and not book.stresses.terms(terms["stress"]):
         remedy = suggestion(terms["stress"], book.stresses, "Load it in a stresses file.")
         raise entry.error(f'there is no stress "{terms["stress"]}". {remedy}')
     is_latest = entry.effective_from == max(book.limits[entry.name])
     setup = book.setup(name, date.max if is_latest else entry.effective_from)
-    if "limit" in terms and "confidence" in terms and setup.official:
+    if terms["measure"] in _OF_FUNDS:
+        has_figure = setup.is_fund if terms["measure"] == "var_20d" else setup.fund.benchmark
+        if not has_figure or terms["confidence"] != REPORTED_CONFIDENCE:
+            raise entry.error(
+                f'"{name}" has no {terms["measure"]} at {terms["confidence"]}. At 0.99, a fund has var_20d, and a '
+                "portfolio with a benchmark has active_var_1d too. Limit another measure, or change the portfolio."
+            )
+    if "confidence" in terms and setup.official:
         model = book.model(setup.official, dict(setup.models)[setup.official], True, setup.regime)
         if terms["confidence"] not in model.confidences:
             raise entry.error(

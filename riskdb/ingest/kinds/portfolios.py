@@ -10,26 +10,50 @@ from riskdb.ingest.forms import (
     Entry,
     Form,
     one_of,
+    parse_confidence,
+    parse_flag,
     whole_currency,
 )
 from riskdb.ingest.kind import definitions, store_definitions
 from riskdb.ingest.loading import NAMES_LISTED, Loading
 from riskdb.ingest.reading.cells import parse_name
+from riskdb.ingest.reading.numbers import parse_number, parse_percent
 from riskdb.ingest.reading.table import Table
 from riskdb.market import calendars
-from riskdb.regulation.regimes import REGIMES
+from riskdb.regulation.funds import FUND_HORIZON, LEAST_CONFIDENCE, FundTerms
+from riskdb.regulation.regimes import DEFAULT_REGIME, REGIMES, fund_rules
+
+
+def _max_unmodelled(text: str) -> float:
+    if not 0 <= (percent := parse_percent(text)) <= 100:
+        raise ValueError("is not a percentage of the gross value. Write 5 for five percent.")
+    return percent
+
+
+def _var_confidence(text: str) -> float:
+    if not LEAST_CONFIDENCE <= (level := parse_confidence(text)) < 1:
+        raise ValueError(f"is below {LEAST_CONFIDENCE}, which is the least that the rules allow. Raise it.")
+    return level
+
+
+def _var_days(text: str) -> int:
+    if (days := parse_number(text)) not in range(1, FUND_HORIZON + 1):
+        raise ValueError(f"is not a whole number of days from 1 to {FUND_HORIZON}. Correct it.")
+    return int(days)
+
 
 _FORM = Form(
     "portfolio",
     ["portfolio"],
-    {"currency": whole_currency, "regime": one_of(REGIMES)}
-    | dict.fromkeys(["parent", "calendar", "model"], parse_name),
+    {"currency": whole_currency, "regime": one_of(REGIMES), "has_preferred_shares": parse_flag}
+    | dict.fromkeys(["parent", "calendar", "model", "benchmark"], parse_name),
+    {"max_unmodelled": _max_unmodelled, "var_confidence": _var_confidence, "var_days": _var_days},
     days=["effective_from", "stress_from", "stress_to"],
 )
 
 
 # A row that clears one of these changes what the portfolio's figures mean.
-_WEIGHTY = ("currency", "calendar", "parent")
+_WEIGHTY = ("currency", "calendar", "parent", "benchmark")
 
 
 def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
@@ -42,6 +66,21 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
         if (first or last) and not (first and last and first < last):
             raise entry.error("a stress period needs both stress_from and a later stress_to. Correct them.")
         _check_one(entry, loading.book, loading.factors, loading.portfolios)
+        _check_fund(entry, loading)
+
+
+def _check_fund(entry: Entry, loading: Loading) -> None:
+    regime, benchmark = entry.terms.get("regime", DEFAULT_REGIME.name), entry.terms.get("benchmark")
+    for term, usual in FundTerms._field_defaults.items():
+        if entry.terms.get(term, usual) != usual and term not in ("benchmark", *fund_rules(regime).options):
+            owner = next(name for name in REGIMES if term in fund_rules(name).options)
+            raise entry.error(f"{term} is a term of the regime {owner}, and not of {regime}. Leave it empty.")
+    if benchmark == entry.name:
+        raise entry.error(f'"{benchmark}" cannot be its own benchmark. Name another portfolio.')
+    if benchmark is not None and benchmark not in loading.portfolios:
+        remedy = "Load a portfolio of that name, which holds the index or its constituents."
+        remedy = remedy if benchmark in loading.factors else suggestion(benchmark, loading.portfolios, remedy)
+        raise entry.error(f'there is no portfolio "{benchmark}" to be the benchmark. {remedy}')
 
 
 def _store(_: Sequence[Entry], loading: Loading) -> str:

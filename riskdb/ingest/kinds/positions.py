@@ -11,7 +11,8 @@ from riskdb.ingest.holdings.names import Names
 from riskdb.ingest.holdings.prices import RoughPrices
 from riskdb.ingest.holdings.reconcile import reconcile
 from riskdb.ingest.holdings.resolve import Resolved, resolve
-from riskdb.ingest.holdings.snapshots import Holdings, store_holdings, values_in
+from riskdb.ingest.holdings.snapshots import store_holdings, values_in
+from riskdb.ingest.holdings.stated_values import holdings_of
 from riskdb.ingest.kind import Kind
 from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.words import key_of
@@ -103,10 +104,9 @@ def _store(parts: Sequence[PositionRows], loading: Loading) -> str:
     names, observed = Names(loading.book, loading.factors), observed_days(loading.connection, loading.load.id)
     resolved = [resolve(part, names, loading.notes) for part in parts]
     _refuse_overlap(resolved)
-    holdings = [Holdings(own.rows.portfolios, own.rows.dates, own.held, own.sizes, own.is_amount) for own in resolved]
-    stored = store_holdings(loading, holdings, names)
+    stored = store_holdings(loading, [holdings_of(own) for own in resolved], names)
     for own in resolved:
-        if own.rows.numbers:
+        if own.rows.numbers and not own.rows.is_proposed:
             held = {held.instrument for held in own.held.values if held}
             reconcile(own, RoughPrices(loading, names, held, observed, own.rows.dates.max().item()))
     if not any(part.is_proposed for part in parts):

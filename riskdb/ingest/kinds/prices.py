@@ -16,7 +16,7 @@ from riskdb.errors import RiskdbError, suggestion
 from riskdb.ingest.kind import Kind
 from riskdb.ingest.loading import Loading
 from riskdb.ingest.prices.checks import COMPARED_AT_ONCE, Changes, check_prices
-from riskdb.ingest.prices.columns import enter_currencies, enter_splits
+from riskdb.ingest.prices.columns import enter_actions, enter_currencies
 from riskdb.ingest.prices.observations import SHAPE, Observations, read_prices
 from riskdb.ingest.prices.overruled import find_overruled
 from riskdb.ingest.reading.dates import looks_like_date
@@ -202,21 +202,30 @@ def _enter(parts: Sequence[Observations], loading: Loading) -> None:
     for part in parts:
         if part.is_from_file:
             enter_currencies(part, loading)
-            enter_splits(part, loading)
+            enter_actions(part, loading)
         _refuse_returns(part, loading.book)
         for name in part.names:
             loading.define(loading.book.priced, name, ALWAYS, {})
 
 
+def with_changed_actions(loading: Loading) -> set[str]:
+    """The factors whose corporate actions a load changes."""
+    changed = loading.changed
+    earlier = (terms for (kind, _, _), terms in loading.earlier_terms.items() if kind == "action")
+    actions = [*earlier, *(terms for versions in changed.actions.values() for terms in versions.values())]
+    named = {terms[key] for terms in actions for key in terms.keys() & {"factor", "new_factor"}}
+    return {*changed.splits, *changed.dividends, *named}
+
+
 def _store(parts: Sequence[Observations], loading: Loading) -> str:
-    """A factor that is declared anew, or gets a split, has its stored prices checked again."""
+    """A factor that is declared anew, or gets a corporate action, has its stored prices checked again."""
     connection, load, symbols, changes, summary = loading.connection, loading.load, loading.symbols, None, ""
-    loading.write("priced")
+    loading.write("priced", "dividend")
     is_first = bool(parts) and not stored.has_prices(connection)
     if parts:
         changes, summary = _store_values(parts, loading)
     redefined = loading.changed.factors.keys() & loading.earlier_symbols
-    redefined |= loading.changed.splits.keys()
+    redefined |= with_changed_actions(loading)
     for versions in loading.changed.instruments.values():
         redefined.update(loading.book.factor_uses(versions[ALWAYS]))
     if changes or redefined:

@@ -2,22 +2,23 @@
 
 from collections.abc import Sequence
 
-from riskdb.errors import suggestion
 from riskdb.ingest.forms import (
     Entry,
     Form,
+    parse_flag,
     parse_ratio,
 )
-from riskdb.ingest.kind import definitions
+from riskdb.ingest.kind import check_factor_exists, definitions
 from riskdb.ingest.loading import Loading
 
-_FORM = Form("split", ["factor", "date", "ratio"], numbers={"ratio": parse_ratio}, days=["date"])
+_FORM = Form(
+    "split", ["factor", "date", "ratio"], {"adjusted": parse_flag}, numbers={"ratio": parse_ratio}, days=["date"]
+)
 
 
 def _check(entries: Sequence[Entry], loading: Loading) -> None:
     for entry in entries:
-        if (name := entry.name) not in loading.factors:
-            raise entry.error(f'there is no factor "{name}". {suggestion(name, loading.factors, "Load its prices.")}')
+        check_factor_exists(entry, name := entry.name, loading)
         if (factor := loading.book.factor(name)).kind != "price" or factor.shock == "absolute":
             raise entry.error(f'only a price with relative or log shocks can split, and "{name}" is none. Remove it.')
 

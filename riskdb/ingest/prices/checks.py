@@ -6,12 +6,13 @@ The results are definitions named for a factor and effective from the day in que
   doubt       a whole series that seems to be in other units, dated by its first value
   cross       an exchange rate that is at odds with its cross
   revision    a large correction
-  unadjusted  a loaded split that the prices show
+  unadjusted  a loaded split, as the prices show it: quoted, adjusted or inverted
   acceptance  a person's word that a blocked value is right
 """
 
 from collections.abc import Collection, Iterator, Mapping
 from datetime import date
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,11 +21,11 @@ from riskdb.arrays import Days, Floats, Ints, run_offsets
 from riskdb.book.book import Book
 from riskdb.book.definitions import Terms, Versions
 from riskdb.ingest.prices.cross_checks import cross_warnings
-from riskdb.ingest.prices.series_checks import SeriesCheck, uses_of_factors
+from riskdb.ingest.prices.series_checks import SeriesCheck, rolled_factors, uses_of_factors
 from riskdb.market import anomalies, units
 from riskdb.store.inputs import loads
 from riskdb.store.inputs.loads import OpenLoad
-from riskdb.store.inputs.prices import observed_days, read_loaded_prices
+from riskdb.store.inputs.prices import observed_days, read_dividends, read_loaded_prices
 from riskdb.store.server.database import Connection
 
 # How many stored values are held at once.
@@ -63,14 +64,22 @@ def check_prices(
     if len(changes.dates):
         results["revision"] = {} if is_first else dict(_revisions(book, names, changes))
         suspects.update(_screened(stored, book, names, changes, uses))
+    changed = {names[number] for number in np.flatnonzero(np.bincount(changes.factors)).tolist()}
+    suspects.update(symbols[name] for name in _linked(book, changed.union(redefined)) if name in book.priced)
+    dividends, rolled = (
+        read_dividends(connection, load.id, [names[number] for number in suspects]),
+        rolled_factors(book),
+    )
+    read = cache(lambda name: stored.series(symbols[name]))
     first_changes = np.full(len(names), np.datetime64(date.max))
     first_changes[changes.factors[::-1]] = changes.dates[::-1]
     rescaled = {} if is_first else _rescaled(names, changes)
     for numbers, table in stored.in_pieces(np.array(sorted(suspects), np.int64)):
         for number, column in zip(numbers.tolist(), np.ascontiguousarray(table.T), strict=True):
             name, present = names[number], ~np.isnan(column)
-            check = SeriesCheck(book, name, days[present], column[present], uses.get(name))
-            for kind, own in check.findings(first_changes[number], rescaled.get(name, [])).items():
+            check = SeriesCheck(book, name, days[present], column[present], uses.get(name), name in rolled)
+            found = check.findings(first_changes[number], rescaled.get(name, []), dividends.get(name, ()), read)
+            for kind, own in found.items():
                 before = book.of(kind).get(name, {})
                 if new := {day: own.get(day, {}) for day in {*own, *before} if own.get(day, {}) != before.get(day, {})}:
                     results.setdefault(kind, {})[name] = new
@@ -79,14 +88,23 @@ def check_prices(
         if any(terms.get("check") == "decimals" for terms in own.values()):
             results.get("revision", {}).pop(name, None)
     loads.write_definitions(connection, load.id, results)
+    # The load's positions are checked next, across these splits.
+    for name, own in results.get("unadjusted", {}).items():
+        book.shown_splits.setdefault(name, {}).update(own)
     if len(changes.dates):
-        changed = {names[number] for number in np.flatnonzero(np.bincount(changes.factors)).tolist()}
         span = days[
             max(int(days.searchsorted(changes.dates[0])) - 2, 0) : days.searchsorted(changes.dates[-1], "right")
         ]
         results["cross"] = dict(cross_warnings(connection, load.id, book, symbols, changed, span))
         loads.write_definitions(connection, load.id, {"cross": results["cross"]})
     return list(_notes(results))
+
+
+def _linked(book: Book, names: Collection[str]) -> Iterator[str]:
+    """The factors whose corporate actions are checked against the prices of these."""
+    for name in book.links.actions.keys() | book.links.renames.keys():
+        if any(own in names for own in (name, *book.links.of(name))):
+            yield name
 
 
 def _rescaled(names: list[str], changes: Changes) -> dict[str, list[np.datetime64]]:
@@ -110,6 +128,15 @@ class _Stored:
                 changes.levels
             )
 
+    def series(self, number: int) -> tuple[Days, Floats]:
+        """One factor's values, with their days."""
+        values = read_loaded_prices(self._connection, self._load_id, np.array([number]), self.days)[:, 0]
+        return self.days[~np.isnan(values)], values[~np.isnan(values)]
+
+    def with_dividends(self, names: Collection[str], start: int) -> Collection[str]:
+        """Those of some factors that have a dividend from the day at `start` on."""
+        return read_dividends(self._connection, self._load_id, names, self.days[start].item())
+
     def in_pieces(self, numbers: Ints, start: int = 0) -> Iterator[tuple[Ints, Floats]]:
         """Some of the numbered factors at a time, with their values from the day at `start`: (days, factors)."""
         days = self.days[start:]
@@ -125,10 +152,11 @@ def _screened(stored: _Stored, book: Book, names: list[str], changes: Changes, u
     """The changed factors whose whole history needs a look: most have only small steps near what changed."""
     start = max(int(np.searchsorted(stored.days, changes.dates[0])) - CONTEXT_DAYS, 0)
     marked = {name for kind in ("block", "warning", "split", "doubt") for name in book.of(kind)}
-    days = stored.days[start:]
+    days, rolled = stored.days[start:], rolled_factors(book)
     is_friday, is_sunday = (np.is_busday(days, weekmask=weekday) for weekday in ("Fri", "Sun"))
     for numbers, table in stored.in_pieces(np.flatnonzero(np.bincount(changes.factors)), start):
         factors = [book.factor(names[number]) for number in numbers.tolist()]
+        marked.update(stored.with_dividends([factor.name for factor in factors], start))
         gaps = np.isnan(table)
         # One with no value just before may have an older one.
         is_suspect = np.asarray(gaps[:CONTEXT_DAYS].all(axis=0) & (start > 0))
@@ -141,7 +169,7 @@ def _screened(stored: _Stored, book: Book, names: list[str], changes: Changes, u
             table = np.take_along_axis(table, latest, axis=0)
         is_absolute = np.array([factor.shock == "absolute" for factor in factors])
         moves = np.abs(anomalies.steps(table, is_absolute))
-        is_suspect |= (moves > [anomalies.large_step(factor) for factor in factors]).any(axis=0)
+        is_suspect |= (moves > [anomalies.least_step(factor, factor.name in rolled) for factor in factors]).any(axis=0)
         is_suspect |= (table <= 0).any(axis=0) & ~is_absolute
         is_suspect |= np.count_nonzero((moves == 0) & ~gaps[1:], axis=0) >= anomalies.FLAT_VALUES - 1
         yield from numbers[is_suspect | [factor.name in marked for factor in factors]].tolist()

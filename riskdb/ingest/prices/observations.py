@@ -14,7 +14,15 @@ from riskdb.ingest.reading.dates import looks_like_date
 from riskdb.ingest.reading.layout import Shape
 from riskdb.ingest.reading.table import Table, filled
 from riskdb.ingest.reading.titles import without_day
-from riskdb.ingest.reading.words import ADJUSTED_CLOSES, CLOSES, SPLIT_TITLES, SYNONYMS, key_of, preferred
+from riskdb.ingest.reading.words import (
+    ADJUSTED_CLOSES,
+    CLOSES,
+    DIVIDEND_TITLES,
+    SPLIT_TITLES,
+    SYNONYMS,
+    key_of,
+    preferred,
+)
 from riskdb.market.factors import CURRENCIES
 
 SHAPE = Shape(["date"], ["factor", "value"], wide=True)
@@ -25,7 +33,7 @@ _LONG = Shape(["date", "factor", "value"])
 class Observations:
     """Each value has a date, an index into `names`, and the row of `table` that it came from.
 
-    The other columns of one that `is_from_file` are read for splits and currencies. A feed reads its own.
+    The other columns of one that `is_from_file` are read for actions and currencies. A feed reads its own.
     """
 
     table: Table
@@ -93,7 +101,7 @@ def _long(table: Table, notes: list[str]) -> Observations:
     if column and (titles := [title for title in table.header if key_of(title) == key_of(column)]):
         renamed = {title: "other value" for title in table.header if key_of(title) == "value"} | {titles[0]: "value"}
         table, column = replace(table, header=[renamed.get(title, title) for title in table.header]), None
-    applied = SPLIT_TITLES | SYNONYMS["currency"] | {"currency"}
+    applied = SPLIT_TITLES | DIVIDEND_TITLES | SYNONYMS["currency"] | {"currency"}
     kept = [at for at, title in enumerate(table.header) if key_of(title) not in applied]
     plain = replace(table, header=[table.header[at] for at in kept], columns=[table.columns[at] for at in kept])
     columns, used = plain.select(_LONG, notes), filled(table)

@@ -1,4 +1,4 @@
-"""The findings on one factor's whole history. price_checks.py chooses the factors, and stores what is found."""
+"""The findings on one factor's whole history. checks.py chooses the factors, and stores what is found."""
 
 import shlex
 from collections.abc import Iterator, Sequence
@@ -10,9 +10,9 @@ import numpy as np
 from riskdb.arrays import Days, Flags, Floats
 from riskdb.book.book import Book
 from riskdb.book.definitions import ALWAYS, Terms
+from riskdb.ingest.prices.action_checks import ActionCheck, Read
 from riskdb.market import anomalies, units
 from riskdb.market.anomalies import Anomaly
-from riskdb.market.splits import Ratios, shares
 
 # By the kind of definition, and then by day.
 Found = dict[str, dict[date, Terms]]
@@ -28,10 +28,17 @@ def uses_of_factors(book: Book) -> dict[str, str]:
     return uses
 
 
-class SeriesCheck:
-    """`use` is what the instruments take the factor for, if they say."""
+def rolled_factors(book: Book) -> set[str]:
+    """The factors of the futures that never end, which are therefore one contract after another."""
+    every = (versions[ALWAYS] for versions in book.instruments.values())
+    return {terms["factor"] for terms in every if terms.get("type") == "future" and "maturity" not in terms}
 
-    def __init__(self, book: Book, name: str, dates: Days, values: Floats, use: str | None) -> None:
+
+class SeriesCheck:
+    """`use` is what the instruments take the factor for, if they say. `is_rolled` is as in `rolled_factors`."""
+
+    def __init__(self, book: Book, name: str, dates: Days, values: Floats, use: str | None, is_rolled: bool) -> None:
+        self._is_rolled = is_rolled
         self._book, self._name, self._dates, self._values = book, name, dates, values
         self._factor = book.factor(name)
         self._kind = use or self._factor.kind
@@ -42,46 +49,41 @@ class SeriesCheck:
             # As a price, each of its steps near zero would look like a slip of units.
             self._factor = replace(self._factor, kind="rate", shock="absolute")
 
-    def findings(self, first_change: np.datetime64, rescaled: Sequence[np.datetime64]) -> Found:
+    def findings(
+        self,
+        first_change: np.datetime64,
+        rescaled: Sequence[np.datetime64],
+        dividends: Sequence[tuple[np.datetime64, float]],
+        read: Read,
+    ) -> Found:
         """The load changed values from `first_change` on, and corrected those of `rescaled` to a hundredth."""
-        dates, levels = self._dates, self._across_splits()
         accepted, onward = self._marked("acceptance", "reason"), self._marked("acceptance", "onward")
+        actions = ActionCheck(self._book, self._name, (self._dates, self._values), dividends, accepted, read)
+        dates, levels = self._dates, actions.levels
+        self._found["unadjusted"], self._found["warning"] = actions.splits, actions.adjusted
         trusted, sound = (dates < first_change) & ~self._marked("block", "check"), np.ones(len(dates), bool)
         # Each of these puts `levels` right where it finds a fault, so that the next does not find it again.
-        errors = [*self._rescaled(levels, rescaled), *self._inverted(levels, trusted, onward), *self._negated(levels)]
+        errors = [
+            *actions.blocks,
+            *self._rescaled(levels, rescaled),
+            *self._inverted(levels, trusted, onward),
+            *self._negated(levels),
+        ]
         for anomaly in [*errors, *anomalies.errors(levels, self._factor, trusted, onward, self._kind in _IN_PERCENT)]:
             sound[anomaly.at] = False
             if not accepted[anomaly.at]:
                 self._enter("block", anomaly.at, anomaly)
         places = np.flatnonzero(sound)
+        for anomaly in actions.warnings:
+            self._enter("warning", anomaly.at, anomaly)
         for anomaly in anomalies.doubts(levels[sound], self._factor):
             self._enter("warning", places[anomaly.at], anomaly)
+        if self._factor.kind == self._kind == "price" and (self._is_rolled or self._factor.shock != "absolute"):
+            for anomaly in anomalies.lasting_moves(levels[sound], self._is_rolled):
+                if not accepted[places[anomaly.at]]:
+                    self._enter("warning", places[anomaly.at], anomaly)
         self._doubt_series(sound)
         return self._found
-
-    def _across_splits(self) -> Floats:
-        """The values for a share of the last day. A split that the prices do not show is not applied."""
-        dates, values, splits = self._dates, self._values, Ratios()
-        for day, terms in sorted(self._book.splits.get(self._name, {}).items()):
-            at, ratio = int(np.searchsorted(dates, np.datetime64(day))), terms["ratio"]
-            if ratio == 1 or self._factor.shock == "absolute":
-                continue
-            # Medians, so that a slip beside the split does not decide it.
-            sides = [
-                np.sort(side)[len(side) // 2]
-                for side in (values[max(at - 3, 0) : at], values[at : at + 3])
-                if len(side)
-            ]
-            if len(sides) == 2 and anomalies.is_adjusted(sides[0], sides[1], ratio):
-                message = (
-                    f'"{self._name}" shows no split of {ratio:g} on {day}: '
-                    "its prices are adjusted, so it is not applied."
-                )
-                self._found["warning"][day] = {"check": "adjusted", "message": message}
-            else:
-                splits.append((np.datetime64(day), ratio))
-                self._found["unadjusted"][day] = {"ratio": ratio}
-        return values * shares(splits, dates) / shares(splits, dates[-1:]) if splits else values.copy()
 
     def _marked(self, kind: str, term: str, said: str | None = None) -> Flags:
         """The values that a definition of this kind is about, where it has the term, or has `said` for it."""

@@ -31,7 +31,8 @@ class Shape:
 
     `columns` is the header of a file that has none. A kind with `synonyms` of its own is a statement: its reader gets
     every row of the file, and finds the headers and sections itself. Where a kind `is_bulk`, a format that has types
-    keeps its floats as they are, and gives each other column as a dictionary of texts.
+    keeps its floats as they are, and gives each other column as a dictionary of texts. `other_titles` are synonyms
+    that a column has in this kind of file alone.
     """
 
     required: Sequence[str]
@@ -41,6 +42,7 @@ class Shape:
     columns: Sequence[str] = ()
     synonyms: Mapping[str, Collection[str]] = field(default_factory=dict)
     is_bulk: bool = False
+    other_titles: Mapping[str, Collection[str]] = field(default_factory=dict)
 
     @property
     def is_statement(self) -> bool:
@@ -51,6 +53,7 @@ class Shape:
         """The column that each title stands for."""
         names = [*self.required, *self.optional]
         found = {key: name for name in reversed(names) for key in (self.synonyms or SYNONYMS).get(name, ())}
+        found |= {key: name for name, keys in self.other_titles.items() for key in keys}
         found |= {key_of(name): name for name in names}
         return found | {key_of(old): found[key_of(new)] for old, new in self.rename.items() if key_of(new) in found}
 

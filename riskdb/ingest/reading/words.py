@@ -25,6 +25,7 @@ CLOSES = keys_of(
 )
 ADJUSTED_CLOSES = keys_of("adj_close adjusted_close")
 SPLIT_TITLES = keys_of("split splits split_ratio split_factor split_coefficient stock_splits stock_split")
+DIVIDEND_TITLES = keys_of("dividend dividends dividend_amount cash_dividend div_cash div_amt ex_dividend")
 _QUANTITIES = "qty units shares position holding contracts nominal face face_value menge anzahl stück quantité"
 # A synonym counts only where the column's own name is absent.
 SYNONYMS = {

@@ -10,7 +10,7 @@ import numpy as np
 from riskdb.measures.forecast import Distribution, Estimate, Source
 from riskdb.measures.keys import Keys, is_share
 from riskdb.measures.methods import blended, extremes, historical, horizons, parametric, simulation
-from riskdb.measures.model import HORIZON, Model, ScenarioSet
+from riskdb.measures.model import Model, ScenarioSet
 from riskdb.measures.notes import Note
 from riskdb.measures.tails import tail_probability
 
@@ -71,11 +71,11 @@ def estimate(model: Model, source: Source, one_day: Distribution) -> Estimate:
     """
     var, es = one_day.tail(model.confidences)
     if model.scaling == "sqrt":
-        return Estimate(var, es, var * math.sqrt(HORIZON), one_day.notes)
+        return Estimate(var, es, var * math.sqrt(model.horizon), one_day.notes)
     if model.scaling in horizons.FITTED:
         multiples = horizons.FITTED[model.scaling](model, source)
         notes = one_day.notes | np.isnan(multiples) * Note.SQUARE_ROOT.value
-        return Estimate(var, es, var * np.nan_to_num(multiples, nan=math.sqrt(HORIZON))[:, None], notes)
+        return Estimate(var, es, var * np.nan_to_num(multiples, nan=math.sqrt(model.horizon))[:, None], notes)
     ten_days = forecast(replace(model, scenarios=model.ten_day_scenarios), source)
     var_10d = np.where(np.isnan(var), np.nan, ten_days.tail(model.confidences)[0])
     return Estimate(var, es, var_10d, one_day.notes | ten_days.notes)

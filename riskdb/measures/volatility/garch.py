@@ -64,11 +64,11 @@ def fit(changes: Floats, garch: Garch) -> Fit | None:
     return Fit(mu, ar1, omega, tuple(lags[:p]), gamma, beta, df, float(likelihoods[0]), sigma)
 
 
-def variances_ahead(fitted_on: Floats, pnl: Floats, garch: Garch) -> Floats:
-    """Each row's variance forecasts for the days after `pnl`: (rows, HORIZON). NaN where the fit fails."""
+def variances_ahead(fitted_on: Floats, pnl: Floats, garch: Garch, days: int = HORIZON) -> Floats:
+    """Each row's variance forecasts for the days after `pnl`: (rows, days). NaN where the fit fails."""
     shape = _shape(garch)
     thetas, _ = _fit(np.ascontiguousarray(fitted_on), shape)
-    return _filter(np.ascontiguousarray(pnl), shape, thetas, pnl.shape[1], HORIZON)[:, -HORIZON:]
+    return _filter(np.ascontiguousarray(pnl), shape, thetas, pnl.shape[1], days)[:, -days:]
 
 
 def forecasts(changes: Floats, garch: Garch, lookback: int, first: int, number: int) -> Floats:

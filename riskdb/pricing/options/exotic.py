@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 
 from riskdb.arrays import Floats, as_date
-from riskdb.market.splits import shares
+from riskdb.market.actions import shares
 from riskdb.pricing.instrument import Requirements, numbers
 from riskdb.pricing.options.formulas import barrier_options, digitals
 from riskdb.pricing.options.underlying import OnUnderlying, OptionMarket

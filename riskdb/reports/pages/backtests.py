@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from riskdb.regulation.traffic_light import TrafficLight
 from riskdb.reports.blocks import Band, Chart, Subject, Trace
+from riskdb.reports.pages.funds import COVERAGE, limit_chart
 from riskdb.reports.pages.overview import OFFICIAL_VAR
 
 BLUE, GREY, RED, PURPLE = "#1f5fa8", "#9aa7b4", "#c0281c", "#6b4fa0"
@@ -14,11 +15,12 @@ SHOWN = (
 OWN_MODEL = f"""(
     SELECT DISTINCT ON (as_of) * FROM {OFFICIAL_VAR} v
     WHERE portfolio = %(portfolio)s AND as_of BETWEEN %(day)s::date - 366 * %(years)s - 15 AND %(day)s
-    ORDER BY as_of, NOT EXISTS (SELECT FROM capital c
+    ORDER BY as_of, NOT EXISTS (SELECT FROM official_models c
                                 WHERE (c.portfolio, c.as_of, c.model) = (v.portfolio, v.as_of, v.model)), model)"""
 
 
 def backtest_charts(subject: Subject, lead: str = "", are_halves: bool = False) -> Iterator[Chart]:
+    yield from limit_chart(subject, SHOWN.format("as_of"), lead, are_halves)
     rows = subject.rows(f"""
         SELECT date, currency, -var_1d AS floor, hypothetical, actual FROM pnl
         LEFT JOIN {OWN_MODEL} v USING (portfolio, as_of, currency) WHERE {SHOWN.format("date")} ORDER BY date""")
@@ -37,15 +39,21 @@ def backtest_charts(subject: Subject, lead: str = "", are_halves: bool = False) 
             ]
     traces += [Trace("Exception", "dots", RED, *zip(*beyond, strict=True))] if beyond else []
     words = f"Daily P&L against VaR from {days[0]} to {days[-1]}. Losses beyond VaR: {len(beyond)}."
-    yield Chart(f"{lead}P&L against 99% VaR", words, rows[-1]["currency"], traces, is_half=are_halves)
+    official = f"{SHOWN.format('as_of')} AND is_official"
+    least = subject.row(f"SELECT min({COVERAGE}) AS coverage FROM estimates WHERE {official}")["coverage"]
+    covering = "" if least is None else f", with coverage as low as {least:.1%}"
+    yield Chart(f"{lead}P&L against 99% VaR{covering}", words, rows[-1]["currency"], traces, is_half=are_halves)
 
     lights = subject.rows(f"""
-        SELECT as_of, exceptions_counted FROM traffic_light JOIN {OWN_MODEL} v USING (portfolio, as_of, model)
+        SELECT as_of, exceptions_counted, multiplier
+        FROM traffic_light JOIN {OWN_MODEL} v USING (portfolio, as_of, model)
         WHERE {SHOWN.format("as_of")} ORDER BY as_of""")
     if counts := [row["exceptions_counted"] for row in lights]:
         yellow, red = TrafficLight.first_yellow - 0.5, TrafficLight.first_red - 0.5
         bands = [Band("green", -0.5, yellow, "#e2f2e6"), Band("yellow", yellow, red, "#fdf3cf")]
         bands.append(Band("red", red, max(*counts, red + 2) + 1, "#fbe2df"))
+        # The zones set a bank's multiplier, and mean nothing for a fund.
+        bands = bands if lights[-1]["multiplier"] else []
         words = f"The count of exceptions in 250 days, which is {counts[-1]} and was at most {max(counts)}."
         trace = Trace("Exceptions", "steps", "#22303c", [row["as_of"] for row in lights], counts)
         yield Chart(f"{lead}Exceptions in 250 days", words, "exceptions", [trace], bands, are_halves)

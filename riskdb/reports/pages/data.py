@@ -14,7 +14,7 @@ RESTATEMENTS = """
            reason
     FROM restatements WHERE as_of <= %(day)s AND old_value IS DISTINCT FROM new_value
      AND figure IN ('estimates', 'external_var', 'pnl', 'exceptions', 'traffic_light', 'capital', 'breaches',
-                    'limit_use')"""
+                    'limit_use', 'fund_limits')"""
 CHANGED_TERMS = """SELECT load_id, kind, name, effective_from, term, old_value AS old_term, new_value AS new_term
                    FROM definition_changes"""
 FINDINGS = (
@@ -29,6 +29,7 @@ INSTRUMENTS = """
             FROM jsonb_each_text(terms - 'type' - 'maturity')) AS terms
     FROM instruments"""
 VECTORS = "SELECT * FROM scenario_pnl_sets WHERE date <= %(day)s"
+NET_ASSETS = "SELECT * FROM nav WHERE date <= %(day)s"
 SIGNOFFS = "SELECT through, signed_at AS recorded_at, signed_by AS who, last_run_id AS run_id FROM signoffs"
 
 
@@ -58,6 +59,18 @@ def page(subject: Subject) -> Page:
             subject, "terms", "Changed definitions", CHANGED_TERMS, "load_id DESC, kind, name, term", "There are none."
         ),
         Table(subject, "vectors", "Vectors of scenario P&L", VECTORS, "date DESC, portfolio", "There are none."),
+        Table(
+            subject,
+            "actions",
+            "Corporate actions",
+            "SELECT * FROM actions",
+            "date DESC, factor, kind, new_factor",
+            "There are none.",
+        ),
+        Table(
+            subject, "proxies", "Default proxies", "SELECT * FROM proxies", "risk_class, currency", "There are none."
+        ),
+        Table(subject, "nav", "Net assets", NET_ASSETS, "date DESC, portfolio", "None are loaded."),
         Table(subject, "instruments", "Instruments", INSTRUMENTS, "instrument", "None is declared."),
         Table(subject, "aliases", "Aliases", ALIASES, "alias, effective_from", "There are none."),
         Table(subject, "holidays", "Loaded holidays", HOLIDAYS, "date DESC, calendar", "There are none."),

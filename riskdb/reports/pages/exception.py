@@ -5,6 +5,7 @@ import shlex
 from riskdb.reports.blocks import Block, Fact, Facts, Notice, Page, Subject, Table
 from riskdb.reports.columns import money
 from riskdb.reports.pages.data import LOADS
+from riskdb.reports.pages.funds import COVERAGE
 from riskdb.reports.pages.portfolio import outdated_notice
 from riskdb.reports.pages.subjects import Absent, in_words
 
@@ -32,6 +33,10 @@ def page(subject: Subject) -> Page:
         Fact("Times VaR", f"{loss / own['var_1d']:,.2f}" if loss and own["var_1d"] else "none"),
         Fact("Other models that failed too", f"{len(failed)} of {own['other_models']}", ", ".join(failed)),
     ]
+    covered = f"""SELECT {COVERAGE} AS coverage FROM estimates
+                  WHERE (portfolio, as_of, model) = (%(portfolio)s, %(as_of)s, %(model)s)"""
+    if (coverage := subject.row(covered, as_of=own["as_of"], model=own["model"]).get("coverage")) is not None:
+        facts.insert(2, Fact("Coverage", f"{coverage:.1%}", "of the gross value", "warn"))
     blocks: list[Block] = [
         *outdated_notice(subject),
         Facts(facts),

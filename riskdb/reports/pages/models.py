@@ -4,6 +4,8 @@ from itertools import cycle, groupby
 
 from riskdb.reports.blocks import Chart, Page, Subject, Table, Trace
 from riskdb.reports.pages.backtests import SHOWN
+from riskdb.reports.pages.funds import COVERAGE
+from riskdb.reports.pages.overview import ZONE
 from riskdb.reports.pages.portfolio import OWN, how_to_detail, on_own_day
 from riskdb.reports.pages.subjects import in_words
 
@@ -17,9 +19,10 @@ _RANKING = f"""
                avg((0.01 - is_exception::int) * (pnl + var_1d)) AS pinball, max(currency) AS currency
         FROM tests WHERE models = (SELECT max(models) FROM tests) GROUP BY model)
     SELECT rank() OVER (ORDER BY pinball) AS rank, model,
-           CASE WHEN model = (SELECT model FROM capital WHERE {OWN}) THEN 'official' END AS role,
+           CASE WHEN model = (SELECT model FROM official_models WHERE {OWN}) THEN 'official' END AS role,
            pinball / nullif(min(pinball) OVER (), 0) AS score, days, exceptions, exceptions::float / days AS rate,
-           currency, mean_var, (SELECT zone FROM traffic_light l WHERE {OWN} AND l.model = s.model) AS zone
+           currency, mean_var, (SELECT {ZONE} FROM traffic_light l WHERE {OWN} AND l.model = s.model) AS zone,
+           (SELECT {COVERAGE} FROM estimates e WHERE {OWN} AND e.model = s.model LIMIT 1) AS coverage
     FROM scores s"""
 # Each test's question, and its answer when it is not rejected, or is with a statistic above or below zero.
 TESTS = """
@@ -48,7 +51,19 @@ def page(subject: Subject) -> Page:
         "At 99%, on the days that they all have. The loss score is the mean quantile loss over that of the best: it "
         "punishes both exceptions and needless VaR. A right model has a rate of 1%."
     )
-    blocks.append(Table(subject, "ranking", "Ranking", _RANKING, "rank, model", "No day is backtested yet.", note, 25))
+    blocks.append(
+        Table(
+            subject,
+            "ranking",
+            "Ranking",
+            _RANKING,
+            "rank, model",
+            "No day is backtested yet.",
+            note,
+            25,
+            sparse=["zone"],
+        )
+    )
     rows = subject.rows(f"""
         SELECT model, as_of, var_1d, currency FROM (
             SELECT portfolio, model, as_of, confidence, var_1d, currency FROM estimates UNION ALL

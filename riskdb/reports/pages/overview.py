@@ -7,6 +7,7 @@ import numpy as np
 
 from riskdb.reports.blocks import Block, Fact, Facts, Notice, Page, Subject, Table
 from riskdb.reports.columns import counted, moment
+from riskdb.reports.pages.funds import coverage_on, findings_table, funds_table, unmodelled_table
 from riskdb.reports.pages.subjects import in_words, last_day
 from riskdb.reports.pages.warnings import ABSENT, NOTES, OUTDATED, WARNINGS, outdated
 
@@ -17,7 +18,7 @@ LATE_WEEKDAYS = 1
 TREE = """
     WITH RECURSIVE node AS MATERIALIZED (
         SELECT portfolio, parent, c.model, c.as_of, -coalesce(c.var_10d, 'Infinity') AS place
-        FROM portfolios p LEFT JOIN (SELECT * FROM capital WHERE as_of = %(day)s) c USING (portfolio)
+        FROM portfolios p LEFT JOIN (SELECT * FROM official_models WHERE as_of = %(day)s) c USING (portfolio)
         WHERE daterange(effective_from, effective_to, '[]') @> %(day)s::date),
     ranked AS (
         SELECT *, row_number() OVER (ORDER BY as_of IS NULL, place, portfolio) AS number FROM node),
@@ -27,7 +28,8 @@ TREE = """
         UNION ALL
         SELECT r.portfolio, r.model, r.as_of, path || number FROM ranked r JOIN tree t ON r.parent = t.portfolio)
     SELECT portfolio, path AS _path, cardinality(path) - 1 AS _depth, coalesce(as_of, ({own_day})) AS _day,
-           coalesce(model, (SELECT model FROM capital c WHERE c.portfolio = t.portfolio AND c.as_of = ({own_day})),
+           coalesce(model, (SELECT model FROM official_models c
+                            WHERE c.portfolio = t.portfolio AND c.as_of = ({own_day})),
                     (SELECT min(model) FROM traffic_light l WHERE l.portfolio = t.portfolio
                      AND l.as_of = ({own_day}) AND EXISTS (SELECT FROM external_var x
                                                            WHERE (x.portfolio, x.model) = (l.portfolio, l.model))))
@@ -43,9 +45,20 @@ OFFICIAL_VAR = """(
     SELECT as_of, portfolio, model, currency, var_1d FROM estimates WHERE confidence = 0.99 AND is_official
     UNION ALL SELECT as_of, portfolio, model, currency, var_1d FROM external_var WHERE confidence = 0.99)"""
 EXCEPTIONS = "(SELECT * FROM exceptions WHERE is_official AND confidence = 0.99)"
+# A regime without capital has no multiplier, and so no zone that matters.
+ZONE = "CASE WHEN multiplier IS NOT NULL THEN zone END"
+OF_CAPITAL = "zone", "multiplier", "charge"
 SUMMARY = """(
     SELECT summary FROM exception_analysis a WHERE (a.portfolio, a.date, a.model, a.confidence, a.basis)
                                                  = (e.portfolio, e.date, e.model, e.confidence, e.basis)) AS summary"""
+# The loaded limits that are breached, and those of funds' regimes, whose figures are percentages.
+BREACHES = """(
+    SELECT as_of, portfolio, measure, stress, currency, used, limit_amount, utilisation FROM breaches
+    UNION ALL
+    SELECT as_of, portfolio, regime || ' VaR', NULL, CASE WHEN benchmark IS NULL THEN 'percent' ELSE 'ratio' END,
+           coalesce(ratio, var_percent), coalesce(limit_ratio, limit_percent), utilisation
+    FROM fund_limits WHERE is_breach)"""
+LIMITS = f"coalesce(stress, measure) AS measure, currency, used, limit_amount, utilisation, {coverage_on('as_of')}"
 
 
 def of_node(column: str, view: str) -> str:
@@ -60,24 +73,38 @@ def tree(subject: Subject) -> Table:
                {var} / nullif((SELECT var_1d FROM {OFFICIAL_VAR} v WHERE v.portfolio = t.portfolio AND v.as_of < _day
                                AND v.as_of > _day - 15 ORDER BY as_of DESC, model = _model DESC LIMIT 1),
                                0) - 1 AS change,
-               utilisation, {of_node("exceptions_counted", "traffic_light")} AS exceptions,
-               {of_node("zone", "traffic_light")} AS zone, {of_node("charge", "capital")} AS charge,
+               {coverage_on("_day")}, utilisation, {of_node("exceptions_counted", "traffic_light")} AS exceptions,
+               {of_node(ZONE, "traffic_light")} AS zone, {of_node("charge", "capital")} AS charge,
                CASE WHEN portfolio IN (SELECT portfolio FROM failures WHERE as_of = %(day)s) THEN 'failed'
                     WHEN portfolio IN (SELECT portfolio FROM outdated_figures WHERE as_of = %(day)s) THEN 'outdated'
-                    WHEN utilisation > 1 THEN 'breach' WHEN _model IS NULL THEN 'no figure'
+                    WHEN is_breach THEN 'breach' WHEN _model IS NULL THEN 'no figure'
                     WHEN _day < %(day)s THEN 'as of ' || _day END AS remark
-        FROM ({TREE}) t LEFT JOIN (SELECT portfolio, max(utilisation) AS utilisation FROM limit_use
-                                   WHERE as_of = %(day)s GROUP BY 1) limits USING (portfolio)"""
+        FROM ({TREE}) t LEFT JOIN (
+            SELECT portfolio, max(utilisation) AS utilisation, bool_or(is_breach) AS is_breach
+            FROM (SELECT as_of, portfolio, utilisation, is_breach FROM limit_use
+                  UNION ALL SELECT as_of, portfolio, utilisation, is_breach FROM fund_limits) every_limit
+            WHERE as_of = %(day)s GROUP BY 1) limits USING (portfolio)"""
     note = "Official VaR at 99%, its change on the day before, the most used limit, and exceptions in 250 days."
     counter = "SELECT FROM portfolios WHERE daterange(effective_from, effective_to, '[]') @> %(day)s::date"
-    return Table(subject, "portfolios", "Portfolios", query, "_path", "There are none.", note, 25, counter=counter)
+    return Table(
+        subject,
+        "portfolios",
+        "Portfolios",
+        query,
+        "_path",
+        "There are none.",
+        note,
+        25,
+        counter=counter,
+        sparse=OF_CAPITAL,
+    )
 
 
 def publication(subject: Subject) -> Iterator[Notice]:
     """Whether the day is complete, and whether it or any other is outdated."""
     day = subject.row(f"""
         SELECT count(DISTINCT portfolio) AS failed,
-               coalesce((SELECT max(run_id) FROM capital WHERE as_of = %(day)s), max(run_id),
+               coalesce((SELECT max(run_id) FROM official_models WHERE as_of = %(day)s), max(run_id),
                         (SELECT max(run_id) FROM traffic_light WHERE as_of = %(day)s)) AS run_id,
                (SELECT date FROM prices ORDER BY date DESC LIMIT 1) AS prices,
                (SELECT max(loaded_at) FROM loads) AS loaded,
@@ -136,10 +163,10 @@ def outdated_table(subject: Subject, empty: str = "", size: int = 10) -> Table:
 def attention(subject: Subject) -> tuple[Facts, list[Table], Table]:
     """The counts; the tables that cannot wait; and the unexplained exceptions."""
     failures = "SELECT portfolio, model, reason FROM failures WHERE as_of = %(day)s"
-    breaches = """SELECT portfolio, coalesce(stress, measure) AS measure, currency, used, limit_amount, utilisation
-                  FROM breaches WHERE as_of = %(day)s"""
+    breaches = f"SELECT portfolio, {LIMITS} FROM {BREACHES} b WHERE as_of = %(day)s"
     blocked = "SELECT date, factor, message FROM findings WHERE severity = 'blocking' AND date <= %(day)s"
-    exceptions = f"""SELECT date AS exception_date, portfolio, -pnl AS loss, var_1d, currency, basis, {SUMMARY}
+    exceptions = f"""SELECT date AS exception_date, portfolio, -pnl AS loss, var_1d, {coverage_on("as_of")},
+                            currency, basis, {SUMMARY}
                      FROM {EXCEPTIONS} e WHERE"""
     urgent = [
         Table(subject, "failures", "Failures", failures, "portfolio, model", size=5),
@@ -163,12 +190,13 @@ def attention(subject: Subject) -> tuple[Facts, list[Table], Table]:
             [*urgent, unexplained], ("bad", "bad", "bad", "bad", "warn", "warn", "warn"), strict=True
         )
     ]
-    return Facts(facts), [outdated_table(subject, size=5), *urgent], unexplained
+    of_funds = [findings_table(subject), unmodelled_table(subject)]
+    return Facts(facts), [outdated_table(subject, size=5), *urgent[:2], *of_funds, *urgent[2:]], unexplained
 
 
 def blocks(subject: Subject) -> list[Block]:
     counts, urgent, unexplained = attention(subject)
-    return [*status(subject), counts, *urgent, tree(subject), unexplained]
+    return [*status(subject), counts, *urgent, funds_table(subject), tree(subject), unexplained]
 
 
 def page(subject: Subject) -> Page:

@@ -6,10 +6,13 @@ from dataclasses import replace
 
 from riskdb.reports.blocks import Block, Fact, Facts, Notice, Page, Subject, Table
 from riskdb.reports.columns import money, tone
+from riskdb.reports.pages import funds
 from riskdb.reports.pages.backtests import OWN_MODEL, SHOWN, backtest_charts
+from riskdb.reports.pages.funds import COVERAGE, coverage_on
 from riskdb.reports.pages.overview import EXCEPTIONS, SUMMARY
 from riskdb.reports.pages.subjects import in_words
 from riskdb.reports.pages.warnings import outdated
+from riskdb.store.server.reader import Row
 
 OWN = "portfolio = %(portfolio)s AND as_of = %(day)s"
 _CAPITAL = f"""
@@ -54,35 +57,54 @@ def page(subject: Subject) -> Page:
     failures = subject.rows(f"SELECT DISTINCT reason FROM failures WHERE {OWN} ORDER BY 1")
     blocks += [Notice("Failed.", row["reason"], "bad") for row in failures]
     own = subject.row(f"""
-        SELECT portfolio, model, v.currency, v.var_1d, es_1d, market_value, note, zone, exceptions_counted,
-               observations, regime, charge, lacks, is_supervisors_multiplier
-        FROM {OWN_MODEL} v JOIN traffic_light USING (as_of, portfolio, model)
-        LEFT JOIN capital USING (as_of, portfolio, model)
+        SELECT portfolio, model, v.currency, v.var_1d, es_1d, market_value, note, {COVERAGE} AS coverage, zone,
+               exceptions_counted, observations, l.multiplier, o.regime, charge, lacks, is_supervisors_multiplier
+        FROM {OWN_MODEL} v JOIN traffic_light l USING (as_of, portfolio, model)
+        LEFT JOIN official_models o USING (as_of, portfolio, model) LEFT JOIN capital USING (as_of, portfolio, model)
         LEFT JOIN (SELECT * FROM estimates WHERE confidence = 0.99) e USING (as_of, portfolio, model) WHERE {OWN}""")
     if own:
-        currency, count = own["currency"], f"{own['exceptions_counted']} in {own['observations']} days"
-        facts = [Fact("1-day VaR at 99%", money(own["var_1d"], currency), f"by {own['model']}")]
-        facts.append(Fact("Zone", own["zone"], f"exceptions: {count}", tone(own["zone"])))
-        if own["regime"]:
-            facts.insert(1, Fact("1-day ES at 99%", money(own["es_1d"], currency)))
-            facts.append(Fact("Capital", money(own["charge"], currency), f"under {own['regime']}"))
-            facts.append(Fact("Market value", money(own["market_value"], currency)))
-        blocks += [Facts(facts), *([Notice("The model notes:", own["note"], "warn")] if own["note"] else ())]
-    blocks += backtest_charts(subject, are_halves=subject.years == 1)
+        fund = subject.row(f"SELECT * FROM fund_limits WHERE {OWN}")
+        blocks += [Facts(list(_facts(own, fund))), *funds.notices(subject, fund)]
+        blocks += [Notice("The model notes:", own["note"], "warn")] if own["note"] else []
+    blocks += [funds.unmodelled_table(subject), *backtest_charts(subject, are_halves=subject.years == 1)]
     if own.get("regime"):
-        note = f"In {own['currency']}. A mean is of the last 60 days."
-        if own["lacks"]:
-            note += f" Left out, as riskdb has no figure: {own['lacks']}."
-        if own["is_supervisors_multiplier"]:
-            note += " The multiplier is the supervisor's."
-        blocks.append(Table(subject, "capital", "Capital", _CAPITAL, "_place", note=note, is_half=True))
+        blocks += [_capital(subject, own)] if own["multiplier"] else []
         blocks += causes(subject, f"In {own['currency']}.")
-    exceptions = f"""SELECT date AS exception_date, -pnl AS loss, var_1d, currency, basis, {SUMMARY}, explanation
+    exceptions = f"""SELECT date AS exception_date, -pnl AS loss, var_1d, {coverage_on("as_of")}, currency, basis,
+                            {SUMMARY}, explanation
                      FROM {EXCEPTIONS} e WHERE {SHOWN.format("date")}"""
     blocks.append(
         Table(subject, "exceptions", "Exceptions", exceptions, "exception_date DESC, basis", "None in this period.")
     )
     return Page(subject.portfolio, in_words(subject.day), blocks)
+
+
+def _facts(own: Row, fund: Row) -> Iterator[Fact]:
+    """Another system's VaR has no regime, and a regime without capital has no multiplier."""
+    currency, count = own["currency"], f"{own['exceptions_counted']} in {own['observations']} days"
+    yield Fact("1-day VaR at 99%", money(own["var_1d"], currency), f"by {own['model']}")
+    if own["coverage"] is not None:
+        yield Fact("Coverage", f"{own['coverage']:.1%}", "of the gross value", "warn", "unmodelled")
+    if own["regime"]:
+        yield Fact("1-day ES at 99%", money(own["es_1d"], currency))
+    yield from funds.facts(fund) if fund else ()
+    if own["multiplier"]:
+        yield Fact("Zone", own["zone"], f"exceptions: {count}", tone(own["zone"]))
+    else:
+        yield Fact("Overshootings", str(own["exceptions_counted"]), f"in {own['observations']} days")
+    if own["regime"] and own["multiplier"]:
+        yield Fact("Capital", money(own["charge"], currency), f"under {own['regime']}")
+    if own["regime"]:
+        yield Fact("Market value", money(own["market_value"], currency))
+
+
+def _capital(subject: Subject, own: Row) -> Table:
+    note = f"In {own['currency']}. A mean is of the last 60 days."
+    if own["lacks"]:
+        note += f" Left out, as riskdb has no figure: {own['lacks']}."
+    if own["is_supervisors_multiplier"]:
+        note += " The multiplier is the supervisor's."
+    return Table(subject, "capital", "Capital", _CAPITAL, "_place", note=note, is_half=True)
 
 
 def causes(subject: Subject, note: str) -> Iterator[Table]:

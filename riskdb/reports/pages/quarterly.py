@@ -6,14 +6,15 @@ from riskdb.reports.blocks import Block, Page, Subject, Table
 from riskdb.reports.pages import overview
 from riskdb.reports.pages.backtests import backtest_charts
 from riskdb.reports.pages.data import RESTATEMENTS, SIGNOFFS
+from riskdb.reports.pages.funds import coverage_on, of_quarter
 from riskdb.reports.pages.models import TESTS
-from riskdb.reports.pages.overview import EXCEPTIONS, SUMMARY, TREE, of_node
+from riskdb.reports.pages.overview import EXCEPTIONS, OF_CAPITAL, SUMMARY, TREE, ZONE, of_node
 
 _IN_QUARTER = "BETWEEN %(start)s AND %(day)s"
 _LIGHTS = f"""
     SELECT portfolio, _path, _depth, _model AS model, observations AS days, exceptions_hypothetical AS hypothetical,
-           exceptions_actual AS actual, exceptions_counted AS counted, zone, coalesce(in_quarter, 0) AS in_quarter,
-           coalesce(unexplained, 0) AS unexplained,
+           exceptions_actual AS actual, exceptions_counted AS counted, {ZONE} AS zone,
+           coalesce(in_quarter, 0) AS in_quarter, coalesce(unexplained, 0) AS unexplained,
            coalesce({of_node("multiplier", "capital")}, multiplier) AS multiplier
     FROM ({TREE}) t
     LEFT JOIN LATERAL (
@@ -23,15 +24,16 @@ _LIGHTS = f"""
                       count(DISTINCT date) FILTER (WHERE explanation IS NULL) AS unexplained
                FROM {EXCEPTIONS} e WHERE date {_IN_QUARTER} GROUP BY 1) own USING (portfolio)"""
 _EXCEPTIONS = f"""
-    SELECT date, portfolio, basis, currency, -pnl AS loss, var_1d, {SUMMARY}, category,
+    SELECT date, portfolio, basis, currency, -pnl AS loss, var_1d, {coverage_on("as_of")}, {SUMMARY}, category,
            concat_ws(' ', explanation,
                      CASE WHEN is_disregarded THEN '(Disregarded by the supervisor.)' END) AS explanation
     FROM {EXCEPTIONS} e WHERE date {_IN_QUARTER}"""
 _RANGES = f"""
     SELECT portfolio, _place, measure, currency, max(value) AS maximum, avg(value) AS mean, min(value) AS minimum,
-           (array_agg(value ORDER BY as_of DESC))[1] AS latest
-    FROM capital CROSS JOIN LATERAL (VALUES (1, '10-day VaR', var_10d), (2, 'Stressed VaR', svar_10d),
-                                            (3, 'IMCC', imcc), (4, 'Capital', charge)) m (_place, measure, value)
+           (array_agg(value ORDER BY as_of DESC))[1] AS latest, min(coverage) AS coverage
+    FROM (SELECT *, {coverage_on("as_of")} FROM capital) c
+    CROSS JOIN LATERAL (VALUES (1, '10-day VaR', var_10d), (2, 'Stressed VaR', svar_10d),
+                               (3, 'IMCC', imcc), (4, 'Capital', charge)) m (_place, measure, value)
     WHERE as_of {_IN_QUARTER} AND value IS NOT NULL GROUP BY 1, 2, 3, 4"""
 _DESKS = """
     SELECT portfolio, CASE WHEN passes THEN 'passes' ELSE 'fails' END AS verdict, spearman, ks, zone
@@ -42,9 +44,11 @@ _DESKS = """
 def page(subject: Subject, charted: Sequence[Subject]) -> Page:
     quarter = (subject.day.month + 2) // 3
     start = subject.day.replace(month=3 * quarter - 2, day=1)
+    parameters = {"start": start, "period": "250d"}
+    has_zones = subject.row("SELECT true FROM traffic_light WHERE as_of = %(day)s AND multiplier IS NOT NULL LIMIT 1")
 
     def table(key: str, title: str, query: str, order: str, empty: str = "", note: str = "") -> Table:
-        return Table(subject, key, title, query, order, empty, note, parameters={"start": start, "period": "250d"})
+        return Table(subject, key, title, query, order, empty, note, parameters=parameters, sparse=OF_CAPITAL)
 
     tests = f"""SELECT portfolio, basis, _place, test, verdict, meaning, p_value
                 FROM ({TESTS} AND as_of = %(day)s) tests
@@ -57,9 +61,10 @@ def page(subject: Subject, charted: Sequence[Subject]) -> Page:
     blocks: list[Block] = [
         *overview.publication(subject),
         overview.outdated_table(subject),
+        *of_quarter(subject, parameters),
         table(
             "zones",
-            "Traffic lights",
+            "Traffic lights" if has_zones else "Backtests",
             _LIGHTS,
             "_path",
             note="Exceptions at 99% in the last 250 days, and the days with one in the quarter.",

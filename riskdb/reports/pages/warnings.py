@@ -2,6 +2,7 @@
 
 from riskdb.market.units import DOUBTS
 from riskdb.outdating.summary import Outdated
+from riskdb.regulation.funds import FUND_FINDINGS
 from riskdb.store.figures.outdated import SUMMARY
 from riskdb.store.server.reader import Views
 
@@ -18,7 +19,7 @@ _OF_THE_DAY = f"""load_id > coalesce((
 
 WARNINGS = f"""
     SELECT date, finding, coalesce(factor, portfolio) AS name, message FROM findings f
-    WHERE severity = 'warning' AND finding NOT IN {ABSENT} AND (
+    WHERE severity = 'warning' AND finding NOT IN {ABSENT} AND finding NOT IN {FUND_FINDINGS} AND (
         date = %(day)s OR {_OF_THE_DAY} OR finding IN {DOUBTS}
         OR finding = 'unlikely_date' AND date > %(day)s
         -- A snapshot's warning stands for as long as the snapshot does.

@@ -4,11 +4,19 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
+from riskdb.regulation.funds import FUND_FINDINGS
 from riskdb.store.figures.runs import PINNED, SEEN, Inputs, Run, inputs_of, seen_parameters
 from riskdb.store.server.database import Connection, one
 
 # A portfolio, a measure, and its confidence or its stress.
 Subject = tuple[str, str, float | None, str | None]
+
+
+class Limit(NamedTuple):
+    """It is an `amount`, or else a `percent` of net assets."""
+
+    amount: float | None
+    percent: float | None
 
 
 class Failure(NamedTuple):
@@ -41,22 +49,25 @@ def standing_failures(
     return [Failure(*row) for row in found]
 
 
-def capital_failures(connection: Connection, day: date, portfolios: Sequence[str]) -> list[Failure]:
+def regulatory_failures(connection: Connection, day: date, portfolios: Sequence[str]) -> list[Failure]:
+    """The portfolios that have VaR on a day, and lack their capital or the test of a fund's limit."""
     found = connection.execute(
         "SELECT portfolio, as_of, as_of, reason FROM store.current_stressed"
-        " WHERE as_of = %s AND reason <> '' AND (stress_to > as_of) IS NOT TRUE ORDER BY portfolio",
-        [day],
+        " WHERE as_of = %(day)s AND reason <> '' AND (stress_to > as_of) IS NOT TRUE UNION ALL"
+        " SELECT portfolio, as_of, as_of, reason FROM store.current_fund_var WHERE as_of = %(day)s AND reason <> ''"
+        " ORDER BY portfolio",
+        {"day": day},
     )
     return [Failure(*row) for row in found if not portfolios or row[0] in portfolios]
 
 
-def limits_on(connection: Connection, portfolios: Sequence[str], day: date) -> dict[Subject, float]:
+def limits_on(connection: Connection, portfolios: Sequence[str], day: date) -> dict[Subject, Limit]:
     found = connection.execute(
-        "SELECT portfolio, measure, confidence, stress, limit_amount FROM reporting.limits"
+        "SELECT portfolio, measure, confidence, stress, limit_amount, limit_percent FROM reporting.limits"
         " WHERE portfolio = ANY (%s) AND daterange(effective_from, effective_to, '[]') @> %s",
         [list(portfolios), day],
     )
-    return {row[:4]: row[4] for row in found}
+    return {row[:4]: Limit(*row[4:]) for row in found}
 
 
 def last_estimated_day(connection: Connection, portfolio: str) -> date | None:
@@ -92,7 +103,7 @@ def for_attention(connection: Connection, day: date, run_id: int) -> list[str]:
         "limit_use": (
             "limit(s) have no figure to test",
             "coalesce(stress, measure)",
-            "as_of = %(day)s AND used IS NULL",
+            "as_of = %(day)s AND is_breach IS NULL",
         ),
         "stresses": ("stress result(s) could not be computed", "stress", "as_of = %(day)s AND pnl IS NULL"),
         "capital": (
@@ -100,6 +111,7 @@ def for_attention(connection: Connection, day: date, run_id: int) -> list[str]:
             "'it lacks ' || coalesce(lacks, 'a charge')",
             "as_of = %(day)s AND charge IS NULL",
         ),
+        "unmodelled": ("position(s) cannot be modelled, and are left out", "instrument", "as_of = %(day)s"),
         "estimates": ("official estimate(s) have a note", "rtrim(note, '.')", f"as_of = %(day)s AND {noted}"),
     }
     found = []
@@ -109,14 +121,15 @@ def for_attention(connection: Connection, day: date, run_id: int) -> list[str]:
         if count:
             found.append(f"{count:,} {text}, such as {example}. See reporting.{view}.")
     for count, kind, example in connection.execute(
-        "SELECT count(*), CASE WHEN severity = 'blocking' THEN 'blocked value(s) are kept out of risk' ELSE"
-        " CASE WHEN finding = 'untested_pnl' THEN 'loaded P&L figure(s) are not backtested' ELSE"
-        " 'data warning(s) on the day' END END, max(message) FROM reporting.findings"
+        "SELECT count(*), CASE WHEN severity = 'blocking' THEN 'blocked value(s) are kept out of risk'"
+        " WHEN finding = 'untested_pnl' THEN 'loaded P&L figure(s) are not backtested'"
+        " WHEN finding = ANY (%(of_funds)s) THEN 'finding(s) on funds'"
+        " ELSE 'data warning(s) on the day' END, max(message) FROM reporting.findings"
         " WHERE date = %(day)s AND finding <> 'calendar' OR severity = 'blocking' AND date <= %(day)s"
         " OR finding = 'untested_pnl' AND (portfolio, date) IN"
         "    (SELECT portfolio, date FROM store.booked WHERE as_of IS NULL AND run_id = %(run)s)"
         " GROUP BY 2 ORDER BY 2",
-        {"day": day, "run": run_id},
+        {"day": day, "run": run_id, "of_funds": list(FUND_FINDINGS)},
     ):
         found.append(f"{count:,} {kind}, such as: {example} See reporting.findings.")
     return found

@@ -1,6 +1,7 @@
 """Reading stored figures as arrays, as a run in progress sees them."""
 
 from collections.abc import Sequence
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -127,11 +128,14 @@ class FigureReader:
 def _packing(name: str, column: ColumnType) -> tuple[str, str]:
     if column.width:
         return f"coalesce({{}}, decode(repeat('00', {8 * column.width}), 'hex'))", f"({column.width},)>u8"
+    if column.sql == "date" and column.is_nullable:
+        return "date_send(coalesce({}, '0001-01-01'))", ">i4"
     return _TEXT_PACKING[name] if column.sql == "text" else _PACKING[column.sql]
 
 
 def _unpacked(name: str, column: ColumnType, data: bytes | None) -> NDArray[Any]:
     values = np.frombuffer(data or b"", _packing(name, column)[1])
     if column.sql == "date":
-        return bulk.days_from(values)
+        days = bulk.days_from(values)
+        return np.where(days > np.datetime64(date.min), days, np.datetime64("NaT")) if column.is_nullable else days
     return values.astype(np.int64 if values.dtype.kind == "i" else values.dtype.newbyteorder("="))

@@ -144,7 +144,7 @@ EARLIER_LIMIT_USE = Table(
         "portfolio": NAME,
         "subject": TEXT,
         "confidence": FLOAT.or_null,
-        "limit_amount": FLOAT,
+        "limit_amount": FLOAT.or_null,
         "used": FLOAT.or_null,
     },
 )

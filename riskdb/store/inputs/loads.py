@@ -15,6 +15,9 @@ from riskdb.book.definitions import Terms, Versions
 from riskdb.market.calendars import Pins
 from riskdb.store.server.database import Connection, Lock, one, take_turn, user
 
+# The kinds of definition that grow by a row for each factor or portfolio, every day or quarter.
+_SERIES = ["dividend", "nav"]
+
 
 @dataclass
 class OpenLoad:
@@ -144,20 +147,33 @@ def open_book(connection: Connection, through_load: int, base_currency: str, pin
     return Book({}, base_currency, lambda kind: read_definitions(connection, through_load, [kind]).get(kind, {}), pins)
 
 
+def book_to_change(connection: Connection, load_id: int, base_currency: str) -> Book:
+    """The book as a load finds it. Only the kinds that have many rows for each name are read when first used."""
+
+    def read(kind: str) -> Versions:
+        return read_definitions(connection, load_id, [kind]).get(kind, {}) if kind in _SERIES else {}
+
+    return Book(read_definitions(connection, load_id), base_currency, read)
+
+
 def read_definitions(
     connection: Connection, through_load: int, kinds: Sequence[str] | None = None
 ) -> dict[str, Versions]:
-    """The newest version of each definition, by kind. Names whose terms are equal share one copy of them."""
+    """The newest version of each definition of some kinds, or of all but dividends and net assets, by kind.
+
+    Names whose terms are equal share one copy of them.
+    """
     groups = connection.execute(
         """
         SELECT kind, effective_from, terms, json_agg(name)
         FROM (SELECT DISTINCT ON (kind, name, effective_from) * FROM store.definition
-              WHERE load_id <= %(load)s AND (%(kinds)s::text[] IS NULL OR kind = ANY (%(kinds)s))
+              WHERE load_id <= %(load)s
+                AND (%(kinds)s::text[] IS NULL AND kind <> ALL (%(series)s) OR kind = ANY (%(kinds)s))
               ORDER BY kind DESC, name DESC, effective_from DESC, load_id DESC) newest
         WHERE terms <> 'null'
         GROUP BY kind, effective_from, terms
         """,
-        {"load": through_load, "kinds": kinds},
+        {"load": through_load, "kinds": kinds, "series": _SERIES},
     )
     definitions: dict[str, Versions] = {}
     for kind, start, terms, names in groups:

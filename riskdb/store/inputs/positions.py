@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskdb.arrays import Flags, Ints, offsets
+from riskdb.arrays import Flags, Floats, Ints, offsets
 from riskdb.store.server import bulk
 from riskdb.store.server.database import Connection
 from riskdb.valuation.snapshots import Snapshots
@@ -25,8 +25,9 @@ class Neighbours(NamedTuple):
     recent: int = 0
 
 
+_HOLDINGS = "instruments", "sizes", "is_amount", "currencies", "given", "stated_values", "value_currencies"
 _FIELDS = """s.date - DATE '2000-01-01', cardinality(instruments), array_send(instruments), array_send(sizes),
-             array_send(is_amount), array_send(currencies)"""
+             array_send(is_amount), array_send(currencies), array_send(stated_values), array_send(value_currencies)"""
 
 
 def read_snapshots(
@@ -88,18 +89,18 @@ def snapshots_of(connection: Connection, through_load: int, keys: Sequence[tuple
 
 def _snapshots(found: list[tuple[Any, ...]]) -> Snapshots:
     found.sort(key=lambda row: row[:2])
-    holders, days, counts, instruments, sizes, is_amount, currencies, given = (
-        zip(*found, strict=True) if found else [()] * 8
+    holders, days, counts, instruments, sizes, is_amount, currencies, values, value_currencies, given = (
+        zip(*found, strict=True) if found else [()] * 10
     )
 
-    def optional(fields: Sequence[bytes | None]) -> Ints | None:
+    def optional(fields: Sequence[bytes | None], none: float = -1) -> Any:
         if not any(fields):
             return None
         own = (
-            bulk.array_view(field, "i") if field else np.full(count, -1)
+            bulk.array_view(field, "i" if none == -1 else "f") if field else np.full(count, none)
             for field, count in zip(fields, counts, strict=True)
         )
-        return np.concatenate(list(own), dtype=np.int64)
+        return np.concatenate(list(own), dtype=type(none))
 
     return Snapshots(
         np.array(holders, np.int64),
@@ -110,6 +111,8 @@ def _snapshots(found: list[tuple[Any, ...]]) -> Snapshots:
         bulk.array_values(is_amount, "b"),
         optional(currencies),
         optional(given),
+        optional(values, np.nan),
+        optional(value_currencies),
     )
 
 
@@ -121,7 +124,9 @@ def write_snapshots(connection: Connection, load_id: int, portfolios: Sequence[s
             """
             SELECT p.name, p.date, sha256(array_send(instruments) || array_send(sizes) || array_send(is_amount)
                                           || coalesce('c' || array_send(currencies), '')
-                                          || coalesce('g' || array_send(given), ''))
+                                          || coalesce('g' || array_send(given), '')
+                                          || coalesce('v' || array_send(stated_values), '')
+                                          || coalesce('u' || array_send(value_currencies), ''))
             FROM unnest(%b::text[], %b::date[]) AS p (name, date)
             CROSS JOIN LATERAL (SELECT * FROM store.snapshot WHERE (portfolio, date) = (p.name, p.date)
                                 ORDER BY load_id DESC LIMIT 1) s
@@ -132,29 +137,31 @@ def write_snapshots(connection: Connection, load_id: int, portfolios: Sequence[s
         )
     }
     arrays = [bulk.array_fields(values, new.bounds) for values in (new.instruments, new.sizes, new.is_amount)]
-    arrays += [_optional_fields(values, new.bounds) for values in (new.currencies, new.given)]  # type: ignore[misc]
+    optional = new.currencies, new.given, new.values, new.value_currencies
+    arrays += [_optional_fields(values, new.bounds) for values in optional]  # type: ignore[misc]
     differs = np.zeros(len(new.holders), bool)
     load = bulk.integer_field(load_id)
 
     def rows() -> Iterator[tuple[bytes | None, ...]]:
         for i, (holder, day, *fields) in enumerate(zip(new.holders.tolist(), new.dates, *arrays, strict=True)):
             before = stored.get((portfolios[holder], day.item()))
-            marks = b"", b"", b"", b"c", b"g"
+            marks = b"", b"", b"", b"c", b"g", b"v", b"u"
             whole = (mark + field for mark, field in zip(marks, fields, strict=True) if field)
             if before is None or before != sha256(b"".join(whole)).digest():
                 differs[i] = True
                 yield portfolios[holder].encode(), bulk.day_field(day), load, *fields
 
-    names = ["portfolio", "date", "load_id", "instruments", "sizes", "is_amount", "currencies", "given"]
+    names = ["portfolio", "date", "load_id", *_HOLDINGS]
     bulk.copy_rows(connection, "store.snapshot", names, rows())
     return differs
 
 
-def _optional_fields(values: Ints | None, bounds: Ints) -> Iterator[bytes | None]:
+def _optional_fields(values: Ints | Floats | None, bounds: Ints) -> Iterator[bytes | None]:
     """None for a snapshot in which no holding has a value."""
     if values is None:
         return repeat(None, len(bounds) - 1)
-    has_any = np.diff(offsets((values >= 0).astype(np.int64))[bounds]) > 0
+    is_present = ~np.isnan(values) if values.dtype.kind == "f" else values >= 0
+    has_any = np.diff(offsets(is_present.astype(np.int64))[bounds]) > 0
     return (field if kept else None for field, kept in zip(bulk.array_fields(values, bounds), has_any, strict=True))
 
 
@@ -223,12 +230,12 @@ def restore_snapshots(
 
     Returns the portfolios and dates that this changed.
     """
-    holdings = "instruments, sizes, is_amount, currencies, given"
+    holdings = ", ".join(_HOLDINGS)
     query = f"""
         INSERT INTO store.snapshot (portfolio, date, load_id, {holdings}, is_withdrawn)
         SELECT p.name, p.day, %s, coalesce(s.instruments, '{{}}'), coalesce(s.sizes, '{{}}'),
                coalesce(s.is_amount, '{{}}'),
-               s.currencies, s.given, s.instruments IS NULL
+               s.currencies, s.given, s.stated_values, s.value_currencies, s.instruments IS NULL
         FROM unnest(%b::text[], %b::date[], %b::text[], %b::integer[]) AS p (name, day, source, load)
         LEFT JOIN LATERAL (SELECT {holdings} FROM store.snapshots_through(p.load)
                            WHERE (portfolio, date) = (p.source, p.day) ORDER BY load_id DESC LIMIT 1) s ON true

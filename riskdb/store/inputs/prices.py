@@ -1,13 +1,12 @@
 """Market data in the store."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 
 import numpy as np
 from psycopg.types.json import Jsonb
 
 from riskdb.arrays import Days, Floats, Ints, run_offsets
-from riskdb.market.splits import Splits
 from riskdb.store.inputs.loads import last_load, read_definitions
 from riskdb.store.server import bulk
 from riskdb.store.server.database import Connection, one
@@ -95,34 +94,42 @@ def corrections_by_hand(connection: Connection, days: Days) -> dict[int, Days]:
     return {number: _days(packed) for number, packed in connection.execute(query, [days.tolist()])}
 
 
-def _marks(connection: Connection, through_load: int, kind: str, term: str, factors: Ints) -> Splits:
-    """The day and the term of each definition in force of a kind that marks a factor's day."""
+def read_dividends(
+    connection: Connection, through_load: int, names: Collection[str], since: date = date.min
+) -> dict[str, list[tuple[np.datetime64, float]]]:
+    """The ex-date and the amount of each of these factors' dividends from a day on, by name and in their order."""
     found = connection.execute(
         """
-        SELECT s.id, effective_from, (terms ->> %(term)s)::double precision
+        SELECT name, string_agg(date_send(effective_from), '' ORDER BY effective_from),
+               array_agg((terms ->> 'amount')::double precision ORDER BY effective_from)
         FROM (SELECT DISTINCT ON (name, effective_from) * FROM store.definition
-              WHERE kind = %(kind)s AND load_id <= %(load)s ORDER BY name, effective_from, load_id DESC) d
-        JOIN store.symbol s USING (name) WHERE terms ? %(term)s ORDER BY effective_from
+              WHERE kind = 'dividend' AND name = ANY (%b) AND effective_from >= %s AND load_id <= %s
+              ORDER BY name, effective_from, load_id DESC) d
+        WHERE terms ? 'amount' GROUP BY 1
         """,
-        {"kind": kind, "load": through_load, "term": term},
-    ).fetchall()
-    places = {number: place for place, number in enumerate(factors.tolist())} if found else {}
-    marks: Splits = {}
-    for number, day, value in found:
-        if number in places:
-            marks.setdefault(places[number], []).append((np.datetime64(day), value))
-    return marks
-
-
-def read_splits(connection: Connection, through_load: int, factors: Ints) -> Splits:
-    """The splits for which the prices are not adjusted, by the factor's place in `factors`."""
-    return _marks(connection, through_load, "unadjusted", "ratio", factors)
+        [list(names), since, through_load],
+        binary=True,
+    )
+    return {name: list(zip(_days(days), amounts, strict=True)) for name, days, amounts in found}
 
 
 def read_blocked(connection: Connection, through_load: int, factors: Ints) -> dict[int, list[np.datetime64]]:
     """The days of the blocked values, by the factor's place in `factors`."""
-    found = _marks(connection, through_load, "block", "value", factors)
-    return {place: [day for day, _ in own] for place, own in found.items()}
+    found = connection.execute(
+        """
+        SELECT s.id, effective_from
+        FROM (SELECT DISTINCT ON (name, effective_from) * FROM store.definition
+              WHERE kind = 'block' AND load_id <= %s ORDER BY name, effective_from, load_id DESC) d
+        JOIN store.symbol s USING (name) WHERE terms ? 'value' ORDER BY effective_from
+        """,
+        [through_load],
+    ).fetchall()
+    places = {number: place for place, number in enumerate(factors.tolist())} if found else {}
+    blocked: dict[int, list[np.datetime64]] = {}
+    for number, day in found:
+        if number in places:
+            blocked.setdefault(places[number], []).append(np.datetime64(day))
+    return blocked
 
 
 def read_prices(connection: Connection, through_load: int, factors: Ints, dates: Days) -> Floats:

@@ -58,6 +58,7 @@ SNAPSHOT = Table(
     {"portfolio": NAME, "date": DAY, "load_id": INTEGER}
     | {"instruments": INTEGER.array, "sizes": FLOAT.array, "is_amount": FLAG.array}
     | {"currencies": INTEGER.array.or_null, "given": INTEGER.array.or_null}
+    | {"stated_values": FLOAT.array.or_null, "value_currencies": INTEGER.array.or_null}
     | {"is_withdrawn": FLAG.with_default("false")},
     primary_key=("portfolio", "date", "load_id"),
     indexes=(Index(("date",)), Index(("load_id",)), Index(("portfolio", "date"), "is_withdrawn")),

@@ -36,7 +36,7 @@ SELECT p.*, l.loaded_at AS known_from, NULL::timestamptz AS known_to FROM store.
 
 CREATE OR REPLACE VIEW history.snapshot AS
 SELECT portfolio, date, load_id, instruments, sizes, is_amount, l.loaded_at AS known_from,
-       NULL::timestamptz AS known_to, currencies, given, is_withdrawn
+       NULL::timestamptz AS known_to, currencies, given, is_withdrawn, stated_values, value_currencies
 FROM store.snapshot s JOIN store.load l ON l.id = load_id;
 
 CREATE OR REPLACE VIEW history.symbol AS

@@ -48,10 +48,14 @@ SELECT p.date, p.portfolio, s.name AS instrument,
        CASE WHEN h.is_amount AND h.currency >= 0
             THEN (SELECT name FROM store.current_symbol c WHERE c.id = h.currency) END AS amount_currency,
        CASE WHEN h.given >= 0
-            THEN (SELECT replace(name, E'\t', ', ') FROM store.current_symbol g WHERE g.id = h.given) END AS identifiers
+            THEN (SELECT replace(name, E'\t', ', ') FROM store.current_symbol g WHERE g.id = h.given) END AS identifiers,
+       nullif(h.value, 'NaN') AS stated_value,
+       CASE WHEN h.value <> 'NaN'
+            THEN (SELECT name FROM store.current_symbol c WHERE c.id = h.value_currency) END AS stated_currency
 FROM store.current_snapshot p
 LEFT JOIN LATERAL (SELECT unnest(p.instruments) AS id, unnest(p.sizes) AS size, unnest(p.is_amount) AS is_amount,
-                          unnest(p.currencies) AS currency, unnest(p.given) AS given) h ON true
+                          unnest(p.currencies) AS currency, unnest(p.given) AS given,
+                          unnest(p.stated_values) AS value, unnest(p.value_currencies) AS value_currency) h ON true
 LEFT JOIN store.current_symbol s ON s.id = h.id
 WHERE NOT p.is_withdrawn
   AND NOT EXISTS (SELECT FROM store.current_snapshot newer
@@ -64,14 +68,19 @@ CALL store.describe('positions', 'The snapshots in force. Each stands until the 
     "quantity": "The units held; negative when short. NULL where the position is an amount.",
     "amount": "A constant market value, in amount_currency. NULL where the position is a quantity.",
     "amount_currency": "The currency that the file gave for the amount. NULL: that of the portfolio.",
-    "identifiers": "How the file named the instrument, such as by ticker and ISIN. NULL: by its own name alone."}');
+    "identifiers": "How the file named the instrument, such as by ticker and ISIN. NULL: by its own name alone.",
+    "stated_value": "The value that the file gave. It is kept for an unknown instrument, or under max_unmodelled.",
+    "stated_currency": "The currency of that value."}');
 
 CREATE OR REPLACE VIEW reporting.portfolios AS
 SELECT name AS portfolio, d.terms ->> 'parent' COLLATE "C" AS parent, d.terms ->> 'currency' AS currency,
        d.terms ->> 'calendar' AS calendar, d.terms ->> 'model' AS model,
        coalesce(d.terms ->> 'regime', 'basel_1996') AS regime, (d.terms ->> 'stress_from')::date AS stress_from,
        (d.terms ->> 'stress_to')::date AS stress_to, nullif(d.effective_from, '0001-01-01') AS effective_from,
-       lead(d.effective_from) OVER (PARTITION BY name ORDER BY d.effective_from) - 1 AS effective_to, d.load_id
+       lead(d.effective_from) OVER (PARTITION BY name ORDER BY d.effective_from) - 1 AS effective_to, d.load_id,
+       d.terms ->> 'benchmark' COLLATE "C" AS benchmark, (d.terms ->> 'max_unmodelled')::double precision AS max_unmodelled,
+       (d.terms ->> 'var_confidence')::double precision AS var_confidence, (d.terms ->> 'var_days')::integer AS var_days,
+       (d.terms ->> 'has_preferred_shares')::boolean AS has_preferred_shares
 FROM (SELECT DISTINCT name FROM store.definition WHERE kind IN ('portfolio', 'holder', 'reported', 'scenario_pnl')) names
 LEFT JOIN (SELECT * FROM store.current_definition WHERE kind = 'portfolio') d USING (name)
 WHERE NOT EXISTS (
@@ -89,6 +98,11 @@ CALL store.describe('portfolios', 'Each version of each portfolio, as it was loa
     "model": "Its official model. NULL: the first that covers it.",
     "stress_from": "The first day of its stress period. NULL: that of its parent.",
     "stress_to": "The last day of its stress period.",
+    "benchmark": "The portfolio that its VaR is measured against.",
+    "max_unmodelled": "The percentage of its gross value that may be left out as unmodelled. NULL: none.",
+    "var_confidence": "Under ucits, the level at which its VaR is tested. NULL: 0.99.",
+    "var_days": "Under ucits, the horizon on which its VaR is tested. NULL: 20.",
+    "has_preferred_shares": "Under sec_18f4, whether it is a closed-end fund with preferred shares outstanding.",
     "effective_from": "The first day of this version. NULL: always.",
     "effective_to": "Its last day. NULL: until further notice."}');
 
@@ -207,7 +221,7 @@ SELECT load_id, kind, name, nullif(effective_from, '0001-01-01') AS effective_fr
        earlier ->> term AS old_value, terms ->> term AS new_value
 FROM (SELECT *, lag(terms) OVER (PARTITION BY kind, name, effective_from ORDER BY load_id) AS earlier
       FROM store.definition WHERE kind IN ('factor', 'instrument', 'alias', 'split', 'holiday', 'portfolio', 'model',
-                                           'stress', 'limit', 'charge', 'ruling')) versions
+                                           'stress', 'limit', 'charge', 'ruling', 'dividend', 'action', 'proxy', 'nav')) versions
 CROSS JOIN LATERAL jsonb_object_keys(coalesce(nullif(earlier, 'null'), '{}') || coalesce(nullif(terms, 'null'), '{}')) term
 WHERE earlier IS NOT NULL AND earlier -> term IS DISTINCT FROM terms -> term;
 
@@ -247,16 +261,51 @@ CALL store.describe('holidays', 'The days that holidays files add to a calendar,
 
 CREATE OR REPLACE VIEW reporting.splits AS
 SELECT s.effective_from AS date, s.name AS factor, (s.terms ->> 'ratio')::double precision AS ratio,
-       EXISTS (SELECT FROM store.current_definition u
-               WHERE (u.kind, u.name, u.effective_from) = ('unadjusted', s.name, s.effective_from)
-                 AND u.terms ? 'ratio') AS is_applied, s.load_id
-FROM store.current_definition s WHERE s.kind = 'split';
+       (u.terms ? 'ratio') IS TRUE AS is_applied, s.load_id, (u.terms ? 'adjusted') IS TRUE AS is_adjusted
+FROM store.current_definition s
+LEFT JOIN (SELECT * FROM store.current_definition WHERE kind = 'unadjusted') u USING (name, effective_from)
+WHERE s.kind = 'split';
 
 CALL store.describe('splits', 'The share splits in force.', '{
     "date": "The first day on which the new shares are quoted.",
     "factor": "The price that splits.",
     "ratio": "The new shares for each old one.",
-    "is_applied": "False where the prices are already adjusted for it."}');
+    "is_applied": "Whether the prices step by it. False where they are already adjusted, or the ratio looks inverted.",
+    "is_adjusted": "Whether the prices are already adjusted for it, so that it applies to quantities alone."}');
+
+CREATE OR REPLACE VIEW reporting.actions AS
+SELECT effective_from AS date, coalesce(terms ->> 'factor', name) COLLATE "C" AS factor, coalesce(terms ->> 'kind', kind) AS kind,
+       (terms ->> 'amount')::double precision AS amount, (terms ->> 'ratio')::double precision AS ratio,
+       terms ->> 'new_factor' COLLATE "C" AS new_factor, load_id
+FROM store.current_definition
+WHERE kind IN ('action', 'dividend', 'split')
+  AND CASE kind WHEN 'action' THEN terms <> '{}' WHEN 'dividend' THEN terms -> 'amount' <> '0' ELSE terms -> 'ratio' <> '1' END;
+
+CALL store.describe('actions', 'The corporate actions in force, from files and feeds alike.', '{
+    "date": "The first day on which the factor is quoted without what the action takes from it: the ex-date.",
+    "factor": "The price that it happens to.",
+    "kind": "dividend, split, spin_off, rename, delisting or roll.",
+    "amount": "The cash for each unit, in the units of the prices. For a roll, the new contract less the old one.",
+    "ratio": "The new shares, or the units of new_factor, for each one held.",
+    "new_factor": "The share that a holder is given, or the new name."}');
+
+CREATE OR REPLACE VIEW reporting.proxies AS
+SELECT terms ->> 'risk_class' COLLATE "C" AS risk_class, terms ->> 'currency' AS currency,
+       terms ->> 'proxy' COLLATE "C" AS proxy, load_id
+FROM store.current_definition WHERE kind = 'proxy' AND terms <> '{}';
+
+CALL store.describe('proxies', 'The default proxies, for the factors that have none of their own.', '{
+    "risk_class": "The class of the factors that it serves.",
+    "currency": "Their currency. NULL: any that has no row of its own.",
+    "proxy": "The factor whose changes stand in for those that they lack."}');
+
+CREATE OR REPLACE VIEW reporting.nav AS
+SELECT effective_from AS date, name AS portfolio, (terms ->> 'nav')::double precision AS nav, load_id
+FROM store.current_definition WHERE kind = 'nav';
+
+CALL store.describe('nav', 'The net assets of funds, as loaded.', '{
+    "date": "The first as-of day. The amount stands until the next.",
+    "nav": "The net assets of the whole fund, in the currency of the portfolio."}');
 
 CREATE OR REPLACE VIEW reporting.charges AS
 SELECT effective_from AS date, terms ->> 'portfolio' COLLATE "C" AS portfolio, terms ->> 'charge' AS charge,

@@ -34,6 +34,10 @@ FROM (SELECT *, least(nullif(actual, 0), nullif(hypothetical, 0)) AS pnl FROM st
 WHERE pnl IS NOT NULL AND b.date > (SELECT as_of FROM store.current_pnl p WHERE p.portfolio = b.portfolio AND p.date > b.date
                                     ORDER BY p.date LIMIT 1)
 UNION ALL
+SELECT as_of, NULL, 'warning', format('"%s" %s', portfolio COLLATE "default", message), finding COLLATE "default", NULL,
+       portfolio, NULL, run_id
+FROM store.current_fund_finding
+UNION ALL
 -- A calendar that is about to end is named once for each day, until holidays of that year or a later one are loaded.
 SELECT date, NULL, 'warning', message, finding, NULL, NULL, NULL, run_id
 FROM (SELECT DISTINCT ON (date, name) * FROM store.notice
@@ -42,16 +46,16 @@ FROM (SELECT DISTINCT ON (date, name) * FROM store.notice
 WHERE NOT EXISTS (SELECT FROM reporting.holidays h JOIN store.run r ON r.id = n.run_id
                   WHERE h.calendar = n.name AND h.load_id > r.last_load AND h.date >= date_trunc('year', n.date::timestamp));
 
-CALL store.describe('findings', 'What the data checks find wrong or doubtful. A row goes when its cause does.', '{
+CALL store.describe('findings', 'What the data checks find wrong or doubtful, and what the rules ask of a fund. A row goes when its cause does.', '{
     "date": "The day of the value or the snapshot, or of its absence. For a whole series, its first day.",
-    "factor": "The factor. NULL for a finding on positions or on a calendar.",
+    "factor": "The factor. NULL for a finding on positions, a fund or a calendar.",
     "severity": "blocking: the value is kept out of risk until it is corrected or accepted. Otherwise warning.",
     "message": "What was found, and what to do.",
     "finding": "The name of the check, such as unit_slip, stale or gross_value. The manual lists them all.",
     "value": "The value in question, where there is one.",
-    "portfolio": "The portfolio whose positions are doubtful, or did not arrive. Otherwise NULL.",
+    "portfolio": "The portfolio whose positions are doubtful, or did not arrive; or the fund. Otherwise NULL.",
     "load_id": "The load that gave rise to a finding on a value or a snapshot.",
-    "run_id": "The run that found something absent."}');
+    "run_id": "The run that found something absent, or tested the fund."}');
 
 CREATE OR REPLACE VIEW reporting.acceptances AS
 SELECT d.effective_from AS date, CASE WHEN d.kind = 'acceptance' THEN d.name END AS factor,

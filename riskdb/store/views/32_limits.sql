@@ -11,7 +11,8 @@ FROM (SELECT *, (name::jsonb ->> 0) COLLATE "C" AS portfolio FROM store.definiti
 -- The days on which each limit applies. A version ends where a later load replaces it, or a later date takes over.
 CREATE OR REPLACE VIEW store.applied_limit AS
 SELECT name, portfolio, terms ->> 'measure' AS measure, (terms ->> 'confidence')::double precision AS confidence,
-       terms ->> 'stress' COLLATE "C" AS stress, (terms ->> 'limit')::double precision AS limit_amount, days
+       terms ->> 'stress' COLLATE "C" AS stress, (terms ->> 'limit')::double precision AS limit_amount, days,
+       (terms ->> 'percent')::double precision AS limit_percent
 FROM (
     SELECT name, portfolio, terms, multirange(days) - coalesce(range_agg(days) OVER later_dates, '{}') AS days
     FROM (SELECT *, daterange(applies_from, lead(applies_from) OVER later_loads) AS days FROM store.limit_version
@@ -19,18 +20,19 @@ FROM (
     WHERE terms <> 'null'
     WINDOW later_dates AS (PARTITION BY portfolio, name ORDER BY effective_from DESC
                            GROUPS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING)) spans
-WHERE terms ? 'limit' AND NOT isempty(days);
+WHERE terms ?| '{limit, percent}' AND NOT isempty(days);
 
 CREATE OR REPLACE VIEW reporting.limits AS
 SELECT terms ->> 'portfolio' COLLATE "C" AS portfolio, terms ->> 'measure' AS measure,
        (terms ->> 'confidence')::double precision AS confidence, terms ->> 'stress' COLLATE "C" AS stress,
        (terms ->> 'limit')::double precision AS limit_amount, nullif(effective_from, '0001-01-01') AS effective_from,
-       effective_to, load_id
+       effective_to, load_id, (terms ->> 'percent')::double precision AS limit_percent
 FROM (SELECT *, lead(effective_from) OVER (PARTITION BY name ORDER BY effective_from) - 1 AS effective_to
       FROM store.current_definition WHERE kind = 'limit') versions
-WHERE terms ? 'limit';
+WHERE terms ?| '{limit, percent}';
 
 CALL store.describe('limits', 'The limits as loaded. A closed day keeps those that it was signed off with.', '{
+    "limit_amount": "The most that the measure may be, in the currency of the portfolio. NULL for a percentage.",
     "effective_from": "The first day. NULL: always.",
     "effective_to": "The last day. NULL: until further notice."}');
 
@@ -40,13 +42,14 @@ WITH waiting AS (
     SELECT name, portfolio, max(load_id) AS load_id FROM store.limit_version
     WHERE load_id > (SELECT min(last_load) FROM store.signoff) AND applies_from > effective_from GROUP BY 1, 2),
 amounts AS (
-    SELECT name, limit_amount, coalesce(range_agg(days) FILTER (WHERE is_applied), '{}') AS applied,
+    SELECT name, limit_amount, limit_percent, coalesce(range_agg(days) FILTER (WHERE is_applied), '{}') AS applied,
            coalesce(range_agg(days) FILTER (WHERE NOT is_applied), '{}') AS loaded
-    FROM (SELECT name, limit_amount, days, true AS is_applied FROM store.applied_limit
+    FROM (SELECT name, limit_amount, limit_percent, days, true AS is_applied FROM store.applied_limit
           UNION ALL
-          SELECT name, (terms ->> 'limit')::double precision, multirange(daterange(
+          SELECT name, (terms ->> 'limit')::double precision, (terms ->> 'percent')::double precision,
+                 multirange(daterange(
                      effective_from, lead(effective_from) OVER (PARTITION BY name ORDER BY effective_from))), false
           FROM store.current_definition WHERE kind = 'limit') both_ways
-    WHERE limit_amount IS NOT NULL AND EXISTS (TABLE waiting) GROUP BY 1, 2)
+    WHERE num_nonnulls(limit_amount, limit_percent) > 0 AND EXISTS (TABLE waiting) GROUP BY 1, 2, 3)
 SELECT portfolio, load_id, range_agg((applied - loaded) + (loaded - applied)) AS days
 FROM waiting JOIN amounts USING (name) WHERE applied <> loaded GROUP BY 1, 2;

@@ -2,14 +2,28 @@
 
 CALL store.publish('estimates', $$
 SELECT as_of, portfolio, model, is_official, confidence, currency, market_value, var_1d, es_1d, var_10d, run_id,
-       nullif(note, '') AS note
+       nullif(note, '') AS note, coalesce(coverage, 1) AS coverage
 FROM store.current_estimate e $$);
 
 CALL store.describe('estimates', 'VaR and ES: a row for each day, portfolio, model and confidence level.', '{
     "is_official": "Whether capital rests on this model, for this portfolio on this day.",
-    "market_value": "The value of the positions at the close.",
+    "market_value": "The value of the positions at the close, with any that are unmodelled.",
     "es_1d": "One-day expected shortfall; positive for a loss, and never below var_1d.",
     "note": "Where the model had to fall back on a simpler one, or warns of something. Otherwise NULL."}');
+
+CREATE OR REPLACE VIEW reporting.official_models AS
+SELECT as_of, portfolio, model, regime, currency, var_10d, run_id FROM store.current_capital;
+
+CALL store.describe('official_models', 'The official model and the regime of each portfolio, on each day that it has figures.');
+
+CALL store.publish('unmodelled', $$
+SELECT as_of, portfolio, model, u.instrument, c.currency, u.value, u.share, u.reason, u.run_id
+FROM store.current_unmodelled u JOIN store.current_capital c USING (as_of, portfolio, model) $$);
+
+CALL store.describe('unmodelled', 'The positions that each official estimate leaves out, because they cannot be modelled.', '{
+    "value": "Its value: at the prices of the day, else as its file gave it, else at its last price.",
+    "share": "Its part of the gross value, as a fraction. A derivative counts by its notional.",
+    "reason": "Why it cannot be modelled, and the remedy."}');
 
 CALL store.publish('pnl', $$
 SELECT date, portfolio, p.currency, coalesce(b.hypothetical, p.hypothetical) AS hypothetical, b.actual, p.as_of,
@@ -31,7 +45,10 @@ FROM store.current_failure
 UNION ALL
 SELECT s.run_id, as_of, portfolio, model, reason
 FROM store.current_stressed s JOIN store.current_capital USING (as_of, portfolio, model)
-WHERE reason <> '' AND (stress_to > as_of) IS NOT TRUE;
+WHERE reason <> '' AND (stress_to > as_of) IS NOT TRUE
+UNION ALL
+SELECT v.run_id, as_of, portfolio, model, reason
+FROM store.current_fund_var v JOIN store.current_capital USING (as_of, portfolio, model) WHERE reason <> '';
 
 CALL store.describe('failures', 'Figures that could not be computed. A row goes when a later run computes its figure.', '{
     "as_of": "The day that lacks the figure.",
@@ -115,24 +132,39 @@ CALL store.describe('stressed', 'The figures of each official estimate on its st
     "reason": "Why there are no figures, and the remedy."}');
 
 CREATE OR REPLACE VIEW reporting.limit_use AS
-SELECT c.as_of, l.portfolio, l.measure, l.confidence, l.stress, c.currency, l.limit_amount, u.used,
-       u.used / l.limit_amount AS utilisation, u.used > l.limit_amount AS is_breach
+SELECT c.as_of, l.portfolio, l.measure, l.confidence, l.stress, c.currency, a.limit_amount, u.used,
+       u.used / a.limit_amount AS utilisation,
+       -- A figure that is equal to a percentage passes, however that was rounded.
+       u.used > a.limit_amount * CASE WHEN l.limit_percent IS NULL THEN 1 ELSE 1 + 1e-9 END AS is_breach, l.limit_percent,
+       CASE WHEN l.limit_percent IS NOT NULL AND a.nav IS NULL THEN 'The market value stands in for net assets.' END AS note
 FROM store.applied_limit l
 JOIN store.current_capital c ON c.portfolio = l.portfolio AND c.as_of <@ l.days
+CROSS JOIN LATERAL (
+    SELECT nav, coalesce(l.limit_amount, l.limit_percent / 100 * coalesce(nav, (
+        SELECT market_value FROM store.current_estimate e
+        WHERE (e.portfolio, e.as_of, e.model) = (c.portfolio, c.as_of, c.model) AND market_value > 0 LIMIT 1)))
+    FROM (SELECT CASE WHEN l.limit_percent IS NOT NULL THEN (
+        SELECT nav FROM store.current_net_assets n WHERE (n.portfolio, n.as_of) = (c.portfolio, c.as_of)) END) loaded (nav)
+) a (nav, limit_amount)
 LEFT JOIN LATERAL (
     SELECT CASE l.measure WHEN 'var_1d' THEN var_1d WHEN 'es_1d' THEN es_1d ELSE var_10d END
     FROM store.current_estimate e
     WHERE (e.portfolio, e.as_of, e.model, e.confidence) = (c.portfolio, c.as_of, c.model, l.confidence)
+      AND l.measure IN ('var_1d', 'es_1d', 'var_10d')
+    UNION ALL
+    SELECT CASE l.measure WHEN 'var_20d' THEN var_20d ELSE active_var_1d END FROM store.current_fund_var v
+    WHERE (v.portfolio, v.as_of, v.model) = (c.portfolio, c.as_of, c.model) AND l.measure IN ('var_20d', 'active_var_1d')
     UNION ALL
     SELECT 0 - pnl FROM store.current_stress s
     WHERE (s.portfolio, s.as_of, s.model, s.stress) = (c.portfolio, c.as_of, c.model, l.stress)) u (used) ON true;
 
 CALL store.describe('limit_use', 'Each limit beside its measure, on each day that has an official estimate.', '{
-    "is_breach": "Whether used is greater than limit_amount."}');
+    "is_breach": "Whether used is greater than limit_amount.",
+    "note": "Says where a percentage is of the market value, because no net assets are loaded. Otherwise NULL."}');
 
 CREATE OR REPLACE VIEW reporting.breaches AS
 SELECT as_of, portfolio, measure, confidence, stress, currency, limit_amount, used, utilisation,
-       used - limit_amount AS excess
+       used - limit_amount AS excess, limit_percent
 FROM reporting.limit_use WHERE is_breach;
 
 CALL store.describe('breaches', 'The rows of reporting.limit_use that are over their limit.', '{

@@ -146,9 +146,9 @@ SELECT as_of, portfolio, model, regime, currency, var_10d, var_10d_avg,
        CASE WHEN stressed_measure = 'imcc' THEN stressed_avg END AS imcc_avg,
        model_charge, is_ruled AS is_supervisors_multiplier, nullif(lacks, '') AS lacks, var_charge,
        stressed_charge, rwa_factor
-FROM store.current_capital c $$);
+FROM store.current_capital c WHERE multiplier IS NOT NULL $$);
 
-CALL store.describe('capital', 'The capital charge for the day after as_of, from the official model at 99%.', '{
+CALL store.describe('capital', 'The capital charge for the day after as_of, from the official model at 99%. A fund has no row.', '{
     "var_10d_avg": "The mean of var_10d over the last 60 rows of the portfolio, or as many as exist.",
     "svar_10d_avg": "The mean of svar_10d over those rows; under us, over 12 weeks.",
     "imcc": "Under frtb, the charge for modellable risk factors; see reporting.stressed.",

@@ -159,7 +159,7 @@ BEGIN
         "as_of": "The closed day. For P&L and exceptions, the day of the P&L.",
         "old_var_1d": "One-day VaR as it was published before. NULL where the figure is no VaR, or is new.",
         "figure": "The view that shows the figure, such as estimates, pnl, exceptions, traffic_light, capital or breaches.",
-        "subject": "Which of the figures of the day it is: a basis, a stress or the measure of a limit.",
+        "subject": "Which of the figures of the day it is: a basis, a stress, an instrument, a finding, or a measure.",
         "old_value": "Its main number before: VaR, P&L, the count of exceptions, the charge, the excess over a limit, or the limit. NULL: there was none.",
         "new_value": "That number afterwards. NULL: there is none.",
         "changes": "Each stored column that differs, with its old and its new value. NULL where the figure was added or withdrawn."}');

@@ -79,7 +79,9 @@ DECLARE
         "light": ["traffic_light", "counted"], "desk_light": ["desk_backtests", "counted"],
         "capital": ["capital", "charge"], "stressed": ["stressed", "svar_10d"], "stress": ["stresses", "pnl"],
         "pla": ["pnl_attribution", "spearman"], "scenario": ["worst_scenarios", "pnl"], "failure": ["failures"],
-        "statistic": ["statistics"], "attribution": ["contributions"], "analysis": ["exception_causes"]
+        "statistic": ["statistics"], "attribution": ["contributions"], "analysis": ["exception_causes"],
+        "unmodelled": ["unmodelled", "value"], "fund_var": ["fund_limits", "var_20d"], "fund_finding": ["findings"],
+        "fund_limit": ["fund_limits", "var_percent"], "net_assets": ["fund_limits", "nav"]
     }'::jsonb -> name, jsonb_build_array(name));
     -- A probability belongs to the P&L of the next day, which may still be open.
     is_closed constant text := format('f.%I BETWEEN $2 AND $3', store.dated_by(name)) || CASE WHEN name = 'probability'
@@ -96,7 +98,8 @@ BEGIN
             SELECT *, CASE WHEN %1$L <> 'capital' THEN coalesce(figure ->> 'model', '') ELSE '' END AS model_key,
                    coalesce(figure ->> 'confidence', '') AS level,
                    concat_ws(', ', CASE WHEN %1$L = 'booked' THEN 'loaded' END, figure ->> 'basis', figure ->> 'stress',
-                             figure ->> 'breakdown', figure ->> 'period', figure ->> 'rank') AS subject
+                             figure ->> 'breakdown', figure ->> 'period', figure ->> 'rank', figure ->> 'instrument',
+                             figure ->> 'finding', CASE WHEN $4 ->> 0 = 'fund_limits' THEN $4 ->> 1 END) AS subject
             FROM written)
         INSERT INTO store.restated
         SELECT $1, day, portfolio, $4 ->> 0, nullif(coalesce(later.figure, earlier.figure) ->> 'model', ''),
@@ -118,7 +121,7 @@ CREATE OR REPLACE FUNCTION store.restated_limit_use(run integer) RETURNS SETOF s
 SELECT as_of, portfolio, coalesce(stress, measure), confidence, limit_amount, used
 FROM (SELECT portfolio AS name, min(first_day) AS first_day
       FROM (SELECT portfolio, as_of AS first_day FROM store.restated
-            WHERE run_id = $1 AND figure IN ('estimates', 'capital', 'stresses')
+            WHERE run_id = $1 AND figure IN ('estimates', 'capital', 'stresses', 'fund_limits')
             UNION ALL SELECT portfolio, '-infinity' FROM store.restated_limits WHERE run_id = $1) own GROUP BY 1) restated
 JOIN reporting.limit_use ON portfolio = name AND as_of BETWEEN first_day AND (SELECT max(through) FROM store.signoff) $$;
 

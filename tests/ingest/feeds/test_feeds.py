@@ -40,12 +40,12 @@ def fred_page(values, offset=0, limit=3):
     return json.dumps({"count": 3, "offset": offset, "observations": found[offset : offset + limit]}).encode()
 
 
-def tiingo(values, splits=(1, 1, 1)):
-    bars = zip(DAYS, values, splits, strict=True)
+def tiingo(values, splits=(1, 1, 1), dividends=(0, 0, 0)):
+    bars = zip(DAYS, values, splits, dividends, strict=True)
     return json.dumps(
         [
-            {"date": f"{day}T00:00:00.000Z", "close": value, "adjClose": 1, "splitFactor": ratio}
-            for day, value, ratio in bars
+            {"date": f"{day}T00:00:00.000Z", "close": value, "adjClose": 1, "splitFactor": ratio, "divCash": cash}
+            for day, value, ratio, cash in bars
         ]
     ).encode()
 
@@ -156,6 +156,17 @@ def test_splits_come_with_the_prices_and_yahoo_s_rewriting_changes_nothing(firm)
         (name, DAYS[2], 4, True) for name in "TX"
     ]
     assert firm.value("SELECT terms ->> 'currency' FROM store.definition WHERE (kind, name) = ('factor', 'X')") == "GBp"
+
+
+def test_dividends_come_with_the_prices_as_they_were_paid(firm):
+    pull(firm, FEEDS["tiingo"][0], [(200, tiingo([400, 404, 102], [1, 1, 4], [0, 2, 0]))], series={"T": "X"})
+    events = {
+        "splits": {"1": {"date": stamp(DAYS[2]), "numerator": 4, "denominator": 1}},
+        "dividends": {"2": {"date": stamp(DAYS[1]), "amount": 0.5}},
+    }
+    pull(firm, FEEDS["yahoo"][0], [(200, yahoo([100, 101, 102], events))])
+    dividends = firm.rows("SELECT factor, date, amount FROM actions WHERE kind = 'dividend' ORDER BY 1")
+    assert dividends == [(name, DAYS[1], 2) for name in "TX"]
 
 
 def test_the_bar_of_an_open_session_is_no_close(firm):

@@ -85,6 +85,18 @@ DEFINITIONS = {
         [("Bank", date.min, {}), ("Total", DAY, {"parent": "Bank"}), ("Total Return Fund", date.min, {})],
     ),
     "splits": ("date factor ratio", [[DAY, "007", 1.5]], [("007", DAY, {"ratio": 1.5})]),
+    "dividends": ("date factor amount", [[DAY, "007", 1250.25]], [("007", DAY, {"amount": 1250.25})]),
+    "actions": (
+        "date factor kind amount",
+        [[DAY, "007", "roll", -1.25]],
+        [('["007", "roll"]', DAY, {"factor": "007", "kind": "roll", "amount": -1.25})],
+    ),
+    "proxies": (
+        "risk_class currency proxy",
+        [["equity", "EUR", "007"]],
+        [('["equity", "EUR"]', date.min, {"risk_class": "equity", "currency": "EUR", "proxy": "007"})],
+    ),
+    "nav": ("date portfolio nav", [[DAY, "007", 2500000.25]], [("007", DAY, {"nav": 2500000.25})]),
     "stresses": (
         "stress factor percent",
         [["Crash", "007", -22.5]],

@@ -1,0 +1,144 @@
+"""Corporate actions. A file's dividends and splits are stored as those kinds are, and the rest as actions."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from riskdb.book.book import Book
+from riskdb.ingest.forms import Entry, Form, one_of, parse_ratio, quoting_currency
+from riskdb.ingest.kind import check_factor_exists, definitions
+from riskdb.ingest.kinds.dividends import TITLES, added_up, check_amount
+from riskdb.ingest.loading import Loading
+from riskdb.ingest.reading.cells import parse_name
+from riskdb.ingest.reading.meanings import VOID
+from riskdb.ingest.reading.numbers import PLAIN, parse_number
+from riskdb.ingest.reading.table import Table
+from riskdb.ingest.reading.words import key_of, keys_of
+from riskdb.market.actions import KINDS
+
+# The other words for each kind.
+_WORDS = {
+    "dividend": "cash_dividend special_dividend regular_dividend distribution div",
+    "split": "stock_split reverse_split consolidation",
+    "spin_off": "demerger",
+    "rename": "name_change symbol_change ticker_change",
+    "delisting": "delist delisted merger takeover",
+    "roll": "",
+}
+_KIND_OF = {key: kind for kind, words in _WORDS.items() for key in keys_of(f"{kind} {words}")}
+# The terms that each kind needs, and those that it may have besides.
+_TERMS = {
+    "dividend": (["amount"], ["currency"]),
+    "split": (["ratio"], []),
+    "spin_off": (["new_factor", "ratio"], []),
+    "rename": (["new_factor"], []),
+    "delisting": (["amount"], ["currency"]),
+    "roll": (["amount"], ["currency"]),
+}
+# What a dividend or a split is once it is cancelled. Any other action is left without terms.
+_CANCELLED = {"dividend": {"amount": 0.0}, "split": {"ratio": 1.0}}
+
+
+def _word(text: str) -> str:
+    return key_of(text) if key_of(text) in _KIND_OF else key_of(one_of(KINDS)(text))
+
+
+def _ratio(text: str) -> float:
+    if re.fullmatch(PLAIN, text) and float(text) == 0:
+        return 0.0
+    try:
+        return parse_ratio(text)
+    except ValueError:
+        raise ValueError("is not a ratio. Give the new units for each one held: 2 or 2:1, and 0.25 or 1:4.") from None
+
+
+_FORM = Form(
+    "action",
+    ["factor", "date", "kind"],
+    {"kind": _word, "new_factor": parse_name, "currency": quoting_currency, "status": str.lower},
+    {"amount": parse_number, "ratio": _ratio},
+    ["date"],
+    other_titles=TITLES
+    | {"kind": keys_of("action action_type event event_type"), "new_factor": keys_of("new_ticker new_symbol")},
+)
+
+
+def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
+    dividends = []
+    for entry in _FORM.entries(table, notes):
+        kind = _KIND_OF[entry.terms["kind"]]
+        is_cancelled = re.fullmatch(VOID, entry.terms.get("status", ""))
+        terms = _CANCELLED.get(kind, {}) if is_cancelled else _terms(entry, kind)
+        if kind == "dividend":
+            dividends.append((entry.terms["kind"], replace(entry, kind=kind, terms=terms)))
+        elif kind == "split":
+            yield replace(entry, kind=kind, terms=terms)
+        else:
+            # A share may spin off several others on one day.
+            name = [entry.name, kind, *([entry.terms.get("new_factor")] if kind == "spin_off" else [])]
+            whole = terms and {"factor": entry.name, "kind": kind, **terms}
+            yield replace(entry, name=json.dumps(name, ensure_ascii=False), terms=whole)
+    yield from added_up(dividends, notes)
+
+
+def _terms(entry: Entry, kind: str) -> dict[str, float | str]:
+    """The terms that a row's kind takes. In any other column, an amount of 0 or a ratio of 0 or 1 says nothing."""
+    (needed, optional), given = _TERMS[kind], dict(entry.terms)
+    if kind == "delisting" and "new_factor" in given:
+        needed, optional = ["new_factor", "ratio"], ["amount", *optional]
+    for term in needed:
+        if term not in given or (term == "ratio" and not given[term]):
+            nothing = ", or 0 if the holders get nothing" * (kind == "delisting" and term == "amount")
+            raise entry.error(f"a {kind} needs its {term}. Fill it in{nothing}.")
+    idle: dict[str, list[float | str]] = {"amount": [0], "ratio": [0, 1], "new_factor": [entry.name]}
+    for term in idle:
+        if term in given and term not in (*needed, *optional) and given[term] not in idle[term]:
+            raise entry.error(f"a {kind} takes no {term}. Leave it empty, or give that part a row of its own kind.")
+    if kind != "roll" and given.get("amount", 0) < 0:
+        raise entry.error(f"the amount of a {kind} is below zero. Give what the holder of one unit is paid.")
+    return {term: given[term] for term in (*needed, *optional) if term in given}
+
+
+def _check(entries: Sequence[Entry], loading: Loading) -> None:
+    book = loading.book
+    for entry in (entry for entry in entries if entry.terms):
+        name, kind = entry.terms["factor"], entry.terms["kind"]
+        check_amount(entry, name, loading)
+        if new := entry.terms.get("new_factor"):
+            check_factor_exists(entry, new, loading)
+            _check_new_factor(entry, book, name, new)
+        delistings = [
+            one.day
+            for own in book.links.names_of(name)
+            for one in book.links.actions.get(own, ())
+            if one.kind == "delisting"
+        ]
+        if len(delistings) > 1:
+            raise entry.error(
+                f'"{name}" would be delisted twice, on {delistings[0]} and {delistings[1]}. To take one back, load its '
+                'row again with the status "cancelled".'
+            )
+        for first, second in pairwise(book.links.renames[name] if kind == "rename" else ()):
+            if first.new_factor != second.factor or first.day == second.day:
+                raise entry.error(
+                    f'"{first.factor}" becomes "{first.new_factor}" on {first.day}, and "{second.factor}" becomes '
+                    f'"{second.new_factor}" on {second.day}, so they are not one share. Give a merger as a delisting '
+                    'with a new_factor and a ratio, or load the wrong row again with the status "cancelled".'
+                )
+
+
+def _check_new_factor(entry: Entry, book: Book, name: str, new_name: str) -> None:
+    old, new = book.factor(name), book.factor(new_name)
+    if new_name == name or new.kind != "price":
+        raise entry.error(f'the new_factor must be the price of another share, and "{new_name}" is not. Correct it.')
+    if new.currency != old.currency or (entry.terms["kind"] == "rename" and new.unit != old.unit):
+        own, other = (book.factors.terms(one.name).get("currency", one.currency) for one in (old, new))
+        raise entry.error(
+            f'"{name}" is in {own}, and "{new_name}" in {other}. Declare both in one currency in a factors file; or '
+            "give the value of the new shares as a dividend or a delisting, and load the positions that follow."
+        )
+
+
+ACTIONS = definitions("actions", _FORM, _read, _check, is_versioned=False)

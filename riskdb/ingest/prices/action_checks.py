@@ -1,0 +1,192 @@
+"""How one factor's prices show its corporate actions, and the findings where the two disagree."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from riskdb.arrays import Days, Flags, Floats, as_date
+from riskdb.book.book import Book
+from riskdb.book.definitions import Terms
+from riskdb.market import anomalies
+from riskdb.market.actions import Action, Ratios, shares
+from riskdb.market.anomalies import Anomaly
+
+# Gives the days on which a factor has a stored value, and those values.
+Read = Callable[[str], tuple[Days, Floats]]
+# Two prices of one share on one day may differ by this much, as two vendors' closes do.
+SAME_PRICE = 0.02
+# A new share's price of so many days before still values it.
+PRICE_DAYS = np.timedelta64(7, "D")
+
+
+class Payment(NamedTuple):
+    """What an action of some kind takes out of the price, before the value in the place `at`."""
+
+    at: int
+    kind: str
+    value: float
+
+
+class ActionCheck:
+    """`levels` are the factor's values as a holding moved, so that an action's step is no anomaly.
+
+    splits: the terms of each split as the prices show it. `blocks` and `warnings` are about values, by their places.
+    `accepted` marks the values that a person has cleared.
+    """
+
+    def __init__(
+        self,
+        book: Book,
+        name: str,
+        series: tuple[Days, Floats],
+        dividends: Sequence[tuple[np.datetime64, float]],
+        accepted: Flags,
+        read: Read,
+    ) -> None:
+        self._book, self._name, (self._dates, self._values), self._read = book, name, series, read
+        self._factor = book.factor(name)
+        self.splits: dict[date, Terms] = {}
+        self.blocks: list[Anomaly] = []
+        self.warnings: list[Anomaly] = []
+        # The findings that are dated by a split, and are about no value.
+        self.adjusted: dict[date, Terms] = {}
+        actions = [Action(day, "dividend", name, amount) for day, amount in dividends if amount]
+        actions = sorted([*actions, *book.links.actions.get(name, ())], key=lambda one: one.order)
+        payments = list(self._payments(actions))
+        steps = self._steps_of_splits(accepted, payments) if self._factor.shock != "absolute" else []
+        # What a quote of each day is multiplied by to be that of a share of the last day.
+        self._scales = shares(steps, self._dates) / shares(steps, self._dates[-1:])
+        self.levels = self._values * self._scales
+        for at, own in groupby(payments, key=lambda payment: payment.at):
+            self._take_out(at, list(own))
+        for action in (one for one in actions if one.kind in ("rename", "delisting")):
+            self.warnings += self._after_its_end(action)
+        self.warnings += self._against_former_name()
+
+    def _payments(self, actions: Sequence[Action]) -> Iterator[Payment]:
+        """Those that come between two of the values, and can be valued."""
+        for one in (one for one in actions if one.kind in ("dividend", "roll", "spin_off")):
+            if 0 < (at := int(self._dates.searchsorted(one.day))) < len(self._dates):
+                value = -one.amount if one.kind == "roll" else one.amount + self._new_shares(one, at)
+                yield from [] if math.isnan(value) else [Payment(at, one.kind, value)]
+
+    def _steps_of_splits(self, accepted: Flags, payments: Sequence[Payment]) -> Ratios:
+        """The steps that splits make in the prices. A split that they do not show applies to quantities alone."""
+        steps = Ratios()
+        for day, terms in sorted(self._book.splits.get(self._name, {}).items()):
+            at, ratio = int(np.searchsorted(self._dates, np.datetime64(day))), terms["ratio"]
+            if ratio == 1:
+                continue
+            sides = self._sides(at, ratio, sum(one.value for one in payments if one.at == at))
+            is_open = sides and not terms.get("adjusted") and not accepted[at]
+            if sides and is_open and anomalies.is_inverted(*sides, ratio, self._moves_before(self._values, at)):
+                self.splits[day] = {"inverted": ratio}
+                steps.append((np.datetime64(day), 1 / ratio))
+                text = (
+                    f"follows {sides[0]:.7g}, so the ratio of its split, {ratio:.4g}, looks inverted. Give the new "
+                    f"shares for each old one, which would be {1 / ratio:.4g}. Until then, its holders fail."
+                )
+                self.blocks.append(Anomaly(at, "inverted_split", text))
+            elif terms.get("adjusted", sides and anomalies.is_adjusted(*sides, ratio)):
+                self.splits[day] = {"adjusted": ratio}
+                message = (
+                    f'"{self._name}" shows no split of {ratio:g} on {day}: its prices are adjusted, so the split is '
+                    "applied only to quantities from before it. If those are adjusted too, load it with a ratio of 1."
+                )
+                self.adjusted[day] = {"check": "adjusted", "message": message}
+            else:
+                self.splits[day] = {"ratio": ratio}
+                steps.append((np.datetime64(day), ratio))
+        return steps
+
+    def _sides(self, at: int, ratio: float, paid: float) -> tuple[float, float] | None:
+        """The price before a split, and that after it with what was `paid` that day. None where one is lacking.
+
+        Where their step is nothing like that of the split, either way round, or like none, one of them may be a slip.
+        Medians then stand in for them.
+        """
+        if not 0 < at < len(self._values):
+            return None
+        before, after = self._values[at - 1], self._values[at] + paid
+        if any(0.8 * before < after * own < 1.25 * before for own in (ratio, 1, 1 / ratio)):
+            return before, after
+        earlier, later = np.sort(self._values[max(at - 3, 0) : at]), np.sort(self._values[at : at + 3])
+        return earlier[len(earlier) // 2], later[len(later) // 2] + paid
+
+    def _moves_before(self, levels: Floats, at: int) -> Floats:
+        return np.nan_to_num(anomalies.steps(levels[max(at - anomalies.NEIGHBOURS - 1, 0) : at], False))
+
+    def _take_out(self, at: int, payments: Sequence[Payment]) -> None:
+        """Remove the step of one day's payments from the `levels`. They should not make a small move a large one."""
+        before, after = self.levels[at - 1], self.levels[at]
+        worth = after + sum(one.value for one in payments) * self._scales[at]
+        if min(before, after) > 0:
+            quoted, made = math.log(after / before), math.log(max(worth / before, 1e-9))
+            earlier = self._moves_before(self.levels, at)
+            if abs(made) > 2 * abs(quoted) and anomalies.is_beyond(made, earlier, anomalies.MADE_MOVE):
+                text = (
+                    f"has moved by {after / before - 1:+.1%}, and its {payments[-1].kind} makes that "
+                    f"{worth / before - 1:+.1%}. Check the action's size, sign and date, and that the prices are not "
+                    "already adjusted for it."
+                )
+                self.warnings.append(Anomaly(at, "action", text))
+                return
+        if self._factor.shock == "absolute":
+            self.levels[:at] -= worth - after
+        elif min(after, worth) > 0:
+            self.levels[:at] *= after / worth
+
+    def _new_shares(self, action: Action, at: int) -> float:
+        """What the shares that an action gives are worth, in the units of this factor's prices. NaN is a warning."""
+        if not action.new_factor:
+            return 0.0
+        dates, values = self._read(action.new_factor)
+        recent = values[(dates <= self._dates[at]) & (dates >= action.day - PRICE_DAYS)]
+        if not len(recent):
+            text = f'follows a {action.kind} of "{action.new_factor}", which has no price then. Load its prices.'
+            self.warnings.append(Anomaly(at, "action", text))
+            return math.nan
+        return float(action.ratio * recent[-1] * self._book.factor(action.new_factor).unit / self._factor.unit)
+
+    def _after_its_end(self, action: Action) -> Iterator[Anomaly]:
+        """Prices that go on moving after a rename or a delisting may be another company's, and are not used."""
+        later = np.flatnonzero(self._dates >= action.day)
+        if action.kind == "rename":
+            later = later[[self._book.links.name_on(self._name, day) != self._name for day in self._dates[later]]]
+            dates, values = self._read(action.new_factor)
+            _, own, others = np.intersect1d(self._dates[later], dates, return_indices=True)
+            later, expected = later[own], values[others]
+        else:
+            yield from self._against_last_price(action)
+            expected = np.full(len(later), action.amount)
+        is_moving = (np.diff(self._values, prepend=self._values[0])[later] != 0) & (self._dates[later] > action.day)
+        for at in later[is_moving & (np.abs(self._values[later] - expected) > SAME_PRICE * np.abs(expected))][:1]:
+            text = (
+                f"comes after its {action.kind} on {action.day}, and is not used. Check that date; or, if the name has "
+                "passed to another company, load those prices under a name of their own."
+            )
+            yield Anomaly(at, "action", text)
+
+    def _against_last_price(self, delisting: Action) -> Iterator[Anomaly]:
+        at = int(self._dates.searchsorted(delisting.day)) - 1
+        is_for_cash = at >= 0 and delisting.amount and not delisting.new_factor
+        if is_for_cash and not 0.2 < self._values[at] / delisting.amount < 5:
+            text = f"is its last price, and its delisting pays {delisting.amount:.7g} a share. Check that amount."
+            yield Anomaly(at, "action", text)
+
+    def _against_former_name(self) -> Iterator[Anomaly]:
+        for rename in (one for one in self._book.links.renames.get(self._name, ()) if one.new_factor == self._name):
+            dates, values = self._read(rename.factor)
+            earlier, at = values[dates < rename.day], int(self._dates.searchsorted(rename.day))
+            if len(earlier) and at < len(self._dates) and min(earlier[-1], self._values[at]) > 0:
+                splits = (
+                    self._book.splits.get(name, {}).get(as_date(rename.day)) for name in (self._name, rename.factor)
+                )
+                move = math.log(self._values[at] * next(filter(None, splits), {"ratio": 1})["ratio"] / earlier[-1])
+                if anomalies.is_beyond(move, self._moves_before(earlier, len(earlier)), anomalies.LASTING_MOVE):
+                    text = f'follows {earlier[-1]:.7g} under its former name "{rename.factor}". Check the rename.'
+                    yield Anomaly(at, "action", f"{text} If the shares were exchanged at a ratio, load a split too.")
