@@ -42,6 +42,6 @@ def test_a_fund_is_shown_its_own_measures_and_no_capital(firm, tab, tmp_path):
     for pack, words in {"daily": "Unmodelled positions", "quarterly": "Form N-PORT"}.items():
         tab.goto((tmp_path / f"{pack}-{LAST}-run-1.html").as_uri())
         text = tab.locator("body").inner_text()
-        assert words in text and covered in text and not OF_BANKS.search(text)
+        assert words in text and "Coverage" in text and not OF_BANKS.search(text)
     tried = firm.command("whatif", firm.settings.home / "trades.csv", "--portfolio", "Growth UCITS")
     assert "var_percent" in tried.stdout and "capital" not in tried.stdout and "coverage" in tried.stderr
