@@ -85,7 +85,7 @@ class Definitions:
     blocked_prices = _Kind("block")
     doubted_series = _Kind("doubt")
     cross_warnings = _Kind("cross")
-    # How the prices show each loaded split: its ratio is under "ratio", "adjusted" or "inverted".
+    # How the prices show each loaded split: its ratio is under "ratio", "adjusted" or "blocked".
     shown_splits = _Kind("unadjusted")
     price_acceptances = _Kind("acceptance")
     position_warnings = _Kind("position_warning")

@@ -20,8 +20,8 @@ class Action(NamedTuple):
     """What happens to one unit of a factor on the first `day` that it is quoted without it, which is the ex-date.
 
     amount: a dividend, the cash of a delisting, or the gap between two futures, in the units of the factor's quotes.
-    ratio: the new shares of a split, or the units of `new_factor` that a holder gets. It is NaN for a split whose
-        ratio looks inverted.
+    ratio: the new shares of a split, or the units of `new_factor` that a holder gets. It is NaN for a split that
+        looks inverted or misdated.
     is_adjusted: the stored prices before this split are already divided by its ratio.
     """
 
@@ -42,7 +42,7 @@ class Action(NamedTuple):
         """Why the factor has no change into this day, and what to do."""
         if self.kind == "split":
             remedy = "Correct it in a splits file, or accept it; see reporting.findings."
-            return f'the ratio of the split of "{self.factor}" on {self.day} looks inverted. {remedy}'
+            return f'the split of "{self.factor}" on {self.day} looks inverted or misdated. {remedy}'
         return (
             f'the {self.kind} of "{self.factor}" on {self.day} cannot be valued, since "{self.new_factor}" has no '
             "price then in the same currency. Load its prices."

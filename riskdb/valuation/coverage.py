@@ -49,7 +49,8 @@ class LeftOut(NamedTuple):
         """Why the portfolio cannot be published without them, if it cannot."""
         for one in self.positions:
             if math.isnan(one.value + one.size):
-                return f"{one.reason} To leave it out as unmodelled, give its market value in the positions."
+                remedy = "give its market value in the positions, in a currency that has an exchange rate"
+                return f"{one.reason} To leave it out as unmodelled, {remedy}."
         if self.share < 1 and 100 * self.share <= self.limit * (1 + ROUNDING):
             return None
         largest = max(self.positions, key=lambda one: one.size)

@@ -69,11 +69,14 @@ def _of_alike(official: OfficialEstimates, rows: Ints, terms: FundTerms, has_ben
         }
     for row in rows[np.isnan(tested[:2]).any(axis=0)].tolist():
         reasons.setdefault(row, METHODS[model.method].refusal)
+    basis = f"Its percentage is of VaR at {terms.var_confidence:.4g} over {terms.var_days} days." * (
+        terms != FundTerms()
+    )
     pairs = zip(rows.tolist(), is_short.tolist(), strict=True)
     return found | {
         "var_20d": usual[0],
         "tested_var": tested[0],
-        "note": [" ".join(filter(None, [SHORT_HISTORY * short, notes.get(row)])) for row, short in pairs],
+        "note": [" ".join(filter(None, [basis, SHORT_HISTORY * short, notes.get(row)])) for row, short in pairs],
         "reason": [f"Its VaR cannot be tested: {reasons[row]}" if row in reasons else "" for row in rows.tolist()],
     }
 

@@ -1,5 +1,7 @@
 """Keeping a file's own value of each holding that riskdb may not be able to value, so that it can be unmodelled."""
 
+import math
+
 import numpy as np
 
 from riskdb.ingest.holdings.names import Held
@@ -27,29 +29,32 @@ def holdings_of(resolved: Resolved) -> Holdings:
     product = resolved.sizes * np.abs(price) * np.nan_to_num(multiplier, nan=1.0)
     # A future has a price and no value, and that says nothing of its size.
     values = np.where(np.isnan(value), product, np.where((value == 0) & (np.abs(product) > 1), np.nan, value))
-    with np.errstate(all="ignore"):
-        # A bond's price is per 100.
-        is_local = np.fmin(*(np.abs(np.abs(values / product) / size - 1) for size in (1, 0.01))) < TOLERANCE
     codes, places = held.codes.copy(), dict[Held, int]()
     for row in np.flatnonzero(is_kept & ~np.isnan(values)).tolist():
-        currency = _currency(resolved, row, None if np.isnan(product[row]) else bool(is_local[row]))
-        values[row] *= 0.01 if currency in MINOR_UNITS else 1
-        own: Held = held.values[codes[row]]._replace(value_currency=MINOR_UNITS.get(currency, currency))
+        values[row], currency = _value(resolved, row, values[row], product[row])
+        own: Held = held.values[codes[row]]._replace(value_currency=currency)
         codes[row] = len(held.values) + places.setdefault(own, len(places))
     kept = np.where(codes >= len(held.values), values, np.nan)
     return plain._replace(held=Coded(codes, [*held.values, *places]), values=kept)
 
 
-def _currency(resolved: Resolved, row: int, is_local: bool | None) -> str:
-    """The currency of a row's value. `is_local` says whether that is its quantity times its price, if it has a price.
+def _value(resolved: Resolved, row: int, value: float, product: float) -> tuple[float, str]:
+    """A row's value in a whole currency, and that currency. `product` is its quantity times its price, or NaN.
 
-    A column of currencies may be that of the security, while the values are converted into the portfolio's.
+    A column of currencies may be that of the price, while the value is in the portfolio's, or in pounds for pence.
     """
     rows, home = resolved.rows, resolved.homes.values[resolved.homes.codes[row]]
-    of_security = rows.instruments.values[rows.instruments.codes[row]].currency
+    of_price = rows.instruments.values[rows.instruments.codes[row]].currency
     stated = None if rows.value_currencies is None else rows.value_currencies[row]
-    if is_local:
-        stated = stated or of_security
-    elif is_local is not None and stated == of_security:
+    if rows.converted and abs(rows.converted[0][row]) > 0:
+        value, stated = rows.converted[0][row], rows.converted[1][row]
+    if math.isclose(value, product, rel_tol=TOLERANCE):
+        stated = stated or of_price
+    elif math.isclose(value, product / 100, rel_tol=TOLERANCE):
+        # The price is in pence, or per 100 of a bond.
+        stated = MINOR_UNITS.get(own := stated or of_price, own)
+    elif not math.isnan(product) and stated == of_price:
         stated = home
-    return str(stated if stated in (*CURRENCIES, *MINOR_UNITS, *STABLECOINS) else home)
+    if stated in MINOR_UNITS:
+        return value / 100, MINOR_UNITS[stated]
+    return value, str(stated if stated in (*CURRENCIES, *STABLECOINS) else home)

@@ -7,21 +7,23 @@ from dataclasses import replace
 from itertools import pairwise
 
 from riskdb.book.book import Book
+from riskdb.book.definitions import Terms
 from riskdb.ingest.forms import Entry, Form, one_of, parse_ratio, quoting_currency
 from riskdb.ingest.kind import check_factor_exists, definitions
-from riskdb.ingest.kinds.dividends import TITLES, added_up, check_amount
+from riskdb.ingest.kinds import ex_dates
+from riskdb.ingest.kinds.dividends import added_up
 from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.cells import parse_name
-from riskdb.ingest.reading.meanings import VOID
 from riskdb.ingest.reading.numbers import PLAIN, parse_number
 from riskdb.ingest.reading.table import Table
 from riskdb.ingest.reading.words import key_of, keys_of
 from riskdb.market.actions import KINDS
 
+_FEWER_SHARES = "reverse_split consolidation"
 # The other words for each kind.
 _WORDS = {
     "dividend": "cash_dividend special_dividend regular_dividend distribution div",
-    "split": "stock_split reverse_split consolidation",
+    "split": f"stock_split {_FEWER_SHARES}",
     "spin_off": "demerger",
     "rename": "name_change symbol_change ticker_change",
     "delisting": "delist delisted merger takeover",
@@ -37,11 +39,10 @@ _TERMS = {
     "delisting": (["amount"], ["currency"]),
     "roll": (["amount"], ["currency"]),
 }
-# What a dividend or a split is once it is cancelled. Any other action is left without terms.
-_CANCELLED = {"dividend": {"amount": 0.0}, "split": {"ratio": 1.0}}
 
 
 def _word(text: str) -> str:
+    ex_dates.refuse_new_shares(text)
     return key_of(text) if key_of(text) in _KIND_OF else key_of(one_of(KINDS)(text))
 
 
@@ -60,20 +61,21 @@ _FORM = Form(
     {"kind": _word, "new_factor": parse_name, "currency": quoting_currency, "status": str.lower},
     {"amount": parse_number, "ratio": _ratio},
     ["date"],
-    other_titles=TITLES
+    other_titles=ex_dates.TITLES
     | {"kind": keys_of("action action_type event event_type"), "new_factor": keys_of("new_ticker new_symbol")},
 )
 
 
 def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
     dividends = []
-    for entry in _FORM.entries(table, notes):
+    for entry in ex_dates.read_entries(_FORM, table, notes):
         kind = _KIND_OF[entry.terms["kind"]]
-        is_cancelled = re.fullmatch(VOID, entry.terms.get("status", ""))
-        terms = _CANCELLED.get(kind, {}) if is_cancelled else _terms(entry, kind)
+        terms = ex_dates.CANCELLED.get(kind, {}) if ex_dates.is_cancelled(entry) else _terms(entry, kind)
         if kind == "dividend":
-            dividends.append((entry.terms["kind"], replace(entry, kind=kind, terms=terms)))
+            dividends.append(entry)
         elif kind == "split":
+            if entry.terms["kind"] in keys_of(_FEWER_SHARES) and terms["ratio"] > 1:
+                raise entry.error(f"a reverse split leaves fewer shares. Write its ratio as 1:{terms['ratio']:g}.")
             yield replace(entry, kind=kind, terms=terms)
         else:
             # A share may spin off several others on one day.
@@ -83,7 +85,7 @@ def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
     yield from added_up(dividends, notes)
 
 
-def _terms(entry: Entry, kind: str) -> dict[str, float | str]:
+def _terms(entry: Entry, kind: str) -> Terms:
     """The terms that a row's kind takes. In any other column, an amount of 0 or a ratio of 0 or 1 says nothing."""
     (needed, optional), given = _TERMS[kind], dict(entry.terms)
     if kind == "delisting" and "new_factor" in given:
@@ -91,7 +93,8 @@ def _terms(entry: Entry, kind: str) -> dict[str, float | str]:
     for term in needed:
         if term not in given or (term == "ratio" and not given[term]):
             nothing = ", or 0 if the holders get nothing" * (kind == "delisting" and term == "amount")
-            raise entry.error(f"a {kind} needs its {term}. Fill it in{nothing}.")
+            remedy = f'If its column has another title, give --rename "TITLE={term}".'
+            raise entry.error(f"a {kind} needs its {term}. Fill it in{nothing}. {remedy}")
     idle: dict[str, list[float | str]] = {"amount": [0], "ratio": [0, 1], "new_factor": [entry.name]}
     for term in idle:
         if term in given and term not in (*needed, *optional) and given[term] not in idle[term]:
@@ -103,9 +106,10 @@ def _terms(entry: Entry, kind: str) -> dict[str, float | str]:
 
 def _check(entries: Sequence[Entry], loading: Loading) -> None:
     book = loading.book
+    ex_dates.note_idle_cancellations(entries, loading)
     for entry in (entry for entry in entries if entry.terms):
         name, kind = entry.terms["factor"], entry.terms["kind"]
-        check_amount(entry, name, loading)
+        ex_dates.check_price(entry, name, loading)
         if new := entry.terms.get("new_factor"):
             check_factor_exists(entry, new, loading)
             _check_new_factor(entry, book, name, new)

@@ -1,13 +1,17 @@
 """A fund's net assets, which stand from each date until the next."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from riskdb.ingest.forms import Entry, Form
 from riskdb.ingest.kind import check_portfolio_exists, definitions
+from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.numbers import parse_number
 from riskdb.ingest.reading.table import Table
 from riskdb.ingest.reading.words import key_of, keys_of
 
+# Net assets that are so many times the ones before, or so small a part of them, get a warning.
+JUMP = 5
 _OF_THE_FUND = keys_of("net_assets total_net_assets net_asset_value total_nav fund_nav tna")
 
 
@@ -40,4 +44,17 @@ def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
     return _FORM.entries(table, notes)
 
 
-NAV = definitions("nav", _FORM, _read, check_portfolio_exists, is_versioned=False)
+def _check(entries: Sequence[Entry], loading: Loading) -> None:
+    check_portfolio_exists(entries, loading)
+    for name, changed in loading.changed.net_assets.items():
+        amounts = sorted((day, terms["nav"]) for day, terms in loading.book.net_assets.get(name, {}).items())
+        for (_, old), (day, new) in pairwise(amounts):
+            if day in changed and not 1 / JUMP < new / old < JUMP:
+                loading.notes.append(
+                    f'Warning: The net assets of "{name}" go from {old:,.2f} to {new:,.2f} on {day}. Check that both '
+                    "are the whole fund's, in whole units, and not those of one share."
+                )
+                break
+
+
+NAV = definitions("nav", _FORM, _read, _check, is_versioned=False)

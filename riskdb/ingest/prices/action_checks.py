@@ -71,7 +71,7 @@ class ActionCheck:
         """Those that come between two of the values, and can be valued."""
         for one in (one for one in actions if one.kind in ("dividend", "roll", "spin_off")):
             if 0 < (at := int(self._dates.searchsorted(one.day))) < len(self._dates):
-                value = -one.amount if one.kind == "roll" else one.amount + self._new_shares(one, at)
+                value = -one.amount if one.kind == "roll" else one.amount + self._new_shares(one, at, self._dates[at])
                 yield from [] if math.isnan(value) else [Payment(at, one.kind, value)]
 
     def _steps_of_splits(self, accepted: Flags, payments: Sequence[Payment]) -> Ratios:
@@ -82,16 +82,13 @@ class ActionCheck:
             if ratio == 1:
                 continue
             sides = self._sides(at, ratio, sum(one.value for one in payments if one.at == at))
-            is_open = sides and not terms.get("adjusted") and not accepted[at]
-            if sides and is_open and anomalies.is_inverted(*sides, ratio, self._moves_before(self._values, at)):
-                self.splits[day] = {"inverted": ratio}
-                steps.append((np.datetime64(day), 1 / ratio))
-                text = (
-                    f"follows {sides[0]:.7g}, so the ratio of its split, {ratio:.4g}, looks inverted. Give the new "
-                    f"shares for each old one, which would be {1 / ratio:.4g}. Until then, its holders fail."
-                )
-                self.blocks.append(Anomaly(at, "inverted_split", text))
-            elif terms.get("adjusted", sides and anomalies.is_adjusted(*sides, ratio)):
+            is_adjusted = terms.get("adjusted", sides and anomalies.is_adjusted(*sides, ratio))
+            is_in_doubt = sides and not terms.get("adjusted") and not accepted[at]
+            if sides and is_in_doubt and (fault := self._fault_of_split(at, sides, ratio, bool(is_adjusted))):
+                self.splits[day] = {"blocked": ratio}
+                self.blocks.append(fault._replace(text=f"{fault.text} Until then, its holders fail."))
+                steps += [(np.datetime64(day), 1 / ratio)] * (fault.check == "inverted_split")
+            elif is_adjusted:
                 self.splits[day] = {"adjusted": ratio}
                 message = (
                     f'"{self._name}" shows no split of {ratio:g} on {day}: its prices are adjusted, so the split is '
@@ -102,6 +99,18 @@ class ActionCheck:
                 self.splits[day] = {"ratio": ratio}
                 steps.append((np.datetime64(day), ratio))
         return steps
+
+    def _fault_of_split(self, at: int, sides: tuple[float, float], ratio: float, is_stepless: bool) -> Anomaly | None:
+        """A split that the prices belie, by stepping the other way or on another day."""
+        if anomalies.is_inverted(*sides, ratio, self._moves_before(self._values, at)):
+            text = f"follows {sides[0]:.7g}, so the ratio of its split, {ratio:.4g}, looks inverted."
+            return Anomaly(at, "inverted_split", f"{text} Give the new shares for each old one: {1 / ratio:.4g}.")
+        start = max(at - anomalies.NEIGHBOURS, 0)
+        misses = np.abs(anomalies.steps(self._values[start : at + anomalies.NEIGHBOURS], False) / math.log(ratio) + 1)
+        for step in np.flatnonzero(misses < 0.15)[:1].tolist() if is_stepless else ():
+            text = f"shows no split of {ratio:g}, and the price of {self._dates[start + step + 1]} does."
+            return Anomaly(at, "misdated_split", f"{text} Load the split on that day, and this one with a ratio of 1.")
+        return None
 
     def _sides(self, at: int, ratio: float, paid: float) -> tuple[float, float] | None:
         """The price before a split, and that after it with what was `paid` that day. None where one is lacking.
@@ -140,14 +149,17 @@ class ActionCheck:
         elif min(after, worth) > 0:
             self.levels[:at] *= after / worth
 
-    def _new_shares(self, action: Action, at: int) -> float:
-        """What the shares that an action gives are worth, in the units of this factor's prices. NaN is a warning."""
+    def _new_shares(self, action: Action, at: int, day: np.datetime64) -> float:
+        """What the shares that an action gives are worth on a day, in the units of this factor's prices.
+
+        Where they have no price it is NaN, and the value in the place `at` gets a warning.
+        """
         if not action.new_factor:
             return 0.0
         dates, values = self._read(action.new_factor)
-        recent = values[(dates <= self._dates[at]) & (dates >= action.day - PRICE_DAYS)]
+        recent = values[(dates <= day) & (dates >= action.day - PRICE_DAYS)]
         if not len(recent):
-            text = f'follows a {action.kind} of "{action.new_factor}", which has no price then. Load its prices.'
+            text = f'has a {action.kind} on {action.day}, when "{action.new_factor}" has no price. Load one.'
             self.warnings.append(Anomaly(at, "action", text))
             return math.nan
         return float(action.ratio * recent[-1] * self._book.factor(action.new_factor).unit / self._factor.unit)
@@ -173,9 +185,11 @@ class ActionCheck:
 
     def _against_last_price(self, delisting: Action) -> Iterator[Anomaly]:
         at = int(self._dates.searchsorted(delisting.day)) - 1
-        is_for_cash = at >= 0 and delisting.amount and not delisting.new_factor
-        if is_for_cash and not 0.2 < self._values[at] / delisting.amount < 5:
-            text = f"is its last price, and its delisting pays {delisting.amount:.7g} a share. Check that amount."
+        if at < 0 or not (delisting.amount or delisting.new_factor):
+            return
+        worth = delisting.amount + self._new_shares(delisting, at, delisting.day)
+        if worth > 2 * self._values[at] or worth < self._values[at] / 2:
+            text = f"is its last price, and its delisting pays {worth:.7g} a share. Check the amount and any ratio."
             yield Anomaly(at, "action", text)
 
     def _against_former_name(self) -> Iterator[Anomaly]:

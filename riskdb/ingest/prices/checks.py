@@ -6,7 +6,7 @@ The results are definitions named for a factor and effective from the day in que
   doubt       a whole series that seems to be in other units, dated by its first value
   cross       an exchange rate that is at odds with its cross
   revision    a large correction
-  unadjusted  a loaded split, as the prices show it: quoted, adjusted or inverted
+  unadjusted  a loaded split, as the prices show it: quoted, adjusted, or blocked as inverted or misdated
   acceptance  a person's word that a blocked value is right
 """
 

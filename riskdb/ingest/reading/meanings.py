@@ -42,7 +42,7 @@ OF_ANY_FILE = (
         _OTHER_UNITS,
     ),
     Meaning(
-        keys_of("status state record_status action"),
+        keys_of("status state record_status action record_action"),
         VOID,
         "withdraws its row. Leave such rows out with --where COLUMN!=VALUE.",
     ),

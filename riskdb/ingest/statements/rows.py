@@ -34,6 +34,7 @@ class PositionRows:
     replaced: the account that --portfolio stands in for.
     last_number: the row whose size ends a file that has no last line end.
     is_proposed: the rows are a trial of trades, and get no warnings.
+    converted: the values in the account's currency, with their currencies, where the file has local ones too.
     """
 
     table: Table
@@ -50,6 +51,7 @@ class PositionRows:
     replaced: str | None = None
     last_number: int | None = None
     is_proposed: bool = False
+    converted: tuple[Floats, np.ndarray] | None = None
 
     def error_for(self, marked: Flags, message: str, *options: tuple[str, ...]) -> Exception:
         """A refusal at the first of the `marked` rows, which the portfolios without such rows can do without."""
@@ -90,6 +92,7 @@ def read_holdings(grid: Table) -> PositionRows:
             )
             doubts.of_row("amount", int(lines.rows[row]), f"{lines.table.place(row)}: {text}")
     value = next((role for role in ("local_value", *VALUES) if role in figures.numbers), None)
+    converted = next((role for role in ("base_value", "value") if role in figures.numbers and role != value), None)
     numbers = {role: own for role, own in figures.numbers.items() if role in ("price", "multiplier", "fx")}
     has_values = value is not None and not figures.is_amount.all()
     has_numbers = "other_portfolio" in lines and not grid.options.portfolio and not lines["other_portfolio"].null_count
@@ -108,6 +111,7 @@ def read_holdings(grid: Table) -> PositionRows:
         cells.coded(lines.table, lines["other_portfolio"], "portfolio", cells.parse_name) if has_numbers else None,
         replaced,
         _last_number(lines),
+        converted=(figures.numbers[converted], value_currencies(lines, converted)) if converted else None,
     )
 
 

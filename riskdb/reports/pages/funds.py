@@ -15,7 +15,8 @@ FINDINGS = f"""
 _FUNDS = f"""
     SELECT portfolio, regime, currency, nav, var_20d, var_percent / 100 AS of_nav, ratio AS of_benchmark, utilisation,
            nullif(days_in_breach, 0) AS days_in_breach, overshootings, {COVERAGE} AS coverage,
-           CASE WHEN is_breach THEN 'breach' WHEN nav_date IS NULL THEN 'no NAV' END AS remark
+           CASE WHEN is_breach THEN 'breach' WHEN nav_date IS NULL THEN 'no NAV'
+                WHEN abs(var_percent * nav / 100 - var_20d) > 1e-6 * var_20d THEN 'own level or horizon' END AS remark
     FROM fund_limits WHERE as_of = %(day)s"""
 _SPARSE = "of_benchmark", "days_in_breach", "benchmark", "median_of_benchmark"
 

@@ -55,8 +55,9 @@ SUMMARY = """(
 BREACHES = """(
     SELECT as_of, portfolio, measure, stress, currency, used, limit_amount, utilisation FROM breaches
     UNION ALL
-    SELECT as_of, portfolio, regime || ' VaR', NULL, CASE WHEN benchmark IS NULL THEN 'percent' ELSE 'ratio' END,
-           coalesce(ratio, var_percent), coalesce(limit_ratio, limit_percent), utilisation
+    SELECT as_of, portfolio, regime || ' VaR', NULL,
+           CASE WHEN benchmark IS NULL THEN '%% of net assets' ELSE '%% of the benchmark' END,
+           coalesce(100 * ratio, var_percent), coalesce(100 * limit_ratio, limit_percent), utilisation
     FROM fund_limits WHERE is_breach)"""
 LIMITS = f"coalesce(stress, measure) AS measure, currency, used, limit_amount, utilisation, {coverage_on('as_of')}"
 

@@ -270,7 +270,7 @@ CALL store.describe('splits', 'The share splits in force.', '{
     "date": "The first day on which the new shares are quoted.",
     "factor": "The price that splits.",
     "ratio": "The new shares for each old one.",
-    "is_applied": "Whether the prices step by it. False where they are already adjusted, or the ratio looks inverted.",
+    "is_applied": "Whether the prices step by it. False where they are already adjusted, or it looks inverted or misdated.",
     "is_adjusted": "Whether the prices are already adjusted for it, so that it applies to quantities alone."}');
 
 CREATE OR REPLACE VIEW reporting.actions AS

@@ -162,6 +162,7 @@ def test_net_assets_are_loaded_corrected_and_withdrawn(firm):
 def test_net_assets_of_one_share_are_doubted(firm):
     run(firm, "ucits", [1e6], nav=f"date,portfolio,nav / {MARCH[0]},F,104.2")
     assert "not those of one share" in found(firm, "net_assets")[LAST]
+    assert "go from 104.20 to 200,000,000.00" in firm.load(nav=f"date,portfolio,nav / {LAST},F,2e8").notes[0]
     with pytest.raises(RiskdbError, match="could each be the net assets"):
         firm.load(nav=f"date,portfolio,NAV,Net Assets / {LAST},F,104.2,2e8")
 

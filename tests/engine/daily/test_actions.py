@@ -183,6 +183,31 @@ def test_an_inverted_split_stops_its_holders(firm, true, loaded):
     assert pnl(firm) == approx(1000 * whole.diff()[EX]) and not firm.rows(FOUND)
 
 
+def test_a_split_that_is_dated_beside_its_step_stops_its_holders_until_it_is_taken_back(firm):
+    whole = series()
+    run(firm, {"A": from_ex_date(whole, 0.25)}, splits=f"date,factor,ratio / {BEFORE},A,4")
+    assert f"and the price of {EX} does" in firm.value("SELECT message FROM findings WHERE severity = 'blocking'")
+    firm.load(splits=f"date,factor,ratio / {EX},A,4")
+    assert "misdated" in firm.run(outdated=True).failures[0].reason
+    firm.load(splits=f"date,factor,ratio / {BEFORE},A,1")
+    firm.run(outdated=True)
+    assert estimate(firm)[0] == approx(1000 * whole[LAST]) and not firm.rows(FOUND)
+
+
+def test_a_vendors_file_of_dividends(firm):
+    firm.load(prices=pd.DataFrame({"A": series()}))
+    header = "Date,Symbol,Ex-Dividend Date,Type,Gross Amount,Record Action"
+    rows = [
+        f"{FIRST},A,{EX},{own}" for own in ("Regular,0.5,ADD", "Special,0.5,ADD", "Special,0.5,ADD", "Extra,9,DELETE")
+    ]
+    assert "repeats another counts once" in " ".join(firm.load(dividends=" / ".join([header, *rows])).notes)
+    assert firm.rows("SELECT date, amount FROM actions") == [(day(EX), 1)]
+    notes = firm.load(dividends=f"date,factor,amount,status / {AFTER},A,1,cancelled").notes
+    assert f"that of {EX} still stands" in " ".join(notes)
+    with pytest.raises(RiskdbError, match="is paid in shares"):
+        firm.load(dividends=f"{header} / {FIRST},A,{LAST},Stock,0.05,ADD")
+
+
 def test_a_split_that_looks_inverted_can_be_accepted(firm):
     quoted = from_ex_date(series(), 0.83)
     run(firm, {"A": quoted}, splits=f"date,factor,ratio / {EX},A,5:6")
@@ -217,6 +242,7 @@ def test_a_real_move_can_be_accepted(firm):
     [
         ("A,dividend,75,,", "its dividend makes that"),
         ("A,delisting,1.02,,", "its delisting pays 1.02"),
+        ("A,merger,,2,B", "its delisting pays"),
         ("A,delisting,100,,", "comes after its delisting"),
         ("A,rename,,,B", 'under its former name "A"'),
     ],
@@ -231,6 +257,8 @@ def test_an_action_that_the_prices_belie_is_a_warning(firm, action, said):
     ("rows", "message"),
     [
         ("A,dividnd,1,,", 'line 2: kind "dividnd" is not supported. Did you mean "dividend"'),
+        ("A,Stock Dividend,,0.05,", "Give it as a split"),
+        ("A,reverse split,,10,", "Write its ratio as 1:10"),
         ("A,dividend,,,", "a dividend needs its amount"),
         ("A,dividend,-1,,", "is below zero"),
         ("A,dividend,1,0.05,", "a dividend takes no ratio"),
@@ -259,10 +287,11 @@ def test_an_action_is_cancelled_by_its_status(firm):
     assert not firm.rows("TABLE actions") and not firm.rows(FOUND)
 
 
-def test_a_dividend_in_other_units_than_its_prices_is_refused(firm):
+@pytest.mark.parametrize("row", ["amount,currency / {},A,0.04,GBP", "amount / {},A,£0.04"])
+def test_a_dividend_in_other_units_than_its_prices_is_refused(firm, row):
     firm.load(prices=pd.DataFrame({"A": series()}), factors="factor,currency / A,GBp")
     with pytest.raises(RiskdbError, match='the amount is in GBP, and the prices of "A" are in GBp'):
-        firm.load(dividends=f"date,factor,amount,currency / {EX},A,0.04,GBP")
+        firm.load(dividends=f"date,factor,{row.format(EX)}")
 
 
 @pytest.mark.parametrize(

@@ -87,6 +87,23 @@ def test_a_position_of_unknown_value_fails_its_portfolio(firm, row):
     assert not firm.rows("TABLE estimates") and not firm.rows("TABLE pnl")
 
 
+@pytest.mark.parametrize(
+    ("columns", "row", "euros", "dollars"),
+    [
+        ("Market Value", "EUR,100,5,500", 500, 0),
+        ("Market Value", "EUR,100,5,561", 0, 561),
+        ("Market Value", "EUX,100,500,50000", 500, 0),
+        ("Market Value", "EUX,100,500,500", 500, 0),
+        ("Market Value", "EUX,100,500,", 500, 0),
+        ("Local Market Value,Base Market Value", "JPY,100,800,80000,561", 0, 561),
+    ],
+)
+def test_a_files_value_is_taken_in_the_currency_that_its_row_shows(firm, columns, row, euros, dollars):
+    share = f"A,USD,1000,100{',100000' * (1 + columns.count(','))}"
+    run(firm, f"{share} / ODD,{row}", header=f"Ticker,Currency,Quantity,Price,{columns}")
+    assert firm.rows(LISTED, "P") == [("ODD", approx(euros * EURO[LAST] + dollars))]
+
+
 def test_a_derivative_counts_by_its_notional(firm):
     instruments = "instrument,type,factor,multiplier / F,future,NEW,1000"
     (failure,) = run(firm, "A,1000 / F,1", instruments=instruments).failures
