@@ -29,6 +29,10 @@ class Unavailable(RiskdbError):
     """The database, the cluster or a feed is down. Trying again may help."""
 
 
+class Forbidden(RiskdbError):
+    """The database does not let this login do that."""
+
+
 def suggestion(name: str, known: Iterable[str], otherwise: str = "", closeness: float = 0.7) -> str:
     """'Did you mean "AAPL"?' where a known name is close, and `otherwise` where none is."""
     by_folded = {candidate.casefold(): candidate for candidate in known}

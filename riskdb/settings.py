@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from ipaddress import ip_network
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -70,6 +71,10 @@ class Settings:
     dashboard_hosts: tuple[str, ...] = ()
     dashboard_password: str | None = field(default=None, repr=False)
     dashboard_proxy_authenticates: bool = False
+    dashboard_user_header: str | None = None
+    dashboard_proxies: tuple[str, ...] = ("127.0.0.1", "::1")
+    dashboard_computations: int = 2
+    dashboard_compute_seconds: int = 30
 
 
 def _whole(least: int) -> Callable[[Any], int]:
@@ -110,6 +115,13 @@ def _words(value: Any) -> tuple[str, ...]:
     if not isinstance(words, list) or not all(isinstance(word, str) for word in words):
         raise ValueError("must be a list of texts")
     return tuple(words)
+
+
+def _networks(value: Any) -> tuple[str, ...]:
+    try:
+        return tuple(str(ip_network(word)) for word in _words(value))
+    except ValueError:
+        raise ValueError(f'must be a list of addresses or networks, such as ["10.0.0.0/24"], not {value!r}') from None
 
 
 def _flag(value: Any) -> bool:
@@ -186,6 +198,10 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "dashboard_hosts": _words,
     "dashboard_password": str,
     "dashboard_proxy_authenticates": _flag,
+    "dashboard_user_header": str,
+    "dashboard_proxies": _networks,
+    "dashboard_computations": _whole(1),
+    "dashboard_compute_seconds": _whole(1),
 }
 
 

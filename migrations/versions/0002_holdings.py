@@ -1,4 +1,4 @@
-"""Holdings' identifiers, the parts of capital, withdrawals, what is outdated, restatements, and vectors of P&L."""
+"""Identifiers, the parts of capital, withdrawals, what is outdated, restatements, vectors, funds and details."""
 
 from riskdb.migrations.scripts import run_sql
 
@@ -7,7 +7,7 @@ down_revision = "0001"
 
 
 def upgrade() -> None:
-    run_sql("0002_inputs.sql", "0002_figures.sql", "0002_record.sql")
+    run_sql("0002_inputs.sql", "0002_figures.sql", "0002_record.sql", "0002_details.sql")
 
 
 def downgrade() -> None:

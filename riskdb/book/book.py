@@ -14,6 +14,7 @@ from riskdb.market import calendars
 from riskdb.market.business_days import WEEKDAYS, BusinessDays
 from riskdb.market.factors import CASH_SUFFIX, Factor, describe_factor
 from riskdb.market.quoted_swaps import SWAP_QUOTES, index_of
+from riskdb.market.steps import LIMITED_SENSITIVITIES
 from riskdb.measures.model import Model
 from riskdb.pricing.families import FAMILIES, describe_instrument
 from riskdb.pricing.instrument import Instrument
@@ -220,6 +221,15 @@ class Book(Definitions):
             for start, end in pairwise([*sorted(versions), date.max]):
                 if benchmark := versions[start].get("benchmark"):
                     found.setdefault(benchmark, []).append((name, start, end))
+        return found
+
+    @cached_property
+    def sensitivity_limits(self) -> dict[str, date]:
+        """The portfolios that have a limit on a sensitivity, each with the first day of any."""
+        found: dict[str, date] = {}
+        for since, terms in (version for own in self.limits.values() for version in own.items()):
+            if terms.get("measure") in LIMITED_SENSITIVITIES and terms.keys() & {"limit", "percent"}:
+                found[terms["portfolio"]] = min(since, found.get(terms["portfolio"], since))
         return found
 
     def models_on(self, day: date) -> dict[str, date | None]:

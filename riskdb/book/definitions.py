@@ -48,6 +48,8 @@ class Definitions:
     factors = _Kind("factor")
     instruments = _Kind("instrument")
     aliases = _Kind("alias")
+    # Each is named for an instrument and a tag. A version without terms takes the tag off.
+    tags = _Kind("tag")
     splits = _Kind("split")
     dividends = _Kind("dividend")
     # The other corporate actions. A version without terms is cancelled.

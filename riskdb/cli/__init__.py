@@ -11,7 +11,19 @@ import sys
 import click
 
 import riskdb
-from riskdb.cli import cash_flows, compliance, compute, corrections, database, inputs, reports, service, study, whatif
+from riskdb.cli import (
+    cash_flows,
+    compliance,
+    compute,
+    corrections,
+    database,
+    inputs,
+    people,
+    reports,
+    service,
+    study,
+    whatif,
+)
 from riskdb.errors import RiskdbError
 
 
@@ -39,6 +51,7 @@ for command in (
     corrections.withdraw,
     corrections.rename,
     compliance.explain,
+    compliance.acknowledge,
     compliance.signoff,
     compliance.replay,
     compliance.stress_period,
@@ -49,6 +62,7 @@ for command in (
     service.alerts,
     database.sql,
     database.db,
+    people.login,
 ):
     commands.add_command(command)
 

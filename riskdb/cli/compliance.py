@@ -28,6 +28,19 @@ def explain(day: datetime, portfolio: str, category: str, text: str) -> None:
 
 @click.command()
 @_DAY
+@click.argument("portfolio")
+@click.option("--text", required=True, metavar="T", help="What is being done about it.")
+def acknowledge(day: datetime, portfolio: str, text: str) -> None:
+    """Record that a portfolio's limit breaches of DATE have been seen."""
+    from riskdb.store.figures import compliance
+    from riskdb.store.server.database import database_url
+
+    count = compliance.acknowledge(database_url(read_settings()), day.date(), portfolio, text)
+    click.echo(f"Acknowledged {count} breach(es) of {portfolio} on {day.date()}.")
+
+
+@click.command()
+@_DAY
 def signoff(day: datetime) -> None:
     """Close every day through DATE. Computing one again then needs a reason."""
     from riskdb.store.figures import compliance

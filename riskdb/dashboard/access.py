@@ -16,7 +16,8 @@ HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
     "img-src data:; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
-    "Referrer-Policy": "no-referrer",
+    # Under no-referrer, a browser would not say where even the dashboard's own forms come from.
+    "Referrer-Policy": "same-origin",
 }
 
 
@@ -28,12 +29,28 @@ def is_loopback(host: str) -> bool:
 
 
 def check_settings(settings: Settings) -> None:
+    if settings.dashboard_user_header and not settings.dashboard_proxy_authenticates:
+        raise RiskdbError(
+            "Anyone could send the header that dashboard_user_header names. If a proxy in front of the dashboard "
+            "checks who is asking and sets it, set dashboard_proxy_authenticates = true."
+        )
     outside = [host for host in (settings.dashboard_address, *settings.dashboard_hosts) if not is_loopback(host)]
     if outside and not (settings.dashboard_password or settings.dashboard_proxy_authenticates):
         raise RiskdbError(
             f'The dashboard would be open to others at "{outside[0]}". Set RISKDB_DASHBOARD_PASSWORD; or, if a proxy '
             "in front of it checks who is asking, set dashboard_proxy_authenticates = true."
         )
+
+
+def is_from_elsewhere(settings: Settings, request: Request) -> bool:
+    """Whether the browser says that a form was posted from a page of another origin."""
+    if site := request.headers.get("sec-fetch-site"):
+        return site != "same-origin"
+    if (origin := request.headers.get("origin")) is None:
+        return False
+    # A proxy may pass on another Host than the one that the browser used.
+    own = {request.headers.get("host", ""), *(host for host in settings.dashboard_hosts if not is_loopback(host))}
+    return origin.lower().partition("://")[2] not in {host.lower() for host in own if host}
 
 
 def refusal(settings: Settings, request: Request) -> Response | None:

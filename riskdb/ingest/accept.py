@@ -19,10 +19,10 @@ _KINDS = ("block", "doubt", "position_warning")
 Found = dict[date, Terms]
 
 
-def accept(settings: Settings, name: str, first: date, last: date, reason: str) -> LoadReport:
+def accept(settings: Settings, name: str, first: date, last: date, reason: str, who: str = "") -> LoadReport:
     """Clear the findings on a factor, or the warnings on a portfolio's snapshots, from `first` to `last`."""
     with open_store(database_url(settings)) as connection:
-        with loads.open_load(connection, "accept", [{"kind": "acceptance", "source": reason}]) as load:
+        with loads.open_load(connection, "accept", [{"kind": "acceptance", "source": reason}], who) as load:
             book, notes = loads.open_book(connection, load.id, settings.base_currency), list[str]()
             standing = {
                 kind: {day: terms for day, terms in book.of(kind).get(name, {}).items() if terms} for kind in _KINDS

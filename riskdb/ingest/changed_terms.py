@@ -32,8 +32,8 @@ def _lines(loading: Loading) -> Iterator[str]:
 
 
 def _subject(kind: str, name: str, since: date) -> str:
-    """Some kinds are named by a list: of a portfolio, a factor or a risk class, and of what they are about."""
-    owner, *about = json.loads(name) if kind in ("limit", "charge", "ruling", "action", "proxy") else [name]
+    """Some kinds are named by a list: of a portfolio, or whatever else they belong to, and of their subject."""
+    owner, *about = json.loads(name) if kind in ("limit", "charge", "ruling", "action", "proxy", "tag") else [name]
     subject = f'{kind} of "{owner}" ({", ".join(str(own or "any") for own in about)})' if about else f'{kind} "{name}"'
     return subject if since == ALWAYS else f"{subject} from {since}"
 

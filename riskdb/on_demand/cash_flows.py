@@ -17,7 +17,7 @@ from riskdb.pricing.instrument import CashFlow
 from riskdb.settings import Settings
 from riskdb.store.inputs import loads, prices
 from riskdb.store.server.database import database_url
-from riskdb.store.server.schema import open_store
+from riskdb.store.server.reader import open_inputs
 from riskdb.valuation.holdings import Holdings
 from riskdb.valuation.unit_values import Valuation
 
@@ -34,7 +34,7 @@ class Valued(NamedTuple):
 
 def value_instrument(settings: Settings, name: str, day: date | None, quantity: float) -> Valued:
     """As of the day, or of the last before it that has prices."""
-    with open_store(database_url(settings)) as connection:
+    with open_inputs(database_url(settings)) as connection:
         inputs = pin_inputs(connection, settings)
         state = State(connection, inputs)
         book, days = state.book, state.calendars.days(DEFAULT)

@@ -13,8 +13,9 @@ from riskdb.engine.backtesting.registry import BACKTEST_FIGURES
 from riskdb.engine.backtesting.statistics import STATISTICS
 from riskdb.engine.cluster import open_cluster
 from riskdb.engine.daily.batch import compute_batch
+from riskdb.engine.daily.details.sensitivities import SENSITIVITIES
 from riskdb.engine.daily.exception_causes import EXCEPTION_CAUSES, causes
-from riskdb.engine.daily.figure import OFFICIAL_ESTIMATE, DailyFigure
+from riskdb.engine.daily.figure import DETAILED_ESTIMATE, OFFICIAL_ESTIMATE, DailyFigure
 from riskdb.engine.daily.inputs import BatchInputs
 from riskdb.engine.daily.pnl import PROBABILITIES
 from riskdb.engine.daily.registry import DAILY_FIGURES
@@ -26,7 +27,7 @@ from riskdb.engine.planning.inputs import differences, pin_inputs
 from riskdb.engine.planning.work import ByModel, given_work
 from riskdb.market.calendars import exchange_codes
 from riskdb.measures.notes import SINCE_FORMAT_1
-from riskdb.on_demand.detail import DETAIL_REASON, attribution_of
+from riskdb.on_demand.detail import DETAIL_REASON, details_of
 from riskdb.outdating.progress import PNL
 from riskdb.outdating.state import State
 from riskdb.outdating.windows import ANALYSED_DAYS
@@ -139,6 +140,8 @@ def _compare_daily_figures(connection: Connection, run: Run, number: int, batch:
         if rows := figure.to_write(results, replaces_rows=False).rows:
             # Where an earlier model stayed official, the run need not have stored what belongs to an official estimate.
             expects_all = figure.belongs_to is not OFFICIAL_ESTIMATE or not adjusted.keeps_official.any()
+            # An earlier version of riskdb may have attributed a day without storing the other details.
+            expects_all &= figure.belongs_to is not DETAILED_ESTIMATE and figure is not SENSITIVITIES
             found[figure.table.name] = stored.compare(connection, run, figure.table, rows, expects_all)
     return found
 
@@ -167,7 +170,7 @@ def _compare_detail(connection: Connection, settings: Settings, run: Run, portfo
         book, [DueBacktest(portfolio, day, statistics_day=day)], stored.model_names(connection), budget
     )
     found = _compare_backtests(connection, run, 1, batch, [STATISTICS])
-    for table, rows, _ in attribution_of(connection, settings, run, portfolio, day):
+    for table, rows, _ in details_of(connection, settings, run, portfolio, day):
         if rows and isinstance(table, FigureTable):
             found[table.name] = stored.compare(connection, run, table, rows)
     return [found]

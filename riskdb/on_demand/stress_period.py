@@ -10,15 +10,13 @@ from riskdb.arrays import Floats
 from riskdb.engine.daily.inputs import BatchInputs
 from riskdb.engine.daily.stressed_risk import Classifier
 from riskdb.engine.planning.batches import Span, period_span
-from riskdb.engine.planning.inputs import pin_inputs, read_book
-from riskdb.engine.request import Request
 from riskdb.errors import RiskdbError
-from riskdb.on_demand.one_day import batches_of
+from riskdb.on_demand.one_day import batches_of, state_with
 from riskdb.regulation.regimes import REGIMES
 from riskdb.regulation.stress_period import StressedMeasure
 from riskdb.settings import Settings
 from riskdb.store.server.database import database_url
-from riskdb.store.server.schema import open_store
+from riskdb.store.server.reader import open_inputs
 from riskdb.valuation.past_periods import PastPeriod
 from riskdb.valuation.revaluation import Revaluation
 
@@ -37,12 +35,12 @@ def worst_periods(
     settings: Settings, portfolio: str, day: date | None, since: date | None, count: int
 ) -> tuple[list[Candidate], str]:
     """The worst periods that do not overlap, and what was searched. Of equal ones, the earliest is taken."""
-    with open_store(database_url(settings)) as connection:
-        inputs = pin_inputs(connection, settings)
-        book, calendars = read_book(connection, inputs, Request(portfolios=(portfolio,)))
+    with open_inputs(database_url(settings)) as connection:
+        state = state_with(connection, settings, portfolio)
+        inputs, book, calendars = state.inputs, state.book, state.calendars
         day = day or calendars.days(book.setup(portfolio, date.max).calendar)[-1].item()
         setup, period = book.setup(portfolio, day), (since or date.min, day)
-        if (batch := next(batches_of(connection, settings, inputs, [portfolio], day), None)) is None:
+        if (batch := next(batches_of(state, settings, [portfolio], day), None)) is None:
             raise RiskdbError(f'"{portfolio}" holds nothing on {day}, or its calendar lacks the day. Give --date.')
         measure = REGIMES[setup.regime].stressed_measure
         span = period_span(calendars, setup.calendar, period, inputs.carry_days)

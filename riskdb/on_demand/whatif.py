@@ -1,6 +1,6 @@
 """Proposed trades: the official figures before and after them.
 
-The trades are loaded in a transaction that is rolled back, so the figures are those that a run would give.
+The trades are checked as a load would check them and valued as a run would value them, and nothing is written.
 """
 
 import math
@@ -15,32 +15,32 @@ import numpy as np
 from riskdb.book.book import Book
 from riskdb.engine.backtesting.capital import capital_rows, earlier_rows
 from riskdb.engine.backtesting.supervision import Supervision, read_supervised
+from riskdb.engine.daily.details.sensitivities import SENSITIVITIES
 from riskdb.engine.daily.fund_var import FUND_VAR
 from riskdb.engine.daily.results import MEASURES, BatchResults
 from riskdb.engine.daily.stress_tests import STRESS_TESTS
 from riskdb.engine.daily.stressed_risk import STRESSED_RISK
-from riskdb.engine.planning.inputs import pin_inputs, read_book
-from riskdb.engine.request import Request
 from riskdb.errors import RiskdbError
-from riskdb.ingest.contents import Contents
-from riskdb.ingest.holdings.trades import read_trades, with_holdings
-from riskdb.ingest.load import store_contents
+from riskdb.ingest.holdings.trades import read_trades
+from riskdb.ingest.proposal import propose
 from riskdb.ingest.reading.formats.detect import read_table
 from riskdb.ingest.reading.source import Source
 from riskdb.ingest.statements.words import SHAPE
-from riskdb.on_demand.one_day import one_day
+from riskdb.market.steps import LIMITED_SENSITIVITIES, counts_towards
+from riskdb.on_demand.one_day import one_day, state_with
+from riskdb.outdating.state import State
 from riskdb.regulation import funds
 from riskdb.regulation.regime import REPORTED_CONFIDENCE
 from riskdb.regulation.regimes import REGIMES, fund_rules
 from riskdb.settings import Settings
 from riskdb.store.figures import published
+from riskdb.store.figures.published import Limit, Subject
 from riskdb.store.figures.read import FigureReader
-from riskdb.store.figures.runs import Inputs, Run, unpublished
-from riskdb.store.inputs import loads
+from riskdb.store.figures.runs import as_published
 from riskdb.store.server.database import Connection, database_url
-from riskdb.store.server.schema import open_store
+from riskdb.store.server.reader import open_inputs
 
-Figures = dict[published.Subject, float | None]
+Figures = dict[Subject, float | None]
 
 
 class Line(NamedTuple):
@@ -57,30 +57,40 @@ class Line(NamedTuple):
     use_before: float | None
     use_after: float | None
     breach: bool | None
+    applies_to: str | None
 
 
 def what_if(
     settings: Settings, trades: Path, portfolio: str, day: date | None, instruments: Path | None = None
 ) -> tuple[list[Line], list[str]]:
     """The lines of the portfolio, of those traded in below it, and of its ancestors; and notes."""
-    contents, notes = Contents(), list[str]()
-    if instruments:
-        contents.add(Source.of_file("instruments", instruments))
-    with open_store(database_url(settings)) as connection, loads.trial_load(connection) as load:
-        inputs = pin_inputs(connection, settings)
-        book, calendars = read_book(connection, inputs, Request(portfolios=(portfolio,)))
-        days = calendars.days(book.setup(portfolio, day or date.max).calendar)
-        day = day or published.last_estimated_day(connection, portfolio) or days[-1].item()
-        if np.datetime64(day) not in days:
-            raise RiskdbError(f'{day} is no day of the calendar of "{portfolio}" with prices. Its last is {days[-1]}.')
-        rows = read_trades(read_table(Source.of_file("trades", trades), SHAPE), book, portfolio, day, notes)
-        lineages = [[name for name, _ in book.lineage(own, day)] for own in rows.portfolios.values if own]
-        names = list(dict.fromkeys([portfolio, *(name for lineage in lineages for name in lineage)]))
-        before = _figures(connection, settings, inputs, book, names, day, notes, "Before")
-        contents.parts["positions"].append(with_holdings(connection, inputs.last_load, book, rows, day))
-        store_contents(connection, load, contents, settings.base_currency, [])
-        after = _figures(connection, settings, replace(inputs, last_load=load.id), book, names, day, notes, "After")
-        limits = dict(_limits(connection, book, names, day, before | after))
+    declared = Source.of_file("instruments", instruments) if instruments else None
+    with open_inputs(database_url(settings)) as connection:
+        return try_trades(connection, settings, Source.of_file("trades", trades), portfolio, day, declared)
+
+
+def try_trades(
+    connection: Connection,
+    settings: Settings,
+    trades: Source,
+    portfolio: str,
+    day: date | None,
+    declared: Source | None,
+) -> tuple[list[Line], list[str]]:
+    state, notes = state_with(connection, settings, portfolio), list[str]()
+    book, days = state.book, state.calendars.days(state.book.setup(portfolio, day or date.max).calendar)
+    day = day or published.last_estimated_day(connection, portfolio) or days[-1].item()
+    if np.datetime64(day) not in days:
+        raise RiskdbError(f'{day} is no day of the calendar of "{portfolio}" with prices. Its last is {days[-1]}.')
+    rows = read_trades(read_table(trades, SHAPE), book, portfolio, day, notes)
+    proposal = propose(connection, state.inputs, rows, declared, notes)
+    lineages = [[name for name, _ in book.lineage(own, day)] for own in rows.portfolios.values if own]
+    names = list(dict.fromkeys([portfolio, *(name for lineage in lineages for name in lineage)]))
+    loaded = published.limits_on(connection, names, day)
+    before = _figures(state, settings, names, day, loaded, notes, "Before")
+    traded = State(connection, replace(state.inputs, proposal=proposal))
+    after = _figures(traded, settings, names, day, loaded, notes, "After")
+    limits = dict(_limits(loaded, book, names, day, before | after))
     lines = []
     for key in sorted(dict.fromkeys([*before, *after, *limits]), key=lambda key: names.index(key[0])):
         # A portfolio with no positions has no figures, and no risk.
@@ -91,25 +101,26 @@ def what_if(
         use_before, use_after = (used / limit if limit and used is not None else None for used in (old, new))
         breach = None if limit is None or new is None else funds.is_over(new, limit)
         figures = old, new, change, limit, use_before, use_after, breach
-        name, measure, confidence, stress = key
-        lines.append(Line(day, name, book.setup(name, day).currency, measure, confidence, stress, *figures))
-    return lines, list(dict.fromkeys([*contents.notes, *notes]))
+        name, measure, confidence, stress, target = key
+        currency, applies_to = book.setup(name, day).currency, target[1] if target else None
+        lines.append(Line(day, name, currency, measure, confidence, stress, *figures, applies_to))
+    return lines, list(dict.fromkeys(notes))
 
 
 def _limits(
-    connection: Connection, book: Book, names: Sequence[str], day: date, figures: Figures
-) -> Iterator[tuple[published.Subject, float | None]]:
+    loaded: Mapping[Subject, Limit], book: Book, names: Sequence[str], day: date, figures: Figures
+) -> Iterator[tuple[Subject, float | None]]:
     """The loaded limits as amounts, and that of each fund's regime."""
-    for subject, (amount, percent) in published.limits_on(connection, names, day).items():
+    for subject, (amount, percent) in loaded.items():
         nav = _net_assets(book, subject[0], day, figures)
         yield subject, percent / 100 * nav if percent and nav > 0 else amount
     for name, setup in ((name, book.setup(name, day)) for name in names):
         if not math.isnan(limit := fund_rules(setup.regime).limit(setup.fund)):
-            yield (name, "ratio" if setup.fund.benchmark else "var_percent", setup.fund.var_confidence, None), limit
+            yield Subject(name, "ratio" if setup.fund.benchmark else "var_percent", setup.fund.var_confidence), limit
 
 
 def _net_assets(book: Book, name: str, day: date, figures: Figures) -> float:
-    return float(book.net_assets.terms(name, day).get("nav") or figures.get((name, "market_value", None, None)) or 0)
+    return float(book.net_assets.terms(name, day).get("nav") or figures.get(Subject(name, "market_value")) or 0)
 
 
 def _fund_figures(results: BatchResults, book: Book, day: date, found: Figures, notes: list[str]) -> Figures:
@@ -127,24 +138,25 @@ def _fund_figures(results: BatchResults, book: Book, day: date, found: Figures, 
         if terms.benchmark:
             figures["ratio", terms.var_confidence] = ratio
             figures["active_var_1d", REPORTED_CONFIDENCE] = rows["active_var_1d"][at]
-        own |= {(name, *key, None): None if np.isnan(value) else float(value) for key, value in figures.items()}
+        own |= {Subject(name, *key): None if np.isnan(value) else float(value) for key, value in figures.items()}
         notes += [f"{name}: {text}" for text in (rows["note"][at], rows["reason"][at]) if text]
     return own
 
 
 def _figures(
-    connection: Connection,
+    state: State,
     settings: Settings,
-    inputs: Inputs,
-    book: Book,
     names: Collection[str],
     day: date,
+    limited: Collection[Subject],
     notes: list[str],
     when: str,
 ) -> Figures:
     """The official figures of the named portfolios. What a person should know of them is added to `notes`."""
-    found = Figures()
-    for results in one_day(connection, settings, inputs, names, day, [STRESSED_RISK, STRESS_TESTS, FUND_VAR]):
+    found, book = Figures(), state.book
+    sensitivities = [subject for subject in limited if subject.measure in LIMITED_SENSITIVITIES]
+    wanted = [STRESSED_RISK, STRESS_TESTS, FUND_VAR, *[SENSITIVITIES] * bool(sensitivities)]
+    for results in one_day(state, settings, names, day, wanted):
         batch = results.batch
         for _, row, _, reason in results.failures:
             raise RiskdbError(f"{when} the trades, {batch.portfolios[row]} has no figures as of {day}: {reason}")
@@ -152,38 +164,48 @@ def _figures(
         for row, place in np.argwhere(batch.due[0]).tolist():
             name, levels = batch.portfolios[row], batch.models[place].model.confidences
             values, *measures = results.of(place)[:, 0, row].tolist()
-            found[name, "market_value", None, None] = values[0]
+            found[Subject(name, "market_value")] = values[0]
             for measure, figures in zip(MEASURES[1:], measures, strict=True):
-                found |= {(name, measure, level, None): figure for level, figure in zip(levels, figures, strict=True)}
+                found |= {Subject(name, measure, level): figure for level, figure in zip(levels, figures, strict=True)}
             regime = REGIMES[book.setup(name, day).regime]
-            var_10d = found[name, "var_10d", regime.traffic_light.confidence, None]
+            var_10d = found[Subject(name, "var_10d", regime.traffic_light.confidence)]
             own = stressed[regime.stressed_measure.figure][stressed["portfolio"] == row] if stressed else []
             today = {"currency": batch.currencies[row].encode(), "var_10d": var_10d, "stressed": [*own, np.nan][0]}
             if regime.has_capital:
-                found[name, "capital", None, None] = _trial_charge(connection, inputs, book, name, day, today)
+                found[Subject(name, "capital")] = _trial_charge(state, name, day, today)
             if note := results.note(0, row, place):
                 notes.append(f"{when} the trades, {name}: {note}")
-        found |= _fund_figures(results, book, day, found, notes)
+        found |= _fund_figures(results, book, day, found, notes) | _sensitivities(results, book, sensitivities)
         if tests := STRESS_TESTS.rows(results):
             columns = (tests[column].tolist() for column in ("portfolio", "stress", "pnl", "reason"))
             for row, stress, pnl, reason in zip(*columns, strict=True):
-                found[batch.portfolios[row], "stress_loss", None, stress] = None if reason else 0.0 - pnl
+                found[Subject(batch.portfolios[row], "stress_loss", stress=stress)] = None if reason else 0.0 - pnl
                 notes += [f'{when} the trades, stress "{stress}": {reason}'] if reason else []
     return found
 
 
-def _trial_charge(
-    connection: Connection, inputs: Inputs, book: Book, portfolio: str, day: date, figures: Mapping[str, Any]
-) -> float | None:
+def _sensitivities(results: BatchResults, book: Book, limited: Sequence[Subject]) -> Figures:
+    """The net sensitivities that have limits, without their signs."""
+    rows, found = SENSITIVITIES.rows(results) or {"portfolio": []}, Figures()
+    for at, name in enumerate(results.batch.portfolios[row] for row in rows["portfolio"]):
+        for subject in (subject for subject in limited if subject.portfolio == name):
+            counts = [counts_towards(book.factor(own), subject.measure, subject.target) for own in rows["factors"][at]]
+            net = abs(rows["gamma" if subject.measure == "gamma" else "delta"][at][np.array(counts, bool)].sum())
+            found[subject] = None if rows["has_vectors"][at] or np.isnan(net) else float(net)
+    return found
+
+
+def _trial_charge(state: State, portfolio: str, day: date, figures: Mapping[str, Any]) -> float | None:
     """The capital charge with other figures for one day, and so for one day of each mean.
 
     The multiplier is the last that was published.
     """
+    connection, book = state.connection, state.book
     least = REGIMES[book.setup(portfolio, day).regime].traffic_light.multipliers[0]
     multiplier = published.last_multiplier(connection, portfolio, day) or least
     row = {"portfolio": 0, "model": 0, "as_of": np.datetime64(day), "multiplier": multiplier, **figures}
     days = {name: np.array([value]) for name, value in row.items()}
-    reader = FigureReader(connection, Run(0, inputs, unpublished(connection), ""), [portfolio], [])
+    reader = FigureReader(connection, as_published(state.inputs), [portfolio], [])
     supervision = Supervision.of([portfolio], read_supervised(book))
     (charge,) = capital_rows(days, earlier_rows(reader, days["as_of"], supervision), supervision)["charge"].tolist()
     return None if np.isnan(charge) else float(charge)

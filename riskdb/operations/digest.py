@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 from riskdb.operations import alerts
 from riskdb.regulation.funds import FUND_FINDINGS
 from riskdb.reports.columns import counted, money
-from riskdb.reports.pages.overview import EXCEPTIONS
+from riskdb.reports.pages.attention import EXCEPTIONS
 from riskdb.reports.pages.subjects import last_day
 from riskdb.reports.pages.warnings import outdated
 from riskdb.settings import Settings
+from riskdb.store.figures.published import LIMIT_NAME
 from riskdb.store.server.database import database_url
 from riskdb.store.server.reader import Row, Views, open_views, reading_url
 
@@ -78,11 +79,11 @@ TOPICS = (
     ),
     Topic(
         "breached limit",
-        f"""SELECT as_of AS day, portfolio, coalesce(stress, measure) AS measure, currency, used, limit_amount
+        f"""SELECT as_of AS day, portfolio, {LIMIT_NAME} AS measure, currency, used, limit_amount
             FROM breaches WHERE as_of {_RECENT} AND (as_of, portfolio) IN (
                 SELECT as_of, portfolio FROM estimates WHERE {_NEW} AND as_of {_RECENT})""",
         "{portfolio}, {day}: {measure} is {currency} {used}, against a limit of {limit_amount}.",
-        "Tell the desk and the owner of the limit.",
+        "Tell the desk and the owner of the limit, and acknowledge the breach on the dashboard.",
     ),
     Topic(
         "fund finding",

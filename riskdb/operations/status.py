@@ -11,7 +11,7 @@ from riskdb.operations import alerts, backups
 from riskdb.operations.schedule import loaded_holidays, overdue_day
 from riskdb.reports.columns import counted, moment
 from riskdb.reports.pages import funds
-from riskdb.reports.pages.overview import BREACHES, EXCEPTIONS
+from riskdb.reports.pages.attention import BREACHES, EXCEPTIONS
 from riskdb.reports.pages.subjects import last_day
 from riskdb.reports.pages.warnings import ABSENT, NOTES, WARNINGS, outdated
 from riskdb.settings import Settings

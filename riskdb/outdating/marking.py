@@ -23,11 +23,11 @@ from riskdb.store.figures.runs import Inputs
 from riskdb.store.server.database import Connection
 
 # The kinds of definition that the rules look at, and those that no figure reads or that only follow other inputs.
-# Limits are compared in SQL. A kind that is in neither list outdates every portfolio from its effective date.
+# A kind that is in neither list outdates every portfolio from its effective date.
 _COMPARED = """factor instrument cash unknown block doubt unadjusted holiday portfolio model ranking stress charge
-    ruling reported position_warning scenario_pnl dividend action proxy nav"""
+    ruling reported position_warning scenario_pnl dividend action proxy nav limit"""
 _UNREAD = (
-    "alias split limit priced emptied holder warning revision cross acceptance position_acceptance business_calendar"
+    "alias split tag priced emptied holder warning revision cross acceptance position_acceptance business_calendar"
 )
 _KNOWN_KINDS = {*_COMPARED.split(), *_UNREAD.split()}
 
@@ -46,6 +46,7 @@ def find_marks(connection: Connection, before: Inputs, after: Inputs) -> list[Ma
     portfolios.outdate_stressed(comparison)
     portfolios.outdate_supervised(comparison)
     portfolios.outdate_net_assets(comparison)
+    portfolios.outdate_limited(comparison)
     if before.carry_days != after.carry_days:
         comparison.outdate_all(date.min)
     for kind in comparison.written.keys() - _KNOWN_KINDS:

@@ -189,3 +189,10 @@ def outdate_net_assets(comparison: Comparison) -> None:
             end = min((own for own in comparison.new.book.net_assets.get(name, ()) if own > day), default=date.max)
             benchmarked = union(span for span, setup in line.spans if setup.fund.benchmark)
             comparison.outdate(name, comparison.axis.span(day, end) & benchmarked & line.open)
+
+
+def outdate_limited(comparison: Comparison) -> None:
+    """Limits are applied in SQL, and need no run. But a day gets sensitivities only once there is a limit on them."""
+    for name, since in comparison.new.book.sensitivity_limits.items() if "limit" in comparison.written else ():
+        days = comparison.axis.span(since, comparison.old.book.sensitivity_limits.get(name, date.max))
+        comparison.outdate(name, days & comparison.new.timelines[name].open)

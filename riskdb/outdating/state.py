@@ -6,6 +6,7 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from riskdb.arrays import Days
+from riskdb.book.book import Book
 from riskdb.book.day_sets import Axis
 from riskdb.book.timeline import Calendars, Timeline, timelines
 from riskdb.market.calendars import VECTORS
@@ -18,12 +19,18 @@ from riskdb.store.server.database import Connection
 _NO_PRICES = Axis(date(1800, 1, 1), 1)
 
 
+def book_of(connection: Connection, inputs: Inputs) -> Book:
+    """The book of some inputs, with whatever is proposed on top of them."""
+    proposed = inputs.proposal.definitions if inputs.proposal else {}
+    return loads.open_book(connection, inputs.last_load, inputs.base_currency, inputs.calendars, proposed)
+
+
 class State:
     """Each part is read when it is first used, so keep the connection. `axis` is given to compare two states."""
 
     def __init__(self, connection: Connection, inputs: Inputs, axis: Axis | None = None) -> None:
         self.connection, self.inputs, self._axis = connection, inputs, axis
-        self.book = loads.open_book(connection, inputs.last_load, inputs.base_currency, inputs.calendars)
+        self.book = book_of(connection, inputs)
 
     @cached_property
     def calendars(self) -> Calendars:

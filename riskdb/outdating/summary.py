@@ -30,7 +30,9 @@ class Outdated:
         """The sentence that says what is outdated, or none if nothing is."""
         return [str(self)] if self else []
 
-    def __str__(self) -> str:
+    @property
+    def fact(self) -> str:
+        """What is outdated and why, without the remedy."""
         others = f" and {self.portfolios - 1:,} more portfolios" if self.portfolios > 2 else ""
         if self.portfolios == 2:
             others = " and 1 more portfolio"
@@ -39,10 +41,13 @@ class Outdated:
         )
         causes = sorted(self.causes, key=lambda cause: (len(cause), cause))
         named = ", ".join(causes[:CAUSES_NAMED]) + and_more(len(causes) - CAUSES_NAMED)
-        closed, reason = ("Some of those days are signed off. ", " --reason TEXT") if self.is_signed_off else ("", "")
+        closed = " Some of those days are signed off." * self.is_signed_off
+        return f'Published figures of "{self.example}"{others} are outdated {days}, because of {named}.{closed}'
+
+    def __str__(self) -> str:
+        reason = " --reason TEXT" * self.is_signed_off
         return (
-            f'Published figures of "{self.example}"{others} are outdated {days}, because of {named}. {closed}'
-            f"`riskdb run --outdated{reason}` computes them again, as does "
+            f"{self.fact} `riskdb run --outdated{reason}` computes them again, as does "
             f"`riskdb run --from {self.first_day}{reason}`."
         )
 

@@ -142,7 +142,7 @@ class Ucits(FundRegime):
         if today.overshootings > MOST_OVERSHOOTINGS:
             yield (
                 "overshootings",
-                f"has {today.overshootings} overshootings in 250 days, which is more than {MOST_OVERSHOOTINGS}. Report "
+                f"has {today.overshootings} overshootings, which is more than {MOST_OVERSHOOTINGS} in a year. Report "
                 "them to senior management at least quarterly and, where it applies, to the regulator half-yearly.",
             )
 

@@ -4,13 +4,23 @@ import html
 import io
 import warnings
 from base64 import b64encode
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from riskdb.reports.blocks import Chart, Trace
+from riskdb.reports.blocks import Bars, Chart, Series, Trace
+from riskdb.reports.columns import decimals, money
 
 INK, GRID = "#44505c", "#e4e8ec"
+BLUE, GREY, RED, GREEN, PURPLE = "#1f5fa8", "#9aa7b4", "#c0281c", "#2a8a57", "#6b4fa0"
+# For series that have no colour of their own.
+COLOURS = (BLUE, "#d1750a", GREEN, "#8a4fb0", "#b0435c", "#55616d")
+_LAYOUT = {
+    "height": 300,
+    "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
+    "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+}
 
 
 def _plotly_trace(trace: Trace) -> dict[str, Any]:
@@ -27,27 +37,53 @@ def _plotly_trace(trace: Trace) -> dict[str, Any]:
     }
 
 
-def figure(chart: Chart) -> dict[str, Any]:
-    is_small = all(abs(value or 0) < 1000 for trace in chart.traces for value in trace.values)
+def _axis(unit: str, values: Iterable[float | None]) -> dict[str, Any]:
+    is_small = all(abs(value or 0) < 1000 for value in values)
+    title = {"text": html.escape(unit, quote=False), "standoff": 8}
+    return {"title": title, "gridcolor": GRID, "automargin": True, "hoverformat": ",.4~f" if is_small else ",.0f"}
+
+
+def _plotly_bars(bars: Bars, series: Series) -> dict[str, Any]:
+    """A lone series of named bars has its figures written on it."""
+    places = [html.escape(place, quote=False) if isinstance(place, str) else place for place in bars.places]
+    trace: dict[str, Any] = {"type": "bar", "name": html.escape(series.name, quote=False)}
+    trace |= {"x": places, "y": list(series.values)}
+    if len(bars.series) == 1 and not bars.marks:
+        texts = [money(value, "", decimals(series.values)) if value is not None else "" for value in series.values]
+        trace |= {"text": texts, "textposition": "outside", "cliponaxis": False, "hoverinfo": "x+text"}
+    return trace | {"marker": {"color": series.colours}} | ({"base": list(series.starts)} if series.starts else {})
+
+
+def _bars_figure(bars: Bars) -> dict[str, Any]:
+    upright = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": INK, "width": 1, "dash": "dash"}}
+    above = {"yref": "paper", "y": 1, "yanchor": "bottom", "showarrow": False}
+    # Two marks that are close have their words on opposite sides.
+    marks = zip(sorted(bars.marks.items(), key=lambda mark: mark[1]), ("right", "left"), strict=False)
+    layout = _LAYOUT | {
+        "margin": {"l": 8, "r": 8, "t": 24, "b": 8},
+        "bargap": 0.05 if bars.marks else 0.3,
+        "showlegend": len(bars.series) > 1,
+        "xaxis": {"type": "linear" if bars.marks else "category", "automargin": True},
+        "yaxis": _axis(bars.unit, (value for series in bars.series for value in series.values)),
+        "shapes": [{**upright, "x0": place, "x1": place} for place in bars.marks.values()],
+        "annotations": [{**above, "x": place, "text": name, "xanchor": side} for (name, place), side in marks],
+    }
+    return {"data": [_plotly_bars(bars, series) for series in bars.series], "layout": layout}
+
+
+def figure(chart: Chart | Bars) -> dict[str, Any]:
+    if isinstance(chart, Bars):
+        return _bars_figure(chart)
     across = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "layer": "below", "line": {"width": 0}}
     beside = {"xref": "paper", "x": 1, "xanchor": "left", "showarrow": False}
-    layout = {
-        "height": 300,
+    layout = _LAYOUT | {
         "margin": {"l": 8, "r": 48 if chart.bands else 8, "t": 8, "b": 8},
-        "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
-        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
         "hovermode": "x unified",
         "barmode": "overlay",
-        "showlegend": not chart.bands,
+        "showlegend": len(chart.traces) > 1,
         "xaxis": {"type": "date", "showgrid": False, "automargin": True, "hoverformat": "%Y-%m-%d"},
-        "yaxis": {
-            "title": {"text": chart.unit, "standoff": 8},
-            "gridcolor": GRID,
-            "showgrid": not chart.bands,
-            "zeroline": False,
-            "automargin": True,
-            "hoverformat": ",.2~f" if is_small else ",.0f",
-        },
+        "yaxis": _axis(chart.unit, (value for trace in chart.traces for value in trace.values))
+        | {"showgrid": not chart.bands, "zeroline": False},
         "shapes": [{**across, "y0": band.low, "y1": band.high, "fillcolor": band.colour} for band in chart.bands],
         "annotations": [{**beside, "y": (band.low + band.high) / 2, "text": band.name} for band in chart.bands],
     }

@@ -1,8 +1,10 @@
 """What each column of a report's queries is called, and how its values are written."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
+
+from riskdb.reports.words import in_words
 
 
 class Column(NamedTuple):
@@ -12,55 +14,66 @@ class Column(NamedTuple):
 
     @property
     def is_number(self) -> bool:
-        return self.kind in ("money", *FORMATS)
+        return self.kind in ("money", "gain", "move", *FORMATS)
 
 
 FORMATS = {"count": ",d", "number": ",.2f", "level": ".4g", "percent": ".1%", "change": "+.1%", "chance": ".3f"}
-FORMATS |= {"fine": ".2%", "exact": ",.8g"}
+FORMATS |= {"fine": ".2%", "exact": ",.8g", "quantity": ",.15g"}
 _TITLES = {
     "name": {
         "portfolio": "Portfolio", "child": "Portfolio", "model": "Model", "instrument": "Instrument", "name": "Name",
         "factor": "Factor", "stress": "Stress test", "risk_class": "Risk class", "measure": "Measure", "part": "Part",
-        "test": "Question", "alias": "Alias", "calendar": "Calendar", "benchmark": "Benchmark",
-        "new_factor": "New factor", "proxy": "Proxy",
+        "test": "Test", "alias": "Alias", "calendar": "Calendar", "benchmark": "Benchmark",
+        "new_factor": "New factor", "proxy": "Proxy", "tag": "Tag", "tag_value": "Value", "parent": "Parent",
+        "curve": "Curve",
     },
     "word": {
         "currency": "Currency", "basis": "P&L", "kind": "Kind", "regime": "Regime", "category": "Category",
         "origin": "Origin", "finding": "Finding", "who": "By", "code_version": "Code", "role": "Role",
         "type": "Type", "period": "Period", "figure": "Figure", "subject": "Of", "term": "Term", "checksum": "SHA-256",
+        "step": "Step",
     },
-    "state": {"zone": "Zone", "status": "Status", "severity": "Severity", "verdict": "Verdict", "remark": "Note"},
+    "state": {"zone": "Zone", "status": "Status", "severity": "Severity", "verdict": "Verdict", "remark": "Note",
+              "acknowledged": "Breach"},
     "text": {
         "reason": "Reason", "message": "Message", "summary": "What riskdb found", "explanation": "Explanation",
         "source": "Source", "meaning": "Meaning", "definition": "Definition", "note": "Note", "cause": "Cause",
-        "terms": "Terms", "old_term": "Before", "new_term": "After",
+        "terms": "Terms", "old_term": "Before", "new_term": "After", "causes": "Why", "comment": "Comment",
     },
     "date": {
         "as_of": "As of", "date": "Date", "exception_date": "Date", "scenario_date": "Day", "first_day": "From",
         "last_day": "To", "through": "Through", "effective_from": "From", "effective_to": "To",
         "maturity": "Maturity", "first_scenario": "First scenario", "last_scenario": "Last scenario",
-        "month": "Month",
+        "month": "Month", "change_date": "Date", "snapshot_date": "Held since", "price_date": "Date",
     },
     "time": {"started_at": "Started", "loaded_at": "Loaded", "recorded_at": "Recorded"},
     "money": {
-        "var_1d": "1-day VaR", "es_1d": "1-day ES", "charge": "Capital", "pnl": "P&L", "loss": "Loss",
+        "var_1d": "1-day VaR", "es_1d": "1-day ES", "charge": "Capital", "loss": "Loss",
         "excess": "Beyond VaR", "used": "Used", "limit_amount": "Limit", "latest": "Latest", "mean": "Mean",
-        "maximum": "Highest", "minimum": "Lowest", "alone": "VaR alone", "mean_var": "Mean VaR",
-        "nav": "Net assets", "var_20d": "20-day VaR", "active_var_1d": "1-day active VaR", "market_value": "Value",
+        "maximum": "Highest", "minimum": "Lowest", "alone": "Standalone VaR", "mean_var": "Mean VaR",
+        "nav": "Net assets", "var_20d": "20-day VaR", "active_var_1d": "1-day active VaR",
+        "market_value": "Market value",
+        "svar_10d": "Stressed VaR", "component_var": "Component VaR", "component_es": "Component ES",
+        "exposure": "Exposure", "previous_var": "Day before", "before": "Before", "after": "After",
+        "var_change": "Change", "positions": "Positions", "market": "Market", "window": "Scenarios", "other": "Other",
+        "delta": "Delta", "gamma": "Gamma", "var_effect": "Change in component VaR",
     },
+    "gain": {"pnl": "P&L"},
+    "move": {"move": "Move"},
+    "quantity": {"quantity": "Quantity"},
     "id": {"run_id": "Run", "load_id": "Load", "rank": "Rank"},
     "count": {
         "exceptions": "Exceptions", "days": "Days", "in_quarter": "In the quarter", "hypothetical": "Hypothetical",
         "actual": "Actual", "counted": "Counted", "unexplained": "Unexplained", "instruments": "Vectors",
         "scenarios": "Scenarios", "incomplete_scenarios": "Incomplete", "overshootings": "Overshootings",
-        "days_in_breach": "Days in breach",
+        "days_in_breach": "Days in breach", "limits": "Limits", "members": "Instruments",
     },
     "number": {
         "multiplier": "Multiplier", "seconds": "Seconds", "times": "Times VaR", "sigmas": "Times volatility",
         "score": "Loss score", "spearman": "Spearman", "old_value": "Before", "new_value": "After",
     },
-    "level": {"value": "Value", "move": "Move", "ratio": "Ratio"},
-    "exact": {"amount": "Amount"},
+    "level": {"ratio": "Ratio"},
+    "exact": {"amount": "Amount", "price": "Price", "value": "Value"},
     "percent": {
         "utilisation": "Limit use", "share": "Share", "rate": "Rate", "confidence": "Level", "coverage": "Coverage",
         "of_benchmark": "Of the benchmark's", "median_of_benchmark": "Median of the benchmark's",
@@ -73,8 +86,8 @@ COLUMNS = {name: Column(name, title, kind) for kind, titles in _TITLES.items() f
 SEARCHED = ("name", "word", "state", "text", "date")
 _TONES = {
     "good": ("green", "published", "passes", "better"),
-    "warn": ("yellow", "amber", "warning", "running", "worse", "no figure", "no capital", "withdrawn"),
-    "bad": ("red", "failed", "blocking", "fails", "breach", "outdated"),
+    "warn": ("yellow", "amber", "warning", "running", "worse", "no figure", "no capital", "withdrawn", "acknowledged"),
+    "bad": ("red", "failed", "blocking", "fails", "breach", "outdated", "open"),
 }
 
 
@@ -93,14 +106,24 @@ def money(amount: float | None, currency: str = "", places: int | None = None) -
     return f"{currency} {amount:z,.{decimals([amount]) if places is None else places}f}".lstrip()
 
 
-def texts(column: Column, values: Sequence[Any]) -> list[str]:
-    if column.kind == "money":
+def texts(column: Column, rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """A column's cells as they are shown. A move is a percentage, unless its row says that it is `_in_points`."""
+    values = [in_words(column.name, row) for row in rows]
+    if column.kind in ("money", "gain"):
         places = decimals(values)
         return ["" if value is None else money(value, "", places) for value in values]
+    if column.kind == "move":
+        return ["" if own is None else move(own, row["_in_points"]) for own, row in zip(values, rows, strict=True)]
+    if column.kind == "quantity":
+        values = [value and round(value, 0 if abs(value) >= 1e5 else 2 if abs(value) >= 1 else 8) for value in values]
     form = FORMATS.get(column.kind, "").replace("+", "+z")
     return [
         "" if value is None else moment(value) if column.kind == "time" else format(value, form) for value in values
     ]
+
+
+def move(change: float, in_points: bool) -> str:
+    return f"{change:+z.4g} points" if in_points else f"{change:+z.2%}"
 
 
 def moment(time: datetime) -> str:

@@ -4,13 +4,15 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from io import BytesIO
 from pathlib import Path
 
+from riskdb.on_demand.answers import answer
 from riskdb.reports.blocks import Subject
 from riskdb.reports.pages import daily, quarterly
-from riskdb.reports.pages.overview import tree
 from riskdb.reports.pages.subjects import check_portfolio, published_day
+from riskdb.reports.pages.tree import tree
 from riskdb.reports.rendering import as_document
 from riskdb.reports.workbook import write_workbook
 from riskdb.settings import Settings
@@ -26,8 +28,9 @@ def write_packs(
 ) -> list[Path]:
     """A file is named for the last published run, so that a restatement does not overwrite what was sent."""
     files = {}
-    with open_views(reading_url(database_url(settings)), settings.timezone) as views:
-        subject = Subject(views, published_day(views, day))
+    url = reading_url(database_url(settings))
+    with open_views(url, settings.timezone) as views:
+        subject = Subject(views, partial(answer, replace(settings, database_url=url)), published_day(views, day))
         for name in charted:
             check_portfolio(views, name)
         names = charted or [row["portfolio"] for row in tree(subject).read(CHARTED).rows]

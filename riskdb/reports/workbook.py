@@ -1,4 +1,4 @@
-"""A page as an Excel workbook: its words on the first sheet, and each table, whole, on one of its own."""
+"""A page as an Excel workbook: its words on the first sheet, and each table that has rows, whole, on its own."""
 
 from datetime import datetime
 from decimal import Decimal
@@ -7,11 +7,13 @@ from typing import Any, BinaryIO
 import xlsxwriter
 
 from riskdb.reports.blocks import Facts, Notice, Page, Table
+from riskdb.reports.words import in_words
 
 # A sheet's rows, less its header.
 MOST_ROWS = 2**20 - 1
 _LOOKS = {
-    "money": ("#,##0.00", 18), "count": ("#,##0", 14), "number": ("#,##0.00", 14), "percent": ("0.0%", 12),
+    "money": ("#,##0.00", 18), "gain": ("#,##0.00", 18), "fine": ("0.00%", 12),
+    "count": ("#,##0", 14), "number": ("#,##0.00", 14), "percent": ("0.0%", 12),
     "change": ("+0.0%;-0.0%;0.0%", 12), "chance": ("0.000", 12), "date": ("yyyy-mm-dd", 12),
     "time": ("yyyy-mm-dd hh:mm", 17), "text": ("@", 70), "name": ("@", 28),
 }  # fmt: skip
@@ -28,8 +30,11 @@ def write_workbook(page: Page, out: BinaryIO) -> None:
             elif isinstance(block, Facts):
                 lines += [(fact.label, f"{fact.value} {fact.detail}") for fact in block.facts]
             elif isinstance(block, Table):
-                cut = f" Only the first {MOST_ROWS:,} rows fit." if _write_table(book, block) > MOST_ROWS else ""
-                lines.append((f"Sheet {block.key}", f"{block.title}. {block.note}{cut}"))
+                if count := _write_table(book, block):
+                    cut = f" Only the first {MOST_ROWS:,} rows fit." if count > MOST_ROWS else ""
+                    lines.append((f"Sheet {block.key}", f"{block.title}. {block.note}{cut}"))
+                elif block.empty:
+                    lines.append((block.title, block.empty))
         about.set_column(0, 0, 30)
         about.set_column(1, 1, 120)
         for number, (label, text) in enumerate(lines):
@@ -44,15 +49,17 @@ def _write_text(sheet: Any, row: int, place: int, text: str, look: Any = None) -
 
 def _write_table(book: Any, table: Table) -> int:
     columns, rows = table.read(MOST_ROWS + 1)
+    if not rows:
+        return 0
     sheet = book.add_worksheet(table.key)
     for place, column in enumerate(columns):
         form, width = _LOOKS.get(column.kind, ("General", 14))
         sheet.set_column(place, place, width + 2, book.add_format({"num_format": form}))
-        sheet.write_string(0, place, column.title, book.add_format({"bold": True, "bottom": 1}))
+        _write_text(sheet, 0, place, column.title, book.add_format({"bold": True, "bottom": 1}))
     looks = [book.add_format({"num_format": _LOOKS.get(column.kind, ["General"])[0]}) for column in columns]
     for number, row in enumerate(rows[:MOST_ROWS], 1):
         for place, column in enumerate(columns):
-            if isinstance(value := row[column.name], str):
+            if isinstance(value := in_words(column.name, row), str):
                 _write_text(sheet, number, place, value, looks[place])
             elif isinstance(value, int | float | Decimal):
                 sheet.write_number(number, place, value, looks[place])

@@ -77,7 +77,7 @@ def modelled_part(
     """
     of_factor = partial(whole.market.history.fault, last=whole.day, changes=needs)
     holdings, left_out = leave_out(whole, whole.trial(needs), limits, is_unknown, of_factor)
-    return Revaluation(whole.market, holdings, whole.day) if left_out else whole, left_out
+    return Revaluation(whole.market, holdings, whole.day, whole.drawn_on) if left_out else whole, left_out
 
 
 def leave_out(

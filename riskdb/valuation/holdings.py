@@ -9,6 +9,9 @@ import numpy as np
 from riskdb.arrays import Flags, Floats, Ints, offsets, ranges
 from riskdb.valuation.vectors import Supplied
 
+# Sizes that differ by less than this part of themselves differ only by rounding.
+ROUNDING = 1e-12
+
 
 class StatedValues(NamedTuple):
     """The values that files gave for quantities: the portfolio's row, the instrument, the value and its currency.
@@ -90,3 +93,14 @@ class Holdings:
         basis = np.concatenate([own[self.basis], others[other.basis]])
         bounds, (currencies, instruments) = self.bounds + other.bounds, np.divmod(distinct, width)
         return Holdings(bounds, columns[order], sizes[order], basis[order], instruments, currencies, self.supplied)
+
+    def netted(self) -> "Holdings":
+        """The holdings with like ones added up, and without those that cancel out."""
+        order = np.lexsort((self.basis, self.instruments, self.rows))
+        keys = np.stack([self.rows, self.columns, self.basis])[:, order]
+        firsts = np.flatnonzero(np.diff(keys, prepend=-2).any(axis=0))
+        net, gross = (np.add.reduceat(own[order], firsts) for own in (self.sizes, np.abs(self.sizes)))
+        kept = np.abs(net) > ROUNDING * gross
+        rows, columns, basis = keys[:, firsts[kept]]
+        bounds = rows.searchsorted(np.arange(len(self.bounds)))
+        return replace(self, bounds=bounds, columns=columns, sizes=net[kept], basis=basis)

@@ -1,11 +1,24 @@
 """From unit values to portfolios' P&L: the sparse product."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from riskdb.arrays import Flags, Floats, Ints, kernel
+from riskdb.arrays import Flags, Floats, Ints, kernel, ranges
 from riskdb.valuation.holdings import Holdings
+
+
+class NetPositions(NamedTuple):
+    """What some portfolios hold of each instrument, with quantities and amounts added up as quantities.
+
+    They are in the order of their `owners`, which are places among those portfolios, and then of their instruments.
+    """
+
+    owners: Ints
+    instruments: Ints
+    columns: Ints
+    quantities: Floats
 
 
 @dataclass(frozen=True)
@@ -37,6 +50,15 @@ class Priced:
     def quantities(self, holdings: Ints | slice = slice(None)) -> Floats:
         sizes, basis = self.holdings.sizes[holdings], self.holdings.basis[holdings]
         return np.divide(sizes, self.units[basis], sizes.copy(), where=basis >= 0)
+
+    def net_positions(self, rows: Ints) -> NetPositions:
+        held, lengths = self.holdings, np.diff(self.holdings.bounds)[rows]
+        taken, owners = ranges(held.bounds[rows], lengths), np.repeat(np.arange(len(rows)), lengths)
+        firsts = np.flatnonzero(np.diff(owners << 32 | held.columns[taken], prepend=-1))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            quantities = np.add.reduceat(self.quantities(taken), firsts)
+        columns = held.columns[taken[firsts]]
+        return NetPositions(owners[firsts], held.column_instruments[columns], columns, quantities)
 
 
 @kernel

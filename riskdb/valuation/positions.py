@@ -7,7 +7,7 @@ from datetime import date
 
 import numpy as np
 
-from riskdb.arrays import Flags, Floats, Ints, as_date, offsets, ranges
+from riskdb.arrays import Days, Flags, Floats, Ints, as_date, offsets, ranges
 from riskdb.book.hierarchy import Members
 from riskdb.valuation.conversions import Conversions
 from riskdb.valuation.holdings import Holdings, StatedValues
@@ -55,7 +55,7 @@ class Positions:
         """The holdings of the batch's portfolios at the close of a day."""
         begun = int(self._dates.searchsorted(day, side="right"))
         if self._latest is None or self._latest[0] != begun:
-            self._latest = begun, self._build(day)
+            self._latest = begun, self._build(day, day)
         return self._with_vectors(self._latest[1], day)
 
     def of_groups(self, bounds: Ints, numbers: Ints, rows: Ints) -> "Positions":
@@ -64,6 +64,40 @@ class Positions:
         other._members = replace(self._members, bounds=bounds, numbers=numbers)
         other._row_currencies, other._latest = self._row_currencies[rows], None
         return other
+
+    def only(self, rows: Ints) -> "Positions":
+        """The positions of some of the batch's portfolios, which are numbered afresh."""
+        bounds, lengths = self._members.bounds, np.diff(self._members.bounds)[rows]
+        return self.of_groups(offsets(lengths), self._members.numbers[ranges(bounds[rows], lengths)], rows)
+
+    def carried(self, since: np.datetime64, day: np.datetime64) -> Holdings:
+        """What the holdings of the day `since` would have become by a later day, had nothing been traded."""
+        return self._with_vectors(self._build(day, since), since)
+
+    def split_ratios(self, since: np.datetime64, day: np.datetime64) -> Floats | None:
+        """What a unit of each instrument has split into after `since` and through `day`.
+
+        It is None if no corporate action of any kind falls on those days.
+        """
+        if not (between := [own for own in self._conversions.in_order if since < own.action.day <= day]):
+            return None
+        ratios = np.ones(len(self.instruments))
+        for own in between:
+            if own.action.kind == "split":
+                ratios[self._numbers[own.source]] *= own.parts[0].units
+        return ratios
+
+    def snapshot_dates(self, day: np.datetime64, rows: Ints, instruments: Ints) -> Days:
+        """For each of some holdings of a day, the date of the latest snapshot that has a part of it."""
+        lengths, taken, held, _ = self._entries(day, day)
+        owners = np.repeat(np.arange(len(self._members.bounds) - 1), np.diff(offsets(lengths)[self._members.bounds]))
+        dates, keys = (
+            self._snapshots.dates[self._snapshots.bounds.searchsorted(taken, "right") - 1],
+            owners << 32 | held,
+        )
+        order = np.lexsort((dates, keys))
+        latest: Days = dates[order[keys[order].searchsorted(rows << 32 | instruments, "right") - 1]]
+        return latest
 
     def holding_any(self, day: np.datetime64) -> Flags:
         """Whether each of the batch's holders has positions of its own."""
@@ -104,12 +138,12 @@ class Positions:
         begun = np.bincount(snapshots.holders[snapshots.dates <= day], minlength=len(members.holders))
         return (self._first_snapshots + begun - 1)[members.numbers], begun[members.numbers] > 0
 
-    def _entries(self, day: np.datetime64) -> tuple[Ints, Ints, Ints, Floats]:
-        """The holdings of each member in turn, after corporate actions.
+    def _entries(self, day: np.datetime64, listed_on: np.datetime64) -> tuple[Ints, Ints, Ints, Floats]:
+        """The holdings of each member in turn: those in force on `listed_on`, after corporate actions through `day`.
 
         Returns their number for each member; and for each, its place among the snapshots', its instrument and its size.
         """
-        snapshots, (current, has_begun) = self._snapshots, self._current(day, self._members)
+        snapshots, (current, has_begun) = self._snapshots, self._current(listed_on, self._members)
         current = np.where(has_begun, current, -1)
         starts = snapshots.bounds[current]
         lengths = np.where(has_begun, snapshots.bounds[current + 1] - starts, 0)
@@ -135,9 +169,9 @@ class Positions:
         currencies, is_quantity = self._stated[snapshots.value_currencies[taken]] - 1, ~snapshots.is_amount[taken]
         return StatedValues(rows[is_quantity], instruments[is_quantity], values[is_quantity], currencies[is_quantity])
 
-    def _build(self, day: np.datetime64) -> Holdings:
+    def _build(self, day: np.datetime64, listed_on: np.datetime64) -> Holdings:
         snapshots, members, row_currencies = self._snapshots, self._members, self._row_currencies
-        lengths, taken, instruments, sizes = self._entries(day)
+        lengths, taken, instruments, sizes = self._entries(day, listed_on)
         # Zero for a quantity, and for an amount one more than the number of its currency, by default its holder's.
         units = np.repeat(self._holder_currencies[members.numbers] + 1, lengths)
         if snapshots.currencies is not None:

@@ -10,7 +10,7 @@ from riskdb.arrays import Days, Flags, Floats, Ints, groups
 from riskdb.market.history import History
 from riskdb.market.scenarios import Drawn, Scenarios
 from riskdb.measures.forecast import Sample
-from riskdb.measures.model import ScenarioSet
+from riskdb.measures.model import Model, ScenarioSet
 from riskdb.measures.notes import Note
 from riskdb.measures.scenario_pnl import Valued
 from riskdb.valuation.holdings import Holdings
@@ -27,12 +27,16 @@ class Market(NamedTuple):
 
 
 class Revaluation:
-    """Scenario P&L by full revaluation, with any supplied vectors. Each instrument is priced once for each set."""
+    """Scenario P&L by full revaluation, with any supplied vectors. Each instrument is priced once for each set.
 
-    def __init__(self, market: Market, holdings: Holdings, day: int) -> None:
+    The market levels are those of `day`. So are the scenarios, unless they are to be `drawn_on` another day.
+    """
+
+    def __init__(self, market: Market, holdings: Holdings, day: int, drawn_on: int | None = None) -> None:
         self.market = market
         self.holdings = holdings
         self.day = day
+        self.drawn_on = day if drawn_on is None else drawn_on
         self.pricing = market.valuation.on(holdings, day)
         self._priced: dict[ScenarioSet, tuple[Priced, list[tuple[int, Priced]], Floats | None]] = {}
         self._short: dict[ScenarioSet, list[tuple[int, Priced]]] = {}
@@ -56,7 +60,7 @@ class Revaluation:
                 Sample(sample.pnl[valued], sample.notes[valued], sample.weights),
             )
         if main.needs not in self._notes:
-            self._notes[main.needs] = self.pricing.notes(self.market.scenarios.usable(self.day, main.needs))
+            self._notes[main.needs] = self.pricing.notes(self.usable(main.needs))
         if (notes := self._notes[main.needs]) is not None:
             sample = sample._replace(notes=sample.notes | notes[rows])
         if supplied := self.holdings.supplied:
@@ -78,7 +82,7 @@ class Revaluation:
         """What a portfolio's P&L under the set comes from, and its row there."""
         if not of.is_joint:
             return self.pricing, self._priced[of][0], row
-        factors = self.pricing.factors_of(row, self.market.scenarios.usable(self.day, of.needs))
+        factors = self.pricing.factors_of(row, self.usable(of.needs))
         own = self.pricing.narrowed(np.array([row]), factors)
         return own, own.price(self._joint_levels(of, factors)[1]), 0
 
@@ -95,12 +99,23 @@ class Revaluation:
 
     def scenario_dates(self, of: ScenarioSet) -> Days:
         """The day before the first scenario of a set that is as it happened, and the day of each."""
-        return self.market.history.dates_through(self.market.scenarios.days_of(self.day, of)[-1], of.window)
+        return self.market.history.dates_through(self.market.scenarios.days_of(self.drawn_on, of)[-1], of.window)
+
+    def past_pnl(self, row: int, model: Model) -> tuple[Days, Floats]:
+        """The past days that a model's scenarios are made from, and a portfolio's P&L under the changes of each."""
+        of = model.scenarios
+        days = self.market.history.days[self.market.scenarios.days_of(self.drawn_on, of)]
+        pnl = self.value(np.array([row]), of, model.needs).source(of.observed).pnl[0]
+        return days[~np.isnan(pnl)], pnl[~np.isnan(pnl)]
+
+    def usable(self, needs: int) -> Flags:
+        """Which factors have the `needs` changes that the scenarios are made from."""
+        return self.market.scenarios.usable(self.drawn_on, needs)
 
     def trial(self, needs: int) -> Priced:
         """Today's values, with the factors that have `needs` changes."""
         if needs not in self._trials:
-            self._trials[needs] = self._marked(self.market.scenarios.usable(self.day, needs), False)
+            self._trials[needs] = self._marked(self.usable(needs), False)
         return self._trials[needs]
 
     def _marked(self, usable: Flags, marks: Flags | bool) -> Priced:
@@ -118,7 +133,7 @@ class Revaluation:
 
     def _shared_sample(self, rows: Ints, of: ScenarioSet) -> tuple[Floats, Sample]:
         if (known := self._priced.get(of)) is None:
-            changes, usable, notes, weights = self.market.scenarios.draw(self.day, of)
+            changes, usable, notes, weights = self.market.scenarios.draw(self.drawn_on, of)
             if of.least:
                 changes = self._with_short_histories(of, changes, usable)
             priced = self.pricing.price(self.market.history.shocked(self.day, changes, usable))
@@ -146,7 +161,7 @@ class Revaluation:
     def _joint_sample(self, rows: Ints, of: ScenarioSet) -> tuple[Floats, Sample]:
         """Portfolios that have the same factors share their scenarios. Without a simulation, a portfolio with few
         factors has few scenarios, and the rest of its row is zero."""
-        usable = self.market.scenarios.usable(self.day, of.needs)
+        usable = self.usable(of.needs)
         groups: dict[tuple[int, ...], list[int]] = {}
         for place, row in enumerate(rows.tolist()):
             groups.setdefault(self.pricing.factors_of(row, usable), []).append(place)
@@ -162,7 +177,9 @@ class Revaluation:
     def _joint_levels(self, of: ScenarioSet, factors: tuple[int, ...]) -> tuple[Drawn, Floats]:
         if of not in self._joint or self._joint[of][0] != factors:
             history, scenarios, *_ = self.market
-            drawn = scenarios.draw(self.day, of, factors) if factors else Drawn(np.empty((0, 1)), np.empty(0, bool))
+            drawn = (
+                scenarios.draw(self.drawn_on, of, factors) if factors else Drawn(np.empty((0, 1)), np.empty(0, bool))
+            )
             levels = history.shocked(self.day, drawn.changes, drawn.usable, np.array(factors, np.int64))
             self._joint[of] = factors, drawn, levels
         return self._joint[of][1:]

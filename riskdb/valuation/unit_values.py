@@ -93,6 +93,7 @@ class Pricing:
         distinct, self._pair_of = np.unique(keys, return_inverse=True)
         pairs = (divmod(key, len(self._currencies)) for key in distinct.tolist())
         self._pairs = [(str(sources[i]) or self._currencies[j], self._currencies[j]) for i, j in pairs]
+        self._dependencies: dict[bytes, dict[int, frozenset[int]]] = {}
 
     def notes(self, usable: Flags) -> Ints | None:
         """Each portfolio's bits of Note for what it holds; None if there are none."""
@@ -141,17 +142,28 @@ class Pricing:
 
     def factors_of(self, row: int, usable: Flags) -> tuple[int, ...]:
         """The factors that a portfolio's value depends on, in the order of their names."""
-        pairs, rows = self._crosses.among(usable), set[int]()
-        for column in self.holdings.columns_of(np.array([row])).tolist():
-            if self._places[column] >= 0:
-                instrument = self.instruments[self.holdings.column_instruments[column]]
-                for source, target in filter(None, [self._pairs[self._pair_of[column]], instrument.pair]):
-                    rows.update(factor for factor, _ in self._crosses.route(source, target, pairs) or ())
-                rows.update(map(self._rows.__getitem__, instrument.requirements.factors))
-                rows.update(
-                    tenor for curve in instrument.requirements.curves for tenor in self._tenors[curve] if usable[tenor]
-                )
+        rows = set[int]().union(*self.dependencies(self.holdings.columns_of(np.array([row])), usable))
         return tuple(sorted(rows, key=lambda factor: self.factors[factor].name))
+
+    def dependencies(self, columns: Ints, usable: Flags) -> list[frozenset[int]]:
+        """For each of some columns, the factors that its value depends on. Quoted prices are not among them."""
+        known, pairs = self._dependencies.setdefault(usable.tobytes(), {}), self._crosses.among(usable)
+
+        def of_column(column: int) -> frozenset[int]:
+            if self._places[column] < 0:
+                return frozenset()
+            instrument = self._live[self._places[column]]
+            rows = [self._rows[name] for name in instrument.requirements.factors]
+            for source, target in filter(None, [self._pairs[self._pair_of[column]], instrument.pair]):
+                if source != target:
+                    rows += [factor for factor, _ in self._crosses.route(source, target, pairs) or ()]
+            for curve in instrument.requirements.curves:
+                rows += [tenor for tenor in self._tenors[curve] if usable[tenor]]
+            return frozenset(rows)
+
+        wanted = columns.tolist()
+        known |= {column: of_column(column) for column in wanted if column not in known}
+        return [known[column] for column in wanted]
 
     def narrowed(self, rows: Ints, factors: Sequence[int]) -> "Pricing":
         """The pricing of these portfolios and their factors alone."""

@@ -229,7 +229,13 @@ class RandomLoads:
 
     def draw_limit(self):
         row = {"portfolio": self.portfolio(), "measure": "var_1d", "limit": self.pick([50, 120, "2%", "none"])}
+        row |= self.pick([{}, {}, {"measure": "dv01"}, {"measure": "delta", "factor": "A"}])
         return {"limits": [row | self.dated()]}
+
+    def draw_tag(self):
+        return {
+            "tags": [{"instrument": self.pick(HOLDINGS[:6]), "tag": "sector", "value": self.pick(["", "Oil", "Gas"])}]
+        }
 
     def draw_vectors(self):
         """Vectors of zero end a portfolio's, and some lack a day of the window."""

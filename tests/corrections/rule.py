@@ -19,6 +19,7 @@ DATED |= dict.fromkeys(
         "capital",
         "limit_use",
         "breaches",
+        "unacknowledged_breaches",
         "ended_positions",
         "disclosure_mr2a",
         "official_models",
@@ -29,8 +30,13 @@ DATED |= dict.fromkeys(
 )
 # These are kept only for the last day of a run.
 OF_LAST_DAY = dict.fromkeys(
-    ["statistics", "contributions", "child_contributions", "class_contributions", "worst_scenarios"], "as_of"
+    ["statistics", "contributions", "child_contributions", "class_contributions", "worst_scenarios", "window_pnl"],
+    "as_of",
 )
+OF_LAST_DAY |= dict.fromkeys(["holdings", "sensitivities", "instrument_sensitivities", "tag_contributions"], "as_of")
+# These also rest on the day before.
+CHANGES = {"var_changes": "as_of", "var_change_trades": "as_of", "pnl_explained": "date", "instrument_pnl": "date"}
+OF_LAST_DAY |= CHANGES
 QUARTERLY = dict.fromkeys(["disclosure_mr2", "disclosure_mr3", "disclosure_ffiec_102"], "quarter")
 QUARTERLY["disclosure_n_port"] = "month"
 FIGURES = DATED | OF_LAST_DAY | QUARTERLY
@@ -40,6 +46,7 @@ INPUTS = [
     "factors",
     "instruments",
     "aliases",
+    "tags",
     "splits",
     "actions",
     "proxies",
@@ -55,6 +62,7 @@ INPUTS = [
 # The story of a database, which a new one does not share.
 HISTORY = [
     "acceptances",
+    "acknowledgements",
     "definition_changes",
     "explanations",
     "findings",
@@ -76,8 +84,15 @@ _OF_FIGURES = _OWN.replace("}", ",benchmark}")
 # Positions are checked against the prices and terms of their load, so a new database may doubt other snapshots.
 _DOUBT = re.compile(r" ?The positions have a warning; see the findings\. ?")
 # The views that each entry of outdated_figures excuses, unless it is "all".
-_TESTS = DATED.keys() - {"estimates", "stressed", "stresses", "ended_positions", "unmodelled"} | {"statistics"}
-EXCUSED = {"backtests": _TESTS, "statistics": {"statistics"}, "limits": {"limit_use", "breaches"}}
+_TESTS = DATED.keys() - {"estimates", "stressed", "stresses", "ended_positions", "unmodelled"} | {
+    "statistics",
+    *CHANGES,
+}
+EXCUSED = {
+    "backtests": _TESTS,
+    "statistics": {"statistics"},
+    "limits": {"limit_use", "breaches", "unacknowledged_breaches"},
+}
 
 
 def _without_names(row):

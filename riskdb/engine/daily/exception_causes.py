@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from riskdb.arrays import Floats, Ints, ranges
+from riskdb.arrays import Floats, Ints
 from riskdb.book.day_sets import DaySet
 from riskdb.engine.cluster import Cluster
 from riskdb.engine.daily.figure import DAILY_PNL, DailyFigure, Rows
@@ -28,11 +28,11 @@ from riskdb.store.server.database import Connection
 from riskdb.store.server.tables import DAY, FLOAT, NAME, TEXT
 from riskdb.valuation.holdings import Holdings
 from riskdb.valuation.revaluation import Market
+from riskdb.valuation.single_moves import SingleMoves, Totals
 
 CAUSES = 5
 IN_SUMMARY = 2
 VOLATILITY = Volatility("ewma", 0.94, ANALYSED_DAYS)
-SCENARIOS_AT_ONCE = 128
 WITH_VECTORS = "The trades that are given as vectors cannot be analysed here."
 
 # Some instruments or factors by their numbers, and what each lost.
@@ -85,7 +85,6 @@ def _rows(inputs: BatchInputs) -> Rows:
     # Before its first twenty changes are over, a series' forecast would rest on later ones.
     sigmas = np.divide(history.changes, sigma, np.full_like(sigma, np.nan), where=(sigma > 0) & (history.unbroken > 20))
     is_log = np.array([factor.shock == "log" for factor in history.factors], bool)
-    own_factors = _own_factors(market)
     found: list[tuple[Any, ...]] = []
     for i, day in enumerate(batch.as_of.tolist()):
         rows = np.flatnonzero(batch.due[i, :, -1])
@@ -94,7 +93,7 @@ def _rows(inputs: BatchInputs) -> Rows:
         changes = history.changes[:, day + 1].copy()
         changes[is_log] = np.expm1(changes[is_log])
         holdings = positions.on(batch.days[day])
-        losses = _losses(market, holdings, rows, day, own_factors)
+        losses = _losses(market, holdings, rows, day)
         for row, ((held, held_pnl), (moved, moved_pnl)) in zip(rows.tolist(), losses, strict=True):
             names = (
                 [instruments[one].name for one in held.tolist()],
@@ -116,51 +115,23 @@ def _rows(inputs: BatchInputs) -> Rows:
     }
 
 
-def _own_factors(market: Market) -> Ints:
-    """Each instrument's price factor, or -1 if it has none or the factor also bears on an instrument in another way.
-    No instrument has two of these, so one scenario moves them all and still tells them apart."""
-    valuation = market.valuation
-    shared = {name for one in valuation.instruments for name in one.requirements.factors if name != one.factor}
-    shared.update(factor.name for factor in valuation.factors if factor.kind == "fx" or factor.curve)
-    names = [next(iter(one.requirements.quotes), one.factor) for one in valuation.instruments]
-    names = [None if name in shared else name for name in names]
-    return np.array([valuation.rows.get(name or "", -1) for name in names], np.int64)
-
-
-def _losses(market: Market, holdings: Holdings, rows: Ints, day: int, own: Ints) -> Iterator[tuple[Losses, Losses]]:
+def _losses(market: Market, holdings: Holdings, rows: Ints, day: int) -> Iterator[tuple[Losses, Losses]]:
     """For each portfolio, the instruments and the factors that lost most. A factor's loss is from its move alone."""
-    pricing, (today, tomorrow) = market.valuation.on(holdings, day), market.history.next_day(day).T
-    is_own = np.zeros(len(today), bool)
-    is_own[own[own >= 0]] = True
-    priced = pricing.price(np.stack([today, tomorrow, np.where(is_own, tomorrow, today)], axis=1), market.history.rows)
-    # A P&L goes without the unmodelled positions that have no value.
-    holdings = holdings.keeping(~priced.unvalued())
-    priced, lengths = replace(priced, holdings=holdings), np.diff(holdings.bounds)[rows]
-    taken, owners = ranges(holdings.bounds[rows], lengths), np.repeat(np.arange(len(rows)), lengths)
-    columns = holdings.columns[taken]
-    instruments, pnl = holdings.column_instruments[columns], priced.moves[columns] * priced.quantities(taken)[:, None]
-    parts = [(owners, own[instruments], pnl[:, 1])]
-    others = np.flatnonzero(~is_own & (np.abs(tomorrow - today) > 0))
-    for start in range(0, len(others), SCENARIOS_AT_ONCE):
-        chosen = others[start : start + SCENARIOS_AT_ONCE]
-        levels = np.repeat(today[:, None], 1 + len(chosen), axis=1)
-        levels[chosen, 1 + np.arange(len(chosen))] = tomorrow[chosen]
-        alone = replace(pricing.price(levels, market.history.rows), holdings=holdings).revalue(rows)[1]
-        parts.append((np.repeat(np.arange(len(rows)), len(chosen)), np.tile(chosen, len(rows)), alone.ravel()))
-    by_factor = _worst(len(rows), *map(np.concatenate, zip(*parts, strict=True)))
-    return zip(_worst(len(rows), owners, instruments, pnl[:, 0]), by_factor, strict=True)
+    (today, tomorrow), followed = market.history.next_day(day).T, market.history.rows
+    moves = SingleMoves(market.valuation.on(holdings, day), holdings, rows, today)
+    by_instrument = Totals(moves.positions.owners, moves.positions.instruments, moves.joint_pnl(tomorrow, followed))
+    by_factor = moves.with_quotes(moves.pnl(tomorrow), tomorrow, followed)
+    return zip(_worst(len(rows), by_instrument), _worst(len(rows), by_factor), strict=True)
 
 
-def _worst(count: int, owners: Ints, items: Ints, pnl: Floats) -> Iterator[Losses]:
-    """For each of `count` owners, the items with the largest total losses. An item of -1 is left out."""
-    # A key has the owner in its high half and the item in its low half.
-    keys, places = np.unique(owners[items >= 0] << 32 | items[items >= 0], return_inverse=True)
-    totals = np.bincount(places, pnl[items >= 0], len(keys)).astype(np.float64)
-    keys, totals = keys[totals < 0], totals[totals < 0]
-    order = np.lexsort((totals, keys >> 32))
-    numbers, totals = keys[order] & 2**32 - 1, totals[order]
-    for start, end in pairwise(np.searchsorted(keys >> 32, np.arange(count + 1)).tolist()):
-        yield numbers[start : min(end, start + CAUSES)], totals[start : min(end, start + CAUSES)]
+def _worst(count: int, totals: Totals) -> Iterator[Losses]:
+    """For each of `count` owners, the items with the largest losses."""
+    lost = totals.sums < 0
+    owners, items, pnl = totals.owners[lost], totals.items[lost], totals.sums[lost]
+    order = np.lexsort((pnl, owners))
+    for start, end in pairwise(np.searchsorted(owners, np.arange(count + 1)).tolist()):
+        chosen = order[start : min(end, start + CAUSES)]
+        yield items[chosen], pnl[chosen]
 
 
 def _summary(

@@ -4,9 +4,9 @@ Writing, replacing, withdrawing and replaying follow from that declaration.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from riskdb.engine.daily.inputs import BatchInputs
 from riskdb.engine.daily.results import BatchResults
 from riskdb.engine.planning.batches import Batch
 from riskdb.measures.model import Model
+from riskdb.memo import Memo
 from riskdb.outdating.progress import PNL
 from riskdb.store.figures.tables import FigureTable
 from riskdb.store.figures.write import Scope, TableRows, by_portfolio
@@ -45,9 +46,9 @@ def scope_of_estimates(batch: Batch, flags: Flags) -> Scope:
     return Scope.of_days(rows, batch.portfolios, batch.as_of_days[i], Text(places, batch.model_names))
 
 
-def _scope_of_official(batch: Batch) -> Scope:
+def _scope_of_official(batch: Batch, among: Flags | bool = True) -> Scope:
     """Whichever model was official before, its figures go, unless its estimate stands."""
-    i, rows = np.nonzero(batch.due[:, :, :-1].any(axis=2) & ~batch.keeps_official)
+    i, rows = np.nonzero(batch.due[:, :, :-1].any(axis=2) & ~batch.keeps_official & among)
     return Scope.of_days(rows, batch.portfolios, batch.as_of_days[i])
 
 
@@ -63,16 +64,19 @@ def _with_model(scope: Scope, model: str) -> Scope | None:
 
 ESTIMATE = Owner(lambda batch: scope_of_estimates(batch, batch.due[:, :, :-1]), _with_model)
 OFFICIAL_ESTIMATE = Owner(_scope_of_official, _with_model)
+# A detail is stored only beside an attribution, so no other day need be searched for it.
+DETAILED_ESTIMATE = Owner(lambda batch: _scope_of_official(batch, batch.detailed), _with_model)
 DAILY_PNL = Owner(
     _scope_of_pnl, lambda scope, model: scope._replace(models=None, dated_by="as_of") if model == PNL else None
 )
 
 
-class OfficialEstimates(NamedTuple):
+@dataclass(frozen=True)
+class OfficialEstimates(Memo):
     """One model's official estimates of one day, for the portfolios in `rows`. All of those can be valued.
 
     figures: (MEASURES, the batch's portfolios, confidences).
-    detailed: those of the rows that are to be attributed.
+    detailed: those of the rows that are to be attributed, and to get the other details.
     left_out: the positions that cannot be modelled, by row. The `revaluation` is without them.
     """
 
@@ -111,6 +115,18 @@ def official_figure(table: FigureTable, compute: Callable[[OfficialEstimates], I
     one for all. The day and the model are filled in, and a column that is left out is NULL.
     """
     return DailyFigure(table, OFFICIAL_ESTIMATE, lambda results: _joined(table, results), compute)
+
+
+def detail_figure(table: FigureTable, compute: Callable[[OfficialEstimates], Iterable[Rows]]) -> DailyFigure:
+    """As `official_figure`, for a figure of the `detailed` portfolios alone. It is computed only if there are any."""
+    figure = official_figure(table, lambda official: compute(official) if len(official.detailed) else ())
+    return replace(figure, belongs_to=DETAILED_ESTIMATE)
+
+
+def as_arrays(count: int, owners: Ints, **columns: Any) -> dict[str, list[Any]]:
+    """Columns of entries that are sorted by their owners, cut into an array for each of `count` owners."""
+    parts = [slice(*ends) for ends in pairwise(owners.searchsorted(np.arange(count + 1)).tolist())]
+    return {name: [values[part] for part in parts] for name, values in columns.items()}
 
 
 def _joined(table: FigureTable, results: BatchResults) -> Rows | None:

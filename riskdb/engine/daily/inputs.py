@@ -7,6 +7,7 @@ from riskdb.engine.planning.batches import Batch
 from riskdb.market.scenarios import Scenarios
 from riskdb.market.series import Series
 from riskdb.memo import Memo
+from riskdb.outdating.state import book_of
 from riskdb.store.figures.runs import Inputs
 from riskdb.store.inputs import loads
 from riskdb.store.inputs.positions import read_snapshots, read_warned
@@ -22,10 +23,12 @@ class BatchInputs(MarketInputs, Memo):
 
     def __init__(self, connection: Connection, pinned: Inputs, batch: Batch) -> None:
         self.batch = batch
-        book = loads.open_book(connection, pinned.last_load, pinned.base_currency, pinned.calendars)
-        symbols, holders = loads.read_symbols(connection), batch.members.holders
-        snapshots = read_snapshots(connection, pinned.last_load, holders, *batch.as_of_days[[0, -1]])
-        conversions = find_conversions(book, snapshots.held(symbols), batch.as_of_days[-1])
+        book, holders = book_of(connection, pinned), batch.members.holders
+        symbols, (first, last) = loads.read_symbols(connection), batch.days[[batch.first_valued, batch.as_of[-1]]]
+        snapshots = read_snapshots(connection, pinned.last_load, holders, first, last)
+        if pinned.proposal:
+            symbols, snapshots = pinned.proposal.symbols, pinned.proposal.added_to(snapshots, holders)
+        conversions = find_conversions(book, snapshots.held(symbols), last)
         self.positions = Positions(snapshots, symbols, batch.members, batch.currencies, conversions)
         self.vectors = BatchVectors(connection, pinned.last_load, book, batch)
         self.positions.vectors_on = self.vectors.on
@@ -38,7 +41,7 @@ class BatchInputs(MarketInputs, Memo):
         super().__init__(connection, pinned, book, symbols, names)
 
         history = self.history(batch.span)
-        series = Series(self.factors, history.levels, history.changes, batch.number, int(batch.as_of[0]))
+        series = Series(self.factors, history.levels, history.changes, batch.number, batch.first_valued)
         scenarios = Scenarios(series, history.unbroken, history.proxied)
-        reference = self.reference(*batch.as_of_days[[0, -1]])
+        reference = self.reference(first, last)
         self.market = Market(history, scenarios, Valuation(history, instruments, self.positions.currencies, reference))

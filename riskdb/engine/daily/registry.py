@@ -1,7 +1,6 @@
 """The registry of daily figures."""
 
 from riskdb.engine.daily import (
-    contributions,
     exception_causes,
     failures,
     fund_var,
@@ -11,14 +10,25 @@ from riskdb.engine.daily import (
     unmodelled,
     var,
 )
+from riskdb.engine.daily.details import contributions, holdings, pnl_parts, scenarios, sensitivities, var_changes
 
+# The details that compare a day with the one before.
+CHANGES = [var_changes.VAR_CHANGES, pnl_parts.PNL_PARTS]
+DETAILS = [
+    contributions.CONTRIBUTIONS,
+    scenarios.WORST_SCENARIOS,
+    scenarios.WINDOW_PNL,
+    holdings.HOLDINGS,
+    sensitivities.SENSITIVITIES,
+    sensitivities.INSTRUMENT_SENSITIVITIES,
+    *CHANGES,
+]
 DAILY_FIGURES = [
     var.ESTIMATES,
     pnl.HYPOTHETICAL_PNL,
     pnl.PROBABILITIES,
     failures.FAILURES,
-    contributions.CONTRIBUTIONS,
-    contributions.WORST_SCENARIOS,
+    *DETAILS,
     stressed_risk.STRESSED_RISK,
     unmodelled.UNMODELLED,
     fund_var.FUND_VAR,

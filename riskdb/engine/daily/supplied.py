@@ -18,7 +18,7 @@ from riskdb.valuation.vectors import Converter, Source, Supplied
 class BatchVectors:
     def __init__(self, connection: Connection, last_load: int, book: Book, batch: Batch) -> None:
         self._connection, self._last_load, self._book, self._batch = connection, last_load, book, batch
-        self._first, last = batch.as_of_days[[0, -1]].tolist()
+        self._first, last = batch.days[[batch.first_valued, batch.as_of[-1]]].tolist()
         versions = vectors.read_versions_around(connection, last_load, batch.members.holders, self._first, last)
         self._versions = OfKind("scenario_pnl", versions)
         self._numbers = {name: number for number, name in enumerate(batch.members.holders)} if versions else {}

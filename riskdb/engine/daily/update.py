@@ -1,22 +1,24 @@
 """Bringing the stored daily figures up to date: withdrawing what no longer applies, and computing what is due."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from riskdb.arrays import Flags
-from riskdb.book.day_sets import NO_DAYS
+from riskdb.book.day_sets import NO_DAYS, union
 from riskdb.engine.cluster import Cluster, OnProgress
 from riskdb.engine.daily.batch import compute_batch
-from riskdb.engine.daily.contributions import CONTRIBUTIONS
+from riskdb.engine.daily.details.contributions import CONTRIBUTIONS
 from riskdb.engine.daily.inputs import BatchInputs
-from riskdb.engine.daily.registry import DAILY_FIGURES
+from riskdb.engine.daily.registry import CHANGES, DAILY_FIGURES
 from riskdb.engine.daily.stale_prices import stale_price_rows
 from riskdb.engine.daily.var import ESTIMATES
 from riskdb.engine.planning.batches import Batch, cut_batches
 from riskdb.engine.planning.budget import BatchBudget
 from riskdb.engine.planning.planner import Plan
-from riskdb.engine.planning.work import ByModel, Outcome, outcomes_of
+from riskdb.engine.planning.work import ByModel, Outcome, Work, outcomes_of
+from riskdb.outdating.progress import PNL
 from riskdb.store.figures import runs, write
 from riskdb.store.figures.read import FigureReader
 from riskdb.store.figures.runs import Run
@@ -41,8 +43,35 @@ def update_daily_figures(
             own[model] = own.get(model, NO_DAYS) | days
         done += int(batch.due.sum())
         on_progress("Estimates", done, total)
+    outcomes = list(outcomes_of(plan.works, failed))
+    following = cut_batches(plan.book, plan.calendars, _days_after_changed_ones(plan, outcomes), budget)
+    list(cluster.each(store_changes, run, following))
     runs.refresh_statistics(connection, [figure.table.name for figure in DAILY_FIGURES])
-    return list(outcomes_of(plan.works, failed))
+    return outcomes
+
+
+def _days_after_changed_ones(plan: Plan, outcomes: Sequence[Outcome]) -> list[Work]:
+    """The official estimates that stand, although the day before them has been computed again or withdrawn."""
+    works = []
+    for outcome in (outcome for outcome in outcomes if outcome.work.replaces_rows):
+        work, progress, due = outcome.work, outcome.progress, ByModel()
+        changed = union(days for own in (work.due, work.withdrawn) for model, days in own.items() if model != PNL)
+        following = changed.through_next(plan.calendars.days_of(work.timeline))
+        for span, setup in work.timeline.spans:
+            if (model := setup.official) in progress:
+                standing = (progress[model].succeeded & progress[model].fresh) - work.due.get(model, NO_DAYS)
+                if days := following & span & standing:
+                    due[model] = due.get(model, NO_DAYS) | days
+        works += [Work(outcome.portfolios, work.timeline, due)] if due else []
+    return works
+
+
+def store_changes(connection: Connection, run: Run, number: int, batch: Batch) -> None:
+    """A worker's task: bring up to date the stored details that compare these days with the days before them."""
+    batch = adjusted_to_stored_figures(connection, run, batch)
+    if batch.detailed.any():
+        results = compute_batch(BatchInputs(connection, run.inputs, batch), CHANGES)
+        write.write_batch(connection, run, number, [figure.to_write(results, replaces_rows=True) for figure in CHANGES])
 
 
 def store_daily_figures(connection: Connection, run: Run, number: int, batch: Batch) -> Flags:

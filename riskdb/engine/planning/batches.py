@@ -1,7 +1,7 @@
 """Cutting the daily work into batches of portfolios and days that fit in memory."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -115,6 +115,8 @@ class Batch:
     # The funds, and the percentage that may be unmodelled of each portfolio that allows any, by row.
     funds: dict[int, Fund]
     max_unmodelled: dict[int, float]
+    # The first day of each portfolio's limits on sensitivities, by row.
+    limited_from: dict[int, date]
     # Whether stored figures may lie on these days.
     replaces_rows: bool
 
@@ -125,6 +127,11 @@ class Batch:
     @property
     def as_of_days(self) -> Days:
         return self.days[self.as_of]
+
+    @property
+    def first_valued(self) -> int:
+        """The first day on which positions are valued. The details of a day compare it with the day before."""
+        return max(int(self.as_of[0]) - bool(self.detailed[0].any()), 0)
 
     @property
     def model_names(self) -> list[str]:
@@ -189,7 +196,7 @@ def cut_batches(
                 if name in part.due or name in part.needs_p_value
             }
             models = [BatchModel(name, own, is_official) for (name, is_official), own in used.items()]
-            yield from _cut_group(tree, calendars, kind, parts, models, budget, detailed)
+            yield from _cut_group(tree, calendars, kind, parts, models, budget, detailed, book.sensitivity_limits)
 
 
 def _within(sets: ByModel, epoch: DaySet) -> ByModel:
@@ -217,6 +224,7 @@ def _cut_group(
     models: list[BatchModel],
     budget: BatchBudget,
     detailed: Collection[str],
+    limited_from: Mapping[str, date],
 ) -> Iterator[Batch]:
     axis, days = calendars.axis, calendars.days(kind.calendar)
     as_of = np.flatnonzero(axis.holds(union(union(part.due.values()) for part in parts), days))
@@ -284,6 +292,7 @@ def _cut_group(
                 max_unmodelled={
                     row: own.max_unmodelled for row, own in enumerate(setups[low:high]) if own.max_unmodelled
                 },
+                limited_from={row: limited_from[own] for row, own in enumerate(names[low:high]) if own in limited_from},
                 replaces_rows=kind.replaces_rows,
             )
 

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from riskdb.arrays import Ints
+from riskdb.book.definitions import ALWAYS
 from riskdb.market.proxies import FOLLOWED_DAYS
 from riskdb.measures.model import Model
 from riskdb.pricing.families import FAMILIES, TERMS
@@ -40,6 +41,8 @@ def read_budget(connection: Connection, inputs: Inputs, workers: int, memory: in
     )
     choices = ["type", *(name for name, term in TERMS.items() if term.choices)]
     variants = loads.distinct_terms(connection, inputs.last_load, "instrument", choices)
+    if inputs.proposal:
+        variants += [dict(own[ALWAYS]) for own in inputs.proposal.definitions.get("instrument", {}).values()]
     history = max((FAMILIES[terms["type"]].history_days(terms) for terms in variants), default=0)
     return BatchBudget(workers, memory, loads.count_symbols(connection), inputs.carry_days, follows_levels, history)
 
@@ -51,7 +54,8 @@ class Footprint:
         self, models: Sequence[Model], budget: BatchBudget, currencies: int, least_reach: int, stress_days: int
     ) -> None:
         self.reach = max([least_reach, budget.pricing_history, *(model.reach for model in models)])
-        self.reach += FOLLOWED_DAYS * budget.follows_levels
+        # The change in a VaR is explained from the scenarios of the day before.
+        self.reach += 1 + FOLLOWED_DAYS * budget.follows_levels
         # Refits and ten-day scalings revalue a second or a third set beside the first.
         sets = [3 if model.reach > model.scenarios.reach or model.scaling != "sqrt" else 1 for model in models]
         self._scenarios = max((n * model.scenarios.count for n, model in zip(sets, models, strict=True)), default=1)

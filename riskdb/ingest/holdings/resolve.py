@@ -122,8 +122,6 @@ class _Cases:
         day, is_amount = rows.dates[row].item(), bool(rows.is_amount[row])
         if identity is None:
             return None, 1, is_amount
-        if identity.is_settled:
-            return Held(identity.label, "", currency or ""), 1, is_amount
         others = names.matches(identity, day, home)
         first = next(others, None)
         name = first or identity.label
@@ -262,6 +260,8 @@ class _Cases:
             ]
             more = f", and {len(self.unknown) - len(listed):,} more" if len(self.unknown) > len(listed) else ""
             text += f"\n{len(self.unknown):,} instruments are unknown: {', '.join(listed)}{more}."
+        if self._rows.is_proposed:
+            return text
         return (
             f"{text}\nWith --allow-unknown the file is stored, and only the portfolios that hold an unknown "
             "instrument fail. A portfolio that sets max_unmodelled is published without it."

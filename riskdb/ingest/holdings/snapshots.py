@@ -1,6 +1,6 @@
 """Adding rows up into snapshots, and storing those that are new."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -49,7 +49,10 @@ def _places(columns: Sequence[Coded], values: list[Any]) -> Ints:
     )
 
 
-def store_holdings(loading: Loading, parts: Sequence[Holdings], names: Names) -> Stored:
+def as_snapshots(
+    parts: Sequence[Holdings], number: Callable[[set[str]], Mapping[str, int]]
+) -> tuple[list[str], Snapshots]:
+    """The portfolios of some rows, and their snapshots. `number` gives the symbols of some names, new ones too."""
     portfolios, kinds = values_in([part.portfolios for part in parts]), values_in([part.held for part in parts])
     holders, held = (
         _places([part.portfolios for part in parts], portfolios),
@@ -67,13 +70,13 @@ def store_holdings(loading: Loading, parts: Sequence[Holdings], names: Names) ->
     bounds = run_offsets(keys // width)
     holder_of, day_of = np.divmod(keys[bounds[:-1]] // width, span)
     kept = sizes != 0
-    instruments, (given, currencies, value_currencies) = _numbered(loading, kinds, keys[kept] % width // 2)
+    instruments, (given, currencies, value_currencies) = _numbered(number, kinds, keys[kept] % width // 2)
     values = None
     if value_currencies is not None:
         stated = [np.full(len(part.sizes), np.nan) if part.values is None else part.values for part in parts]
         values = np.add.reduceat(np.concatenate(stated)[order], starts)[kept]
     bounds = offsets(kept.astype(np.int64))[bounds]
-    snapshots = Snapshots(
+    return portfolios, Snapshots(
         holder_of,
         earliest + day_of,
         bounds,
@@ -86,21 +89,29 @@ def store_holdings(loading: Loading, parts: Sequence[Holdings], names: Names) ->
         value_currencies,
     )
 
+
+def store_holdings(loading: Loading, parts: Sequence[Holdings], names: Names) -> Stored:
+    def number(texts: set[str]) -> Mapping[str, int]:
+        if new := texts.difference(loading.symbols):
+            loading.symbols.update(loads.number_symbols(loading.connection, new))
+        return loading.symbols
+
+    portfolios, snapshots = as_snapshots(parts, number)
     new = write_snapshots(loading.connection, loading.load.id, portfolios, snapshots)
     # Reversed, so that each portfolio is left with its earliest date.
-    changed = zip(holder_of[new][::-1].tolist(), snapshots.dates[new][::-1].tolist(), strict=True)
+    changed = zip(snapshots.holders[new][::-1].tolist(), snapshots.dates[new][::-1].tolist(), strict=True)
     if first_changes := {portfolios[holder]: day for holder, day in changed}:
         loading.load.has_changes = True
         store_holders(loading, first_changes)
-        mark_undeclared(loading, names, {kind.instrument for kind in kinds})
+        mark_undeclared(loading, names, {kind.instrument for kind in values_in([part.held for part in parts])})
     return Stored(portfolios, snapshots, new)
 
 
-def _numbered(loading: Loading, kinds: list[Held], places: Ints) -> tuple[Ints, list[Ints | None]]:
+def _numbered(
+    number: Callable[[set[str]], Mapping[str, int]], kinds: list[Held], places: Ints
+) -> tuple[Ints, list[Ints | None]]:
     """The symbols of the holdings' instruments, and those of each other field of Held: -1 or None for none."""
-    symbols = loading.symbols
-    if new := {text for kind in kinds for text in kind if text}.difference(symbols):
-        symbols.update(loads.number_symbols(loading.connection, new))
+    symbols = number({text for kind in kinds for text in kind if text})
     instruments, *others = (
         np.array([[symbols.get(text, -1) for text in kind] for kind in kinds], np.int64)
         .reshape(-1, len(Held._fields))

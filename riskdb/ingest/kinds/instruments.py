@@ -15,13 +15,15 @@ from riskdb.ingest.forms import (
     parse_frequency,
     quoting_currency,
 )
-from riskdb.ingest.kind import definitions, without_idle_terms
+from riskdb.ingest.kind import definitions, enter_definitions, without_idle_terms
 from riskdb.ingest.kinds.instrument_markets import MarketCheck
+from riskdb.ingest.kinds.tags import tags_in
 from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.meanings import OF_INSTRUMENTS
 from riskdb.ingest.reading.numbers import parse_number, parse_percent
 from riskdb.ingest.reading.table import Table
+from riskdb.ingest.reading.tags import is_tag
 from riskdb.pricing.families import FAMILIES, TERMS
 from riskdb.pricing.terms import terms_of
 
@@ -76,13 +78,29 @@ _HINTS = {
 
 
 def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
-    table.refuse_meanings(set(range(len(table.header))).difference(table.find(_FORM.shape).values()), OF_INSTRUMENTS)
-    return _FORM.partial_entries(table, notes)
+    """Spare columns of words are tags, unless their titles look like misspelt terms."""
+    found = table.find(_FORM.shape)
+    spare = [at for at in range(len(table.header)) if at not in found.values()]
+    table.refuse_meanings(spare, OF_INSTRUMENTS)
+    table.refuse_meanings(spare)
+    absent = {"instrument", *_FORM.shape.optional} - found.keys()
+    spare = [at for at in spare if not suggestion(table.header[at], absent, closeness=0.8)]
+    tags = [at for at in spare if is_tag(table.header[at], table.columns[at])] if "instrument" in found else []
+    for at in tags:
+        table.say(f'"{table.header[at]}" as a tag')
+    kept = [at for at in range(len(table.header)) if at not in tags]
+    terms = replace(table, header=[table.header[at] for at in kept], columns=[table.columns[at] for at in kept])
+    yield from _FORM.partial_entries(terms, notes)
+    yield from tags_in(table, found["instrument"], tags)
 
 
 def _enter(entries: Sequence[Entry], loading: Loading) -> None:
-    """An instrument that changes its type keeps none of its stored terms."""
-    for entry in without_idle_terms(entries, loading, lambda terms: _IDLE.get(terms.get("type", ""), ())):
+    """An instrument that changes its type keeps none of its stored terms. A share may be listed for its tags alone."""
+    tags = [entry for entry in entries if entry.kind != _FORM.kind]
+    enter_definitions(tags, loading)
+    untyped = loading.factors - loading.book.instruments.keys() if tags else set()
+    declared = [entry for entry in entries if entry.kind == _FORM.kind and (entry.terms or entry.name not in untyped)]
+    for entry in without_idle_terms(declared, loading, lambda terms: _IDLE.get(terms.get("type", ""), ())):
         stored = loading.book.instruments.terms(entry.name).get("type")
         loading.enter(replace(entry, columns=None) if entry.terms.get("type", stored) != stored else entry)
 

@@ -1,9 +1,10 @@
-"""Limits on a portfolio's VaR, expected shortfall or stress loss."""
+"""Limits on a portfolio's VaR, expected shortfall, stress loss or sensitivities."""
 
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
+from typing import Any
 
 from riskdb.book.book import Book
 from riskdb.errors import suggestion
@@ -18,11 +19,14 @@ from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.numbers import parse_percent
 from riskdb.ingest.reading.table import Table
+from riskdb.market.factors import Factor
+from riskdb.market.steps import LIMITED_SENSITIVITIES, counts_towards, target_of
+from riskdb.market.stresses import TARGETS
 from riskdb.regulation.regime import REPORTED_CONFIDENCE
 
 _MEASURES = {"var": "var_1d", "es": "es_1d", "stress": "stress_loss"}
 _OF_FUNDS = ("var_20d", "active_var_1d")
-_MEASURES |= {name: name for name in ("var_1d", "es_1d", "var_10d", "stress_loss", *_OF_FUNDS)}
+_MEASURES |= {name: name for name in ("var_1d", "es_1d", "var_10d", "stress_loss", *_OF_FUNDS, *LIMITED_SENSITIVITIES)}
 
 
 def _limit(text: str) -> tuple[tuple[str, float], ...]:
@@ -37,7 +41,7 @@ def _limit(text: str) -> tuple[tuple[str, float], ...]:
 _FORM = Form(
     "limit",
     ["portfolio", "measure", "limit"],
-    {"measure": one_of(_MEASURES), "stress": parse_name},
+    {"measure": one_of(_MEASURES), **dict.fromkeys(("stress", *TARGETS), parse_name)},
     {"limit": _limit, "confidence": parse_confidence},
     ["effective_from"],
     counts=True,
@@ -49,20 +53,51 @@ def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
         measure, given = _MEASURES[entry.terms["measure"]], entry.terms
         if (measure == "stress_loss") != ("stress" in given) or {"stress", "confidence"} <= given.keys():
             raise entry.error("a limit on stress_loss needs a stress and no confidence, and no other takes a stress.")
-        own = (
-            {"stress": given["stress"]}
-            if "stress" in given
-            else {"confidence": given.get("confidence", REPORTED_CONFIDENCE)}
-        )
-        subject = {"portfolio": entry.name, "measure": measure, **own}
-        terms = {**subject, **dict(given["limit"])}
-        yield replace(entry, name=json.dumps(list(subject.values()), ensure_ascii=False), terms=terms)
+        own = _target(entry, measure)
+        named = [f"{key} {name}" for key, name in own.items()]
+        if measure not in LIMITED_SENSITIVITIES:
+            key = "stress" if "stress" in given else "confidence"
+            own = {key: given.get(key, REPORTED_CONFIDENCE)}
+            named = [own[key]]
+        terms = {"portfolio": entry.name, "measure": measure, **own, **dict(given["limit"])}
+        yield replace(entry, name=json.dumps([entry.name, measure, *named], ensure_ascii=False), terms=terms)
+
+
+def _target(entry: Entry, measure: str) -> dict[str, Any]:
+    """The factor, the curve or the risk class that a limit on a sensitivity is confined to."""
+    target = {key: entry.terms[key] for key in TARGETS if key in entry.terms}
+    if measure not in LIMITED_SENSITIVITIES:
+        for key in target:
+            raise entry.error(f"a limit on {measure} is of the whole portfolio, and takes no {key}. Leave that empty.")
+    elif "confidence" in entry.terms:
+        raise entry.error(f"a limit on {measure} takes no confidence. Leave it empty.")
+    elif len(target) > 1 or not (target or LIMITED_SENSITIVITIES[measure]):
+        raise entry.error(f'a limit on {measure} needs exactly one of "factor", "curve" and "risk_class". Give one.')
+    return target
 
 
 def _check(entries: Sequence[Entry], loading: Loading) -> None:
     check_portfolio_exists(entries, loading)
     for entry in entries:
         _check_one(entry, loading.book)
+        if entry.terms.keys() & {"limit", "percent"} and (target := target_of(entry.terms)):
+            _check_target(entry, target, loading)
+
+
+def _check_target(entry: Entry, target: tuple[str, str], loading: Loading) -> None:
+    """A limit that no factor counts towards would never be breached."""
+    (key, name), measure, factors = target, entry.terms["measure"], loading.once(_factors)
+    if not any(counts_towards(factor, measure, target) for factor in factors):
+        known = {str(getattr(factor, "name" if key == "factor" else key) or "") for factor in factors} - {""}
+        if name in known:
+            raise entry.error(f'no factor of the {key} "{name}" has a {measure}. Limit its delta, or name another.')
+        raise entry.error(
+            f'there is no {key} "{name}". {suggestion(name, known, "Load its prices, or declare it first.")}'
+        )
+
+
+def _factors(loading: Loading) -> list[Factor]:
+    return [loading.book.declared_factor(name) for name in loading.factors]
 
 
 def _check_one(entry: Entry, book: Book) -> None:

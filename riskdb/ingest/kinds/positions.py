@@ -13,6 +13,7 @@ from riskdb.ingest.holdings.reconcile import reconcile
 from riskdb.ingest.holdings.resolve import Resolved, resolve
 from riskdb.ingest.holdings.snapshots import store_holdings, values_in
 from riskdb.ingest.holdings.stated_values import holdings_of
+from riskdb.ingest.holdings.tags import enter_tags
 from riskdb.ingest.kind import Kind
 from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.words import key_of
@@ -106,11 +107,11 @@ def _store(parts: Sequence[PositionRows], loading: Loading) -> str:
     _refuse_overlap(resolved)
     stored = store_holdings(loading, [holdings_of(own) for own in resolved], names)
     for own in resolved:
-        if own.rows.numbers and not own.rows.is_proposed:
+        enter_tags(own, loading)
+        if own.rows.numbers:
             held = {held.instrument for held in own.held.values if held}
             reconcile(own, RoughPrices(loading, names, held, observed, own.rows.dates.max().item()))
-    if not any(part.is_proposed for part in parts):
-        check_snapshots(loading, resolved, stored, names, observed)
+    check_snapshots(loading, resolved, stored, names, observed)
     dates = stored.snapshots.dates
     summary = (
         f"{stored.new.sum():,} snapshots stored, {(~stored.new).sum():,} unchanged; "

@@ -20,6 +20,7 @@ from riskdb.ingest.kinds import (
     scenario_pnl,
     splits,
     stresses,
+    tags,
     var,
 )
 
@@ -39,6 +40,7 @@ KINDS = {
         models.MODELS,
         portfolios.PORTFOLIOS,
         positions.POSITIONS,
+        tags.TAGS,
         scenario_pnl.SCENARIO_PNL,
         nav.NAV,
         pnl.PNL,

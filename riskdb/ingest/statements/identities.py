@@ -41,7 +41,6 @@ class Identity:
     currency: the one that the security is said to trade in. Unless `is_local`, it may be only the report's currency.
     is_security: the row shows that a ticker such as AMD is no currency.
     shared: a ticker that this security has in common with another, and that therefore names neither.
-    is_settled: the label is the instrument's own name, and needs no looking up.
     """
 
     names: tuple[str, ...]
@@ -53,7 +52,6 @@ class Identity:
     is_local: bool = False
     is_security: bool = False
     shared: str | None = None
-    is_settled: bool = False
 
 
 Cells = dict[str, str]

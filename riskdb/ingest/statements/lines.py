@@ -316,6 +316,7 @@ def _describe(grid: Table, sections: Sections, titles: dict[str, str]) -> None:
             )
     for role, title in titles.items():
         name = "instrument" if role.startswith("id ") else _ROLE_NAMES.get(role, role.replace("_", " "))
+        name = "a tag" if role.startswith(roles.TAG) else name
         if key_of(title) not in (key_of(name), "amount") and not role.startswith("other"):
             grid.say(f'"{title}" as {name}')
     for row in sections.other_tables[:5]:

@@ -14,6 +14,7 @@ from riskdb.ingest.reading.dates import looks_like_date
 from riskdb.ingest.reading.layout import Row, is_number
 from riskdb.ingest.reading.options import UNUSED
 from riskdb.ingest.reading.table import Table
+from riskdb.ingest.reading.tags import is_tag, tag_name
 from riskdb.ingest.reading.words import MISSING_MARKS, key_of
 from riskdb.ingest.statements import words
 from riskdb.ingest.statements.words import NUMERIC, ROLES, SIZES
@@ -27,6 +28,8 @@ _DESCRIBES = re.compile(
     "type|class|categ|curr|ccy|value|cost|price|weight|percent|family|manager|matur|accru|coupon|divid|pay|issue|exp|call",
     re.IGNORECASE,
 )
+# It begins the role of a column that is kept as a tag, which ends with the name of the tag.
+TAG = "tag "
 _OWN_NAMES = ("date", "portfolio", "instrument", "quantity", "amount")
 
 
@@ -158,10 +161,24 @@ def assign(table: Table) -> dict[str, Column]:
         _refuse_hidden_key(table, found, header[at], columns[at])
     _refuse_gaps(table, found, [header[at] for at in unused])
     table.refuse_meanings(unused)
+    tags = _tags(table, header, found, unused)
+    found |= {TAG + tag_name(header[at]): Column(header[at], columns[at]) for at in tags}
+    unused = [at for at in unused if at not in tags]
     if unused := [at for at in unused if columns[at].null_count < len(table) or header[at] not in ("", "side")]:
         listed = ", ".join(header[at] or "one with no name" for at in unused[:40])
         table.remarks.append(f"{table.name}: these columns are not used: {listed}.")
     return found
+
+
+def _tags(table: Table, header: list[str], found: dict[str, Column], unused: list[int]) -> list[int]:
+    """The columns that describe the instruments: spare ones, and those of their asset class and their issuer."""
+    describing = {found["class"].title} if "class" in found else set()
+    describing.update(title for title in header if "issuer" in title.lower() and "ticker" not in title.lower())
+    return [
+        at
+        for at, title in enumerate(header)
+        if (title in describing or (at in unused and not meanings(title))) and is_tag(title, table.columns[at])
+    ]
 
 
 def _settled(table: Table, role: str, candidates: list[Column], is_essential: bool) -> dict[str, Column]:

@@ -33,7 +33,7 @@ class PositionRows:
     other_portfolios: the accounts by their other column, where they have both a name and a number.
     replaced: the account that --portfolio stands in for.
     last_number: the row whose size ends a file that has no last line end.
-    is_proposed: the rows are a trial of trades, and get no warnings.
+    is_proposed: the rows are trades that are only tried out.
     converted: the values in the account's currency, with their currencies, where the file has local ones too.
     """
 

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 from riskdb.regulation.traffic_light import TrafficLight
-from riskdb.reports.blocks import Band, Chart, Subject, Trace
+from riskdb.reports.blocks import Band, Chart, Link, Subject, Trace
+from riskdb.reports.charts import BLUE, GREY, PURPLE, RED
+from riskdb.reports.columns import counted
 from riskdb.reports.pages.funds import COVERAGE, limit_chart
-from riskdb.reports.pages.overview import OFFICIAL_VAR
+from riskdb.reports.pages.tree import OFFICIAL_VAR
 
-BLUE, GREY, RED, PURPLE = "#1f5fa8", "#9aa7b4", "#c0281c", "#6b4fa0"
 SHOWN = (
     "portfolio = %(portfolio)s AND {0} <= %(day)s AND {0} > (%(day)s::date - make_interval(years => %(years)s))::date"
 )
@@ -21,6 +22,11 @@ OWN_MODEL = f"""(
 
 def backtest_charts(subject: Subject, lead: str = "", are_halves: bool = False) -> Iterator[Chart]:
     yield from limit_chart(subject, SHOWN.format("as_of"), lead, are_halves)
+    if charts := list(pnl_chart(subject, lead, are_halves)):
+        yield from [*charts, *_count_chart(subject, lead, are_halves)]
+
+
+def pnl_chart(subject: Subject, lead: str, is_half: bool = False) -> Iterator[Chart]:
     rows = subject.rows(f"""
         SELECT date, currency, -var_1d AS floor, hypothetical, actual FROM pnl
         LEFT JOIN {OWN_MODEL} v USING (portfolio, as_of, currency) WHERE {SHOWN.format("date")} ORDER BY date""")
@@ -42,10 +48,13 @@ def backtest_charts(subject: Subject, lead: str = "", are_halves: bool = False) 
     official = f"{SHOWN.format('as_of')} AND is_official"
     least = subject.row(f"SELECT min({COVERAGE}) AS coverage FROM estimates WHERE {official}")["coverage"]
     covering = "" if least is None else f", with coverage as low as {least:.1%}"
-    yield Chart(f"{lead}P&L against 99% VaR{covering}", words, rows[-1]["currency"], traces, is_half=are_halves)
+    title, link = f"{lead}P&L against 99% VaR{covering}", Link("", "portfolio", {"name": subject.portfolio})
+    yield Chart(title, words, rows[-1]["currency"], traces, is_half=is_half, link=link)
 
+
+def _count_chart(subject: Subject, lead: str, is_half: bool) -> Iterator[Chart]:
     lights = subject.rows(f"""
-        SELECT as_of, exceptions_counted, multiplier
+        SELECT as_of, exceptions_counted, observations, multiplier
         FROM traffic_light JOIN {OWN_MODEL} v USING (portfolio, as_of, model)
         WHERE {SHOWN.format("as_of")} ORDER BY as_of""")
     if counts := [row["exceptions_counted"] for row in lights]:
@@ -54,6 +63,7 @@ def backtest_charts(subject: Subject, lead: str = "", are_halves: bool = False) 
         bands.append(Band("red", red, max(*counts, red + 2) + 1, "#fbe2df"))
         # The zones set a bank's multiplier, and mean nothing for a fund.
         bands = bands if lights[-1]["multiplier"] else []
-        words = f"The count of exceptions in 250 days, which is {counts[-1]} and was at most {max(counts)}."
+        span = f"in the last {counted(lights[-1]['observations'], 'day')}"
+        words = f"The count of exceptions {span}, which is {counts[-1]} and was at most {max(counts)}."
         trace = Trace("Exceptions", "steps", "#22303c", [row["as_of"] for row in lights], counts)
-        yield Chart(f"{lead}Exceptions in 250 days", words, "exceptions", [trace], bands, are_halves)
+        yield Chart(f"{lead}Exceptions {span}", words, "exceptions", [trace], bands, is_half)

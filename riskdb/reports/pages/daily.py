@@ -2,43 +2,75 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from riskdb.regulation.funds import FUND_FINDINGS
-from riskdb.reports.blocks import Block, Page, Subject, Table
-from riskdb.reports.pages import overview
+from riskdb.reports.blocks import Block, Facts, Page, Subject, Table
+from riskdb.reports.pages.attention import LIMITS, attention, status
 from riskdb.reports.pages.backtests import backtest_charts
+from riskdb.reports.pages.computed import provide
 from riskdb.reports.pages.data import FINDINGS
 from riskdb.reports.pages.funds import funds_table
-from riskdb.reports.pages.subjects import in_words
+from riskdb.reports.pages.headline import headline_facts, official_figures
+from riskdb.reports.pages.moves import moves_of_day
+from riskdb.reports.pages.subjects import long_date
+from riskdb.reports.pages.tree import tree
+
+_CHARTED = "portfolio = ANY (%(charted)s)"
+_PLACE = "array_position(%(charted)s::text[], portfolio::text)"
+_CHANGES = f"""SELECT portfolio, currency, previous_var_1d AS previous_var, positions, market, scenarios AS window,
+                      other, var_1d, summary AS causes
+               FROM var_changes WHERE as_of = %(day)s AND {_CHARTED}"""
+_PNL = f"""SELECT portfolio, risk_class, currency, sum(pnl) AS pnl FROM pnl_explained
+           WHERE date = %(day)s AND {_CHARTED} GROUP BY 1, 2, 3"""
+_COMPONENTS = f"""SELECT * FROM (
+    SELECT portfolio, instrument, currency, var_1d, var_1d / nullif(sum(var_1d) OVER own, 0) AS share,
+           rank() OVER (own ORDER BY var_1d DESC) AS _rank
+    FROM contributions WHERE as_of = %(day)s AND {_CHARTED} AND confidence = 0.99
+    WINDOW own AS (PARTITION BY portfolio)) ranked
+    WHERE _rank <= 3"""
+_STRESSES = f"SELECT portfolio, stress, currency, pnl, reason FROM stresses WHERE as_of = %(day)s AND {_CHARTED}"
 
 
 def page(subject: Subject, charted: Sequence[Subject]) -> Page:
-    counts, urgent, unexplained = overview.attention(subject)
-    limits = f"SELECT portfolio, {overview.LIMITS} FROM limit_use WHERE as_of = %(day)s"
-    own = "as_of = %(day)s AND portfolio = ANY (%(charted)s)"
-    parts = f"""SELECT * FROM (
-        SELECT portfolio, instrument, currency, var_1d, var_1d / nullif(sum(var_1d) OVER own, 0) AS share,
-               rank() OVER (own ORDER BY var_1d DESC) AS _rank
-        FROM contributions WHERE {own} AND confidence = 0.99 WINDOW own AS (PARTITION BY portfolio)) ranked
-        WHERE _rank <= 3"""
-    stresses = f"SELECT portfolio, stress, currency, pnl, reason FROM stresses WHERE {own}"
-    names, place = (
-        {"charted": [one.portfolio for one in charted]},
-        "array_position(%(charted)s::text[], portfolio::text)",
-    )
-    of_data = f"date = %(day)s AND finding NOT IN {FUND_FINDINGS}"
+    def of_charted(key: str, title: str, query: str, order: str, **more: Any) -> Table:
+        names = {"charted": [one.portfolio for one in charted]}
+        return Table(subject, key, title, query, f"{_PLACE}, {order}", parameters=names, sparse=["reason"], **more)
+
+    counts, urgent, unexplained = attention(subject)
+    headline = [
+        Facts(list(headline_facts(one, own, f"{one.portfolio}: ")))
+        for one in charted[:1]
+        if (own := official_figures(one))
+    ]
+    limits = f"SELECT portfolio, {LIMITS} FROM limit_use WHERE as_of = %(day)s"
+    findings = f"{FINDINGS} AND date = %(day)s AND finding NOT IN {FUND_FINDINGS}"
     recent = f"{unexplained.query} AND date > %(day)s::date - 31"
     blocks: list[Block] = [
-        *overview.status(subject),
+        *status(subject),
+        *provide(
+            subject, "attribution", "var_change", "pnl_part", wanted=[(one.portfolio, one.day) for one in charted]
+        ),
+        *headline,
         counts,
         *urgent,
         funds_table(subject),
-        overview.tree(subject),
+        tree(subject),
+        of_charted("var_changes", "Why VaR changed", _CHANGES, "1"),
+        *[moves_of_day(subject)] * (tree(subject).total > len(charted)),
+        of_charted("pnl", "Hypothetical P&L by risk class", _PNL, "pnl", is_half=True),
+        of_charted(
+            "contributions",
+            "Largest components of VaR",
+            _COMPONENTS,
+            "_rank",
+            is_half=True,
+            titles={"var_1d": "Component VaR"},
+        ),
         Table(subject, "limits", "Limits", limits, "utilisation DESC, portfolio, measure"),
-        Table(subject, "contributions", "Largest contributions to VaR", parts, f"{place}, _rank", parameters=names),
-        Table(subject, "stresses", "Stress tests", stresses, f"{place}, pnl", parameters=names),
-        Table(subject, "findings", "Data findings of the day", f"{FINDINGS} AND {of_data}", "severity, name"),
+        of_charted("stresses", "Stress tests", _STRESSES, "pnl"),
+        Table(subject, "findings", "Data findings of the day", findings, "severity, name"),
         replace(unexplained, query=recent, note="Of the last month. The count above is of twelve months."),
     ]
     charts = [chart for one in charted for chart in backtest_charts(one, f"{one.portfolio}: ", True)]
-    return Page("Daily market risk", in_words(subject.day), [*blocks, *charts])
+    return Page("Daily market risk", long_date(subject.day), [*blocks, *charts])

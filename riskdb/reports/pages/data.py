@@ -3,7 +3,7 @@
 from datetime import date
 
 from riskdb.reports.blocks import Page, Subject, Table
-from riskdb.reports.pages.overview import outdated_table
+from riskdb.reports.pages.attention import FAILURES, outdated_table
 
 LOADS = """SELECT load_id, loaded_at, loaded_by AS who, kind, concat_ws(': ', source, reason) AS source,
                   sha256 AS checksum,
@@ -17,9 +17,12 @@ RESTATEMENTS = """
                     'limit_use', 'fund_limits')"""
 CHANGED_TERMS = """SELECT load_id, kind, name, effective_from, term, old_value AS old_term, new_value AS new_term
                    FROM definition_changes"""
-FINDINGS = (
-    "SELECT date, severity, finding, coalesce(factor, portfolio) AS name, message FROM findings WHERE date <= %(day)s"
-)
+FINDINGS = """SELECT date, severity, finding, coalesce(factor, portfolio) AS name, message,
+                     factor IS NOT NULL AS _is_factor
+              FROM findings WHERE date <= %(day)s"""
+ACKNOWLEDGEMENTS = """SELECT as_of, portfolio, acknowledged_at AS recorded_at, acknowledged_by AS who, comment
+                      FROM acknowledgements WHERE as_of <= %(day)s"""
+TAGS = "SELECT instrument, tag, value AS tag_value, load_id FROM tags"
 LOAD_NOTES = "SELECT load_id, loaded_at, note FROM load_notes"
 ALIASES = "SELECT alias, instrument, effective_from, effective_to, load_id FROM aliases"
 HOLIDAYS = "SELECT calendar, date, status, name, load_id FROM holidays"
@@ -36,9 +39,10 @@ SIGNOFFS = "SELECT through, signed_at AS recorded_at, signed_by AS who, last_run
 def page(subject: Subject) -> Page:
     runs = """SELECT run_id, status, started_at, extract(epoch FROM finished_at - started_at)::float AS seconds,
                      first_day, last_day, started_by AS who, code_version,
-                     concat_ws(' ', message, reason, array_to_string(changes, ' ')) AS message
+                     concat_ws(' ', message, regexp_replace(reason, '^riskdb detail ', 'The details of '),
+                               array_to_string(changes, ' ')) AS message
               FROM runs WHERE first_day <= %(day)s"""
-    failures = "SELECT as_of, portfolio, model, reason FROM failures WHERE as_of <= %(day)s"
+    failures = f"SELECT * FROM ({FAILURES}) f WHERE as_of <= %(day)s"
     blocks = [
         Table(subject, "runs", "Runs", runs, "run_id DESC", "There has been no run."),
         outdated_table(subject, "Every published figure follows from the inputs in force."),
@@ -53,6 +57,14 @@ def page(subject: Subject) -> Page:
             "No signed-off figure has changed.",
         ),
         Table(subject, "signoffs", "Sign-offs", SIGNOFFS, "through DESC", "No day is signed off."),
+        Table(
+            subject,
+            "acknowledgements",
+            "Acknowledged breaches",
+            ACKNOWLEDGEMENTS,
+            "recorded_at DESC",
+            "There are none.",
+        ),
         Table(subject, "loads", "Loads", LOADS, "load_id DESC, kind, source", "Nothing is loaded."),
         Table(subject, "notes", "Load notes", LOAD_NOTES, "load_id DESC, note", "There are none."),
         Table(
@@ -72,6 +84,7 @@ def page(subject: Subject) -> Page:
         ),
         Table(subject, "nav", "Net assets", NET_ASSETS, "date DESC, portfolio", "None are loaded."),
         Table(subject, "instruments", "Instruments", INSTRUMENTS, "instrument", "None is declared."),
+        Table(subject, "tags", "Tags", TAGS, "instrument, tag", "No instrument has any."),
         Table(subject, "aliases", "Aliases", ALIASES, "alias, effective_from", "There are none."),
         Table(subject, "holidays", "Loaded holidays", HOLIDAYS, "date DESC, calendar", "There are none."),
     ]

@@ -1,14 +1,21 @@
 """One day's exception: its analysis, its explanation and its lineage."""
 
-import shlex
-
-from riskdb.reports.blocks import Block, Fact, Facts, Notice, Page, Subject, Table
+from riskdb.reports.blocks import Block, Fact, Facts, Field, Form, Notice, Page, Subject, Table
 from riskdb.reports.columns import money
 from riskdb.reports.pages.data import LOADS
+from riskdb.reports.pages.factor import IN_POINTS
 from riskdb.reports.pages.funds import COVERAGE
-from riskdb.reports.pages.portfolio import outdated_notice
-from riskdb.reports.pages.subjects import Absent, in_words
+from riskdb.reports.pages.headline import below, link_to, outdated_notice
+from riskdb.reports.pages.subjects import Absent
+from riskdb.reports.words import without_commands
 
+# Basel's four classes of cause.
+CATEGORIES = {
+    "market": "Markets moved unusually",
+    "precision": "The model is not precise enough",
+    "integrity": "A position or a figure was wrong",
+    "intraday": "Intraday trading",
+}
 _OWN = "portfolio = %(portfolio)s AND date = %(day)s"
 _RUNS = f"""
     SELECT 'VaR' AS role, run_id FROM estimates WHERE (portfolio, as_of, model, confidence) = ({{0}})
@@ -40,22 +47,33 @@ def page(subject: Subject) -> Page:
     blocks: list[Block] = [
         *outdated_notice(subject),
         Facts(facts),
-        Notice("What riskdb found.", own["summary"] or "Nothing: it holds no positions for this portfolio."),
+        Notice("What riskdb found.", own["summary"], link=link_to(subject, "pnl", "See the whole P&L"))
+        if own["summary"]
+        else Notice("What riskdb found.", "Nothing: it holds no positions for this portfolio."),
     ]
     if own["findings"]:
-        blocks.append(Notice("The data may be at fault.", own["findings"], "warn"))
+        blocks.append(Notice("The data may be at fault.", without_commands(own["findings"]), "warn"))
     if own["explanation"]:
         blocks.append(Notice(f"Explained ({own['category']}).", own["explanation"], "good"))
     else:
-        command = f"riskdb explain {subject.day} {shlex.quote(subject.portfolio)} --category market --text '...'"
-        blocks.append(Notice("Nobody has explained it yet.", f"To do so: {command}", "warn"))
+        blocks.append(Notice("Nobody has explained it yet.", "", "warn"))
+    place = [
+        Field("name", kind="hidden", value=subject.portfolio),
+        Field("date", kind="hidden", value=str(subject.day)),
+    ]
+    fields = [[*place, Field("category", "Category", "select", own["category"], CATEGORIES)]]
+    fields.append([Field("text", "The cause, in words", "area", is_required=True)])
+    title = "Explain it anew" if own["explanation"] else "Explain it"
+    blocks.append(Form(title, "explain", fields, "Record the explanation", right="compliance"))
 
     def table(key: str, title: str, query: str, order: str, note: str = "", is_half: bool = False) -> Table:
         tested = {name: own[name] for name in ("as_of", "model", "confidence")}
         return Table(subject, key, title, query, order, note=note, is_half=is_half, parameters=tested)
 
     causes = f"FROM exception_causes WHERE {_OWN} AND kind ="
-    factors = f"SELECT name AS factor, pnl, change AS move, sigmas {causes} 'factor'"
+    factors = f"""SELECT name AS factor, pnl, change AS move, sigmas,
+                         name IN (SELECT factor FROM factors WHERE {IN_POINTS}) AS _in_points
+                  {causes} 'factor'"""
     tests = f"""SELECT model, confidence, basis, var_1d, -pnl AS loss,
                        CASE WHEN is_exception THEN 'fails' ELSE 'passes' END AS verdict
                 FROM backtest WHERE {_OWN} AND as_of = %(as_of)s"""
@@ -69,13 +87,13 @@ def page(subject: Subject) -> Page:
                        ORDER BY effective_from DESC NULLS LAST LIMIT 1) AS definition
                FROM ({_RUNS}) used JOIN runs r USING (run_id)"""
     loads = f"{LOADS} WHERE load_id <= (SELECT max(last_load_id) FROM ({_RUNS}) used JOIN runs USING (run_id))"
-    alone = f"In {currency}, had each alone moved. A move is a fraction, or points for a rate."
+    alone = f"In {currency}, had each alone moved."
     blocks += [
         table("factors", "Factors that lost most", factors, "pnl", alone, True),
         table(
             "instruments",
             "Instruments that lost most",
-            f"SELECT name AS instrument, pnl {causes} 'instrument'",
+            f"SELECT name AS instrument, pnl, %(as_of)s::date AS _day {causes} 'instrument'",
             "pnl",
             f"In {currency}.",
             True,
@@ -85,4 +103,4 @@ def page(subject: Subject) -> Page:
         table("runs", "Lineage: the runs", runs, "role DESC"),
         table("loads", "Lineage: the loads that they could see", loads, "load_id DESC, kind, source"),
     ]
-    return Page(f"Exception of {subject.portfolio}", in_words(subject.day), blocks)
+    return below(subject, "portfolio", f"Exception of {subject.portfolio}", blocks)

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 from riskdb.regulation.funds import FUND_FINDINGS
 from riskdb.reports.blocks import Block, Chart, Fact, Notice, Subject, Table, Trace
+from riskdb.reports.charts import BLUE, RED
 from riskdb.reports.columns import counted, money
+from riskdb.reports.words import REGIMES
 from riskdb.store.server.reader import Row
 
 # It is rounded down, so that a figure that leaves something out never reads as 100%.
@@ -30,7 +32,7 @@ def coverage_on(day: str, portfolio: str = "portfolio") -> str:
 
 
 def funds_table(subject: Subject) -> Table:
-    note = "Each fund's VaR against the limit of its regime, and its overshootings in 250 days."
+    note = "Each fund's VaR against the limit of its regime, and the overshootings that count towards a report."
     return Table(subject, "funds", "Funds", _FUNDS, "utilisation DESC NULLS LAST, portfolio", note=note, sparse=_SPARSE)
 
 
@@ -51,7 +53,7 @@ def facts(fund: Row) -> Iterator[Fact]:
     """From a row of fund_limits."""
     currency, tone = fund["currency"], "bad" if fund["is_breach"] else "plain"
     breach = f"; in breach for {counted(fund['days_in_breach'], 'day')}" * bool(fund["is_breach"])
-    yield Fact("20-day VaR at 99%", money(fund["var_20d"], currency), f"under {fund['regime']}")
+    yield Fact("20-day VaR at 99%", money(fund["var_20d"], currency), f"under {REGIMES[fund['regime']]}")
     percent = "none" if fund["var_percent"] is None else f"{fund['var_percent']:.2f}%"
     if fund["limit_percent"]:
         yield Fact("VaR of net assets", percent, f"limit: {fund['limit_percent']:.4g}%{breach}", tone)
@@ -82,8 +84,8 @@ def limit_chart(subject: Subject, shown: str, lead: str, is_half: bool) -> Itera
     if not (rows := [row for row in rows if row["is_relative"] == rows[-1]["is_relative"] and row["used"] is not None]):
         return
     days, unit = [row["as_of"] for row in rows], "the benchmark's VaR" if rows[-1]["is_relative"] else "net assets"
-    traces = [Trace("VaR", "line", "#1f5fa8", days, [row["used"] for row in rows])]
-    traces += [Trace("Limit", "steps", "#c0281c", days, [row["most"] for row in rows])] if rows[-1]["most"] else []
+    traces = [Trace("VaR", "line", BLUE, days, [row["used"] for row in rows])]
+    traces += [Trace("Limit", "steps", RED, days, [row["most"] for row in rows])] if rows[-1]["most"] else []
     words = f"VaR in percent of {unit}, from {days[0]} to {days[-1]}. "
     words += f"Days in breach: {sum(bool(row['is_breach']) for row in rows)}."
     yield Chart(f"{lead}VaR in percent of {unit}", words, "percent", traces, is_half=is_half)
@@ -104,7 +106,7 @@ def of_quarter(subject: Subject, parameters: dict[str, object]) -> list[Block]:
         SELECT portfolio, month, days, median_var_percent / 100 AS median_of_nav, benchmark,
                median_ratio_percent / 100 AS median_of_benchmark, exceptions, {COVERAGE} AS coverage
         FROM disclosure_n_port WHERE month BETWEEN %(start)s AND %(day)s"""
-    note = "The limit use is the quarter's highest, and the overshootings are of the last 250 days."
+    note = "The limit use is the quarter's highest, and the overshootings are those that count at its end."
     return [
         findings_table(subject),
         Table(subject, "funds", "Funds in the quarter", limits, "portfolio", note=note, parameters=parameters),

@@ -3,13 +3,13 @@
 from itertools import cycle, groupby
 
 from riskdb.reports.blocks import Chart, Page, Subject, Table, Trace
+from riskdb.reports.charts import COLOURS
 from riskdb.reports.pages.backtests import SHOWN
+from riskdb.reports.pages.computed import provide_statistics
 from riskdb.reports.pages.funds import COVERAGE
-from riskdb.reports.pages.overview import ZONE
-from riskdb.reports.pages.portfolio import OWN, how_to_detail, on_own_day
-from riskdb.reports.pages.subjects import in_words
+from riskdb.reports.pages.headline import OWN, below, on_own_day
+from riskdb.reports.pages.tree import ZONE
 
-COLOURS = ("#1f5fa8", "#d1750a", "#2a8a57", "#8a4fb0", "#b0435c", "#55616d")
 _RANKING = f"""
     WITH tests AS (SELECT *, count(*) OVER (PARTITION BY date) AS models FROM backtest
                    WHERE {SHOWN.format("date")} AND confidence = 0.99 AND basis = 'hypothetical'
@@ -19,29 +19,34 @@ _RANKING = f"""
                avg((0.01 - is_exception::int) * (pnl + var_1d)) AS pinball, max(currency) AS currency
         FROM tests WHERE models = (SELECT max(models) FROM tests) GROUP BY model)
     SELECT rank() OVER (ORDER BY pinball) AS rank, model,
-           CASE WHEN model = (SELECT model FROM official_models WHERE {OWN}) THEN 'official' END AS role,
+           CASE WHEN model = (SELECT model FROM official_models WHERE {OWN}) THEN 'official'
+                ELSE 'challenger' END AS role,
            pinball / nullif(min(pinball) OVER (), 0) AS score, days, exceptions, exceptions::float / days AS rate,
            currency, mean_var, (SELECT {ZONE} FROM traffic_light l WHERE {OWN} AND l.model = s.model) AS zone,
            (SELECT {COVERAGE} FROM estimates e WHERE {OWN} AND e.model = s.model LIMIT 1) AS coverage
     FROM scores s"""
-# Each test's question, and its answer when it is not rejected, or is with a statistic above or below zero.
+# Each test, and its meaning when it is not rejected, or is with a statistic above or below zero. Kupiec's has no sign,
+# so it takes that of the binomial test.
 TESTS = """
-    SELECT portfolio, model, basis, _place, question AS test, p_value,
+    SELECT portfolio, model, basis, _place, name AS test, p_value, observations AS days,
            CASE WHEN p_value IS NULL THEN 'no answer'
                 WHEN p_value >= 0.05 THEN CASE WHEN _place < 4 THEN 'passes' ELSE 'alike' END
-                WHEN _place < 4 THEN 'fails' WHEN statistic > 0 THEN 'worse' ELSE 'better' END AS verdict,
-           CASE WHEN p_value IS NULL THEN reason WHEN p_value >= 0.05 THEN sound WHEN statistic > 0 THEN above
+                WHEN _place < 4 THEN 'fails' WHEN signed > 0 THEN 'worse' ELSE 'better' END AS verdict,
+           CASE WHEN p_value IS NULL THEN reason WHEN p_value >= 0.05 THEN sound WHEN signed > 0 THEN above
                 ELSE below END AS meaning
-    FROM statistics JOIN (VALUES
-        (1, 'binomial', 'The right number of exceptions?', 'As many as chance would give.', 'Too many: VaR is too low.',
-         'Too few: VaR is too high.'),
-        (2, 'independence', 'Exceptions spread out?', 'No sign of bunching.',
-         'They come in runs: it reacts too slowly.', ''),
-        (3, 'es_z2', 'Expected shortfall high enough?', 'It covers the losses beyond VaR.', '',
+    FROM (SELECT *, CASE WHEN test = 'kupiec_pof' THEN max(statistic) FILTER (WHERE test = 'binomial') OVER own
+                         ELSE statistic END AS signed
+          FROM statistics WINDOW own AS (PARTITION BY as_of, portfolio, model, confidence, basis, period)) s
+    JOIN (VALUES
+        (1, 'kupiec_pof', 'Kupiec test', 'There are as many exceptions as chance would give.',
+         'Too many: VaR is too low.', 'Too few: VaR is too high.'),
+        (2, 'independence', 'Christoffersen test', 'The exceptions show no sign of bunching.',
+         'The exceptions come in runs: it reacts too slowly.', ''),
+        (3, 'es_z2', 'Acerbi-Szekely test', 'Its expected shortfall covers the losses beyond VaR.', '',
          'Losses beyond VaR are larger or more frequent than it expects.'),
-        (4, 'diebold_mariano_pinball', 'Better than the official model?', 'No difference beyond chance.',
-         'Its forecasts are worse.', 'Its forecasts are better.')) words (_place, test, question, sound, above, below)
-         USING (test)
+        (4, 'diebold_mariano_pinball', 'Diebold-Mariano test', 'It differs from the official model only by chance.',
+         'Its forecasts are worse than the official model''s.', 'Its forecasts are better than the official model''s.')
+    ) words (_place, test, name, sound, above, below) USING (test)
     WHERE confidence = 0.99 AND period = %(period)s AND (_place < 4 OR p_value IS NOT NULL)"""
 
 
@@ -55,7 +60,7 @@ def page(subject: Subject) -> Page:
         Table(
             subject,
             "ranking",
-            "Ranking",
+            "Ranking of the official and the challenger models",
             _RANKING,
             "rank, model",
             "No day is backtested yet.",
@@ -77,11 +82,22 @@ def page(subject: Subject) -> Page:
             for (model, own), colour in zip(series, cycle(COLOURS))
         ]
         blocks.append(Chart("1-day VaR at 99%", "The VaR of each model, day by day.", currency, traces))
-    query = f"SELECT model, basis, _place, test, verdict, meaning, p_value FROM ({TESTS} AND {OWN}) tests"
-    period, words = ("250d", "the last 250 days") if subject.years == 1 else ("all", "its whole history")
+    blocks += provide_statistics(subject, [subject.portfolio])
+    query = f"SELECT model, basis, _place, test, days, verdict, meaning, p_value FROM ({TESTS} AND {OWN}) tests"
+    period, words = ("250d", "the last year") if subject.years == 1 else ("all", "the whole history")
     note = f"On {words}. A test fails with a p-value under 0.05, as a right model does one time in twenty."
     order = "model, basis DESC, _place"
     blocks.append(
-        Table(subject, "tests", "Tests", query, order, how_to_detail(subject), note, 40, parameters={"period": period})
+        Table(
+            subject,
+            "tests",
+            "Tests",
+            query,
+            order,
+            "No day is backtested yet.",
+            note,
+            40,
+            parameters={"period": period},
+        )
     )
-    return Page(f"Models of {subject.portfolio}", in_words(subject.day), blocks)
+    return below(subject, "portfolio", f"Models of {subject.portfolio}", blocks)

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 from riskdb.reports.blocks import Block, Page, Subject, Table
-from riskdb.reports.pages import overview
+from riskdb.reports.pages.attention import EXCEPTIONS, SUMMARY, outdated_table, publication
 from riskdb.reports.pages.backtests import backtest_charts
+from riskdb.reports.pages.computed import provide_statistics
 from riskdb.reports.pages.data import RESTATEMENTS, SIGNOFFS
-from riskdb.reports.pages.funds import coverage_on, of_quarter
+from riskdb.reports.pages.funds import COVERAGE, coverage_on, of_quarter
 from riskdb.reports.pages.models import TESTS
-from riskdb.reports.pages.overview import EXCEPTIONS, OF_CAPITAL, SUMMARY, TREE, ZONE, of_node
+from riskdb.reports.pages.moves import moves_of_period
+from riskdb.reports.pages.tree import OF_CAPITAL, OFFICIAL, OFFICIAL_VAR, TREE, ZONE, of_node
 
 _IN_QUARTER = "BETWEEN %(start)s AND %(day)s"
 _LIGHTS = f"""
@@ -31,9 +33,14 @@ _EXCEPTIONS = f"""
 _RANGES = f"""
     SELECT portfolio, _place, measure, currency, max(value) AS maximum, avg(value) AS mean, min(value) AS minimum,
            (array_agg(value ORDER BY as_of DESC))[1] AS latest, min(coverage) AS coverage
-    FROM (SELECT *, {coverage_on("as_of")} FROM capital) c
-    CROSS JOIN LATERAL (VALUES (1, '10-day VaR', var_10d), (2, 'Stressed VaR', svar_10d),
-                               (3, 'IMCC', imcc), (4, 'Capital', charge)) m (_place, measure, value)
+    FROM (SELECT as_of, portfolio, e.currency, var_1d, es_1d, c.var_10d, svar_10d, imcc, charge, hypothetical,
+                 {COVERAGE} AS coverage
+          FROM {OFFICIAL} e LEFT JOIN capital c USING (as_of, portfolio, model)
+          LEFT JOIN (SELECT date AS as_of, portfolio, hypothetical FROM pnl WHERE date {_IN_QUARTER}) p
+              USING (as_of, portfolio)) c
+    CROSS JOIN LATERAL (VALUES (1, '1-day VaR', var_1d), (2, '1-day ES', es_1d), (3, '10-day VaR', var_10d),
+                               (4, 'Stressed VaR', svar_10d), (5, 'IMCC', imcc), (6, 'Capital', charge),
+                               (7, 'Hypothetical P&L', hypothetical)) m (_place, measure, value)
     WHERE as_of {_IN_QUARTER} AND value IS NOT NULL GROUP BY 1, 2, 3, 4"""
 _DESKS = """
     SELECT portfolio, CASE WHEN passes THEN 'passes' ELSE 'fails' END AS verdict, spearman, ks, zone
@@ -50,24 +57,24 @@ def page(subject: Subject, charted: Sequence[Subject]) -> Page:
     def table(key: str, title: str, query: str, order: str, empty: str = "", note: str = "") -> Table:
         return Table(subject, key, title, query, order, empty, note, parameters=parameters, sparse=OF_CAPITAL)
 
-    tests = f"""SELECT portfolio, basis, _place, test, verdict, meaning, p_value
+    tests = f"""SELECT portfolio, basis, _place, test, days, verdict, meaning, p_value
                 FROM ({TESTS} AND as_of = %(day)s) tests
-                WHERE (portfolio, model) IN (SELECT portfolio, model FROM {overview.OFFICIAL_VAR} v
+                WHERE (portfolio, model) IN (SELECT portfolio, model FROM {OFFICIAL_VAR} v
                                              WHERE as_of = %(day)s)"""
-    absent = f"They are not stored for this day. To add a portfolio's: riskdb detail PORTFOLIO --date {subject.day}"
     rulings = "SELECT date, portfolio, multiplier, disregard AS basis, reason FROM rulings WHERE date <= %(day)s"
     signoffs = f"""{SIGNOFFS} WHERE through >= %(start)s
                    AND through <= ALL (SELECT through FROM signoffs WHERE through >= %(day)s)"""
     blocks: list[Block] = [
-        *overview.publication(subject),
-        overview.outdated_table(subject),
+        *publication(subject),
+        *provide_statistics(subject, [one.portfolio for one in charted]),
+        outdated_table(subject),
         *of_quarter(subject, parameters),
         table(
             "zones",
             "Traffic lights" if has_zones else "Backtests",
             _LIGHTS,
             "_path",
-            note="Exceptions at 99% in the last 250 days, and the days with one in the quarter.",
+            note="Exceptions at 99% over the days that are counted, and the days with one in the quarter.",
         ),
         table("exceptions", "Exceptions in the quarter", _EXCEPTIONS, "date, portfolio, basis", "There were none."),
         table(
@@ -75,11 +82,12 @@ def page(subject: Subject, charted: Sequence[Subject]) -> Page:
             "Tests of the official models",
             tests,
             "portfolio, basis DESC, _place",
-            absent,
-            "On 250 days, at the 5% level.",
+            "No day is backtested yet.",
+            "On the last year, at the 5% level.",
         ),
         table("desks", "FRTB desks: backtest and P&L attribution", _DESKS, "portfolio"),
-        table("ranges", "VaR and capital over the quarter", _RANGES, "portfolio, _place"),
+        table("ranges", "Risk and P&L over the quarter", _RANGES, "portfolio, _place"),
+        *(moves_of_period(one, "var_changes", start) for one in charted[:1]),
         table("rulings", "The supervisor's rulings", rulings, "date DESC, portfolio"),
         table(
             "restatements",

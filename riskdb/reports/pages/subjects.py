@@ -35,7 +35,7 @@ def published_day(views: Views, asked: date | None) -> date:
         raise Absent(f"Nothing is published for {asked}", f"The figures begin on {first}.")
     raise NothingPublished(
         "Nothing is published yet",
-        "Load prices and positions with `riskdb load FOLDER`, then `riskdb run`. `riskdb demo` shows a sample bank.",
+        "Figures appear once prices and positions are loaded, and a first run has finished.",
     )
 
 
@@ -45,5 +45,12 @@ def check_portfolio(views: Views, name: str) -> None:
         raise Absent(f'There is no portfolio "{name}"', suggestion(name, known, "The overview lists them all."))
 
 
-def in_words(day: date) -> str:
+def long_date(day: date) -> str:
     return f"{day:%A} {day.day} {day:%B %Y}"
+
+
+def read_date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise Absent(f'"{text[:40]}" is not a date', "Write it as 2024-03-28.") from None

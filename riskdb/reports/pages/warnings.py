@@ -18,7 +18,8 @@ _OF_THE_DAY = f"""load_id > coalesce((
          OR load_id <= (SELECT min(last_load_id) {_PUBLISHED} AND last_day >= %(day)s))"""
 
 WARNINGS = f"""
-    SELECT date, finding, coalesce(factor, portfolio) AS name, message FROM findings f
+    SELECT date, finding, coalesce(factor, portfolio) AS name, message, factor IS NOT NULL AS _is_factor
+    FROM findings f
     WHERE severity = 'warning' AND finding NOT IN {ABSENT} AND finding NOT IN {FUND_FINDINGS} AND (
         date = %(day)s OR {_OF_THE_DAY} OR finding IN {DOUBTS}
         OR finding = 'unlikely_date' AND date > %(day)s

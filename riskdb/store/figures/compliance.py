@@ -1,4 +1,7 @@
-"""What people record: explanations of exceptions, and sign-offs."""
+"""What people record: explanations of exceptions, acknowledgements of breaches, and sign-offs.
+
+Each is recorded under the name `who`, which is by default that of the operating-system user.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,7 +9,7 @@ from datetime import date
 
 import psycopg
 
-from riskdb.errors import RiskdbError
+from riskdb.errors import Forbidden, RiskdbError
 from riskdb.store.server.database import Connection, connect, one, user
 
 
@@ -20,21 +23,27 @@ def _recording(url: str) -> Iterator[Connection]:
         except psycopg.errors.InvalidSchemaName:
             raise RiskdbError("Nothing is published yet. Run `riskdb run` first.") from None
         except psycopg.errors.InsufficientPrivilege:
-            raise RiskdbError("This login cannot do that. Use that of `riskdb db url --role compliance`.") from None
+            raise Forbidden("This login cannot do that. Use that of `riskdb db url --role compliance`.") from None
 
 
-def explain(url: str, day: date, portfolio: str, category: str, text: str) -> int:
+def explain(url: str, day: date, portfolio: str, category: str, text: str, who: str = "") -> int:
     with _recording(url) as connection:
-        return int(
-            one(connection, "SELECT compliance.explain(%s, %s, %s, %s, %s)", [day, portfolio, category, text, user()])
-        )
+        query = "SELECT compliance.explain(%s, %s, %s, %s, %s)"
+        return int(one(connection, query, [day, portfolio, category, text, who or user()]))
 
 
-def sign_off(url: str, day: date) -> tuple[date, list[str]]:
+def acknowledge(url: str, day: date, portfolio: str, comment: str, who: str = "") -> int:
+    with _recording(url) as connection:
+        query = "SELECT compliance.acknowledge(%s, %s, %s, %s)"
+        return int(one(connection, query, [day, portfolio, comment, who or user()]))
+
+
+def sign_off(url: str, day: date, who: str = "") -> tuple[date, list[str]]:
     """Close every day through this one. Returns the last closed day, and what is still open on the closed days."""
     with _recording(url) as connection:
-        closed = one(connection, "SELECT compliance.sign_off(%s, %s)", [day, user()])
+        closed = one(connection, "SELECT compliance.sign_off(%s, %s)", [day, who or user()])
         views = {"unexplained_exceptions": "date", "failures": "as_of", "outdated_figures": "as_of"}
+        views["unacknowledged_breaches"] = "as_of"
         counts = {
             view: one(connection, f"SELECT count(*) FROM reporting.{view} WHERE {column} <= %s", [day])
             for view, column in views.items()

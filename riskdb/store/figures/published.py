@@ -4,12 +4,23 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
+from riskdb.market.steps import target_of
 from riskdb.regulation.funds import FUND_FINDINGS
-from riskdb.store.figures.runs import PINNED, SEEN, Inputs, Run, inputs_of, seen_parameters
+from riskdb.store.figures.runs import PINNED, Inputs, Run, inputs_of, seen_by
 from riskdb.store.server.database import Connection, one
 
-# A portfolio, a measure, and its confidence or its stress.
-Subject = tuple[str, str, float | None, str | None]
+# What a row of limit_use or breaches is called.
+LIMIT_NAME = "concat_ws(' of ', coalesce(stress, measure), factor, curve, risk_class)"
+
+
+class Subject(NamedTuple):
+    """A figure that can be limited. `target` is what a sensitivity is confined to, as in riskdb.market.steps."""
+
+    portfolio: str
+    measure: str
+    confidence: float | None = None
+    stress: str | None = None
+    target: tuple[str, str] | None = None
 
 
 class Limit(NamedTuple):
@@ -63,33 +74,42 @@ def regulatory_failures(connection: Connection, day: date, portfolios: Sequence[
 
 def limits_on(connection: Connection, portfolios: Sequence[str], day: date) -> dict[Subject, Limit]:
     found = connection.execute(
-        "SELECT portfolio, measure, confidence, stress, limit_amount, limit_percent FROM reporting.limits"
-        " WHERE portfolio = ANY (%s) AND daterange(effective_from, effective_to, '[]') @> %s",
+        "SELECT portfolio, measure, confidence, stress, to_jsonb(l), limit_amount, limit_percent"
+        " FROM reporting.limits l WHERE portfolio = ANY (%s) AND daterange(effective_from, effective_to, '[]') @> %s",
         [list(portfolios), day],
     )
-    return {row[:4]: Limit(*row[4:]) for row in found}
+    return {Subject._make([*row[:4], target_of(row[4])]): Limit(*row[5:]) for row in found}
 
 
 def last_estimated_day(connection: Connection, portfolio: str) -> date | None:
-    day: date | None = one(connection, "SELECT max(as_of) FROM store.current_capital WHERE portfolio = %s", [portfolio])
+    day: date | None = one(
+        connection, "SELECT max(as_of) FROM reporting.official_models WHERE portfolio = %s", [portfolio]
+    )
     return day
 
 
 def last_multiplier(connection: Connection, portfolio: str, day: date) -> float | None:
-    query = (
-        "SELECT multiplier FROM store.current_capital WHERE portfolio = %s AND as_of <= %s ORDER BY as_of DESC LIMIT 1"
-    )
+    query = "SELECT multiplier FROM reporting.capital WHERE portfolio = %s AND as_of <= %s ORDER BY as_of DESC LIMIT 1"
     multiplier: float | None = one(connection, query, [portfolio, day])
     return multiplier
 
 
+def last_run(connection: Connection) -> tuple[int, Inputs, list[str]]:
+    """The number of the last published run, its inputs, and the names of the statistical tests that it knew."""
+    query = f"""SELECT {PINNED}, id, tests FROM inputs.run
+                WHERE id = (SELECT max(run_id) FROM reporting.runs WHERE status = 'published')"""
+    ((*pinned, number, tests),) = connection.execute(query)
+    return number, inputs_of(pinned), tests
+
+
 def official_estimate(connection: Connection, run: Run, portfolio: str, day: date) -> tuple[Inputs, float] | None:
     """The inputs behind the official estimate that a run sees for a day, and its VaR at the highest level."""
+    schema, seen, parameters = seen_by(connection, run)
     found = connection.execute(
-        f"""SELECT {PINNED}, var_1d FROM store.estimate f JOIN store.run r ON r.id = run_id
-            WHERE portfolio = %(name)s AND as_of = %(day)s AND is_official AND {SEEN}
+        f"""SELECT {PINNED}, var_1d FROM {schema}.estimate f JOIN inputs.run r ON r.id = run_id
+            WHERE portfolio = %(name)s AND as_of = %(day)s AND is_official AND {seen}
             ORDER BY confidence DESC LIMIT 1""",
-        {**seen_parameters(connection, run), "name": portfolio, "day": day},
+        {**parameters, "name": portfolio, "day": day},
     ).fetchone()
     return (inputs_of(found), found[-1]) if found else None
 
@@ -99,10 +119,10 @@ def for_attention(connection: Connection, day: date, run_id: int) -> list[str]:
     noted = "is_official AND confidence = 0.99 AND note IS NOT NULL"
     subjects = {
         "ended_positions": ("position(s) are past their end, and count for nothing", "instrument", "true"),
-        "breaches": ("limit(s) are breached", "coalesce(stress, measure)", "as_of = %(day)s"),
+        "breaches": ("limit(s) are breached", LIMIT_NAME, "as_of = %(day)s"),
         "limit_use": (
             "limit(s) have no figure to test",
-            "coalesce(stress, measure)",
+            LIMIT_NAME,
             "as_of = %(day)s AND is_breach IS NULL",
         ),
         "stresses": ("stress result(s) could not be computed", "stress", "as_of = %(day)s AND pnl IS NULL"),

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from riskdb.arrays import Days, Ints
-from riskdb.store.figures.runs import SEEN, Run, seen_parameters
+from riskdb.store.figures.runs import Run, seen_by
 from riskdb.store.figures.tables import FigureTable
 from riskdb.store.server import bulk
 from riskdb.store.server.database import Connection, by_index
@@ -41,7 +41,8 @@ class FigureReader:
     def __init__(self, connection: Connection, run: Run, portfolios: Sequence[str], models: Sequence[str]) -> None:
         self._connection = connection
         self._portfolios = np.array(portfolios, object)
-        self._parameters = {**seen_parameters(connection, run), "models": list(models), "load": run.inputs.last_load}
+        self._schema, self._seen, seen = seen_by(connection, run)
+        self._parameters = {**seen, "models": list(models), "load": run.inputs.last_load}
 
     def since(self, table: FigureTable, columns: Sequence[str], first_days: Days) -> Rows:
         """The rows dated from each portfolio's day onward."""
@@ -69,7 +70,7 @@ class FigureReader:
         figures = ", ".join(f"f.{name}" for name in table.columns if name not in table.primary_key)
         newest = f"""
             f.date >= p.day AND num_nonnulls({figures}) > 0 AND f.load_id = (
-                SELECT max(load_id) FROM store.{table.name}
+                SELECT max(load_id) FROM inputs.{table.name}
                 WHERE ({", ".join(key)}) = ({", ".join(f"f.{name}" for name in key)}) AND load_id <= %(load)s)"""
         return self._read(table, columns, newest, first_days)
 
@@ -107,13 +108,13 @@ class FigureReader:
         packed = ", ".join(f"string_agg({_packing(name, types[name])[0].format(f'f.{name}')}, '')" for name in columns)
         names = self._portfolios if portfolios is None else self._portfolios[portfolios]
         asked = np.flatnonzero(~np.isnat(days))
-        seen = SEEN if isinstance(table, FigureTable) else "true"
+        schema, seen = (self._schema, self._seen) if isinstance(table, FigureTable) else ("inputs", "true")
         # OFFSET 0 keeps the planner from turning the probes into a join.
         query = f"""
             SELECT string_agg(int4send(p.place::integer - 1), ''), {packed}
             FROM unnest(%(names)b::text[], %(days)b::date[], %(numbers)b::integer[])
                 WITH ORDINALITY AS p (name, day, model, place)
-            CROSS JOIN LATERAL (SELECT {", ".join(f"f.{name}" for name in columns)} FROM store.{table.name} f
+            CROSS JOIN LATERAL (SELECT {", ".join(f"f.{name}" for name in columns)} FROM {schema}.{table.name} f
                                 WHERE f.portfolio = p.name AND {condition} AND {seen} {ending} OFFSET 0) f"""
         parameters = {**self._parameters, "names": names[asked].tolist(), "days": days[asked].tolist()}
         parameters["numbers"] = [] if models is None else models[asked].tolist()

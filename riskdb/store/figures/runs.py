@@ -12,6 +12,7 @@ from psycopg.types.json import Jsonb
 from psycopg.types.range import DateRange
 
 from riskdb.store.server.database import Connection, Lock, one, user
+from riskdb.valuation.proposal import Proposal
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +22,7 @@ class Inputs:
     """All that a figure depends on.
 
     calendars: the days of the exchanges, as riskdb.market.calendars pins them. Any other's are the installed ones.
+    proposal: the trades of a what-if, which are in no load. A run has none.
     """
 
     last_load: int
@@ -28,6 +30,7 @@ class Inputs:
     base_currency: str
     carry_days: int
     calendars: dict[str, Any] = field(default_factory=dict)
+    proposal: Proposal | None = None
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -80,6 +83,19 @@ def seen_parameters(connection: Connection, run: Run) -> dict[str, list[int]]:
         [run.id],
     )
     return {"dead": run.dead, "touched": [number for (number,) in touched]}
+
+
+def as_published(inputs: Inputs) -> Run:
+    """Stands in for a run where figures are only read. It sees those that are published now."""
+    return Run(0, inputs, [], "")
+
+
+def seen_by(connection: Connection, run: Run) -> tuple[str, str, dict[str, list[int]]]:
+    """The schema in which a run finds figures, the condition on a row f there, and the parameters of that.
+
+    What is published is read from the history, which any reader may see.
+    """
+    return ("store", SEEN, seen_parameters(connection, run)) if run.id else ("history", "f.known_to IS NULL", {})
 
 
 def take_run_turn(connection: Connection) -> None:

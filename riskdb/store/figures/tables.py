@@ -123,6 +123,11 @@ EXPLANATION = Table(
     | {"explanation": TEXT, **_RECORDED},
     primary_key=("portfolio", "date", "id"),
 )
+ACKNOWLEDGEMENT = Table(
+    "acknowledgement",
+    {"id": replace(BIG_INTEGER, is_identity=True), "date": DAY, "portfolio": NAME, "comment": TEXT, **_RECORDED},
+    primary_key=("portfolio", "date", "id"),
+)
 SIGNOFF = Table(
     "signoff", {"through": DAY, "last_run": INTEGER, "last_load": INTEGER, **_RECORDED}, primary_key=("through",)
 )
@@ -149,5 +154,5 @@ EARLIER_LIMIT_USE = Table(
     },
 )
 
-TABLES = [RUN, OUTCOME, BATCH, REPLACED, PROGRESS, OUTDATED, NOTICE, EXPLANATION, SIGNOFF]
+TABLES = [RUN, OUTCOME, BATCH, REPLACED, PROGRESS, OUTDATED, NOTICE, EXPLANATION, ACKNOWLEDGEMENT, SIGNOFF]
 TABLES += [RESTATED_LIMITS, RESTATED, TOUCHED, EARLIER_LIMIT_USE]

@@ -32,7 +32,7 @@ def absent_positions(connection: Connection, day: date, last_load: int, since: d
         CROSS JOIN LATERAL (
             SELECT array_agg(date ORDER BY date DESC) AS days, array_agg(is_open ORDER BY date DESC) AS is_open
             FROM (SELECT DISTINCT ON (date) date, instruments[1] IS NOT NULL AS is_open
-                  FROM store.snapshots_through(%(load)s)
+                  FROM inputs.snapshots_through(%(load)s)
                   WHERE portfolio = h.name AND date <= %(day)s
                   ORDER BY date DESC, load_id DESC LIMIT 3) last) s
         WHERE days[1] < %(day)s AND days[1] - days[3] < 7 AND days[3] >= %(since)s AND is_open[1]

@@ -15,8 +15,8 @@ from riskdb.book.definitions import Terms, Versions
 from riskdb.market.calendars import Pins
 from riskdb.store.server.database import Connection, Lock, one, take_turn, user
 
-# The kinds of definition that grow by a row for each factor or portfolio, every day or quarter.
-_SERIES = ["dividend", "nav"]
+# The kinds of definition that have many rows for each factor, portfolio or instrument.
+_SERIES = ["dividend", "nav", "tag"]
 
 
 @dataclass
@@ -44,7 +44,10 @@ class StoredLoad(NamedTuple):
 
 
 @contextmanager
-def open_load(connection: Connection, origin: str, sources: Sequence[Mapping[str, str]]) -> Iterator[OpenLoad]:
+def open_load(
+    connection: Connection, origin: str, sources: Sequence[Mapping[str, str]], who: str = ""
+) -> Iterator[OpenLoad]:
+    """The load is recorded under the name `who`, which is by default that of the operating-system user."""
     with connection.transaction():
         take_turn(connection, Lock.LOAD)
         load = OpenLoad(last_load(connection) + 1, origin)
@@ -55,7 +58,7 @@ def open_load(connection: Connection, origin: str, sources: Sequence[Mapping[str
         connection.execute(
             "INSERT INTO store.load (id, loaded_by, origin, sources, notes, reason, withdraws, out_of_force, renames)"
             " VALUES (%s, %s, %s, %s, %s, %s, %s, %s, %s)",
-            [load.id, user(), origin, Jsonb(sources), load.notes, *corrections],
+            [load.id, who or user(), origin, Jsonb(sources), load.notes, *corrections],
         )
 
 
@@ -69,17 +72,17 @@ def trial_load(connection: Connection) -> Iterator[OpenLoad]:
 
 def distinct_terms(connection: Connection, through_load: int, kind: str, terms: Sequence[str]) -> list[dict[str, str]]:
     """Each combination of values that these terms have in some version of a definition, without reading them all."""
-    query = "SELECT DISTINCT {} FROM store.definition WHERE kind = %s AND load_id <= %s AND terms <> 'null'"
+    query = "SELECT DISTINCT {} FROM inputs.definition WHERE kind = %s AND load_id <= %s AND terms <> 'null'"
     found = connection.execute(query.format(", ".join(["terms ->> %s"] * len(terms))), [*terms, kind, through_load])
     return [{term: value for term, value in zip(terms, row, strict=True) if value is not None} for row in found]
 
 
 def last_load(connection: Connection) -> int:
-    return int(one(connection, "SELECT coalesce(max(id), 0) FROM store.load"))
+    return int(one(connection, "SELECT coalesce(max(id), 0) FROM inputs.load"))
 
 
 def read_loads(connection: Connection) -> list[StoredLoad]:
-    query = "SELECT id, origin, withdraws, renames, login IS NULL FROM store.load ORDER BY id"
+    query = "SELECT id, origin, withdraws, renames, login IS NULL FROM inputs.load ORDER BY id"
     return [StoredLoad(*row) for row in connection.execute(query)]
 
 
@@ -88,12 +91,12 @@ def withdrawn_loads(connection: Connection) -> set[int]:
 
 
 def origins(connection: Connection) -> set[str]:
-    return {origin for (origin,) in connection.execute("SELECT DISTINCT origin FROM store.load")}
+    return {origin for (origin,) in connection.execute("SELECT DISTINCT origin FROM inputs.load")}
 
 
 def was_loaded(connection: Connection, checksum: str, part: str) -> bool:
     query = """
-        SELECT EXISTS (SELECT FROM store.load
+        SELECT EXISTS (SELECT FROM inputs.load
                        WHERE origin = 'inbox' AND sources @> %s AND coalesce(sources -> 0 ->> 'part', '') = %s
                          AND id NOT IN (TABLE store.withdrawn_load))"""
     return bool(one(connection, query, [Jsonb([{"sha256": checksum}]), part]))
@@ -122,12 +125,12 @@ def overwritten(connection: Connection, load_id: int, after: int, kinds: Sequenc
 
 def read_symbols(connection: Connection) -> list[str]:
     """The names of factors and instruments; a name's place is its number."""
-    names: list[str] = one(connection, "SELECT coalesce(json_agg(name ORDER BY id), '[]') FROM store.symbol")
+    names: list[str] = one(connection, "SELECT coalesce(json_agg(name ORDER BY id), '[]') FROM inputs.symbol")
     return names
 
 
 def count_symbols(connection: Connection) -> int:
-    return int(one(connection, "SELECT coalesce(max(id) + 1, 0) FROM store.symbol"))
+    return int(one(connection, "SELECT coalesce(max(id) + 1, 0) FROM inputs.symbol"))
 
 
 def number_symbols(connection: Connection, names: Iterable[str]) -> dict[str, int]:
@@ -142,9 +145,22 @@ def number_symbols(connection: Connection, names: Iterable[str]) -> dict[str, in
     return {name: number for number, name in enumerate(known + new)}
 
 
-def open_book(connection: Connection, through_load: int, base_currency: str, pins: Pins | None = None) -> Book:
-    """The book as a load left it. Each kind of definition is read when it is first used, so keep the connection."""
-    return Book({}, base_currency, lambda kind: read_definitions(connection, through_load, [kind]).get(kind, {}), pins)
+def open_book(
+    connection: Connection,
+    through_load: int,
+    base_currency: str,
+    pins: Pins | None = None,
+    proposed: Mapping[str, Versions] | None = None,
+) -> Book:
+    """The book as a load left it, with any `proposed` definitions in place of the stored ones.
+
+    Each kind of definition is read when it is first used, so keep the connection.
+    """
+
+    def read(kind: str) -> Versions:
+        return read_definitions(connection, through_load, [kind]).get(kind, {}) | (proposed or {}).get(kind, {})
+
+    return Book({}, base_currency, read, pins)
 
 
 def book_to_change(connection: Connection, load_id: int, base_currency: str) -> Book:
@@ -159,14 +175,14 @@ def book_to_change(connection: Connection, load_id: int, base_currency: str) -> 
 def read_definitions(
     connection: Connection, through_load: int, kinds: Sequence[str] | None = None
 ) -> dict[str, Versions]:
-    """The newest version of each definition of some kinds, or of all but dividends and net assets, by kind.
+    """The newest version of each definition of some kinds, or of all but those with many rows, by kind.
 
     Names whose terms are equal share one copy of them.
     """
     groups = connection.execute(
         """
         SELECT kind, effective_from, terms, json_agg(name)
-        FROM (SELECT DISTINCT ON (kind, name, effective_from) * FROM store.definition
+        FROM (SELECT DISTINCT ON (kind, name, effective_from) * FROM inputs.definition
               WHERE load_id <= %(load)s
                 AND (%(kinds)s::text[] IS NULL AND kind <> ALL (%(series)s) OR kind = ANY (%(kinds)s))
               ORDER BY kind DESC, name DESC, effective_from DESC, load_id DESC) newest
@@ -187,7 +203,7 @@ def read_versions(
     connection: Connection, kind: str, names: Iterable[str]
 ) -> dict[tuple[str, date], dict[int, Terms | None]]:
     """Every version of these definitions, by name and effective date, and then by load. None is a withdrawal."""
-    query = "SELECT name, effective_from, load_id, terms FROM store.definition WHERE kind = %s AND name = ANY (%b)"
+    query = "SELECT name, effective_from, load_id, terms FROM inputs.definition WHERE kind = %s AND name = ANY (%b)"
     versions: dict[tuple[str, date], dict[int, Terms | None]] = {}
     for name, since, load_id, terms in connection.execute(query, [kind, list(names)]):
         versions.setdefault((name, since), {})[load_id] = terms

@@ -88,7 +88,7 @@ def first_reported_days(connection: Connection, portfolios: Iterable[str]) -> di
     for portfolio, *firsts in connection.execute(
         """SELECT portfolio, min(date) FILTER (WHERE actual IS NOT NULL),
                   min(date) FILTER (WHERE hypothetical IS NOT NULL)
-           FROM (SELECT DISTINCT ON (portfolio, date) * FROM store.loaded_pnl WHERE portfolio = ANY (%b)
+           FROM (SELECT DISTINCT ON (portfolio, date) * FROM inputs.loaded_pnl WHERE portfolio = ANY (%b)
                  ORDER BY portfolio, date, load_id DESC) newest GROUP BY 1""",
         names,
     ):
@@ -96,7 +96,7 @@ def first_reported_days(connection: Connection, portfolios: Iterable[str]) -> di
             found[portfolio] = terms
     for portfolio, model, confidence, first in connection.execute(
         """SELECT portfolio, model, confidence, min(date)
-           FROM (SELECT DISTINCT ON (portfolio, date, model, confidence) * FROM store.loaded_var
+           FROM (SELECT DISTINCT ON (portfolio, date, model, confidence) * FROM inputs.loaded_var
                  WHERE portfolio = ANY (%b)
                  ORDER BY portfolio, date, model, confidence, load_id DESC) newest
            WHERE var_1d IS NOT NULL GROUP BY 1, 2, 3 ORDER BY 1, 2, 3""",
@@ -109,7 +109,7 @@ def first_reported_days(connection: Connection, portfolios: Iterable[str]) -> di
 def last_day(connection: Connection) -> date | None:
     day: date | None = one(
         connection,
-        "SELECT greatest((SELECT max(date) FROM store.loaded_pnl), (SELECT max(date) FROM store.loaded_var))",
+        "SELECT greatest((SELECT max(date) FROM inputs.loaded_pnl), (SELECT max(date) FROM inputs.loaded_var))",
     )
     return day
 
@@ -118,7 +118,7 @@ def read_hypothetical(
     connection: Connection, through_load: int, portfolios: Iterable[str], first: date, last: date
 ) -> dict[tuple[str, date], float]:
     """The loaded hypothetical P&L, by portfolio and day."""
-    query = """SELECT DISTINCT ON (portfolio, date) portfolio, date, hypothetical FROM store.loaded_pnl
+    query = """SELECT DISTINCT ON (portfolio, date) portfolio, date, hypothetical FROM inputs.loaded_pnl
                WHERE portfolio = ANY (%b) AND date BETWEEN %s AND %s AND load_id <= %s
                ORDER BY portfolio, date, load_id DESC"""
     found = connection.execute(query, [list(portfolios), first, last, through_load], binary=True)

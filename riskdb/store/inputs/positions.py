@@ -39,9 +39,9 @@ def read_snapshots(
         SELECT p.place - 1, {_FIELDS}, NULL
         FROM unnest(%(portfolios)b::text[]) WITH ORDINALITY AS p (name, place)
         CROSS JOIN LATERAL (
-            SELECT DISTINCT ON (date) * FROM store.snapshots_through(%(load)s)
+            SELECT DISTINCT ON (date) * FROM inputs.snapshots_through(%(load)s)
             WHERE portfolio = p.name AND date <= %(last)s
-              AND date >= coalesce((SELECT date FROM store.snapshots_through(%(load)s)
+              AND date >= coalesce((SELECT date FROM inputs.snapshots_through(%(load)s)
                                     WHERE portfolio = p.name AND date <= (SELECT %(first)s)
                                     ORDER BY date DESC LIMIT 1), %(first)s)
             ORDER BY date DESC, load_id DESC) s
@@ -57,9 +57,9 @@ def snapshots_with(connection: Connection, symbols: Sequence[int]) -> tuple[list
     found = (
         connection.execute(
             f"""
-        SELECT portfolio, {_FIELDS}, array_send(given) FROM store.snapshot s
+        SELECT portfolio, {_FIELDS}, array_send(given) FROM inputs.snapshot s
         WHERE (instruments && %(symbols)s::integer[] OR given && %(symbols)s::integer[]) AND NOT EXISTS (
-            SELECT FROM store.snapshot newer
+            SELECT FROM inputs.snapshot newer
             WHERE (newer.portfolio, newer.date) = (s.portfolio, s.date) AND newer.load_id > s.load_id)
         """,
             {"symbols": list(symbols)},
@@ -78,7 +78,7 @@ def snapshots_of(connection: Connection, through_load: int, keys: Sequence[tuple
         f"""
         SELECT p.place - 1, {_FIELDS}, array_send(given)
         FROM unnest(%b::text[], %b::date[]) WITH ORDINALITY AS p (name, day, place)
-        CROSS JOIN LATERAL (SELECT * FROM store.snapshots_through(%s) WHERE (portfolio, date) = (p.name, p.day)
+        CROSS JOIN LATERAL (SELECT * FROM inputs.snapshots_through(%s) WHERE (portfolio, date) = (p.name, p.day)
                             ORDER BY load_id DESC LIMIT 1) s
         """,
         [[name for name, _ in keys], [day for _, day in keys], through_load],
@@ -128,7 +128,7 @@ def write_snapshots(connection: Connection, load_id: int, portfolios: Sequence[s
                                           || coalesce('v' || array_send(stated_values), '')
                                           || coalesce('u' || array_send(value_currencies), ''))
             FROM unnest(%b::text[], %b::date[]) AS p (name, date)
-            CROSS JOIN LATERAL (SELECT * FROM store.snapshot WHERE (portfolio, date) = (p.name, p.date)
+            CROSS JOIN LATERAL (SELECT * FROM inputs.snapshot WHERE (portfolio, date) = (p.name, p.date)
                                 ORDER BY load_id DESC LIMIT 1) s
             WHERE NOT s.is_withdrawn
             """,
@@ -168,8 +168,8 @@ def _optional_fields(values: Ints | Floats | None, bounds: Ints) -> Iterator[byt
 def neighbours(connection: Connection, load_id: int, spans: Mapping[str, tuple[date, date]]) -> dict[str, Neighbours]:
     found = connection.execute(
         """
-        WITH now AS NOT MATERIALIZED (SELECT * FROM store.snapshots_through(%(load)s)),
-        before AS NOT MATERIALIZED (SELECT * FROM store.snapshots_through(%(load)s - 1))
+        WITH now AS NOT MATERIALIZED (SELECT * FROM inputs.snapshots_through(%(load)s)),
+        before AS NOT MATERIALIZED (SELECT * FROM inputs.snapshots_through(%(load)s - 1))
         SELECT p.name,
                (SELECT date FROM now WHERE portfolio = p.name AND date < p.first ORDER BY date DESC LIMIT 1),
                (SELECT date FROM now WHERE portfolio = p.name AND date > p.last ORDER BY date LIMIT 1),
@@ -196,7 +196,7 @@ def read_warned(connection: Connection, through_load: int, portfolios: Sequence[
     """The portfolio and the date of each snapshot that has a warning."""
     query = """
         SELECT name, effective_from FROM (
-            SELECT DISTINCT ON (name, effective_from) * FROM store.definition
+            SELECT DISTINCT ON (name, effective_from) * FROM inputs.definition
             WHERE kind = 'position_warning' AND name = ANY (%b) AND load_id <= %s
             ORDER BY name, effective_from, load_id DESC) d
         WHERE terms ? 'messages'"""
@@ -212,7 +212,7 @@ def snapshot_sizes(
         """
         SELECT p.name, s.date, s.count FROM unnest(%b::text[], %b::date[]) AS p (name, since)
         CROSS JOIN LATERAL (SELECT DISTINCT ON (date) date, cardinality(instruments) AS count
-                            FROM store.snapshots_through(%s)
+                            FROM inputs.snapshots_through(%s)
                             WHERE portfolio = p.name AND date >= p.since ORDER BY date DESC, load_id DESC) s
         ORDER BY s.date
         """,
@@ -237,9 +237,9 @@ def restore_snapshots(
                coalesce(s.is_amount, '{{}}'),
                s.currencies, s.given, s.stated_values, s.value_currencies, s.instruments IS NULL
         FROM unnest(%b::text[], %b::date[], %b::text[], %b::integer[]) AS p (name, day, source, load)
-        LEFT JOIN LATERAL (SELECT {holdings} FROM store.snapshots_through(p.load)
+        LEFT JOIN LATERAL (SELECT {holdings} FROM inputs.snapshots_through(p.load)
                            WHERE (portfolio, date) = (p.source, p.day) ORDER BY load_id DESC LIMIT 1) s ON true
-        LEFT JOIN LATERAL (SELECT {holdings} FROM store.snapshots_through(%s)
+        LEFT JOIN LATERAL (SELECT {holdings} FROM inputs.snapshots_through(%s)
                            WHERE (portfolio, date) = (p.name, p.day) ORDER BY load_id DESC LIMIT 1) now ON true
         WHERE s IS DISTINCT FROM now
         RETURNING portfolio, date"""

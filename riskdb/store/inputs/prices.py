@@ -19,7 +19,7 @@ ROWS_AT_ONCE = 1024
 
 # Whether the row p has a value of the symbol s that still counts at a load. A withdrawal stores NaN.
 _HAS_VALUE = """s.id = ANY (p.factors) AND p.load_id <= %(load)s AND p.levels[array_position(p.factors, s.id)] <> 'NaN'
-    AND NOT EXISTS (SELECT FROM store.price newer WHERE (newer.date, newer.block) = (p.date, p.block)
+    AND NOT EXISTS (SELECT FROM inputs.price newer WHERE (newer.date, newer.block) = (p.date, p.block)
                     AND newer.load_id > p.load_id AND newer.load_id <= %(load)s AND s.id = ANY (newer.factors))"""
 # A definition of this kind, with no name, marks a day whose every value has been withdrawn.
 EMPTIED = "emptied"
@@ -30,9 +30,9 @@ def stored_days(connection: Connection, through_load: int) -> Days:
     # One step of the index for each day, however many factors there are.
     query = """
         WITH RECURSIVE days AS (
-            SELECT min(date) AS date FROM store.price WHERE load_id <= %(load)s
+            SELECT min(date) AS date FROM inputs.price WHERE load_id <= %(load)s
             UNION ALL
-            SELECT (SELECT min(date) FROM store.price WHERE date > days.date AND load_id <= %(load)s)
+            SELECT (SELECT min(date) FROM inputs.price WHERE date > days.date AND load_id <= %(load)s)
             FROM days WHERE date IS NOT NULL)
         SELECT string_agg(date_send(date), '') FROM days"""
     return _days(one(connection, query, {"load": through_load}))
@@ -43,7 +43,7 @@ def observed_days(connection: Connection, through_load: int, factor: str | None 
     if factor is None:
         emptied = read_definitions(connection, through_load, [EMPTIED]).get(EMPTIED, {}).get("", {})
         return np.setdiff1d(stored_days(connection, through_load), np.array(list(emptied), "datetime64[D]"))
-    query = f"""SELECT string_agg(date_send(date), '') FROM store.symbol s JOIN store.price p USING (block)
+    query = f"""SELECT string_agg(date_send(date), '') FROM inputs.symbol s JOIN inputs.price p USING (block)
                 WHERE s.name = %(factor)s AND {_HAS_VALUE}"""
     return _days(one(connection, query, {"load": through_load, "factor": factor}))
 
@@ -53,14 +53,14 @@ def _days(packed: bytes | None) -> Days:
 
 
 def has_prices(connection: Connection) -> bool:
-    return bool(one(connection, "SELECT EXISTS (SELECT FROM store.price)"))
+    return bool(one(connection, "SELECT EXISTS (SELECT FROM inputs.price)"))
 
 
 def last_days(connection: Connection, names: Sequence[str]) -> dict[str, date]:
     """The last day with a value of each of these factors that has one."""
     query = f"""
-        SELECT s.name, p.date FROM store.symbol s
-        CROSS JOIN LATERAL (SELECT date FROM store.price p WHERE block = s.block AND {_HAS_VALUE}
+        SELECT s.name, p.date FROM inputs.symbol s
+        CROSS JOIN LATERAL (SELECT date FROM inputs.price p WHERE block = s.block AND {_HAS_VALUE}
                             ORDER BY date DESC LIMIT 1) p
         WHERE s.name = ANY (%(names)s)"""
     return dict(connection.execute(query, {"names": list(names), "load": last_load(connection)}).fetchall())
@@ -71,10 +71,10 @@ def last_delivered_day(connection: Connection, name: str) -> date | None:
     day: date | None = one(
         connection,
         """
-        WITH own AS (SELECT ARRAY(SELECT id FROM store.load WHERE sources @> %s
+        WITH own AS (SELECT ARRAY(SELECT id FROM inputs.load WHERE sources @> %s
                                   AND id NOT IN (TABLE store.withdrawn_load)) AS loads)
-        SELECT greatest((SELECT max(date) FROM store.price WHERE load_id = ANY (loads)),
-                        (SELECT max(date) FROM store.snapshot WHERE load_id = ANY (loads)))
+        SELECT greatest((SELECT max(date) FROM inputs.price WHERE load_id = ANY (loads)),
+                        (SELECT max(date) FROM inputs.snapshot WHERE load_id = ANY (loads)))
         FROM own WHERE cardinality(loads) > 0
         """,
         [Jsonb([{"name": name}])],
@@ -85,10 +85,10 @@ def last_delivered_day(connection: Connection, name: str) -> date | None:
 def corrections_by_hand(connection: Connection, days: Days) -> dict[int, Days]:
     """The loads in force in which a person may have replaced or withdrawn prices of these days, with their days."""
     query = """
-        SELECT load_id, string_agg(date_send(date), '') FROM store.price p JOIN store.load l ON l.id = load_id
+        SELECT load_id, string_agg(date_send(date), '') FROM inputs.price p JOIN inputs.load l ON l.id = load_id
         WHERE date = ANY (%b::date[]) AND origin IN ('files', 'withdraw') AND withdraws IS NULL
           AND l.id NOT IN (TABLE store.withdrawn_load) AND EXISTS (
-            SELECT FROM store.price older WHERE (older.date, older.block) = (p.date, p.block)
+            SELECT FROM inputs.price older WHERE (older.date, older.block) = (p.date, p.block)
                                             AND older.load_id < p.load_id AND older.factors && p.factors)
         GROUP BY 1 ORDER BY 1"""
     return {number: _days(packed) for number, packed in connection.execute(query, [days.tolist()])}
@@ -102,7 +102,7 @@ def read_dividends(
         """
         SELECT name, string_agg(date_send(effective_from), '' ORDER BY effective_from),
                array_agg((terms ->> 'amount')::double precision ORDER BY effective_from)
-        FROM (SELECT DISTINCT ON (name, effective_from) * FROM store.definition
+        FROM (SELECT DISTINCT ON (name, effective_from) * FROM inputs.definition
               WHERE kind = 'dividend' AND name = ANY (%b) AND effective_from >= %s AND load_id <= %s
               ORDER BY name, effective_from, load_id DESC) d
         WHERE terms ? 'amount' GROUP BY 1
@@ -118,9 +118,9 @@ def read_blocked(connection: Connection, through_load: int, factors: Ints) -> di
     found = connection.execute(
         """
         SELECT s.id, effective_from
-        FROM (SELECT DISTINCT ON (name, effective_from) * FROM store.definition
+        FROM (SELECT DISTINCT ON (name, effective_from) * FROM inputs.definition
               WHERE kind = 'block' AND load_id <= %s ORDER BY name, effective_from, load_id DESC) d
-        JOIN store.symbol s USING (name) WHERE terms ? 'value' ORDER BY effective_from
+        JOIN inputs.symbol s USING (name) WHERE terms ? 'value' ORDER BY effective_from
         """,
         [through_load],
     ).fetchall()
@@ -145,7 +145,7 @@ def read_series(connection: Connection, through_load: int, last: np.datetime64, 
     dates = observed_days(connection, through_load, factor)
     if not len(dates := dates[dates <= last]):
         return dates, np.empty(0)
-    number = one(connection, "SELECT id FROM store.symbol WHERE name = %s", [factor])
+    number = one(connection, "SELECT id FROM inputs.symbol WHERE name = %s", [factor])
     values = read_prices(connection, through_load, np.array([number]), dates)[:, 0]
     return dates[~np.isnan(values)], values[~np.isnan(values)]
 
@@ -170,7 +170,7 @@ def read_loaded_prices(connection: Connection, through_load: int, factors: Ints,
                    CASE WHEN factors[cardinality(factors)] - factors[1] >= cardinality(factors)
                         THEN array_send(factors) END,
                    array_send(levels)
-            FROM store.price WHERE date = ANY (%b) AND block = ANY (%b::integer[]) AND load_id <= %s
+            FROM inputs.price WHERE date = ANY (%b) AND block = ANY (%b::integer[]) AND load_id <= %s
             ORDER BY date, block, load_id
             """,
             [list(rows), list(shifts), through_load],

@@ -25,7 +25,7 @@ class SetWriter:
 
     def __init__(self, connection: Connection, load_id: int) -> None:
         self._connection, self._load_id = connection, load_id
-        self._next_id = int(one(connection, "SELECT coalesce(max(id), 0) + 1 FROM store.vector_set"))
+        self._next_id = int(one(connection, "SELECT coalesce(max(id), 0) + 1 FROM inputs.vector_set"))
 
     def write(self, instruments: list[str], market_values: Floats, dates: Days, pnl: Floats) -> Terms:
         """pnl: (dates, instruments). Returns the terms of the definition that names the set."""
@@ -35,7 +35,7 @@ class SetWriter:
             digest.update(part)
         terms = {"instruments": len(instruments), "scenarios": len(dates), "digest": digest.hexdigest()[:32]}
         if not one(
-            self._connection, "SELECT EXISTS (SELECT FROM store.vector_set WHERE digest = %s)", [terms["digest"]]
+            self._connection, "SELECT EXISTS (SELECT FROM inputs.vector_set WHERE digest = %s)", [terms["digest"]]
         ):
             number, self._next_id = self._next_id, self._next_id + 1
             arrays = (
@@ -61,13 +61,13 @@ class SetWriter:
 
 def read_sets(connection: Connection, digests: Collection[str]) -> dict[str, VectorSet]:
     query = """SELECT digest, id, array_send(scenario_dates), array_send(totals), array_send(market_values)
-               FROM store.vector_set WHERE digest = ANY (%b)"""
+               FROM inputs.vector_set WHERE digest = ANY (%b)"""
     return {
         digest: VectorSet(
             bulk.days_from(bulk.array_view(dates, "i")),
             bulk.array_values([totals], "f"),
             bulk.array_values([values], "f"),
-            partial(one, connection, "SELECT to_json(instruments) FROM store.vector_set WHERE id = %s", [number]),
+            partial(one, connection, "SELECT to_json(instruments) FROM inputs.vector_set WHERE id = %s", [number]),
             partial(_scenarios, connection, number, len(bulk.array_view(values, "f"))),
         )
         for digest, number, dates, totals, values in connection.execute(query, [list(digests)], binary=True)
@@ -76,7 +76,7 @@ def read_sets(connection: Connection, digests: Collection[str]) -> dict[str, Vec
 
 def _scenarios(connection: Connection, number: int, width: int, dates: Days) -> Iterator[Floats]:
     query = (
-        "SELECT pnl FROM store.vector_scenario WHERE set_id = %s AND scenario_date = ANY (%b) ORDER BY scenario_date"
+        "SELECT pnl FROM inputs.vector_scenario WHERE set_id = %s AND scenario_date = ANY (%b) ORDER BY scenario_date"
     )
     for some in np.array_split(dates, len(dates) * width // CELLS_AT_ONCE + 1):
         for (field,) in connection.execute(query, [number, some.tolist()], binary=True) if len(some) else ():
@@ -88,9 +88,8 @@ def scenario_days(connection: Connection, vectors: OfKind) -> Days:
     versions = [(day, terms) for own in vectors.values() for day, terms in own.items()]
     # Most sets of a day have the same dates, so one of them is read for all.
     digests = list({terms["dates"]: terms["digest"] for _, terms in versions if terms["instruments"]}.values())
-    query = (
-        "SELECT array_send(ARRAY(SELECT DISTINCT unnest(scenario_dates) FROM store.vector_set WHERE digest = ANY (%b)))"
-    )
+    query = """SELECT array_send(ARRAY(SELECT DISTINCT unnest(scenario_dates) FROM inputs.vector_set
+                                       WHERE digest = ANY (%b)))"""
     found = bulk.array_view(one(connection, query, [digests]) if digests else b"", "i")
     days = np.union1d(bulk.days_from(found), np.array(list({day for day, _ in versions}), "datetime64[D]"))
     return np.concatenate([np.busday_offset(days[:1] - LEAD_DAYS, 0, "backward"), days])
@@ -98,9 +97,9 @@ def scenario_days(connection: Connection, vectors: OfKind) -> Days:
 
 def stored_span(connection: Connection, through_load: int) -> list[date]:
     """The first and the last day that `scenario_days` may have given up to a load, or nothing."""
-    query = """SELECT least((SELECT min(scenario_dates[1]) FROM store.vector_set WHERE load_id <= %(load)s),
+    query = """SELECT least((SELECT min(scenario_dates[1]) FROM inputs.vector_set WHERE load_id <= %(load)s),
                             min(effective_from)) - %(lead)s, max(effective_from)
-               FROM store.definition WHERE kind = 'scenario_pnl' AND load_id <= %(load)s"""
+               FROM inputs.definition WHERE kind = 'scenario_pnl' AND load_id <= %(load)s"""
     (ends,) = connection.execute(query, {"load": through_load, "lead": LEAD_DAYS + 2})
     return list(filter(None, ends))
 
@@ -112,7 +111,7 @@ def read_versions_around(
     query = """
         SELECT name, effective_from, terms FROM (
             SELECT *, lead(effective_from) OVER (PARTITION BY name ORDER BY effective_from) AS next FROM (
-                SELECT DISTINCT ON (name, effective_from) * FROM store.definition
+                SELECT DISTINCT ON (name, effective_from) * FROM inputs.definition
                 WHERE kind = 'scenario_pnl' AND name = ANY (%b) AND load_id <= %s AND effective_from <= %s
                 ORDER BY name, effective_from, load_id DESC) newest
             WHERE terms <> 'null') versions

@@ -29,7 +29,7 @@ def prices(connection: Connection, after: int, through: int, last_day: date) -> 
 def snapshots(connection: Connection, after: int, through: int, last_day: date) -> list[tuple[str, date]]:
     """The portfolio and the date of each snapshot, up to `last_day`, whose holdings differ between the two loads."""
     version = """(SELECT (instruments, sizes, is_amount, currencies, stated_values, value_currencies)
-                  FROM store.snapshots_through(%({})s)
+                  FROM inputs.snapshots_through(%({})s)
                   WHERE (portfolio, date) = (s.portfolio, s.date) ORDER BY load_id DESC LIMIT 1)"""
     query = f"""SELECT * FROM (SELECT DISTINCT portfolio, date FROM store.snapshot
                                WHERE {_BETWEEN} AND date <= %(day)s OFFSET 0) s

@@ -15,7 +15,7 @@ from riskdb.errors import RiskdbError
 from riskdb.store.server import embedded, schema
 from riskdb.store.server.database import Connection, Lock, connect, one
 
-_SCHEMAS = "store, reporting, history, compliance"
+_SCHEMAS = "store, reporting, history, compliance, inputs, computed"
 _TABLES = """SELECT oid::regclass::text FROM pg_class WHERE relkind = 'r' AND relpersistence <> 't'
              AND relnamespace NOT IN ('pg_catalog'::regnamespace, 'information_schema'::regnamespace)
              AND oid::regclass::text NOT IN ('store.login', 'store.alembic_version')"""

@@ -56,9 +56,10 @@ def text(values: NDArray[Any] | Sequence[str]) -> Text:
 
 
 def arrays(rows: Sequence[NDArray[Any]] | NDArray[Any]) -> Text:
-    """A column with an array of numbers for each row, and NULL in it for NaN."""
+    """A column with an array of numbers, flags or days for each row, and NULL in it for NaN."""
     values, lengths = np.concatenate(rows), np.array([len(row) for row in rows])
     kind, present = values.dtype.kind, values == values
+    values = (values - EPOCH).astype(np.int64) if kind == "M" else values
     elements = np.empty(len(values), [("length", ">i4"), ("value", _WIRE[kind])])
     elements["length"], elements["value"] = np.where(present, _WIRE[kind].itemsize, -1), values
     keep = (np.arange(elements.itemsize) < 4) | present[:, None]

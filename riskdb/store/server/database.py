@@ -9,7 +9,7 @@ from typing import Any
 
 import psycopg
 
-from riskdb.errors import RiskdbError, Unavailable
+from riskdb.errors import Forbidden, RiskdbError, Unavailable
 from riskdb.settings import Settings
 
 Connection = psycopg.Connection[tuple[Any, ...]]
@@ -75,6 +75,10 @@ def connect(url: str, **overrides: Any) -> Iterator[Connection]:
             raise Unavailable(f"The connection to PostgreSQL was lost: {error}. Run the command again.") from error
         if isinstance(error, psycopg.errors.DiskFull):
             raise RiskdbError(f"PostgreSQL's disk is full: {error}. Make room, and run the command again.") from error
+        if isinstance(error, psycopg.errors.LockNotAvailable):
+            raise Unavailable("A run or a load is under way. Try again when it has finished.") from error
+        if isinstance(error, psycopg.errors.InsufficientPrivilege):
+            raise Forbidden(f"PostgreSQL: {error}") from error
         raise RiskdbError(f"PostgreSQL: {error}") from error
     finally:
         connection.close()

@@ -1,5 +1,6 @@
 """The URL with which each role connects."""
 
+import re
 from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
 from riskdb.errors import RiskdbError
@@ -18,7 +19,23 @@ def login_url(url: str, purpose: str) -> str:
         database = connection.info.dbname
     if login is None:
         raise NoLogin(f"This database has no {purpose} login. Grant its owner CREATEROLE; run `riskdb db migrate`.")
+    return with_login(url, *login, database)
+
+
+def with_login(url: str, name: str, password: str, database: str) -> str:
+    """A URL of the same server, with another login."""
     parts = urlsplit(url)
     query = urlencode([pair for pair in parse_qsl(parts.query) if pair[0] not in ("user", "password")], quote_via=quote)
-    host = parts.netloc.rpartition("@")[2]
-    return f"postgresql://{login[0]}:{login[1]}@{host}/{quote(database, safe='')}{'?' if query else ''}{query}"
+    host, (name, password, database) = (
+        parts.netloc.rpartition("@")[2],
+        (quote(own, safe="") for own in (name, password, database)),
+    )
+    return f"postgresql://{name}:{password}@{host}/{database}{'?' if query else ''}{query}"
+
+
+def with_setting(url: str, name: str, value: str) -> str:
+    """A URL whose connections begin with one more of PostgreSQL's settings."""
+    address, _, text = url.partition("?")
+    query, escaped = dict(parse_qsl(text)), re.sub(r"([\\\s])", r"\\\1", value)
+    query["options"] = f"{query.get('options', '')} -c {name}={escaped}".lstrip()
+    return f"{address}?{urlencode(query, quote_via=quote)}"

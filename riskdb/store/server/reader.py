@@ -1,5 +1,6 @@
 """Queries made as the login that can read the reporting views and nothing else."""
 
+import json
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from typing import Any
 from riskdb.errors import RiskdbError, Unavailable
 from riskdb.store.server.database import Connection, connect, one
 from riskdb.store.server.logins import NoLogin, login_url
+from riskdb.store.server.schema import open_store, revisions
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +38,16 @@ class Views:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
+        self._computed: dict[str, list[Row]] = {}
+
+    def add_computed(self, rows: Mapping[str, list[Row]]) -> None:
+        """Make the views show these rows of figures too, by table, for as long as they are open here."""
+        for table, own in rows.items():
+            self._computed[table] = self._computed.get(table, []) + own
+            self._connection.execute(
+                "SELECT set_config(%s, %s, true)", [f"riskdb.{table}", json.dumps(self._computed[table])]
+            )
+        self._connection.execute("SET LOCAL search_path = computed, reporting")
 
     def table(self, statement: str, parameters: Mapping[str, Any]) -> tuple[list[str], list[Row]]:
         cursor = self._connection.execute(statement, parameters)
@@ -62,11 +74,33 @@ def open_views(url: str, zone: str = "UTC") -> Iterator[Views]:
         yield Views(connection)
 
 
+@contextmanager
+def open_inputs(url: str) -> Iterator[Connection]:
+    """The inputs and the published figures at one moment, in a read-only transaction. Any login will do."""
+    with connect(url) as connection:
+        if not _only_reads(connection):
+            with open_store(url):
+                pass
+        elif (
+            one(connection, "SELECT to_regclass('inputs.revision') IS NULL")
+            or one(connection, "TABLE inputs.revision") != revisions()[-1]
+        ):
+            raise RiskdbError("The database's schema is not this riskdb's. Have its owner run `riskdb db migrate`.")
+        connection.execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+        yield connection
+
+
+def _only_reads(connection: Connection) -> bool:
+    return bool(
+        one(connection, "SELECT NOT has_schema_privilege(oid, 'USAGE') FROM pg_namespace WHERE nspname = 'store'")
+    )
+
+
 def reading_url(url: str) -> str:
     with connect(url) as connection:
         is_superuser = connection.info.parameter_status("is_superuser") == "on"
-        if one(connection, "SELECT NOT has_schema_privilege(oid, 'USAGE') FROM pg_namespace WHERE nspname = 'store'"):
-            return url  # This login is itself only a reader.
+        if _only_reads(connection):
+            return url
     try:
         candidate = login_url(url, "reader")
         with connect(candidate):

@@ -10,8 +10,8 @@ from riskdb.store.server.tables import TEXT, Table
 
 _READ = """
     GRANT CONNECT ON DATABASE {database} TO {role};
-    GRANT USAGE ON SCHEMA reporting, history TO {role};
-    GRANT SELECT ON ALL TABLES IN SCHEMA reporting, history TO {role};"""
+    GRANT USAGE ON SCHEMA reporting, history, inputs, computed TO {role};
+    GRANT SELECT ON ALL TABLES IN SCHEMA reporting, history, inputs, computed TO {role};"""
 LOGIN = Table("login", {"purpose": TEXT, "role": TEXT, "password": TEXT}, primary_key=("purpose",))
 _RIGHTS = {
     "reader": _READ,
@@ -26,7 +26,7 @@ _RIGHTS = {
         GRANT DELETE ON store.progress, store.outdated TO {{role}};
         REVOKE ALL ON store.login FROM {{role}};
         REVOKE INSERT ON store.reader, store.explanation, store.signoff, store.alembic_version FROM {{role}};
-        REVOKE INSERT ON store.restated, store.touched, store.earlier_limit_use FROM {{role}}""",
+        REVOKE INSERT ON store.acknowledgement, store.restated, store.touched, store.earlier_limit_use FROM {{role}}""",
 }
 
 
@@ -38,13 +38,10 @@ def provide(connection: Connection) -> None:
             new = f"riskdb_{purpose}_{secrets.token_hex(4)}", secrets.token_urlsafe(24)
             role, password = read_login(connection, purpose) or new
             name = sql.Identifier(role)
-            verifier = connection.pgconn.encrypt_password(password.encode(), role.encode(), b"scram-sha-256").decode()
             verb = "ALTER" if one(connection, "SELECT true FROM pg_roles WHERE rolname = %s", [role]) else "CREATE"
             try:
                 with connection.transaction():
-                    connection.execute(sql.SQL(verb + " ROLE {} LOGIN PASSWORD {}").format(name, verifier))
-                    connection.execute(sql.SQL("ALTER ROLE {} SET jit = off").format(name))
-                    connection.execute(sql.SQL("ALTER ROLE {} SET search_path = reporting, public").format(name))
+                    set_login(connection, verb, role, password)
                     connection.execute(
                         "INSERT INTO store.login VALUES (%s, %s, %s) ON CONFLICT DO NOTHING", [purpose, role, password]
                     )
@@ -52,6 +49,15 @@ def provide(connection: Connection) -> None:
                 if verb == "CREATE":
                     return
             connection.execute(sql.SQL(rights).format(role=name, database=sql.Identifier(connection.info.dbname)))
+
+
+def set_login(connection: Connection, verb: str, role: str, password: str) -> None:
+    """CREATE or ALTER a login. The password is hashed here, so that it is in no log of the server."""
+    name = sql.Identifier(role)
+    verifier = connection.pgconn.encrypt_password(password.encode(), role.encode(), b"scram-sha-256").decode()
+    connection.execute(sql.SQL(verb + " ROLE {} LOGIN PASSWORD {}").format(name, verifier))
+    connection.execute(sql.SQL("ALTER ROLE {} SET jit = off").format(name))
+    connection.execute(sql.SQL("ALTER ROLE {} SET search_path = reporting, public").format(name))
 
 
 def read_login(connection: Connection, purpose: str) -> tuple[str, str] | None:

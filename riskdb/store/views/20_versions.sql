@@ -10,13 +10,7 @@ SELECT * FROM (SELECT DISTINCT ON (kind, name, effective_from) * FROM store.defi
                ORDER BY kind, name, effective_from, load_id DESC) newest
 WHERE terms <> 'null';
 
--- The versions of the snapshots up to a load, without any that a withdrawal had taken back by then.
-CREATE OR REPLACE FUNCTION store.snapshots_through(last_load integer) RETURNS SETOF store.snapshot LANGUAGE sql STABLE AS $$
-SELECT * FROM store.snapshot s WHERE s.load_id <= $1 AND NOT EXISTS (
-    SELECT FROM store.snapshot w
-    WHERE w.is_withdrawn AND (w.portfolio, w.date) = (s.portfolio, s.date) AND w.load_id BETWEEN s.load_id AND $1 OFFSET 0) $$;
-
--- The same for the latest load. A reader may use a view of the store through another view, but not a function.
+-- The versions of the snapshots, without any that a withdrawal has taken back.
 CREATE OR REPLACE VIEW store.unwithdrawn_snapshot AS
 SELECT * FROM store.snapshot s WHERE NOT EXISTS (
     SELECT FROM store.snapshot w
@@ -57,3 +51,14 @@ FROM named n JOIN store.explanation USING (id)
 WINDOW of_name AS (PARTITION BY n.portfolio, date ORDER BY since, id), of_explanation AS (PARTITION BY id ORDER BY since);
 
 CREATE OR REPLACE VIEW store.current_explanation AS SELECT * FROM history.explanation WHERE known_to IS NULL;
+
+-- An acknowledgement follows its portfolio too.
+CREATE OR REPLACE VIEW store.named_acknowledgement AS
+WITH RECURSIVE named AS (
+    SELECT id, portfolio, recorded_at AS since FROM store.acknowledgement
+    UNION ALL
+    SELECT named.id, renames[2] COLLATE "C", loaded_at FROM named CROSS JOIN LATERAL (
+        SELECT * FROM renamed WHERE renames[1] = portfolio AND loaded_at > since ORDER BY loaded_at LIMIT 1) next),
+renamed AS MATERIALIZED (SELECT loaded_at, renames FROM store.load WHERE renames IS NOT NULL)
+SELECT DISTINCT ON (id) id, date, n.portfolio, comment, recorded_by, login, recorded_at
+FROM named n JOIN store.acknowledgement USING (id) ORDER BY id, since DESC;

@@ -221,7 +221,7 @@ SELECT load_id, kind, name, nullif(effective_from, '0001-01-01') AS effective_fr
        earlier ->> term AS old_value, terms ->> term AS new_value
 FROM (SELECT *, lag(terms) OVER (PARTITION BY kind, name, effective_from ORDER BY load_id) AS earlier
       FROM store.definition WHERE kind IN ('factor', 'instrument', 'alias', 'split', 'holiday', 'portfolio', 'model',
-                                           'stress', 'limit', 'charge', 'ruling', 'dividend', 'action', 'proxy', 'nav')) versions
+                                           'stress', 'limit', 'charge', 'ruling', 'dividend', 'action', 'proxy', 'nav', 'tag')) versions
 CROSS JOIN LATERAL jsonb_object_keys(coalesce(nullif(earlier, 'null'), '{}') || coalesce(nullif(terms, 'null'), '{}')) term
 WHERE earlier IS NOT NULL AND earlier -> term IS DISTINCT FROM terms -> term;
 
@@ -330,3 +330,12 @@ CALL store.describe('rulings', 'What the supervisor has decided.', '{
     "reason": "Why, and on whose word.",
     "loaded_by": "The operating-system user who loaded it.",
     "loaded_at": "When it was loaded."}');
+
+CREATE OR REPLACE VIEW reporting.tags AS
+SELECT (name::jsonb ->> 0) COLLATE "C" AS instrument, (name::jsonb ->> 1) COLLATE "C" AS tag,
+       terms ->> 'value' COLLATE "C" AS value, load_id
+FROM store.current_definition WHERE kind = 'tag' AND terms ? 'value';
+
+CALL store.describe('tags', 'The tags of instruments, such as their sector, country or issuer. They apply to every day.', '{
+    "tag": "What is said of the instrument, in lower case, such as sector.",
+    "value": "Its value, such as Energy."}');

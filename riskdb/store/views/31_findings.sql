@@ -69,6 +69,6 @@ CALL store.describe('acceptances', 'The findings that a person has cleared with 
     "factor": "The factor. NULL where positions were accepted.",
     "value": "The value that was accepted. Another for the same day is checked afresh.",
     "reason": "The text given with --reason.",
-    "accepted_by": "The operating-system user who accepted it.",
+    "accepted_by": "Who accepted it: the operating-system user, or the person who was signed in.",
     "accepted_at": "When it was accepted.",
     "portfolio": "The portfolio whose positions were accepted. Otherwise NULL."}');

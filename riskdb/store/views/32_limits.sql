@@ -12,7 +12,9 @@ FROM (SELECT *, (name::jsonb ->> 0) COLLATE "C" AS portfolio FROM store.definiti
 CREATE OR REPLACE VIEW store.applied_limit AS
 SELECT name, portfolio, terms ->> 'measure' AS measure, (terms ->> 'confidence')::double precision AS confidence,
        terms ->> 'stress' COLLATE "C" AS stress, (terms ->> 'limit')::double precision AS limit_amount, days,
-       (terms ->> 'percent')::double precision AS limit_percent
+       (terms ->> 'percent')::double precision AS limit_percent,
+       terms ->> 'factor' COLLATE "C" AS factor, terms ->> 'curve' COLLATE "C" AS curve,
+       terms ->> 'risk_class' COLLATE "C" AS risk_class
 FROM (
     SELECT name, portfolio, terms, multirange(days) - coalesce(range_agg(days) OVER later_dates, '{}') AS days
     FROM (SELECT *, daterange(applies_from, lead(applies_from) OVER later_loads) AS days FROM store.limit_version
@@ -26,13 +28,18 @@ CREATE OR REPLACE VIEW reporting.limits AS
 SELECT terms ->> 'portfolio' COLLATE "C" AS portfolio, terms ->> 'measure' AS measure,
        (terms ->> 'confidence')::double precision AS confidence, terms ->> 'stress' COLLATE "C" AS stress,
        (terms ->> 'limit')::double precision AS limit_amount, nullif(effective_from, '0001-01-01') AS effective_from,
-       effective_to, load_id, (terms ->> 'percent')::double precision AS limit_percent
+       effective_to, load_id, (terms ->> 'percent')::double precision AS limit_percent,
+       terms ->> 'factor' COLLATE "C" AS factor, terms ->> 'curve' COLLATE "C" AS curve,
+       terms ->> 'risk_class' COLLATE "C" AS risk_class
 FROM (SELECT *, lead(effective_from) OVER (PARTITION BY name ORDER BY effective_from) - 1 AS effective_to
       FROM store.current_definition WHERE kind = 'limit') versions
 WHERE terms ?| '{limit, percent}';
 
 CALL store.describe('limits', 'The limits as loaded. A closed day keeps those that it was signed off with.', '{
     "limit_amount": "The most that the measure may be, in the currency of the portfolio. NULL for a percentage.",
+    "factor": "The one factor whose sensitivity is limited. Otherwise NULL.",
+    "curve": "The curve or the surface whose sensitivity is limited. Otherwise NULL.",
+    "risk_class": "The risk class whose sensitivity is limited. Otherwise NULL.",
     "effective_from": "The first day. NULL: always.",
     "effective_to": "The last day. NULL: until further notice."}');
 

@@ -136,7 +136,8 @@ SELECT c.as_of, l.portfolio, l.measure, l.confidence, l.stress, c.currency, a.li
        u.used / a.limit_amount AS utilisation,
        -- A figure that is equal to a percentage passes, however that was rounded.
        u.used > a.limit_amount * CASE WHEN l.limit_percent IS NULL THEN 1 ELSE 1 + 1e-9 END AS is_breach, l.limit_percent,
-       CASE WHEN l.limit_percent IS NOT NULL AND a.nav IS NULL THEN 'The market value stands in for net assets.' END AS note
+       CASE WHEN l.limit_percent IS NOT NULL AND a.nav IS NULL THEN 'The market value stands in for net assets.' END AS note,
+       l.factor, l.curve, l.risk_class
 FROM store.applied_limit l
 JOIN store.current_capital c ON c.portfolio = l.portfolio AND c.as_of <@ l.days
 CROSS JOIN LATERAL (
@@ -156,18 +157,34 @@ LEFT JOIN LATERAL (
     WHERE (v.portfolio, v.as_of, v.model) = (c.portfolio, c.as_of, c.model) AND l.measure IN ('var_20d', 'active_var_1d')
     UNION ALL
     SELECT 0 - pnl FROM store.current_stress s
-    WHERE (s.portfolio, s.as_of, s.model, s.stress) = (c.portfolio, c.as_of, c.model, l.stress)) u (used) ON true;
+    WHERE (s.portfolio, s.as_of, s.model, s.stress) = (c.portfolio, c.as_of, c.model, l.stress)
+    UNION ALL
+    -- counts_towards in riskdb/market/steps.py has the same rule.
+    SELECT (SELECT CASE WHEN count(*) = count(delta) THEN abs(coalesce(sum(CASE l.measure WHEN 'gamma' THEN gamma ELSE delta END), 0)) END
+            FROM unnest(s.factors, s.kinds, s.curves, s.risk_classes, s.delta, s.gamma) f (factor, kind, curve, risk_class, delta, gamma)
+            WHERE kind = CASE l.measure WHEN 'dv01' THEN 'rate' WHEN 'cs01' THEN 'spread' WHEN 'vega' THEN 'vol' ELSE kind END
+              AND coalesce(f.factor = l.factor, f.curve = l.curve, f.risk_class = l.risk_class, true)
+              AND (kind = 'vol' AND l.measure <> 'vega' AND l.risk_class <> 'volatility') IS NOT TRUE)
+    FROM store.current_sensitivity s
+    WHERE (s.portfolio, s.as_of, s.model) = (c.portfolio, c.as_of, c.model) AND NOT s.has_vectors
+      AND l.measure IN ('delta', 'gamma', 'dv01', 'cs01', 'vega')) u (used) ON true;
 
 CALL store.describe('limit_use', 'Each limit beside its measure, on each day that has an official estimate.', '{
+    "factor": "The one factor whose sensitivity is limited. Otherwise NULL.",
+    "curve": "The curve or the surface whose sensitivity is limited. Otherwise NULL.",
+    "risk_class": "The risk class whose sensitivity is limited. Otherwise NULL.",
     "is_breach": "Whether used is greater than limit_amount.",
     "note": "Says where a percentage is of the market value, because no net assets are loaded. Otherwise NULL."}');
 
 CREATE OR REPLACE VIEW reporting.breaches AS
 SELECT as_of, portfolio, measure, confidence, stress, currency, limit_amount, used, utilisation,
-       used - limit_amount AS excess, limit_percent
+       used - limit_amount AS excess, limit_percent, factor, curve, risk_class
 FROM reporting.limit_use WHERE is_breach;
 
 CALL store.describe('breaches', 'The rows of reporting.limit_use that are over their limit.', '{
+    "factor": "The one factor whose sensitivity is limited. Otherwise NULL.",
+    "curve": "The curve or the surface whose sensitivity is limited. Otherwise NULL.",
+    "risk_class": "The risk class whose sensitivity is limited. Otherwise NULL.",
     "excess": "used less limit_amount."}');
 
 CREATE OR REPLACE VIEW reporting.ended_positions AS

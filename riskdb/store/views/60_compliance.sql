@@ -1,4 +1,4 @@
--- The compliance record: runs, explanations, sign-offs and restatements.
+-- The compliance record: runs, explanations, acknowledgements, sign-offs and restatements.
 
 CREATE OR REPLACE VIEW reporting.runs AS
 SELECT r.id AS run_id, coalesce(o.status, 'running') AS status, r.started_at, o.finished_at, r.code_version,
@@ -65,6 +65,51 @@ BEGIN
 END $$;
 
 COMMENT ON FUNCTION compliance.explain IS 'Explains all of a portfolio''s exceptions of one day. Returns their number.';
+
+-- The breaches of loaded limits and of the limits of funds' regimes, with a row for each portfolio and day.
+CREATE OR REPLACE VIEW store.breached_day AS
+SELECT as_of, portfolio, count(*) AS limits, max(utilisation) AS utilisation
+FROM (SELECT as_of, portfolio, utilisation FROM reporting.breaches
+      UNION ALL SELECT as_of, portfolio, utilisation FROM reporting.fund_limits WHERE is_breach) b GROUP BY 1, 2;
+
+CREATE OR REPLACE FUNCTION compliance.acknowledge(day date, portfolio text, comment text, who text DEFAULT NULL)
+RETURNS bigint LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    breached constant bigint := (SELECT limits FROM store.breached_day b WHERE (b.portfolio, b.as_of) = ($2, $1));
+BEGIN
+    IF breached IS NULL THEN
+        RAISE EXCEPTION '"%" is over no limit as of %. See reporting.breaches for the names and days.', $2, $1;
+    END IF;
+    IF ($3 ~ '\S') IS NOT TRUE THEN
+        RAISE EXCEPTION 'An acknowledgement needs a comment. Say what is being done about the breach.';
+    END IF;
+    INSERT INTO store.acknowledgement (date, portfolio, comment, recorded_by) VALUES ($1, $2, $3, coalesce($4, session_user));
+    RETURN breached;
+END $$;
+
+-- A new function is open to everyone until this.
+REVOKE ALL ON FUNCTION compliance.acknowledge FROM PUBLIC;
+COMMENT ON FUNCTION compliance.acknowledge IS 'Acknowledges all of a portfolio''s breaches of one day. Returns their number.';
+
+CREATE OR REPLACE VIEW reporting.acknowledgements AS
+SELECT date AS as_of, portfolio, comment, recorded_by AS acknowledged_by, login, recorded_at AS acknowledged_at,
+       id = max(id) OVER (PARTITION BY portfolio, date) AS is_latest
+FROM store.named_acknowledgement;
+
+CALL store.describe('acknowledgements', 'What people have said of the limit breaches of a portfolio and day.', '{
+    "as_of": "The day of the breaches.",
+    "comment": "What is being done about them.",
+    "acknowledged_by": "Who acknowledged them.",
+    "acknowledged_at": "When.",
+    "is_latest": "Whether it is the one that stands. A later one replaces it."}');
+
+CREATE OR REPLACE VIEW reporting.unacknowledged_breaches AS
+SELECT * FROM store.breached_day b
+WHERE NOT EXISTS (SELECT FROM store.named_acknowledgement a WHERE (a.portfolio, a.date) = (b.portfolio, b.as_of));
+
+CALL store.describe('unacknowledged_breaches', 'Each day on which a portfolio was over a limit, or a fund over that of its regime, and nobody has acknowledged it.', '{
+    "limits": "How many limits it was over.",
+    "utilisation": "The highest use of any of them, as a fraction."}');
 
 CREATE OR REPLACE FUNCTION compliance.sign_off(day date, who text DEFAULT NULL)
 RETURNS date LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$

@@ -81,7 +81,9 @@ DECLARE
         "pla": ["pnl_attribution", "spearman"], "scenario": ["worst_scenarios", "pnl"], "failure": ["failures"],
         "statistic": ["statistics"], "attribution": ["contributions"], "analysis": ["exception_causes"],
         "unmodelled": ["unmodelled", "value"], "fund_var": ["fund_limits", "var_20d"], "fund_finding": ["findings"],
-        "fund_limit": ["fund_limits", "var_percent"], "net_assets": ["fund_limits", "nav"]
+        "fund_limit": ["fund_limits", "var_percent"], "net_assets": ["fund_limits", "nav"],
+        "holding": ["holdings"], "sensitivity": ["sensitivities"], "instrument_sensitivity": ["instrument_sensitivities"],
+        "var_change": ["var_changes"], "pnl_part": ["pnl_explained"]
     }'::jsonb -> name, jsonb_build_array(name));
     -- A probability belongs to the P&L of the next day, which may still be open.
     is_closed constant text := format('f.%I BETWEEN $2 AND $3', store.dated_by(name)) || CASE WHEN name = 'probability'
@@ -118,10 +120,10 @@ END $procedure$;
 
 -- The use of limits on the closed days that a run restates.
 CREATE OR REPLACE FUNCTION store.restated_limit_use(run integer) RETURNS SETOF store.earlier_limit_use LANGUAGE sql AS $$
-SELECT as_of, portfolio, coalesce(stress, measure), confidence, limit_amount, used
+SELECT as_of, portfolio, concat_ws(' ', coalesce(stress, measure), factor, curve, risk_class), confidence, limit_amount, used
 FROM (SELECT portfolio AS name, min(first_day) AS first_day
       FROM (SELECT portfolio, as_of AS first_day FROM store.restated
-            WHERE run_id = $1 AND figure IN ('estimates', 'capital', 'stresses', 'fund_limits')
+            WHERE run_id = $1 AND figure IN ('estimates', 'capital', 'stresses', 'fund_limits', 'sensitivities')
             UNION ALL SELECT portfolio, '-infinity' FROM store.restated_limits WHERE run_id = $1) own GROUP BY 1) restated
 JOIN reporting.limit_use ON portfolio = name AND as_of BETWEEN first_day AND (SELECT max(through) FROM store.signoff) $$;
 

@@ -1,4 +1,4 @@
-"""What drives a portfolio's VaR and ES: its instruments, its children, the risk classes, and the worst scenarios.
+"""What drives a portfolio's VaR and ES: its instruments, its children and the risk classes.
 
 VaR and ES are each written as a weighted sum of the scenarios' losses. A part's contribution is the same sum of its own
 losses, so the parts add up.
@@ -16,13 +16,12 @@ from riskdb.measures.methods.registry import forecast
 from riskdb.measures.model import Model
 from riskdb.measures.scenario_pnl import forecasts
 from riskdb.store.figures.tables import figure_table
-from riskdb.store.server.tables import DAY, FLOAT, INTEGER, NAME
+from riskdb.store.server.tables import FLOAT, NAME
 from riskdb.valuation.portfolio_pnl import Priced
 from riskdb.valuation.revaluation import Revaluation
 from riskdb.valuation.unit_values import Pricing
 from riskdb.valuation.vectors import Converter, Supplied
 
-SCENARIOS_KEPT = 10
 INTERACTION, SUPPLIED = "interaction", "supplied"
 
 
@@ -56,20 +55,26 @@ def _contribution_rows(official: OfficialEstimates) -> Iterator[Rows]:
             }
 
 
-def _worst_scenario_rows(official: OfficialEstimates) -> Iterator[Rows]:
-    """The past days with the largest losses, the worst first. Of equal ones, the latest comes first."""
-    revaluation, scenarios = official.revaluation, official.model.scenarios
-    for row in official.detailed.tolist():
-        past = revaluation.value(np.array([row]), scenarios, official.model.needs).source(scenarios.observed).pnl[0]
-        worst = len(past) - 1 - np.argsort(past[::-1], kind="stable")[:SCENARIOS_KEPT]
-        days = revaluation.market.history.days[revaluation.market.scenarios.days_of(revaluation.day, scenarios)]
-        ranks = np.arange(1, len(worst) + 1)
-        yield {"portfolio": np.full(len(worst), row), "rank": ranks, "scenario_date": days[worst], "pnl": past[worst]}
+class Components(NamedTuple):
+    """A portfolio's figures, with what they are made of. It is the row `own` of `priced`.
+
+    totals: its VaR and ES for each level in turn.
+    weights: (2 * confidences, scenarios), which turn a P&L into its contribution to each of those.
+    instruments, per_unit: the instrument of each holding, and the contributions of one unit of it.
+    """
+
+    pricing: Pricing
+    priced: Priced
+    own: int
+    totals: Floats
+    weights: Floats
+    instruments: Ints
+    per_unit: Floats
+    by_instrument: Breakdown
 
 
-def _breakdowns(official: OfficialEstimates, row: int) -> dict[str, Breakdown]:
-    """A portfolio's estimate split by instrument, by risk class and, for a parent, by child."""
-    revaluation, model = official.revaluation, official.model
+def components_of(revaluation: Revaluation, model: Model, row: int) -> Components:
+    """The component VaR and ES of each instrument of a portfolio that can be valued, without any vectors."""
     source = revaluation.value(np.array([row]), model.scenarios, model.needs).source
     one_day = forecast(model, source)
     pricing, priced, own = revaluation.priced(row, model.scenarios)
@@ -90,10 +95,17 @@ def _breakdowns(official: OfficialEstimates, row: int) -> dict[str, Breakdown]:
         np.add.reduceat(per_unit * priced.quantities(slice(start, end))[:, None], starts) if end > start else per_unit
     )
     by_instrument = Breakdown([pricing.instruments[number].name for number in instruments[starts].tolist()], held)
+    return Components(pricing, priced, own, totals, weights, instruments, per_unit, by_instrument)
+
+
+def _breakdowns(official: OfficialEstimates, row: int) -> dict[str, Breakdown]:
+    """A portfolio's estimate split by instrument, by risk class and, for a parent, by child."""
+    revaluation, model = official.revaluation, official.model
+    pricing, priced, own, totals, weights, instruments, per_unit, by_instrument = components_of(revaluation, model, row)
     days, convert = revaluation.scenario_dates(model.scenarios), pricing.converter(priced)
     if (supplied := revaluation.holdings.supplied) and row in supplied.sources:
         vectors = supplied.by_instrument(row, days, convert, weights)
-        names, shares, _ = _by_class(pricing, priced, own, weights, held.sum(axis=0))
+        names, shares, _ = _by_class(pricing, priced, own, weights, by_instrument.contributions.sum(axis=0))
         parts = {
             "instrument": _merged([by_instrument, *(Breakdown(*one) for one in vectors)]),
             "risk_class": Breakdown([*names, SUPPLIED], np.vstack([shares, totals - shares.sum(axis=0)])),
@@ -187,12 +199,4 @@ CONTRIBUTIONS = official_figure(
         key=("model", "confidence", "breakdown"),
     ),
     _contribution_rows,
-)
-WORST_SCENARIOS = official_figure(
-    figure_table(
-        "scenario",
-        {"model": NAME, "rank": INTEGER, "scenario_date": DAY, "pnl": FLOAT},
-        key=("model", "rank"),
-    ),
-    _worst_scenario_rows,
 )

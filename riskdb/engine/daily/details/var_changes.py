@@ -1,0 +1,176 @@
+"""Why the official VaR at 99% differs from the day before's.
+
+From that day's VaR, the positions are changed first, then the market levels, and then the scenarios. Each step uses
+today's model and definitions, so whatever those changed lies between the published VaR and the starting one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from riskdb.arrays import Flags, Floats
+from riskdb.engine.daily.details import var_change_words as words
+from riskdb.engine.daily.details.contributions import components_of
+from riskdb.engine.daily.details.scenarios import past_pnl
+from riskdb.engine.daily.figure import OfficialEstimates, Rows, as_arrays, detail_figure
+from riskdb.engine.daily.results import MEASURES
+from riskdb.measures.scenario_pnl import forecasts
+from riskdb.regulation.regime import REPORTED_CONFIDENCE
+from riskdb.store.figures.tables import figure_table
+from riskdb.store.server.tables import DAY, FLOAT, NAME, TEXT
+from riskdb.valuation.coverage import modelled_part
+from riskdb.valuation.holdings import Holdings
+from riskdb.valuation.revaluation import Revaluation
+
+TRADES_LAST = "The positions are changed last, since today's cannot all be valued on the day before."
+UNSPLIT = "The change is not split, since some positions cannot be valued under the scenarios of both days."
+
+
+class _Step(NamedTuple):
+    """The VaR of each portfolio at one step of the change, with NaN where it has none or none was wanted."""
+
+    revaluation: Revaluation
+    var: Floats
+
+
+class _Split(NamedTuple):
+    """One portfolio's change. `trading` has its states before and after its trades, where those can be told, and
+    `old_window` its state just before its scenarios change."""
+
+    positions: float
+    market: float
+    scenarios: float
+    trading: tuple[Revaluation, Revaluation] | None = None
+    old_window: Revaluation | None = None
+    note: str = ""
+
+
+class _Change:
+    """The steps from the day before to today, for the detailed portfolios. They are numbered by their places."""
+
+    def __init__(self, official: OfficialEstimates) -> None:
+        self._official, self._market, self._model = official, official.revaluation.market, official.model
+        self._today, self._before = official.revaluation.day, official.revaluation.day - 1
+        self._dates = self._market.history.days[[self._before, self._today]]
+        self._positions, self._level = official.inputs.positions.only(official.detailed), _level(official)
+        self._held_before, self._held = map(self._positions.on, self._dates)
+        self._carried, self._ones = self._positions.carried(*self._dates), np.ones(len(official.detailed))
+        self.trades = self._held.less(self._carried, self._ones).netted()
+        # Vectors do not say whether they changed with the trades or with the market.
+        with_vectors = [*self._held.with_vectors, *self._held_before.with_vectors]
+        self._has_traded = (np.diff(self.trades.bounds) > 0) | np.isin(np.arange(len(self._ones)), with_vectors)
+        self.ending = official.figures[MEASURES.index("var_1d"), official.detailed, self._level]
+        self.start = self._step(self._held_before, self._before, self._before, self._ones > 0)
+
+    def _step(self, holdings: Holdings, day: int, drawn_on: int, wanted: Flags) -> _Step:
+        revaluation, var = Revaluation(self._market, holdings, day, drawn_on), np.full(len(wanted), np.nan)
+        allowed = self._official.inputs.batch.max_unmodelled
+        if limits := {place: allowed[row] for place, row in enumerate(self._official.detailed) if row in allowed}:
+            revaluation, _ = modelled_part(revaluation, limits, self._model.needs, self._positions.cautions.is_unknown)
+        for found in forecasts(revaluation, [self._model], wanted[:, None]) if drawn_on >= self._model.needs else ():
+            var[found.valued.rows] = found.one_day.tail(self._model.confidences)[0][:, self._level]
+        return _Step(revaluation, var)
+
+    @cached_property
+    def _after_trades(self) -> _Step:
+        """A corporate action is no trade, so on its day the trades are added to the holdings as they were before it."""
+        holdings, trades = self._held, self.trades
+        if (ratios := self._positions.split_ratios(*self._dates)) is not None:
+            trades = replace(
+                trades, sizes=np.where(trades.basis < 0, trades.sizes / ratios[trades.instruments], trades.sizes)
+            )
+            holdings = self._held_before.less(trades, -self._ones).netted()
+            holdings = replace(holdings, supplied=self._held.supplied, stated=self._held.stated)
+        return self._step(holdings, self._before, self._before, self._has_traded)
+
+    @cached_property
+    def _after_market(self) -> _Step:
+        return self._step(self._held, self._today, self._before, self._ones > 0)
+
+    @cached_property
+    def _without_trades(self) -> tuple[_Step, _Step, _Step]:
+        """The steps where the positions change last: after the market levels, the scenarios and the trades."""
+        return (
+            self._step(self._carried, self._today, self._before, self._has_traded),
+            self._step(self._carried, self._today, self._today, self._has_traded),
+            self._step(self._held, self._today, self._today, self._has_traded),
+        )
+
+    def split(self, place: int) -> _Split:
+        start, ending, has_traded = self.start.var[place], self.ending[place], self._has_traded[place]
+        if np.isnan(start):
+            return _Split(0.0, 0.0, 0.0)
+        traded, moved = self._after_trades if has_traded else self.start, self._after_market
+        if not np.isnan(parts := np.diff([start, traded.var[place], moved.var[place], ending])).any():
+            trading = (self.start.revaluation, traded.revaluation) if has_traded else None
+            return _Split(parts[0], parts[1], parts[2], trading, moved.revaluation)
+        if not has_traded:
+            return _Split(0.0, ending - start, 0.0, note=UNSPLIT)
+        moved, redrawn, traded = self._without_trades
+        if np.isnan(parts := np.diff([start, moved.var[place], redrawn.var[place], ending])).any():
+            return _Split(ending - start, 0.0, 0.0, note=UNSPLIT)
+        trading = redrawn.revaluation, traded.revaluation
+        return _Split(parts[2], parts[0], parts[1], trading, moved.revaluation, TRADES_LAST)
+
+    def traded(self) -> dict[str, list[np.ndarray]]:
+        """The instruments that each portfolio traded, and the net quantities. An amount counts at today's price."""
+        priced = Revaluation(self._market, replace(self.trades, supplied=None), self._today).trial(0)
+        own, names = priced.net_positions(np.arange(len(self._ones))), np.array(self._positions.instruments, object)
+        return as_arrays(len(self._ones), own.owners, instruments=names[own.instruments], quantities=own.quantities)
+
+    def effects(self, place: int, instruments: np.ndarray, split: _Split) -> Floats:
+        """How the component VaR of each traded instrument changed when the trades were made."""
+        if split.trading is None or not len(instruments):
+            return np.full(len(instruments), np.nan)
+        parts = (components_of(own, self._model, place).by_instrument for own in split.trading)
+        old, new = (dict(zip(own.names, own.contributions[:, 2 * self._level], strict=True)) for own in parts)
+        return np.array([new.get(name, 0.0) - old.get(name, 0.0) for name in instruments])
+
+
+def _level(official: OfficialEstimates) -> int:
+    return official.model.confidences.index(REPORTED_CONFIDENCE)
+
+
+def _rows(official: OfficialEstimates) -> Iterator[Rows]:
+    change, rows = _Change(official), official.detailed
+    splits, traded = list(map(change.split, range(len(rows)))), change.traded()
+    effects = [change.effects(place, traded["instruments"][place], own) for place, own in enumerate(splits)]
+    summaries = []
+    for place, (row, own) in enumerate(zip(rows.tolist(), splits, strict=True)):
+        currency, window = official.inputs.batch.currencies[row], ""
+        if own.scenarios and own.old_window:
+            old, new = own.old_window.past_pnl(place, official.model), official.once(past_pnl)[row]
+            least_var = change.ending[place] - max(own.scenarios, 0)
+            window = words.of_window(old, new, least_var, official.model, currency)
+        trades = words.of_trades(
+            traded["instruments"][place], traded["quantities"][place], effects[place] * own.positions
+        )
+        parts = [
+            ("trades", own.positions, trades),
+            ("market levels", own.market, ""),
+            ("the scenarios", own.scenarios, window),
+        ]
+        summaries.append(words.of_parts(parts, currency))
+    yield {
+        "portfolio": rows,
+        "previous_day": official.revaluation.market.history.days[official.revaluation.day - 1],
+        **{name: [getattr(own, name) for own in splits] for name in ("positions", "market", "scenarios", "note")},
+        "summary": summaries,
+        "var_effects": effects,
+        **traded,
+    }
+
+
+VAR_CHANGES = detail_figure(
+    figure_table(
+        "var_change",
+        {"model": NAME, "previous_day": DAY, "summary": TEXT, "note": TEXT}
+        | dict.fromkeys(("positions", "market", "scenarios"), FLOAT)
+        | {"instruments": NAME.array, "quantities": FLOAT.array, "var_effects": FLOAT.array},
+        key=("model",),
+    ),
+    _rows,
+)

@@ -1,0 +1,35 @@
+"""One portfolio's limit breaches of one day, and what people have said of them."""
+
+from riskdb.reports.blocks import Field, Form, Notice, Page, Subject, Table
+from riskdb.reports.pages.attention import BREACHES, LIMITS
+from riskdb.reports.pages.data import ACKNOWLEDGEMENTS
+from riskdb.reports.pages.headline import OWN, below, link_to, outdated_notice
+from riskdb.reports.pages.subjects import Absent
+
+
+def page(subject: Subject) -> Page:
+    breaches = Table(
+        subject, "breaches", "Limits breached", f"SELECT {LIMITS} FROM {BREACHES} b WHERE {OWN}", "utilisation DESC"
+    )
+    if not breaches.total:
+        raise Absent(
+            f'"{subject.portfolio}" is over no limit on {subject.day}', "Its page shows the use of its limits."
+        )
+    recent = f"SELECT as_of, recorded_at, who, comment FROM ({ACKNOWLEDGEMENTS}) a WHERE portfolio = %(portfolio)s"
+    latest = subject.row(f"{recent} AND as_of = %(day)s ORDER BY recorded_at DESC")
+    why = link_to(subject, "change", "See why VaR moved")
+    place = [
+        Field("name", kind="hidden", value=subject.portfolio),
+        Field("date", kind="hidden", value=str(subject.day)),
+    ]
+    fields = [[*place, Field("comment", "What is being done about it", "area", is_required=True)]]
+    blocks = [
+        *outdated_notice(subject),
+        Notice(f"Acknowledged by {latest['who']}.", latest["comment"], "good", why)
+        if latest
+        else Notice("Nobody has acknowledged it yet.", "", "warn", why),
+        breaches,
+        Form("Acknowledge it", "acknowledge", fields, "Record the acknowledgement", right="compliance"),
+        Table(subject, "acknowledgements", "Acknowledgements up to this day", recent, "as_of DESC, recorded_at DESC"),
+    ]
+    return below(subject, "portfolio", f"Limit breach of {subject.portfolio}", blocks)

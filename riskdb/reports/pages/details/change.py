@@ -1,0 +1,86 @@
+"""Why a portfolio's VaR differs from the day before's."""
+
+from itertools import accumulate
+
+from riskdb.reports.blocks import Bars, Fact, Facts, Link, Notice, Page, Series, Subject, Table
+from riskdb.reports.charts import BLUE, GREEN, RED
+from riskdb.reports.columns import money
+from riskdb.reports.pages.details.opening import opening
+from riskdb.reports.pages.headline import OWN, framed
+from riskdb.reports.pages.moves import CHANGES
+from riskdb.reports.pages.tree import IN_FORCE
+from riskdb.store.server.reader import Row
+
+_STEPS = {
+    "positions": ("Positions", "The trades, at the market levels and under the scenarios of the day before."),
+    "market": ("Market levels", "Today's prices and rates, and the passing of a day."),
+    "scenarios": ("Scenarios", "The days that entered and left the window, and any new weights or volatilities."),
+    "other": ("Model or definitions", "A change of model, of currency or of the tree of portfolios."),
+}
+_CHILDREN = CHANGES.format(
+    f"as_of = %(day)s AND portfolio IN (SELECT portfolio FROM portfolios WHERE parent = %(portfolio)s AND {IN_FORCE})"
+)
+
+
+def page(subject: Subject) -> Page:
+    subject, blocks, estimate = opening(subject, "var_change")
+    if not estimate:
+        return framed(subject, blocks)
+    if not (own := subject.row(f"SELECT * FROM var_changes WHERE {OWN}")):
+        return framed(subject, [*blocks, Notice("There is nothing to compare.", "It had no VaR on the day before.")])
+    currency, before, change = own["currency"], own["previous_var_1d"], own["var_1d"] - own["previous_var_1d"]
+    days = [
+        Fact(
+            f"VaR of {day}",
+            money(var, currency),
+            "1-day, at 99%",
+            link=Link("", "scenarios", {"name": subject.portfolio, "date": day}),
+        )
+        for day, var in ((own["previous_day"], before), (subject.day, own["var_1d"]))
+    ]
+    percent = f"{change / abs(before):+z.1%}" if before else ""
+    steps = [
+        {"part": name, "_place": at, "positions": own[key], "meaning": meaning}
+        for at, (key, (name, meaning)) in enumerate(_STEPS.items())
+    ]
+    trades = f"SELECT instrument, quantity, var_effect FROM var_change_trades WHERE {OWN}"
+    children = f"SELECT portfolio, currency, previous_var, var_1d, var_change, change FROM ({_CHILDREN}) c"
+    titles = {"quantity": "Bought, or sold if negative", "change": "In percent"}
+    blocks += [
+        Facts([*days, Fact("Change", money(change, currency), percent)]),
+        Notice("Why:", own["summary"]),
+        *[Notice("Note:", own["note"], "warn")] * bool(own["note"]),
+        _waterfall(own),
+        Table.of_rows(
+            subject,
+            "steps",
+            "The steps, in their order",
+            steps,
+            "_place",
+            note=f"In {currency}.",
+            is_half=True,
+            titles={"positions": "Change"},
+        ),
+        Table(
+            subject,
+            "trades",
+            "Trades since the day before",
+            trades,
+            "abs(var_effect) DESC NULLS LAST, instrument",
+            note=f"In {currency}.",
+            titles=titles,
+        ),
+        Table(
+            subject, "children", "The portfolios below it", children, "abs(var_change) DESC, portfolio", titles=titles
+        ),
+    ]
+    return framed(subject, blocks)
+
+
+def _waterfall(own: Row) -> Bars:
+    parts = {name: own[key] for key, (name, _) in _STEPS.items() if own[key] or key != "other"}
+    starts = [0.0, *list(accumulate(parts.values(), initial=own["previous_var_1d"]))[:-1], 0.0]
+    colours = [BLUE, *(RED if part > 0 else GREEN for part in parts.values()), BLUE]
+    series = Series("VaR", colours, [own["previous_var_1d"], *parts.values(), own["var_1d"]], starts)
+    places = ["Day before", *parts, "This day"]
+    return Bars("From one day's VaR to the next", own["summary"], own["currency"], places, [series], is_half=True)
