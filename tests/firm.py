@@ -32,8 +32,13 @@ KEYS = {
     "statistics": ["as_of", "portfolio", "model", "confidence", "basis", "period", "test"],
     "exception_causes": ["date", "portfolio", "kind", "rank"],
     "contributions": ["as_of", "portfolio", "confidence", "instrument"],
+    "holdings": ["as_of", "portfolio", "instrument", "quantity"],
+    "instrument_sensitivities": ["as_of", "portfolio", "instrument", "factor"],
+    "var_changes": ["as_of", "portfolio"],
+    "pnl_explained": ["date", "portfolio", "risk_class", "factor"],
     "failures": ["as_of", "portfolio", "model"],
 }
+DETAILS = "holdings", "instrument_sensitivities", "var_changes", "pnl_explained"
 # The variable that makes a command start a Dask cluster of its own, as it does by default.
 LOCAL_DASK = {"RISKDB_DASK_SCHEDULER": ""}
 _folders = count()
@@ -118,7 +123,8 @@ class Firm:
 
     def views(self):
         """Of what is kept for each run's last day, only the latest is the same however the runs were cut."""
-        latest = {name: f"as_of = (SELECT max(as_of) FROM {name})" for name in ("statistics", "contributions")}
+        latest = {name: f"{KEYS[name][0]} = (SELECT max(as_of) FROM estimates)" for name in DETAILS}
+        latest |= {name: f"as_of = (SELECT max(as_of) FROM {name})" for name in ("statistics", "contributions")}
         return {name: self.view(name, latest.get(name, "true")) for name in KEYS}
 
     def row_counts(self):

@@ -71,7 +71,7 @@ CREATE TABLE store.var_change (
     note text NOT NULL,
     instruments text[] COLLATE "C" NOT NULL,
     quantities double precision[] NOT NULL,
-    var_effects double precision[] NOT NULL
+    incremental_var_1d double precision[] NOT NULL
 );
 
 -- The P&L from previous_day to as_of.

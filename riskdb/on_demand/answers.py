@@ -29,6 +29,7 @@ from riskdb.store.figures.runs import as_published
 from riskdb.store.figures.tables import FigureTable
 from riskdb.store.server.database import Connection, database_url
 from riskdb.store.server.reader import Row, open_inputs
+from riskdb.store.server.tables import FLAG
 
 Answer = dict[str, list[Row]]
 
@@ -81,13 +82,15 @@ def scenario(connection: Connection, settings: Settings, portfolio: str, day: da
     def parts(official: OfficialEstimates) -> Iterator[Rows]:
         revaluation, of, rows = official.revaluation, official.model.scenarios.observed, official.detailed
         days = revaluation.market.history.days[revaluation.market.scenarios.days_of(revaluation.day, of)]
+        holdings = revaluation.holdings
         revaluation.past_pnl(int(rows[0]), official.model)
         pricing, priced, _ = revaluation.priced(int(rows[0]), of)
         for place in np.flatnonzero(days == np.datetime64(scenario_day)).tolist():
-            found = explained(pricing, revaluation.holdings, rows, priced.levels[:, [0, 1 + place]])
-            yield {"portfolio": rows, "previous_day": day, **found}
+            found = explained(pricing, holdings, rows, priced.levels[:, [0, 1 + place]])
+            yield {"portfolio": rows, "previous_day": day, "has_vectors": rows[0] in holdings.with_vectors, **found}
 
-    figure = detail_figure(replace(PNL_PARTS.table, name="parts"), parts)
+    table = replace(PNL_PARTS.table, name="parts", columns={**PNL_PARTS.table.columns, "has_vectors": FLAG})
+    figure = detail_figure(table, parts)
     return _of_estimates(connection, settings, [(portfolio, day)], [figure])
 
 

@@ -66,6 +66,8 @@ class Instrument(ABC):
     is_timeless: ClassVar[bool] = False
     # Whether its holder owns its factor outright, and so receives the shares and the cash of a corporate action.
     is_outright: ClassVar[bool] = False
+    # How many units its price is shown for.
+    price_units: ClassVar[int] = 1
 
     name: str
     currency: Currency

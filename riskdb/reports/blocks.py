@@ -213,7 +213,16 @@ class Form(NamedTuple):
     right: str = ""
 
 
-Block = Notice | Facts | Table | Chart | Bars | Form
+class Choice(NamedTuple):
+    """Links that each show the table with the key `table` in another way. `chosen` is the text of the present one."""
+
+    label: str
+    links: Sequence[Link]
+    chosen: str
+    table: str
+
+
+Block = Choice | Notice | Facts | Table | Chart | Bars | Form
 
 
 class Page(NamedTuple):

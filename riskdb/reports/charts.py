@@ -49,6 +49,7 @@ def _plotly_bars(bars: Bars, series: Series) -> dict[str, Any]:
     trace: dict[str, Any] = {"type": "bar", "name": html.escape(series.name, quote=False)}
     trace |= {"x": places, "y": list(series.values)}
     if len(bars.series) == 1 and not bars.marks:
+        trace["width"] = min(0.7, 0.14 * len(places))
         texts = [money(value, "", decimals(series.values)) if value is not None else "" for value in series.values]
         trace |= {"text": texts, "textposition": "outside", "cliponaxis": False, "hoverinfo": "x+text"}
     return trace | {"marker": {"color": series.colours}} | ({"base": list(series.starts)} if series.starts else {})

@@ -18,7 +18,7 @@ class Column(NamedTuple):
 
 
 FORMATS = {"count": ",d", "number": ",.2f", "level": ".4g", "percent": ".1%", "change": "+.1%", "chance": ".3f"}
-FORMATS |= {"fine": ".2%", "exact": ",.8g", "quantity": ",.15g"}
+FORMATS |= {"fine": ".2%", "exact": ",.8g", "quantity": ",.15g", "price": ",.4f"}
 _TITLES = {
     "name": {
         "portfolio": "Portfolio", "child": "Portfolio", "model": "Model", "instrument": "Instrument", "name": "Name",
@@ -56,7 +56,7 @@ _TITLES = {
         "svar_10d": "Stressed VaR", "component_var": "Component VaR", "component_es": "Component ES",
         "exposure": "Exposure", "previous_var": "Day before", "before": "Before", "after": "After",
         "var_change": "Change", "positions": "Positions", "market": "Market", "window": "Scenarios", "other": "Other",
-        "delta": "Delta", "gamma": "Gamma", "var_effect": "Change in component VaR",
+        "delta": "Delta", "gamma": "Gamma", "incremental_var": "Incremental VaR",
     },
     "gain": {"pnl": "P&L"},
     "move": {"move": "Move"},
@@ -73,7 +73,8 @@ _TITLES = {
         "score": "Loss score", "spearman": "Spearman", "old_value": "Before", "new_value": "After",
     },
     "level": {"ratio": "Ratio"},
-    "exact": {"amount": "Amount", "price": "Price", "value": "Value"},
+    "exact": {"amount": "Amount", "value": "Value"},
+    "price": {"price": "Price"},
     "percent": {
         "utilisation": "Limit use", "share": "Share", "rate": "Rate", "confidence": "Level", "coverage": "Coverage",
         "of_benchmark": "Of the benchmark's", "median_of_benchmark": "Median of the benchmark's",
@@ -113,7 +114,12 @@ def texts(column: Column, rows: Sequence[Mapping[str, Any]]) -> list[str]:
         places = decimals(values)
         return ["" if value is None else money(value, "", places) for value in values]
     if column.kind == "move":
-        return ["" if own is None else move(own, row["_in_points"]) for own, row in zip(values, rows, strict=True)]
+        return [
+            "" if own is None else move(own, row["_in_points"], row.get("risk_class"))
+            for own, row in zip(values, rows, strict=True)
+        ]
+    if column.kind == "price":
+        return ["" if value is None else format(value, "z,.4f" if abs(value) >= 0.1 else "z.4g") for value in values]
     if column.kind == "quantity":
         values = [value and round(value, 0 if abs(value) >= 1e5 else 2 if abs(value) >= 1 else 8) for value in values]
     form = FORMATS.get(column.kind, "").replace("+", "+z")
@@ -122,7 +128,9 @@ def texts(column: Column, rows: Sequence[Mapping[str, Any]]) -> list[str]:
     ]
 
 
-def move(change: float, in_points: bool) -> str:
+def move(change: float, in_points: bool, risk_class: str | None = None) -> str:
+    if in_points and risk_class in ("interest_rate", "credit_spread"):
+        return f"{100 * change:+z.1f} bp"
     return f"{change:+z.4g} points" if in_points else f"{change:+z.2%}"
 
 

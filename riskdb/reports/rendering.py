@@ -97,7 +97,7 @@ class Address:
         if portfolio and column.name in _OF_PORTFOLIOS:
             path, key = _OF_PORTFOLIOS[column.name]
             day = {"date": row["_day"]} if "_day" in row else {}
-            return self.to(path, name=portfolio, **day, **{key: value} if key else {})
+            return self.to(path, name=portfolio, **day | ({key: value} if key else {}))
         return ""
 
     def listing(self, table: Table, limit: int | None = None, offset: int = 0) -> Listing:

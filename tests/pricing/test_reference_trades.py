@@ -15,6 +15,7 @@ TYPES = {
     "xccy": "cross_currency_swap", "stir_future": "rate_future", "european": "option", "american": "option",
     "american_cash_dividends": "option", "barrier": "barrier_option", "digital": "digital_option",
 }  # fmt: skip
+KINDS = {"dv01": ["rate"], "delta": ["price", "fx"], "vega": ["vol"], "cs01": ["spread"]}
 FORECASTS = {"SOFR": "USD_SOFR", "ESTR": "EUR_ESTR", "EURIBOR3M": "EUR_3M", "EURIBOR6M": "EUR_6M"}
 KEPT = "start maturity day_count calendar settlement_days first_coupon index margin payment_lag foreign_index"
 KEPT += " foreign_curve curve strike vol right recovery dividend_yield barrier barrier_type"
@@ -120,6 +121,10 @@ def test_values_sensitivities_and_cash_flows(firm, reference):
         for step in own.index.intersection(["dv01", "delta", "vega", "cs01"]):
             found = (stressed[name, f"{step} +1"] - stressed[name, f"{step} -1"]) / 2
             assert found == pytest.approx(own[step], abs=near, rel=5e-3 * is_numerical), (name, step)
+            query = "SELECT coalesce(sum(delta), 0) FROM sensitivities WHERE portfolio = %s AND kind = ANY (%s)"
+            # The reference moves all the tenors at once, which differs from their sum in the third order.
+            found = firm.value(query, name, KINDS[step])
+            assert found == pytest.approx(own[step], abs=near, rel=5e-3 if is_numerical else 5e-4), (name, step)
 
         valued = value_instrument(firm.settings, name, None, quantity)
         figures = {

@@ -1,5 +1,6 @@
 """Every page and both packs, in a browser, on the demo's data."""
 
+import re
 from datetime import datetime
 from pathlib import Path
 
@@ -40,9 +41,25 @@ def serious(tab):
     return [(one["id"], one["nodes"][0]["html"]) for one in found if one["impact"] in ("serious", "critical")]
 
 
-@pytest.mark.parametrize(
-    "path", ["", f"?date={DAY}", "portfolio?name=Bank", f"exception?name=Bank&date={DAY}", "models", "data"]
-)
+PATHS = ["", f"?date={DAY}", "portfolio?name=Bank", f"exception?name=Bank&date={DAY}", "models", "data"]
+DETAILS = [
+    "holdings",
+    "position?instrument=CHF cash",
+    "factor?factor=EURCHF&name=Bank",
+    "sensitivities",
+    "pnl",
+    "scenarios",
+]
+DETAILS += [
+    f"change?date={DAY}",
+    f"scenario?date={DAY}&scenario={DAY}",
+    "whatif?instrument1=USD cash&amount1=5",
+    "stresses",
+]
+DETAILS += ["search?q=a", f"breach?name=Bank&date={DAY}", "signoff", "signin"]
+
+
+@pytest.mark.parametrize("path", [*PATHS, *(pytest.param(path, marks=pytest.mark.long) for path in DETAILS)])
 def test_a_page_is_accessible_fits_a_phone_and_asks_only_its_server(tab, url, path):
     for width in (1360, 360):
         tab.set_viewport_size({"width": width, "height": 800})
@@ -144,3 +161,59 @@ def test_the_packs_stand_alone_and_hold_real_numbers(tab, bank, tmp_path):
                             AND date BETWEEN '2015-01-01' AND '2015-03-31' ORDER BY 1, 2""")
     found = [(row[0], row[1], pytest.approx(row[4], rel=1e-14)) for row in sheet.iter_rows(2, values_only=True)]
     assert found == expected and isinstance(found[0][0], datetime)
+
+
+def test_the_cause_of_the_largest_move_in_var_is_within_three_clicks(tab, url, bank):
+    moves = """SELECT as_of::text, var_1d - lag(var_1d) OVER own, lag(as_of) OVER own FROM estimates
+               WHERE is_official AND portfolio = 'Bank' WINDOW own AS (ORDER BY as_of)"""
+    ((when, change, before),) = bank.rows(
+        f"SELECT * FROM ({moves}) m (day, change) ORDER BY abs(change) DESC NULLS LAST LIMIT 1"
+    )
+    tab.goto(url)
+    with tab.expect_navigation():
+        tab.get_by_role("link", name="All", exact=True).click()
+    with tab.expect_navigation():
+        tab.locator("#largest td.change_date a").first.click()
+    # The demo holds constant amounts, so only the scenarios can move its VaR.
+    why = tab.locator(".notice").inner_text()
+    assert f"date={when}" in tab.url and f"EUR {abs(change):,.0f}" in why
+    assert re.fullmatch(
+        r"Why: The scenarios (added|took off) .* as the loss of EUR [\d,]+ on \S+ (left|entered) the window.", why
+    )
+    assert column(tab, "steps", "positions") == ["0", "0", f"{change:,.0f}", "0"] and str(before) in tab.inner_text(
+        ".facts"
+    )
+
+
+def test_from_the_firm_down_to_a_price_and_from_a_scenario_to_what_lost_in_it(tab, url, bank):
+    def follow(within, name):
+        with tab.expect_navigation():
+            tab.locator(within).get_by_role("link", name=name, exact=True).click()
+
+    tab.goto(f"{url}?date={DAY}")
+    tab.get_by_label("Find a portfolio").fill("franc")
+    with tab.expect_navigation():
+        tab.keyboard.press("Enter")
+    for within, name in (("#portfolios", "Swiss franc"), (".tabs", "Holdings"), ("#holdings", "CHF cash")):
+        follow(within, name)
+    assert "EUR -25,000,000" in tab.inner_text(".facts") and column(tab, "factors", "delta") == ["250,025"]
+    follow("#factors", "EURCHF")
+    (line,) = tab.evaluate("document.querySelector('[data-figure]').data")
+    assert (line["x"][-1], line["y"][-2:]) == (DAY, [1.201, 1.028])
+    follow(".trail", "Bank")
+    follow("#scenarios", DAY)
+    assert (column(tab, "instruments", "instrument")[0], column(tab, "instruments", "pnl")[0]) == (
+        "CHF cash",
+        "-4,207,198",
+    )
+
+
+def test_a_trade_is_tried_in_the_browser(tab, url, bank):
+    tab.goto(url + "whatif?name=Swiss franc")
+    tab.get_by_label("Instrument 1").fill("CHF cash")
+    tab.get_by_label("or amount").fill("-25,000,000")
+    with tab.expect_navigation():
+        tab.get_by_role("button", name="Try the trades").click()
+    var = bank.value(f"SELECT var_1d FROM estimates WHERE is_official AND portfolio = 'Swiss franc' AND {LATEST}")
+    assert f"EUR {2 * var:,.0f}" in tab.inner_text(".facts") and "+100.0%" in tab.inner_text(".facts")
+    assert "Swiss franc, 1-day VaR" in tab.inner_text(".notice.bad") and "Bank" in column(tab, "figures", "portfolio")

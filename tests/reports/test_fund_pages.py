@@ -24,10 +24,10 @@ def test_a_fund_is_shown_its_own_measures_and_no_capital(firm, tab, tmp_path):
         tab.goto(url)
         query = f"SELECT portfolio, nav, var_20d, days_in_breach {latest} ORDER BY utilisation DESC"
         assert_shows(tab, "funds", firm, query, "portfolio", "nav", "var_20d", "days_in_breach")
-        assert covered in column(tab, "portfolios", "coverage") and "board_report" in column(tab, "rules", "finding")
+        assert covered in column(tab, "portfolios", "coverage") and "board report" in column(tab, "rules", "finding")
         assert column(tab, "unmodelled", "instrument") == ["Private placement"]
         for path, words in {
-            "": ["ucits VaR"],
+            "": ["UCITS VaR"],
             "portfolio?name=Growth UCITS": [f"{percent:.2f}%", covered, "Private placement", "is in breach"],
             "portfolio?name=Enhanced Index Fund": ["S&P 500; limit: 200%", "active VaR", "Form N-RN is due"],
             "models?name=Growth UCITS": [covered],

@@ -32,6 +32,8 @@ def months_of(frequency: int) -> int:
 class WithLegs(Instrument):
     """An instrument that is made of legs."""
 
+    price_units = 100
+
     calendar: CalendarName | None = None
 
     @classmethod

@@ -33,7 +33,8 @@ LIMIT = """coalesce(stress, measure) AS measure, stress AS _stress,
            coalesce(factor, curve, risk_class) AS _target, confidence AS _confidence"""
 LIMITS = f"{LIMIT}, currency, used, limit_amount, utilisation, {coverage_on('as_of')}"
 ACKNOWLEDGED = """
-    CASE WHEN (portfolio, as_of) IN (SELECT portfolio, as_of FROM acknowledgements) THEN 'acknowledged' ELSE 'open' END"""
+    CASE WHEN (portfolio, as_of) IN (SELECT portfolio, as_of FROM acknowledgements) THEN 'acknowledged'
+         ELSE 'open' END"""
 # A portfolio's models mostly fail for one reason, which is then said once.
 FAILURES = """SELECT as_of, portfolio, string_agg(coalesce(model, 'P&L'), ', ' ORDER BY model) AS model, reason
               FROM failures GROUP BY as_of, portfolio, reason"""

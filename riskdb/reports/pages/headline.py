@@ -75,7 +75,7 @@ def headline_facts(subject: Subject, own: Row, lead: str = "") -> Iterator[Fact]
     """From a row of `official_figures`. Another system's VaR has no regime, and no ES."""
     currency, change = own["currency"], ""
     if (own["previous_var"] or 0) > 0:
-        change = f"{own['var_1d'] / own['previous_var'] - 1:+z.1%} on the day, "
+        change = f"{own['var_1d'] / own['previous_var'] - 1:+z.1%} on the day, ".replace("+0.0%", "unchanged")
     var = money(own["var_1d"], currency)
     yield Fact(f"{lead}1-day VaR at 99%", var, f"{change}by {own['model']}", link=link_to(subject, "change"))
     if own["coverage"] is not None:

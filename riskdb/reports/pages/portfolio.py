@@ -38,7 +38,7 @@ def page(subject: Subject) -> Page:
                 Notice("It is over its regime's limit.", "", "bad", link_to(subject, "breach", "See the breach"))
             )
     blocks += provide(subject, "attribution", "scenario", "var_change")
-    if change := subject.row(f"SELECT summary FROM var_changes WHERE {OWN}"):
+    if change := subject.row(f"SELECT summary FROM var_changes WHERE {OWN} AND abs(var_1d - previous_var_1d) >= 0.005"):
         blocks.append(Notice("Why VaR moved:", change["summary"], link=link_to(subject, "change", "See the steps")))
     blocks += [funds.unmodelled_table(subject), *backtest_charts(subject, are_halves=subject.years == 1)]
     if own.get("regime"):
@@ -97,9 +97,9 @@ def _causes(subject: Subject, note: str) -> Iterator[Table]:
     yield limits_table(subject, note)
     yield components("children", "portfolio", "child, standalone_var_1d AS alone", "child_contributions")
     yield components("instruments", "instrument", "instrument", "contributions")
-    yield components("classes", "risk class", "risk_class", "class_contributions")
     yield half(
         "scenarios", "Worst scenarios", f"SELECT rank, scenario_date, pnl FROM worst_scenarios WHERE {OWN}", "rank"
     )
+    yield components("classes", "risk class", "risk_class", "class_contributions")
     stresses = f"SELECT stress, pnl, reason FROM stresses WHERE {OWN}"
     yield half("stresses", "Stress tests", stresses, "pnl, stress", "No stress test is loaded.")

@@ -49,7 +49,7 @@ def of_node(column: str, view: str) -> str:
 def tree(subject: Subject) -> Table:
     var = of_node("var_1d", OFFICIAL_VAR)
     query = f"""
-        SELECT portfolio, _path, _depth, {of_node("currency", OFFICIAL_VAR)} AS currency, {var} AS var_1d,
+        SELECT portfolio, _path, _depth, _day, {of_node("currency", OFFICIAL_VAR)} AS currency, {var} AS var_1d,
                {var} / nullif((SELECT var_1d FROM {OFFICIAL_VAR} v WHERE v.portfolio = t.portfolio AND v.as_of < _day
                                AND v.as_of > _day - 15 ORDER BY as_of DESC, model = _model DESC LIMIT 1),
                                0) - 1 AS change,

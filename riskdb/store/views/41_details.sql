@@ -10,7 +10,7 @@ CROSS JOIN LATERAL unnest(instruments, quantities, market_values, prices, price_
 CALL store.describe('holdings', 'What each detail portfolio holds. The market values add up to that of its official estimate.', '{
     "quantity": "The units held, after corporate actions; an amount counts as the units that it buys. NULL for a vector.",
     "market_value": "The value of the position. That of a future is zero, since it is settled daily.",
-    "price": "The quote of a share or a future, and otherwise the value of one unit over its multiplier, with accrued interest.",
+    "price": "The quote of a share or a future, and otherwise the value of one unit over its multiplier. For debt and swaps it is per 100, with accrued interest.",
     "price_currency": "The currency of the price.",
     "snapshot_date": "The date of the positions that it comes from. In a parent, the latest such date.",
     "exposure": "The market value; but for a derivative on a price, the amount of the underlying that has its delta."}');
@@ -70,13 +70,13 @@ CALL store.describe('var_changes', 'Why the official VaR at 99% differs from tha
     "note": "Says where the steps had to be taken in another order, or could not be told apart. Otherwise NULL."}');
 
 CREATE OR REPLACE VIEW reporting.var_change_trades AS
-SELECT as_of, portfolio, t.instrument, t.quantity, t.var_effect, v.previous_day, c.currency, v.run_id
+SELECT as_of, portfolio, t.instrument, t.quantity, t.incremental_var_1d, v.previous_day, c.currency, v.run_id
 FROM store.current_var_change v JOIN store.current_capital c USING (as_of, portfolio, model)
-CROSS JOIN LATERAL unnest(instruments, quantities, var_effects) AS t (instrument, quantity, var_effect);
+CROSS JOIN LATERAL unnest(instruments, quantities, v.incremental_var_1d) AS t (instrument, quantity, incremental_var_1d);
 
 CALL store.describe('var_change_trades', 'The net trades since the day before. What a corporate action did is no trade.', '{
     "quantity": "The units bought; negative for a sale. NULL where an amount has no price.",
-    "var_effect": "How the component VaR of the instrument changed when all the trades were made. Those of others may change too."}');
+    "incremental_var_1d": "What the trade would have added to VaR, had it been the only one. NULL beyond the fifty largest trades."}');
 
 CREATE OR REPLACE VIEW reporting.pnl_explained AS
 SELECT x.as_of AS date, x.portfolio, t.risk_class, t.factor, t.pnl, t.change, t.in_points, x.previous_day, c.currency, x.run_id

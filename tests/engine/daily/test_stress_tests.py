@@ -5,6 +5,8 @@ import json
 import pytest
 
 from riskdb.errors import RiskdbError
+from riskdb.store.server.database import Lock, take_turn
+from riskdb.store.server.logins import login_url
 from tests import books
 
 STRESSES = """stress,from,to,factor,curve,risk_class,percent,points
@@ -165,3 +167,16 @@ def test_a_what_if_before_any_run_and_its_refusals(firm):
     assert 'line 2: "Q" is not "P" or below it' in what_if("instrument,quantity,portfolio / A,1,Q", "P")
     assert "2021-03-06 is no day" in what_if("instrument,quantity / A,1", "P", "--date", "2021-03-06")
     assert "needs 21 days" in what_if("instrument,quantity / A,1", "P", "--date", "2021-01-06")
+
+
+def test_a_what_if_needs_only_the_right_to_read_and_waits_for_no_load(firm):
+    firm.load(**books.trading(), stresses=STRESSES, limits=LIMITS)
+    firm.run()
+    folder = firm.folder(
+        trades="instrument,quantity / Mini,5 / EUR,100", instruments="instrument,type,factor / Mini,future,A"
+    )
+    asked = "whatif", folder / "trades.csv", "--portfolio", "Equity", "--instruments", folder / "instruments.csv"
+    as_owner, reader = firm.command(*asked).stdout, login_url(firm.settings.database_url, "reader")
+    with firm.connect() as loading, loading.transaction():
+        take_turn(loading, Lock.LOAD)
+        assert firm.command(*asked, RISKDB_DATABASE_URL=reader).stdout == as_owner and "capital" in as_owner

@@ -55,7 +55,7 @@ def _contribution_rows(official: OfficialEstimates) -> Iterator[Rows]:
             }
 
 
-class Components(NamedTuple):
+class _Components(NamedTuple):
     """A portfolio's figures, with what they are made of. It is the row `own` of `priced`.
 
     totals: its VaR and ES for each level in turn.
@@ -73,7 +73,7 @@ class Components(NamedTuple):
     by_instrument: Breakdown
 
 
-def components_of(revaluation: Revaluation, model: Model, row: int) -> Components:
+def _components(revaluation: Revaluation, model: Model, row: int) -> _Components:
     """The component VaR and ES of each instrument of a portfolio that can be valued, without any vectors."""
     source = revaluation.value(np.array([row]), model.scenarios, model.needs).source
     one_day = forecast(model, source)
@@ -95,13 +95,13 @@ def components_of(revaluation: Revaluation, model: Model, row: int) -> Component
         np.add.reduceat(per_unit * priced.quantities(slice(start, end))[:, None], starts) if end > start else per_unit
     )
     by_instrument = Breakdown([pricing.instruments[number].name for number in instruments[starts].tolist()], held)
-    return Components(pricing, priced, own, totals, weights, instruments, per_unit, by_instrument)
+    return _Components(pricing, priced, own, totals, weights, instruments, per_unit, by_instrument)
 
 
 def _breakdowns(official: OfficialEstimates, row: int) -> dict[str, Breakdown]:
     """A portfolio's estimate split by instrument, by risk class and, for a parent, by child."""
     revaluation, model = official.revaluation, official.model
-    pricing, priced, own, totals, weights, instruments, per_unit, by_instrument = components_of(revaluation, model, row)
+    pricing, priced, own, totals, weights, instruments, per_unit, by_instrument = _components(revaluation, model, row)
     days, convert = revaluation.scenario_dates(model.scenarios), pricing.converter(priced)
     if (supplied := revaluation.holdings.supplied) and row in supplied.sources:
         vectors = supplied.by_instrument(row, days, convert, weights)

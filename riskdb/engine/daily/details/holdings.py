@@ -68,7 +68,7 @@ def _price_and_exposure(
     """
     history = official.revaluation.market.history
     row = None if one.pair else history.rows.get(one.factor or "")
-    price = value / rate / one.multiplier
+    price = value / rate / one.multiplier * one.price_units
     if row is None or history.factors[row].kind != "price":
         return price, value
     if one.is_outright or one.amounts == "notional":

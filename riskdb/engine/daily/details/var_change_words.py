@@ -22,10 +22,11 @@ def of_parts(parts: Sequence[tuple[str, float, str]], currency: str) -> str:
     )
 
 
-def of_trades(instruments: np.ndarray, quantities: Floats, importance: Floats) -> str:
-    """Names the trades that are most important. A trade that worked against the others is not named beside them."""
-    order = np.argsort(-np.nan_to_num(importance), kind="stable")[:TRADES_NAMED]
-    named = [at for at in order.tolist() if importance[at] > 0] or order.tolist()
+def of_trades(instruments: np.ndarray, quantities: Floats, incremental: Floats, together: float) -> str:
+    """Names the trades with the largest incremental VaR, of those that worked the way that all did `together`."""
+    order = np.argsort(-np.abs(np.nan_to_num(incremental)), kind="stable").tolist()
+    is_unranked = np.isnan(incremental).all() and len(order) > TRADES_NAMED
+    named = [] if is_unranked else ([at for at in order if incremental[at] * together > 0] or order)[:TRADES_NAMED]
     trades = " and ".join(_trade(instruments[at], quantities[at]) for at in named)
     return f"{'above all ' * (len(named) < len(instruments))}by {trades}" if named else ""
 

@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskdb.arrays import Flags, Floats
+from riskdb.arrays import Flags, Floats, Ints, run_offsets
 from riskdb.engine.daily.details import var_change_words as words
-from riskdb.engine.daily.details.contributions import components_of
 from riskdb.engine.daily.details.scenarios import past_pnl
 from riskdb.engine.daily.figure import OfficialEstimates, Rows, as_arrays, detail_figure
 from riskdb.engine.daily.results import MEASURES
@@ -23,6 +22,7 @@ from riskdb.store.figures.tables import figure_table
 from riskdb.store.server.tables import DAY, FLOAT, NAME, TEXT
 from riskdb.valuation.coverage import modelled_part
 from riskdb.valuation.holdings import Holdings
+from riskdb.valuation.incremental import incremental_var
 from riskdb.valuation.revaluation import Revaluation
 
 TRADES_LAST = "The positions are changed last, since today's cannot all be valued on the day before."
@@ -37,13 +37,12 @@ class _Step(NamedTuple):
 
 
 class _Split(NamedTuple):
-    """One portfolio's change. `trading` has its states before and after its trades, where those can be told, and
-    `old_window` its state just before its scenarios change."""
+    """One portfolio's change, with its states just before its trades and just before its scenarios change."""
 
     positions: float
     market: float
     scenarios: float
-    trading: tuple[Revaluation, Revaluation] | None = None
+    untraded: Revaluation | None = None
     old_window: Revaluation | None = None
     note: str = ""
 
@@ -59,6 +58,7 @@ class _Change:
         self._held_before, self._held = map(self._positions.on, self._dates)
         self._carried, self._ones = self._positions.carried(*self._dates), np.ones(len(official.detailed))
         self.trades = self._held.less(self._carried, self._ones).netted()
+        self._ratios, self._alone = self._positions.split_ratios(*self._dates), dict[int, Revaluation]()
         # Vectors do not say whether they changed with the trades or with the market.
         with_vectors = [*self._held.with_vectors, *self._held_before.with_vectors]
         self._has_traded = (np.diff(self.trades.bounds) > 0) | np.isin(np.arange(len(self._ones)), with_vectors)
@@ -74,15 +74,19 @@ class _Change:
             var[found.valued.rows] = found.one_day.tail(self._model.confidences)[0][:, self._level]
         return _Step(revaluation, var)
 
+    def _trades_on(self, day: int) -> Holdings:
+        """The trades in the units of today, or in those of the day before, when a share may not yet have split."""
+        trades = replace(self.trades, supplied=None)
+        if day == self._today or self._ratios is None:
+            return trades
+        return replace(trades, sizes=trades.sizes / np.where(trades.basis < 0, self._ratios[trades.instruments], 1))
+
     @cached_property
     def _after_trades(self) -> _Step:
         """A corporate action is no trade, so on its day the trades are added to the holdings as they were before it."""
-        holdings, trades = self._held, self.trades
-        if (ratios := self._positions.split_ratios(*self._dates)) is not None:
-            trades = replace(
-                trades, sizes=np.where(trades.basis < 0, trades.sizes / ratios[trades.instruments], trades.sizes)
-            )
-            holdings = self._held_before.less(trades, -self._ones).netted()
+        holdings = self._held
+        if self._ratios is not None:
+            holdings = self._held_before.less(self._trades_on(self._before), -self._ones).netted()
             holdings = replace(holdings, supplied=self._held.supplied, stated=self._held.stated)
         return self._step(holdings, self._before, self._before, self._has_traded)
 
@@ -91,12 +95,11 @@ class _Change:
         return self._step(self._held, self._today, self._before, self._ones > 0)
 
     @cached_property
-    def _without_trades(self) -> tuple[_Step, _Step, _Step]:
-        """The steps where the positions change last: after the market levels, the scenarios and the trades."""
+    def _without_trades(self) -> tuple[_Step, _Step]:
+        """The steps where the positions change last: after the market levels, and after the scenarios."""
         return (
             self._step(self._carried, self._today, self._before, self._has_traded),
             self._step(self._carried, self._today, self._today, self._has_traded),
-            self._step(self._held, self._today, self._today, self._has_traded),
         )
 
     def split(self, place: int) -> _Split:
@@ -105,29 +108,36 @@ class _Change:
             return _Split(0.0, 0.0, 0.0)
         traded, moved = self._after_trades if has_traded else self.start, self._after_market
         if not np.isnan(parts := np.diff([start, traded.var[place], moved.var[place], ending])).any():
-            trading = (self.start.revaluation, traded.revaluation) if has_traded else None
-            return _Split(parts[0], parts[1], parts[2], trading, moved.revaluation)
+            return _Split(parts[0], parts[1], parts[2], self.start.revaluation, moved.revaluation)
         if not has_traded:
             return _Split(0.0, ending - start, 0.0, note=UNSPLIT)
-        moved, redrawn, traded = self._without_trades
+        moved, redrawn = self._without_trades
         if np.isnan(parts := np.diff([start, moved.var[place], redrawn.var[place], ending])).any():
             return _Split(ending - start, 0.0, 0.0, note=UNSPLIT)
-        trading = redrawn.revaluation, traded.revaluation
-        return _Split(parts[2], parts[0], parts[1], trading, moved.revaluation, TRADES_LAST)
+        return _Split(parts[2], parts[0], parts[1], redrawn.revaluation, moved.revaluation, TRADES_LAST)
 
     def traded(self) -> dict[str, list[np.ndarray]]:
         """The instruments that each portfolio traded, and the net quantities. An amount counts at today's price."""
-        priced = Revaluation(self._market, replace(self.trades, supplied=None), self._today).trial(0)
+        priced = Revaluation(self._market, self._trades_on(self._today), self._today).trial(0)
         own, names = priced.net_positions(np.arange(len(self._ones))), np.array(self._positions.instruments, object)
         return as_arrays(len(self._ones), own.owners, instruments=names[own.instruments], quantities=own.quantities)
 
-    def effects(self, place: int, instruments: np.ndarray, split: _Split) -> Floats:
-        """How the component VaR of each traded instrument changed when the trades were made."""
-        if split.trading is None or not len(instruments):
-            return np.full(len(instruments), np.nan)
-        parts = (components_of(own, self._model, place).by_instrument for own in split.trading)
-        old, new = (dict(zip(own.names, own.contributions[:, 2 * self._level], strict=True)) for own in parts)
-        return np.array([new.get(name, 0.0) - old.get(name, 0.0) for name in instruments])
+    def incremental_var(self, place: int, split: _Split) -> Floats:
+        """What each of a portfolio's trades would have added to its VaR, had it been the only one."""
+        first, end = self._trade_bounds.searchsorted(self.trades.bounds[place : place + 2])
+        if (untraded := split.untraded) is None or first == end:
+            return np.full(end - first, np.nan)
+        if untraded.day not in self._alone:
+            each = replace(self._trades_on(untraded.day), bounds=self._trade_bounds)
+            self._alone[untraded.day] = Revaluation(self._market, each, untraded.day)
+        return incremental_var(
+            untraded, place, self._alone[untraded.day], np.arange(first, end), self._model, self._level
+        )
+
+    @cached_property
+    def _trade_bounds(self) -> Ints:
+        """The bounds that make a portfolio of each one's trade in each instrument."""
+        return run_offsets(self.trades.rows << 32 | self.trades.instruments)
 
 
 def _level(official: OfficialEstimates) -> int:
@@ -137,7 +147,7 @@ def _level(official: OfficialEstimates) -> int:
 def _rows(official: OfficialEstimates) -> Iterator[Rows]:
     change, rows = _Change(official), official.detailed
     splits, traded = list(map(change.split, range(len(rows)))), change.traded()
-    effects = [change.effects(place, traded["instruments"][place], own) for place, own in enumerate(splits)]
+    effects = [change.incremental_var(place, own) for place, own in enumerate(splits)]
     summaries = []
     for place, (row, own) in enumerate(zip(rows.tolist(), splits, strict=True)):
         currency, window = official.inputs.batch.currencies[row], ""
@@ -146,7 +156,7 @@ def _rows(official: OfficialEstimates) -> Iterator[Rows]:
             least_var = change.ending[place] - max(own.scenarios, 0)
             window = words.of_window(old, new, least_var, official.model, currency)
         trades = words.of_trades(
-            traded["instruments"][place], traded["quantities"][place], effects[place] * own.positions
+            traded["instruments"][place], traded["quantities"][place], effects[place], own.positions
         )
         parts = [
             ("trades", own.positions, trades),
@@ -159,7 +169,7 @@ def _rows(official: OfficialEstimates) -> Iterator[Rows]:
         "previous_day": official.revaluation.market.history.days[official.revaluation.day - 1],
         **{name: [getattr(own, name) for own in splits] for name in ("positions", "market", "scenarios", "note")},
         "summary": summaries,
-        "var_effects": effects,
+        "incremental_var_1d": effects,
         **traded,
     }
 
@@ -169,7 +179,7 @@ VAR_CHANGES = detail_figure(
         "var_change",
         {"model": NAME, "previous_day": DAY, "summary": TEXT, "note": TEXT}
         | dict.fromkeys(("positions", "market", "scenarios"), FLOAT)
-        | {"instruments": NAME.array, "quantities": FLOAT.array, "var_effects": FLOAT.array},
+        | {"instruments": NAME.array, "quantities": FLOAT.array, "incremental_var_1d": FLOAT.array},
         key=("model",),
     ),
     _rows,

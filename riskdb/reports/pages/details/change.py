@@ -43,7 +43,7 @@ def page(subject: Subject) -> Page:
         {"part": name, "_place": at, "positions": own[key], "meaning": meaning}
         for at, (key, (name, meaning)) in enumerate(_STEPS.items())
     ]
-    trades = f"SELECT instrument, quantity, var_effect FROM var_change_trades WHERE {OWN}"
+    trades = f"SELECT instrument, quantity, incremental_var_1d AS incremental_var FROM var_change_trades WHERE {OWN}"
     children = f"SELECT portfolio, currency, previous_var, var_1d, var_change, change FROM ({_CHILDREN}) c"
     titles = {"quantity": "Bought, or sold if negative", "change": "In percent"}
     blocks += [
@@ -66,8 +66,8 @@ def page(subject: Subject) -> Page:
             "trades",
             "Trades since the day before",
             trades,
-            "abs(var_effect) DESC NULLS LAST, instrument",
-            note=f"In {currency}.",
+            "abs(incremental_var) DESC NULLS LAST, instrument",
+            note=f"In {currency}. Incremental VaR is what a trade would have added alone, so they need not add up.",
             titles=titles,
         ),
         Table(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from riskdb.reports.blocks import Block, Fact, Facts, Field, Form, Page, Subject, Table
+from riskdb.reports.blocks import Block, Choice, Fact, Facts, Link, Page, Subject, Table
 from riskdb.reports.columns import money
 from riskdb.reports.pages.details.opening import opening
 from riskdb.reports.pages.headline import OWN, framed
@@ -33,7 +33,7 @@ def page(subject: Subject) -> Page:
             Fact("Market value", money(estimate["market_value"], currency)),
         ]
         facts += [Fact(f"{side.title()} exposure", money(totals[side], currency)) for side in ("long", "short")]
-        note = f"A price is in the currency beside it, and the other amounts are in {currency}."
+        note = f"Amounts are in {currency}. A price is in the currency beside it, and is per 100 for debt and swaps."
         note += " The exposure of a derivative on a price is its delta equivalent." * bool(totals["has_derivatives"])
         order, titles = "component_var DESC NULLS LAST, instrument", {"snapshot_date": "Positions of"}
         table = Table(subject, "holdings", "Holdings", POSITIONS, order, "It holds nothing.", note, 25, titles=titles)
@@ -48,6 +48,9 @@ def _by_tag(subject: Subject, currency: str) -> Iterator[Block]:
     if not (tags := [row["tag"] for row in subject.rows(query)]):
         return
     tag = asked if (asked := subject.asked.get("tag", "")) in tags else tags[0]
+    if len(tags) > 1:
+        links = [Link(own, "holdings", {"name": subject.portfolio, "tag": own}) for own in sorted(tags)]
+        yield Choice("Group by", links, tag, "tags")
     title, order, titles = (
         f"Exposure and component VaR by {tag}",
         "component_var DESC, tag_value",
@@ -56,9 +59,3 @@ def _by_tag(subject: Subject, currency: str) -> Iterator[Block]:
     yield Table(
         subject, "tags", title, _BY_TAG, order, note=f"In {currency}.", size=25, parameters={"tag": tag}, titles=titles
     )
-    if len(tags) > 1:
-        kept = [
-            Field(name, kind="hidden", value=subject.asked[name]) for name in ("name", "date") if name in subject.asked
-        ]
-        choice = Field("tag", "Tag", "select", tag, {own: own for own in sorted(tags)})
-        yield Form("Group by another tag", "holdings", [[*kept, choice]], "Group")

@@ -27,7 +27,7 @@ def page(subject: Subject) -> Page:
         share = "" if own["share"] is None else f"{own['share']:.1%} of the portfolio's"
         query = f"SELECT pnl FROM instrument_pnl WHERE portfolio = %(portfolio)s AND date = %(day)s AND {_OF_IT}"
         facts = [
-            Fact("Quantity", quantity or "none", f"in the positions of {own['snapshot_date']}"),
+            Fact("Quantity", quantity or "none", f"as of {own['snapshot_date']}"),
             Fact("Price", f"{own['currency']} {price}" if price else "none"),
             Fact("Market value", money(own["market_value"], currency)),
             *[Fact("Exposure", money(own["exposure"], currency), "delta equivalent")]

@@ -1,6 +1,5 @@
 """The distribution of a portfolio's scenario P&L, and what lost in one scenario."""
 
-import math
 from collections.abc import Iterator
 from datetime import date
 
@@ -70,7 +69,8 @@ def _one_scenario(subject: Subject, day: date, currency: str) -> Iterator[Block]
     except RiskdbError as error:
         yield not_computed(error)
         return
-    if not math.isclose(together := sum(parts["instrument_pnl"]), own["pnl"], abs_tol=0.005, rel_tol=1e-9):
+    together = sum(parts["instrument_pnl"])
+    if parts["has_vectors"]:
         yield Notice(
             "Not split:", f"the vectors of scenario P&L make {money(own['pnl'] - together, currency)}.", "warn"
         )

@@ -36,7 +36,8 @@ def page(subject: Subject) -> Page:
                 Notice("These are partial.", "The trades that are given as vectors have no sensitivities here.", "warn")
             )
         blocks += [Facts(facts)] if (facts := list(_facts(subject, currency))) else []
-        blocks += [chart for kind in _NAMES for chart in _ladder(subject, kind, currency)]
+        ladders = [chart for kind in _NAMES for chart in _ladder(subject, kind, currency)]
+        blocks += [chart._replace(is_half=len(ladders) > 1) for chart in ladders]
         note, order, empty = f"In {currency}. {STEPS}", "abs(delta) DESC, factor", "No factor moves its value."
         positions = f"SELECT instrument, factor, delta, gamma FROM instrument_sensitivities WHERE {OWN}"
         blocks += [
