@@ -21,6 +21,7 @@ BENCHMARKS = {
     "history": daily.history,
     "queries": queries.queries,
     "pages": pages.pages,
+    "on_demand": pages.on_demand,
     "pricing": pricing.pricing,
     "families": families.families,
     "american": families.american,

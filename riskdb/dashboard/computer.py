@@ -1,5 +1,6 @@
 """Computing what pages ask for, in a few processes of their own, so that a computation can be stopped."""
 
+import gc
 import logging
 import multiprocessing
 import signal
@@ -32,6 +33,9 @@ def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     from riskdb.on_demand.answers import answer
 
+    # The libraries' objects are no garbage, and looking through them again would take a third of a desk's time.
+    gc.freeze()
+    gc.set_threshold(200_000)
     pipe.send(None)
     while True:
         try:

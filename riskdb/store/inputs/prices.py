@@ -15,6 +15,8 @@ from riskdb.store.server.database import Connection, one
 BLOCK = 128
 # Replies of a megabyte or two reuse their memory, which is quicker than one large reply.
 ROWS_AT_ONCE = 1024
+# Where a block has no more than this many of the wanted factors on average, the server picks them out.
+FEW_OF_A_BLOCK = 4
 
 
 # Whether the row p has a value of the symbol s that still counts at a load. A withdrawal stores NaN.
@@ -156,6 +158,8 @@ def read_loaded_prices(connection: Connection, through_load: int, factors: Ints,
     if not len(factors):
         return table
     blocks, places = np.unique(factors // BLOCK, return_inverse=True)
+    if len(factors) <= FEW_OF_A_BLOCK * len(blocks):
+        return _read_scattered(connection, through_load, factors, dates)
     columns = places * BLOCK + factors % BLOCK
     shifts = dict(zip(blocks.tolist(), ((np.arange(len(blocks)) - blocks) * BLOCK).tolist(), strict=True))
     step = max(ROWS_AT_ONCE // len(blocks), 1)
@@ -182,6 +186,24 @@ def read_loaded_prices(connection: Connection, through_load: int, factors: Ints,
             else:
                 whole_blocks[rows[day], bulk.array_view(numbers, "i") + shift] = values
         whole_blocks.take(columns, axis=1, out=table[start : start + step], mode="clip")
+    return table
+
+
+def _read_scattered(connection: Connection, through_load: int, factors: Ints, dates: Days) -> Floats:
+    """As `read_loaded_prices`, for a few factors out of many, such as one desk holds."""
+    query = f"""
+        SELECT string_agg(int4send(load_id) || date_send(date) || int4send(place::integer - 1)
+                          || float8send(levels[array_position(factors, id)]), '')
+        FROM inputs.price JOIN unnest(%b::integer[]) WITH ORDINALITY AS f (id, place) ON block = id / {BLOCK}
+        WHERE date = ANY (%b) AND block = ANY (%b::integer[]) AND load_id <= %s"""
+    table, blocks = np.full((len(dates), len(factors)), np.nan), np.unique(factors // BLOCK).tolist()
+    order = np.argsort(dates)
+    for days in np.array_split(dates, table.size // (BLOCK * ROWS_AT_ONCE) + 1):
+        packed = one(connection, query, [factors.tolist(), days.tolist(), blocks, through_load])
+        found = np.frombuffer(packed or b"", [("load", ">i4"), ("day", ">i4"), ("place", ">i4"), ("value", ">f8")])
+        # The latest version of a value is entered last.
+        found = found[np.argsort(found["load"], kind="stable")]
+        table[order[dates[order].searchsorted(bulk.days_from(found["day"]))], found["place"]] = found["value"]
     return table
 
 

@@ -17,9 +17,7 @@ _STEPS = {
     "scenarios": ("Scenarios", "The days that entered and left the window, and any new weights or volatilities."),
     "other": ("Model or definitions", "A change of model, of currency or of the tree of portfolios."),
 }
-_CHILDREN = CHANGES.format(
-    f"as_of = %(day)s AND portfolio IN (SELECT portfolio FROM portfolios WHERE parent = %(portfolio)s AND {IN_FORCE})"
-)
+_CHILDREN = CHANGES.format("as_of = %(day)s AND portfolio = ANY (%(children)s)")
 
 
 def page(subject: Subject) -> Page:
@@ -44,6 +42,8 @@ def page(subject: Subject) -> Page:
         for at, (key, (name, meaning)) in enumerate(_STEPS.items())
     ]
     trades = f"SELECT instrument, quantity, incremental_var_1d AS incremental_var FROM var_change_trades WHERE {OWN}"
+    below = subject.rows(f"SELECT portfolio FROM portfolios WHERE parent = %(portfolio)s AND {IN_FORCE}")
+    names = {"children": [row["portfolio"] for row in below]}
     children = f"SELECT portfolio, currency, previous_var, var_1d, var_change, change FROM ({_CHILDREN}) c"
     titles = {"quantity": "Bought, or sold if negative", "change": "In percent"}
     blocks += [
@@ -71,7 +71,13 @@ def page(subject: Subject) -> Page:
             titles=titles,
         ),
         Table(
-            subject, "children", "The portfolios below it", children, "abs(var_change) DESC, portfolio", titles=titles
+            subject,
+            "children",
+            "The portfolios below it",
+            children,
+            "abs(var_change) DESC, portfolio",
+            parameters=names,
+            titles=titles,
         ),
     ]
     return framed(subject, blocks)
