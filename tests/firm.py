@@ -114,12 +114,12 @@ class Firm:
         return value
 
     def view(self, name, where="true"):
-        """Sorted by its keys, with days as text, and without run_id."""
+        """Sorted by its keys, with days as text, and without the run and the snapshot that it came from."""
         with self.reading() as connection:
             cursor = connection.execute(f"SELECT * FROM {name} WHERE {where} ORDER BY {', '.join(KEYS[name])}")
             frame = pd.DataFrame(cursor.fetchall(), columns=[column.name for column in cursor.description])
         frame = frame.astype({column: str for column in ("as_of", "date") if column in frame})
-        return frame.drop(columns="run_id", errors="ignore")
+        return frame.drop(columns=["run_id", "snapshot_date"], errors="ignore")
 
     def views(self):
         """Of what is kept for each run's last day, only the latest is the same however the runs were cut."""

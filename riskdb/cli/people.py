@@ -35,7 +35,7 @@ def add(name: str, roles: tuple[str, ...], asks: bool) -> None:
     elif asks:
         password = sys.stdin.readline().rstrip("\r\n")
     made_up = people.add(database_url(read_settings()), name, roles, password)
-    click.echo(f'"{name}" can sign in, as {" and ".join(dict.fromkeys(roles))}.')
+    click.echo(f'"{name}" can sign in, as {" and ".join(dict.fromkeys(roles))}, and has no other role.')
     if made_up:
         click.echo(f"The password, which is not shown again: {made_up}")
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import date
 
 from riskdb.book.definitions import ALWAYS, EVENTS
+from riskdb.ingest.forms import subject_of
 from riskdb.ingest.kinds.registry import KINDS
 from riskdb.ingest.loading import Loading
 
@@ -32,10 +33,7 @@ def _lines(loading: Loading) -> Iterator[str]:
 
 
 def _subject(kind: str, name: str, since: date) -> str:
-    """Some kinds are named by a list: of a portfolio, or whatever else they belong to, and of their subject."""
-    owner, *about = json.loads(name) if kind in ("limit", "charge", "ruling", "action", "proxy", "tag") else [name]
-    subject = f'{kind} of "{owner}" ({", ".join(str(own or "any") for own in about)})' if about else f'{kind} "{name}"'
-    return subject if since == ALWAYS else f"{subject} from {since}"
+    return subject_of(kind, name) + f" from {since}" * (since != ALWAYS)
 
 
 def _shown(value: object) -> str:

@@ -43,6 +43,12 @@ class Entry:
         return replace(self, name=name, terms={"portfolio": self.name, **self.terms})
 
 
+def subject_of(kind: str, name: str) -> str:
+    """A definition in words. Some kinds are named by a list: of what they belong to, and of what they are about."""
+    owner, *about = json.loads(name) if kind in ("limit", "charge", "ruling", "action", "proxy", "tag") else [name]
+    return f'{kind} of "{owner}" ({", ".join(str(own or "any") for own in about)})' if about else f'{kind} "{name}"'
+
+
 def one_of(choices: Collection[str]) -> Parser:
     def parse(text: str) -> str:
         word = text.lower() if text.lower() in choices else re.sub("[ -]", "_", text.lower())

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from riskdb.book.book import Book
 from riskdb.book.definitions import EVENTS, Definitions, OfKind, Terms
-from riskdb.ingest.forms import Entry
+from riskdb.ingest.forms import Entry, subject_of
 from riskdb.memo import Memo
 from riskdb.store.inputs import loads
 from riskdb.store.inputs.loads import OpenLoad
@@ -50,7 +50,9 @@ class Loading(Memo):
             entry = replace(entry, terms={**kept, **entry.terms})
         earlier = self._entries.setdefault(entry.kind, {}).setdefault((entry.name, entry.effective_from), entry)
         if earlier.terms != entry.terms:
-            raise entry.error(f'the {entry.kind} "{entry.name}" has other terms at {earlier.place()}. Keep one.')
+            raise entry.error(
+                f"the {subject_of(entry.kind, entry.name)} has other terms at {earlier.place()}. Keep one."
+            )
         self.define(among, entry.name, entry.effective_from, entry.terms)
 
     def entries(self, kind: str) -> list[Entry]:

@@ -30,6 +30,11 @@ def propose(
         entries = contents.by_kind(book, notes)[INSTRUMENTS.name]
         INSTRUMENTS.enter(entries, loading)
         INSTRUMENTS.check(entries, loading)
+        notes += [
+            f'"{name}" is loaded with other terms. After the trades, all that is held of it has the new ones.'
+            for kind, name, _ in loading.earlier_terms
+            if kind == INSTRUMENTS.defines
+        ]
     names = Names(book, loading.factors)
     found = resolve(trades, names, notes)
     mark_undeclared(loading, names, {held.instrument for held in found.held.values if held})

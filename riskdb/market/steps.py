@@ -33,11 +33,13 @@ def counts_towards(factor: Factor, measure: str, target: tuple[str, str] | None)
     """Whether a factor's sensitivity is part of a limited one. reporting.limit_use applies the same rule.
 
     target: "factor", "curve" or "risk_class", with its name. As in a stress test, a class of prices leaves out their
-    volatilities, unless the measure is `vega`.
+    volatilities, unless the measure is `vega`. A class never counts exchange rates, since the two legs of a cross
+    would cancel or double.
     """
     kind = LIMITED_SENSITIVITIES[measure]
     if target is None or kind not in (None, factor.kind):
         return kind == factor.kind
     if target[0] == "risk_class":
-        return factor.risk_class == target[1] and bool(kind or factor.kind != "vol" or target[1] == VOLATILITY_CLASS)
+        is_left_out = factor.kind == "fx" or (factor.kind == "vol" and not kind and target[1] != VOLATILITY_CLASS)
+        return factor.risk_class == target[1] and not is_left_out
     return target[1] == (factor.name if target[0] == "factor" else factor.curve)

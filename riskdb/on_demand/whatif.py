@@ -91,6 +91,10 @@ def try_trades(
     traded = State(connection, replace(state.inputs, proposal=proposal))
     after = _figures(traded, settings, names, day, loaded, notes, "After")
     limits = dict(_limits(loaded, book, names, day, before | after))
+    if Subject(portfolio, "market_value") not in before:
+        notes.append(f'"{portfolio}" has no positions on {day}, so its figures start from nothing.')
+    for key in (key for key in limits if after.get(key) is None and Subject(key.portfolio, "market_value") in after):
+        notes.append(f"{key.portfolio}: its limit on {key.stress or key.measure} has no figure, and is not tested.")
     lines = []
     for key in sorted(dict.fromkeys([*before, *after, *limits]), key=lambda key: names.index(key[0])):
         # A portfolio with no positions has no figures, and no risk.

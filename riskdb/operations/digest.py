@@ -11,7 +11,6 @@ from riskdb.reports.pages.attention import EXCEPTIONS
 from riskdb.reports.pages.subjects import last_day
 from riskdb.reports.pages.warnings import outdated
 from riskdb.settings import Settings
-from riskdb.store.figures.published import LIMIT_NAME
 from riskdb.store.server.database import database_url
 from riskdb.store.server.reader import Row, Views, open_views, reading_url
 
@@ -79,7 +78,7 @@ TOPICS = (
     ),
     Topic(
         "breached limit",
-        f"""SELECT as_of AS day, portfolio, {LIMIT_NAME} AS measure, currency, used, limit_amount
+        f"""SELECT as_of AS day, portfolio, limit_name AS measure, currency, used, limit_amount
             FROM breaches WHERE as_of {_RECENT} AND (as_of, portfolio) IN (
                 SELECT as_of, portfolio FROM estimates WHERE {_NEW} AND as_of {_RECENT})""",
         "{portfolio}, {day}: {measure} is {currency} {used}, against a limit of {limit_amount}.",

@@ -25,7 +25,7 @@ _TITLES = {
         "factor": "Factor", "stress": "Stress test", "risk_class": "Risk class", "measure": "Measure", "part": "Part",
         "test": "Test", "alias": "Alias", "calendar": "Calendar", "benchmark": "Benchmark",
         "new_factor": "New factor", "proxy": "Proxy", "tag": "Tag", "tag_value": "Value", "parent": "Parent",
-        "curve": "Curve",
+        "curve": "Curve", "limits": "Limits",
     },
     "word": {
         "currency": "Currency", "basis": "P&L", "kind": "Kind", "regime": "Regime", "category": "Category",
@@ -66,7 +66,7 @@ _TITLES = {
         "exceptions": "Exceptions", "days": "Days", "in_quarter": "In the quarter", "hypothetical": "Hypothetical",
         "actual": "Actual", "counted": "Counted", "unexplained": "Unexplained", "instruments": "Vectors",
         "scenarios": "Scenarios", "incomplete_scenarios": "Incomplete", "overshootings": "Overshootings",
-        "days_in_breach": "Days in breach", "limits": "Limits", "members": "Instruments",
+        "days_in_breach": "Days in breach", "members": "Instruments",
     },
     "number": {
         "multiplier": "Multiplier", "seconds": "Seconds", "times": "Times VaR", "sigmas": "Times volatility",
@@ -97,8 +97,8 @@ def tone(word: str | None) -> str:
 
 
 def decimals(amounts: Sequence[float | None]) -> int:
-    """Cents are shown only where all of a column's amounts are small."""
-    return 0 if any(amount and abs(amount) >= 1000 for amount in amounts) else 2
+    """Cents are shown only where all of a column's amounts are small, and not all are zero."""
+    return 0 if any(amount and abs(amount) >= 1000 for amount in amounts) or not any(amounts) else 2
 
 
 def money(amount: float | None, currency: str = "", places: int | None = None) -> str:

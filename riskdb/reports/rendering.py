@@ -126,8 +126,10 @@ def _looks(column: Column, rows: Sequence[Row]) -> list[str]:
     """A loss is red. In a row that has its `_worst`, it is also shaded by how near it comes to that."""
     if column.kind != "gain":
         return [""] * len(rows)
-    losses = [(min(row[column.name] or 0, 0), row.get("_worst")) for row in rows]
-    return [f"negative heat-{math.ceil(3 * loss / worst) if worst else 0}" if loss else "" for loss, worst in losses]
+    losses = [(min(round(row[column.name] or 0, 2), 0), row.get("_worst")) for row in rows]
+    return [
+        f"negative heat-{min(math.ceil(3 * loss / worst), 3) if worst else 0}" if loss else "" for loss, worst in losses
+    ]
 
 
 def as_screen(page: Page, address: Address, day: date | None = None, portfolio: str = "") -> str:

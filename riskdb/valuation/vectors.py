@@ -1,7 +1,7 @@
 """Scenario P&L that other systems supply, added to the portfolios that hold it by scenario date."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple
 
@@ -109,6 +109,19 @@ class Supplied:
             ):
                 sums += np.outer(weights[:, at] * rates[1 + at], pnl)
             yield vectors.instruments(), sums.T
+
+    def reaching_back(self, earlier: "Supplied") -> "Supplied":
+        """These vectors, with the totals of a holder's earlier ones for the scenario days that have since left."""
+
+        def lengthened(row: int, source: Source) -> Source:
+            own = source.vectors
+            for old in (other.vectors for other in earlier.sources.get(row, ()) if other.holder == source.holder):
+                count = old.dates.searchsorted(own.dates[0])
+                dates, totals = np.append(old.dates[:count], own.dates), np.append(old.totals[:count], own.totals)
+                own = own._replace(dates=dates, totals=totals)
+            return source._replace(vectors=own)
+
+        return replace(self, sources={row: [lengthened(row, one) for one in own] for row, own in self.sources.items()})
 
     def lacks_market_value(self, row: int) -> bool:
         return any(np.isnan(source.vectors.market_values).any() for source in self.sources[row])

@@ -197,9 +197,11 @@ def test_a_server_that_asks_for_no_password_signs_nobody_in(postgres_15):
     assert people.with_password(f"postgresql://admin@{postgres_15}/postgres", "admin", "anything") is None
 
 
-def test_an_acknowledgement_by_command_follows_its_portfolio_through_a_change_of_name(desk):
+def test_an_acknowledgement_by_command_follows_a_change_of_name_and_covers_no_later_breach(desk):
     open_days = desk.value("SELECT count(*) FROM unacknowledged_breaches")
     assert "1 breach(es)" in desk.command("acknowledge", desk.day, "P", "--text", "Cut tomorrow").stdout
     desk.command("rename", "P", "Paris", "--reason", "A new name")
     assert desk.rows("SELECT portfolio, comment FROM acknowledgements") == [("Paris", "Cut tomorrow")]
     assert desk.value("SELECT count(*) FROM unacknowledged_breaches") == open_days - 1
+    desk.load(limits="portfolio,measure,limit / Paris,es_1d,1")
+    assert desk.rows("SELECT limit_name FROM unacknowledged_breaches WHERE as_of = %s", desk.day) == [("es_1d",)]

@@ -86,8 +86,6 @@ def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
     absent = {"instrument", *_FORM.shape.optional} - found.keys()
     spare = [at for at in spare if not suggestion(table.header[at], absent, closeness=0.8)]
     tags = [at for at in spare if is_tag(table.header[at], table.columns[at])] if "instrument" in found else []
-    for at in tags:
-        table.say(f'"{table.header[at]}" as a tag')
     kept = [at for at in range(len(table.header)) if at not in tags]
     terms = replace(table, header=[table.header[at] for at in kept], columns=[table.columns[at] for at in kept])
     yield from _FORM.partial_entries(terms, notes)

@@ -19,12 +19,14 @@ from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.numbers import parse_percent
 from riskdb.ingest.reading.table import Table
+from riskdb.ingest.reading.words import key_of, keys_of
 from riskdb.market.factors import Factor
 from riskdb.market.steps import LIMITED_SENSITIVITIES, counts_towards, target_of
 from riskdb.market.stresses import TARGETS
 from riskdb.regulation.regime import REPORTED_CONFIDENCE
 
 _MEASURES = {"var": "var_1d", "es": "es_1d", "stress": "stress_loss"}
+_TAGS = keys_of("sector industry country region issuer rating tag")
 _OF_FUNDS = ("var_20d", "active_var_1d")
 _MEASURES |= {name: name for name in ("var_1d", "es_1d", "var_10d", "stress_loss", *_OF_FUNDS, *LIMITED_SENSITIVITIES)}
 
@@ -49,6 +51,12 @@ _FORM = Form(
 
 
 def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
+    for at, title in enumerate(table.header):
+        if key_of(title) in _TAGS and table.columns[at].null_count < len(table):
+            remedy = "Give those positions a portfolio of their own, and limit that; or remove the column."
+            raise table.error(
+                -1, f'a limit cannot be confined by "{title}", so it would be of the whole portfolio. {remedy}'
+            )
     for entry in _FORM.entries(table, notes):
         measure, given = _MEASURES[entry.terms["measure"]], entry.terms
         if (measure == "stress_loss") != ("stress" in given) or {"stress", "confidence"} <= given.keys():
@@ -89,8 +97,11 @@ def _check_target(entry: Entry, target: tuple[str, str], loading: Loading) -> No
     (key, name), measure, factors = target, entry.terms["measure"], loading.once(_factors)
     if not any(counts_towards(factor, measure, target) for factor in factors):
         known = {str(getattr(factor, "name" if key == "factor" else key) or "") for factor in factors} - {""}
+        if key == "risk_class" and any(factor.kind == "fx" and factor.risk_class == name for factor in factors):
+            reason = "exchange rates are quoted against different currencies, so their deltas cannot be added up"
+            raise entry.error(f'{reason}. Limit each one by its "factor".')
         if name in known:
-            raise entry.error(f'no factor of the {key} "{name}" has a {measure}. Limit its delta, or name another.')
+            raise entry.error(f'the {key} "{name}" has no {measure}. Limit its delta, or name another.')
         raise entry.error(
             f'there is no {key} "{name}". {suggestion(name, known, "Load its prices, or declare it first.")}'
         )

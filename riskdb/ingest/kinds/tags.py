@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import date
 from functools import partial
 
+from riskdb.book.definitions import ALWAYS
 from riskdb.errors import and_more, suggestion
 from riskdb.ingest.forms import Entry, Form
 from riskdb.ingest.holdings.names import Names
@@ -28,6 +29,7 @@ def tags_in(table: Table, of_names: int, places: Sequence[int]) -> Iterator[Entr
     if len(places) > MOST_TAGS:
         raise table.error(-1, f"it has {len(places):,} columns of tags, and the most is {MOST_TAGS}. Remove some.")
     for at in places:
+        table.say(f'"{table.header[at]}" as a tag')
         yield from _entries(table, of_names, [table.header[at]] * len(table), at)
 
 
@@ -81,4 +83,14 @@ def _enter(entries: Sequence[Entry], loading: Loading) -> None:
         loading.notes.append(f"These have tags, and are no instrument or factor yet: {listed}. {close}".rstrip())
 
 
-TAGS = replace(definitions("tags", _FORM, _read, lambda entries, loading: None, is_versioned=False), enter=_enter)
+def _check(entries: Sequence[Entry], loading: Loading) -> None:
+    """Values that differ only in letter case make two groups, which is seldom meant."""
+    spellings: dict[tuple[str, str], set[str]] = {}
+    for name, versions in loading.book.tags.items() if loading.changed.tags else ():
+        if value := versions[ALWAYS].get("value"):
+            spellings.setdefault((json.loads(name)[1], value.casefold()), set()).add(value)
+    for (tag, _), values in [item for item in spellings.items() if len(item[1]) > 1][:NAMES_LISTED]:
+        loading.notes.append(f'The tag "{tag}" has {" and ".join(sorted(values))}, which are separate groups.')
+
+
+TAGS = replace(definitions("tags", _FORM, _read, _check, is_versioned=False), enter=_enter)

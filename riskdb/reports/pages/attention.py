@@ -21,20 +21,20 @@ SUMMARY = """(
 # The loaded limits that are breached, and those of funds' regimes, whose figures are percentages.
 BREACHES = """(
     SELECT as_of, portfolio, measure, stress, currency, used, limit_amount, utilisation, confidence, factor, curve,
-           risk_class
+           risk_class, limit_name
     FROM breaches
     UNION ALL
     SELECT as_of, portfolio, regime || ' VaR', NULL,
            CASE WHEN benchmark IS NULL THEN '%% of net assets' ELSE '%% of the benchmark' END,
            coalesce(100 * ratio, var_percent), coalesce(100 * limit_ratio, limit_percent), utilisation,
-           NULL, NULL, NULL, NULL
+           NULL, NULL, NULL, NULL, regime || ' VaR'
     FROM fund_limits WHERE is_breach)"""
 LIMIT = """coalesce(stress, measure) AS measure, stress AS _stress,
            coalesce(factor, curve, risk_class) AS _target, confidence AS _confidence"""
 LIMITS = f"{LIMIT}, currency, used, limit_amount, utilisation, {coverage_on('as_of')}"
 ACKNOWLEDGED = """
-    CASE WHEN (portfolio, as_of) IN (SELECT portfolio, as_of FROM acknowledgements) THEN 'acknowledged'
-         ELSE 'open' END"""
+    CASE WHEN (portfolio, as_of, limit_name) IN (SELECT portfolio, as_of, unnest(limits) FROM acknowledgements)
+         THEN 'acknowledged' ELSE 'open' END"""
 # A portfolio's models mostly fail for one reason, which is then said once.
 FAILURES = """SELECT as_of, portfolio, string_agg(coalesce(model, 'P&L'), ', ' ORDER BY model) AS model, reason
               FROM failures GROUP BY as_of, portfolio, reason"""

@@ -1,7 +1,7 @@
 """One portfolio's limit breaches of one day, and what people have said of them."""
 
 from riskdb.reports.blocks import Field, Form, Notice, Page, Subject, Table
-from riskdb.reports.pages.attention import BREACHES, LIMITS
+from riskdb.reports.pages.attention import ACKNOWLEDGED, BREACHES, LIMITS
 from riskdb.reports.pages.data import ACKNOWLEDGEMENTS
 from riskdb.reports.pages.headline import OWN, below, link_to, outdated_notice
 from riskdb.reports.pages.subjects import Absent
@@ -9,14 +9,21 @@ from riskdb.reports.pages.subjects import Absent
 
 def page(subject: Subject) -> Page:
     breaches = Table(
-        subject, "breaches", "Limits breached", f"SELECT {LIMITS} FROM {BREACHES} b WHERE {OWN}", "utilisation DESC"
+        subject,
+        "breaches",
+        "Limits breached",
+        f"SELECT {LIMITS}, {ACKNOWLEDGED} AS status FROM {BREACHES} b WHERE {OWN}",
+        "utilisation DESC",
     )
     if not breaches.total:
         raise Absent(
             f'"{subject.portfolio}" is over no limit on {subject.day}', "Its page shows the use of its limits."
         )
-    recent = f"SELECT as_of, recorded_at, who, comment FROM ({ACKNOWLEDGEMENTS}) a WHERE portfolio = %(portfolio)s"
+    recent = (
+        f"SELECT as_of, recorded_at, who, limits, comment FROM ({ACKNOWLEDGEMENTS}) a WHERE portfolio = %(portfolio)s"
+    )
     latest = subject.row(f"{recent} AND as_of = %(day)s ORDER BY recorded_at DESC")
+    is_open = any(row["status"] == "open" for row in breaches.read(None).rows)
     why = link_to(subject, "change", "See why VaR moved")
     place = [
         Field("name", kind="hidden", value=subject.portfolio),
@@ -26,7 +33,7 @@ def page(subject: Subject) -> Page:
     blocks = [
         *outdated_notice(subject),
         Notice(f"Acknowledged by {latest['who']}.", latest["comment"], "good", why)
-        if latest
+        if not is_open
         else Notice("Nobody has acknowledged it yet.", "", "warn", why),
         breaches,
         Form("Acknowledge it", "acknowledge", fields, "Record the acknowledgement", right="compliance"),

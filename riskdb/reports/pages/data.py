@@ -20,7 +20,8 @@ CHANGED_TERMS = """SELECT load_id, kind, name, effective_from, term, old_value A
 FINDINGS = """SELECT date, severity, finding, coalesce(factor, portfolio) AS name, message,
                      factor IS NOT NULL AS _is_factor
               FROM findings WHERE date <= %(day)s"""
-ACKNOWLEDGEMENTS = """SELECT as_of, portfolio, acknowledged_at AS recorded_at, acknowledged_by AS who, comment
+ACKNOWLEDGEMENTS = """SELECT as_of, portfolio, acknowledged_at AS recorded_at, acknowledged_by AS who,
+                             array_to_string(limits, ', ') AS limits, comment
                       FROM acknowledgements WHERE as_of <= %(day)s"""
 TAGS = "SELECT instrument, tag, value AS tag_value, load_id FROM tags"
 LOAD_NOTES = "SELECT load_id, loaded_at, note FROM load_notes"

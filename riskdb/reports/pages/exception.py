@@ -38,8 +38,9 @@ def page(subject: Subject) -> Page:
             f"by {own['model']}, as of {own['as_of']}",
         ),
         Fact("Times VaR", f"{loss / own['var_1d']:,.2f}" if loss and own["var_1d"] else "none"),
-        Fact("Other models that failed too", f"{len(failed)} of {own['other_models']}", ", ".join(failed)),
     ]
+    if own["other_models"]:
+        facts.append(Fact("Other models that failed too", f"{len(failed)} of {own['other_models']}", ", ".join(failed)))
     covered = f"""SELECT {COVERAGE} AS coverage FROM estimates
                   WHERE (portfolio, as_of, model) = (%(portfolio)s, %(as_of)s, %(model)s)"""
     if (coverage := subject.row(covered, as_of=own["as_of"], model=own["model"]).get("coverage")) is not None:

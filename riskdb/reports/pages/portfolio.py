@@ -79,10 +79,10 @@ def _capital(subject: Subject, own: Row) -> Table:
 
 def limits_table(subject: Subject, note: str, condition: str = "true") -> Table:
     query = f"""SELECT {LIMIT}, used, limit_amount, utilisation,
-                       CASE WHEN is_breach THEN {ACKNOWLEDGED} END AS acknowledged
+                       CASE WHEN is_breach THEN {ACKNOWLEDGED} END AS acknowledged, note
                 FROM limit_use WHERE {OWN} AND {condition}"""
     order = "utilisation DESC, measure"
-    return Table(subject, "limits", "Limits", query, order, note=note, is_half=True, sparse=["acknowledged"])
+    return Table(subject, "limits", "Limits", query, order, note=note, is_half=True, sparse=["acknowledged", "note"])
 
 
 def _causes(subject: Subject, note: str) -> Iterator[Table]:

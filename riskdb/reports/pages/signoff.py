@@ -17,7 +17,7 @@ _OPEN = {
     ),
     "breaches": (
         "Unacknowledged breaches",
-        f"""SELECT as_of, portfolio, limits, utilisation, 'open' AS acknowledged, as_of AS _day
+        f"""SELECT as_of, portfolio, limit_name AS measure, utilisation, 'open' AS acknowledged, as_of AS _day
             FROM unacknowledged_breaches WHERE as_of {_CLOSING.format("as_of")}""",
     ),
     "failures": ("Failed days of portfolios", f"SELECT * FROM ({FAILURES}) f WHERE as_of {_CLOSING.format('as_of')}"),

@@ -9,9 +9,6 @@ from riskdb.regulation.funds import FUND_FINDINGS
 from riskdb.store.figures.runs import PINNED, Inputs, Run, inputs_of, seen_by
 from riskdb.store.server.database import Connection, one
 
-# What a row of limit_use or breaches is called.
-LIMIT_NAME = "concat_ws(' of ', coalesce(stress, measure), factor, curve, risk_class)"
-
 
 class Subject(NamedTuple):
     """A figure that can be limited. `target` is what a sensitivity is confined to, as in riskdb.market.steps."""
@@ -119,10 +116,10 @@ def for_attention(connection: Connection, day: date, run_id: int) -> list[str]:
     noted = "is_official AND confidence = 0.99 AND note IS NOT NULL"
     subjects = {
         "ended_positions": ("position(s) are past their end, and count for nothing", "instrument", "true"),
-        "breaches": ("limit(s) are breached", LIMIT_NAME, "as_of = %(day)s"),
+        "breaches": ("limit(s) are breached", "limit_name", "as_of = %(day)s"),
         "limit_use": (
             "limit(s) have no figure to test",
-            LIMIT_NAME,
+            "limit_name",
             "as_of = %(day)s AND is_breach IS NULL",
         ),
         "stresses": ("stress result(s) could not be computed", "stress", "as_of = %(day)s AND pnl IS NULL"),

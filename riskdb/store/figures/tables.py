@@ -125,7 +125,8 @@ EXPLANATION = Table(
 )
 ACKNOWLEDGEMENT = Table(
     "acknowledgement",
-    {"id": replace(BIG_INTEGER, is_identity=True), "date": DAY, "portfolio": NAME, "comment": TEXT, **_RECORDED},
+    {"id": replace(BIG_INTEGER, is_identity=True), "date": DAY, "portfolio": NAME, "limits": NAME.array}
+    | {"comment": TEXT, **_RECORDED},
     primary_key=("portfolio", "date", "id"),
 )
 SIGNOFF = Table(

@@ -40,6 +40,7 @@ DECLARE
         "delta": "The P&L of a rise of one step: half the difference between the values a step up and a step down.",
         "gamma": "How much delta grows with each step: the P&L of a step up plus that of a step down.",
         "previous_day": "The day before on the calendar of the portfolio.",
+        "limit_name": "What the limit is called: its measure or its stress, with what it is confined to and any level but 0.99.",
         "limit_amount": "The most that the measure may be, in the currency of the portfolio.",
         "limit_percent": "The limit in percent of net assets, where it was loaded so. Otherwise NULL.",
         "coverage": "The share of the gross value that the figures cover, as a fraction. Below 1, see reporting.unmodelled.",

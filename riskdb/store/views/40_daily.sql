@@ -136,8 +136,12 @@ SELECT c.as_of, l.portfolio, l.measure, l.confidence, l.stress, c.currency, a.li
        u.used / a.limit_amount AS utilisation,
        -- A figure that is equal to a percentage passes, however that was rounded.
        u.used > a.limit_amount * CASE WHEN l.limit_percent IS NULL THEN 1 ELSE 1 + 1e-9 END AS is_breach, l.limit_percent,
-       CASE WHEN l.limit_percent IS NOT NULL AND a.nav IS NULL THEN 'The market value stands in for net assets.' END AS note,
-       l.factor, l.curve, l.risk_class
+       CASE WHEN u.used IS NULL AND l.measure IN ('delta', 'gamma', 'dv01', 'cs01', 'vega')
+            THEN 'It has no sensitivities to test: it has vectors, or the day was computed before the limit was loaded.'
+            WHEN l.limit_percent IS NOT NULL AND a.nav IS NULL THEN 'The market value stands in for net assets.' END AS note,
+       l.factor, l.curve, l.risk_class,
+       concat_ws(' of ', coalesce(l.stress, l.measure), l.factor, l.curve, l.risk_class)
+           || coalesce(' at ' || nullif(l.confidence, 0.99), '') AS limit_name
 FROM store.applied_limit l
 JOIN store.current_capital c ON c.portfolio = l.portfolio AND c.as_of <@ l.days
 CROSS JOIN LATERAL (
@@ -164,6 +168,7 @@ LEFT JOIN LATERAL (
             FROM unnest(s.factors, s.kinds, s.curves, s.risk_classes, s.delta, s.gamma) f (factor, kind, curve, risk_class, delta, gamma)
             WHERE kind = CASE l.measure WHEN 'dv01' THEN 'rate' WHEN 'cs01' THEN 'spread' WHEN 'vega' THEN 'vol' ELSE kind END
               AND coalesce(f.factor = l.factor, f.curve = l.curve, f.risk_class = l.risk_class, true)
+              AND (kind <> 'fx' OR l.risk_class IS NULL)
               AND (kind = 'vol' AND l.measure <> 'vega' AND l.risk_class <> 'volatility') IS NOT TRUE)
     FROM store.current_sensitivity s
     WHERE (s.portfolio, s.as_of, s.model) = (c.portfolio, c.as_of, c.model) AND NOT s.has_vectors
@@ -174,11 +179,11 @@ CALL store.describe('limit_use', 'Each limit beside its measure, on each day tha
     "curve": "The curve or the surface whose sensitivity is limited. Otherwise NULL.",
     "risk_class": "The risk class whose sensitivity is limited. Otherwise NULL.",
     "is_breach": "Whether used is greater than limit_amount.",
-    "note": "Says where a percentage is of the market value, because no net assets are loaded. Otherwise NULL."}');
+    "note": "Says why a sensitivity has no figure, or that a percentage is of the market value. Otherwise NULL."}');
 
 CREATE OR REPLACE VIEW reporting.breaches AS
 SELECT as_of, portfolio, measure, confidence, stress, currency, limit_amount, used, utilisation,
-       used - limit_amount AS excess, limit_percent, factor, curve, risk_class
+       used - limit_amount AS excess, limit_percent, factor, curve, risk_class, limit_name
 FROM reporting.limit_use WHERE is_breach;
 
 CALL store.describe('breaches', 'The rows of reporting.limit_use that are over their limit.', '{

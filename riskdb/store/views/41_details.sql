@@ -55,7 +55,7 @@ JOIN store.current_estimate p ON (p.portfolio, p.as_of) = (v.portfolio, v.previo
 CROSS JOIN LATERAL (SELECT CASE WHEN abs(rest) > 1e-12 * (abs(e.var_1d) + abs(p.var_1d) + abs(v.positions)) THEN rest ELSE 0 END
                     FROM (VALUES (e.var_1d - p.var_1d - v.positions - v.market - v.scenarios)) r (rest)) o (other)
 CROSS JOIN LATERAL (SELECT nullif(concat_ws('; ', CASE WHEN abs(o.other) >= 0.005 THEN format(
-    'a change of model or definition %s %s %s', CASE WHEN o.other > 0 THEN 'added' ELSE 'took off' END, e.currency,
+    'a change of model, definition or past data %s %s %s', CASE WHEN o.other > 0 THEN 'added' ELSE 'took off' END, e.currency,
     to_char(abs(o.other), CASE WHEN abs(o.other) >= 1000 THEN 'FM999,999,999,999,999,999' ELSE 'FM9990.00' END)) END,
     nullif(v.summary, '') COLLATE "C"), '')) w (clauses)
 WHERE e.is_official AND e.confidence = 0.99 AND p.is_official AND p.confidence = 0.99 $$);
@@ -123,7 +123,7 @@ CROSS JOIN LATERAL (
             USING (instrument)),
     own AS (SELECT tagged.* FROM tagged JOIN part USING (instrument))
     SELECT tag, value, count(*) AS instruments, sum(market_value) AS market_value, sum(exposure) AS exposure,
-           coalesce(sum(part.var_1d), 0) AS var_1d, coalesce(sum(part.es_1d), 0) AS es_1d
+           sum(part.var_1d) AS var_1d, sum(part.es_1d) AS es_1d
     FROM part CROSS JOIN (SELECT DISTINCT tag FROM own) used LEFT JOIN own USING (instrument, tag) GROUP BY 1, 2) g
 WHERE a.breakdown = 'instrument';
 
@@ -133,5 +133,5 @@ CALL store.describe('tag_contributions', 'Exposure and component VaR by each tag
     "instruments": "How many instruments are in the group.",
     "market_value": "Their market value.",
     "exposure": "Their exposure; see reporting.holdings.",
-    "var_1d": "Their part of the official one-day VaR; negative for a hedge.",
+    "var_1d": "Their part of the official one-day VaR; negative for a hedge. NULL where all are unmodelled.",
     "es_1d": "Their part of the one-day expected shortfall."}');

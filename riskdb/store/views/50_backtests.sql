@@ -42,7 +42,9 @@ SELECT e.date, e.as_of, e.portfolio, e.model, e.confidence, e.basis, e.currency,
             ELSE a.summary END AS summary,
        a.instruments, a.factors,
        (SELECT string_agg(message, ' ' ORDER BY message) FROM reporting.findings f
-        WHERE f.date IN (e.date, e.as_of) AND (f.factor = ANY (a.factors) OR f.portfolio = e.portfolio)) AS findings,
+        -- What a run finds of a fund is about its rules, and not about its data.
+        WHERE f.date IN (e.date, e.as_of) AND (f.factor = ANY (a.factors)
+              OR f.portfolio = e.portfolio AND (f.run_id IS NULL OR f.finding = 'positions'))) AS findings,
        (SELECT count(*) FROM reporting.findings f WHERE f.date = e.date) AS findings_that_day,
        ARRAY(SELECT o.model FROM store.current_exception o
              WHERE (o.portfolio, o.date, o.confidence, o.basis) = (e.portfolio, e.date, e.confidence, e.basis)

@@ -66,16 +66,16 @@ END $$;
 
 COMMENT ON FUNCTION compliance.explain IS 'Explains all of a portfolio''s exceptions of one day. Returns their number.';
 
--- The breaches of loaded limits and of the limits of funds' regimes, with a row for each portfolio and day.
-CREATE OR REPLACE VIEW store.breached_day AS
-SELECT as_of, portfolio, count(*) AS limits, max(utilisation) AS utilisation
-FROM (SELECT as_of, portfolio, utilisation FROM reporting.breaches
-      UNION ALL SELECT as_of, portfolio, utilisation FROM reporting.fund_limits WHERE is_breach) b GROUP BY 1, 2;
+-- The breaches of loaded limits, and of the limits of funds' regimes.
+CREATE OR REPLACE VIEW store.breach AS
+SELECT as_of, portfolio, limit_name, utilisation FROM reporting.breaches
+UNION ALL SELECT as_of, portfolio, regime || ' VaR', utilisation FROM reporting.fund_limits WHERE is_breach;
 
 CREATE OR REPLACE FUNCTION compliance.acknowledge(day date, portfolio text, comment text, who text DEFAULT NULL)
 RETURNS bigint LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    breached constant bigint := (SELECT limits FROM store.breached_day b WHERE (b.portfolio, b.as_of) = ($2, $1));
+    breached constant text[] := (SELECT array_agg(limit_name ORDER BY limit_name) FROM store.breach b
+                                 WHERE (b.portfolio, b.as_of) = ($2, $1));
 BEGIN
     IF breached IS NULL THEN
         RAISE EXCEPTION '"%" is over no limit as of %. See reporting.breaches for the names and days.', $2, $1;
@@ -83,8 +83,9 @@ BEGIN
     IF ($3 ~ '\S') IS NOT TRUE THEN
         RAISE EXCEPTION 'An acknowledgement needs a comment. Say what is being done about the breach.';
     END IF;
-    INSERT INTO store.acknowledgement (date, portfolio, comment, recorded_by) VALUES ($1, $2, $3, coalesce($4, session_user));
-    RETURN breached;
+    INSERT INTO store.acknowledgement (date, portfolio, limits, comment, recorded_by)
+    VALUES ($1, $2, breached, $3, coalesce($4, session_user));
+    RETURN cardinality(breached);
 END $$;
 
 -- A new function is open to everyone until this.
@@ -92,8 +93,7 @@ REVOKE ALL ON FUNCTION compliance.acknowledge FROM PUBLIC;
 COMMENT ON FUNCTION compliance.acknowledge IS 'Acknowledges all of a portfolio''s breaches of one day. Returns their number.';
 
 CREATE OR REPLACE VIEW reporting.acknowledgements AS
-SELECT date AS as_of, portfolio, comment, recorded_by AS acknowledged_by, login, recorded_at AS acknowledged_at,
-       id = max(id) OVER (PARTITION BY portfolio, date) AS is_latest
+SELECT date AS as_of, portfolio, comment, recorded_by AS acknowledged_by, login, recorded_at AS acknowledged_at, limits
 FROM store.named_acknowledgement;
 
 CALL store.describe('acknowledgements', 'What people have said of the limit breaches of a portfolio and day.', '{
@@ -101,15 +101,14 @@ CALL store.describe('acknowledgements', 'What people have said of the limit brea
     "comment": "What is being done about them.",
     "acknowledged_by": "Who acknowledged them.",
     "acknowledged_at": "When.",
-    "is_latest": "Whether it is the one that stands. A later one replaces it."}');
+    "limits": "The names of the limits that were breached at that moment. It covers no other."}');
 
 CREATE OR REPLACE VIEW reporting.unacknowledged_breaches AS
-SELECT * FROM store.breached_day b
-WHERE NOT EXISTS (SELECT FROM store.named_acknowledgement a WHERE (a.portfolio, a.date) = (b.portfolio, b.as_of));
+SELECT * FROM store.breach
+WHERE (portfolio, as_of, limit_name) NOT IN (SELECT portfolio, date, unnest(limits) FROM store.named_acknowledgement);
 
-CALL store.describe('unacknowledged_breaches', 'Each day on which a portfolio was over a limit, or a fund over that of its regime, and nobody has acknowledged it.', '{
-    "limits": "How many limits it was over.",
-    "utilisation": "The highest use of any of them, as a fraction."}');
+CALL store.describe('unacknowledged_breaches', 'The breaches of limits, and of the regimes of funds, that nobody has acknowledged.', '{
+    "utilisation": "The use of the limit, as a fraction."}');
 
 CREATE OR REPLACE FUNCTION compliance.sign_off(day date, who text DEFAULT NULL)
 RETURNS date LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$

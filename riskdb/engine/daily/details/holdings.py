@@ -45,7 +45,7 @@ def _rows(official: OfficialEstimates) -> Iterator[Rows]:
         own = {name: values[place] for name, values in arrays.items()}
         for one in official.left_out[row].positions if row in official.left_out else ():
             at = own["instruments"] == one.instrument
-            own["market_values"][at], own["exposures"][at], own["prices"][at] = one.value, one.value, np.nan
+            own["market_values"][at] = own["exposures"][at] = one.value
         if whole.supplied and row in whole.supplied.sources:
             for name, values in _with_vectors(own, whole.supplied, row, convert).items():
                 arrays[name][place] = values

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from riskdb.arrays import Days, Floats
+from riskdb.errors import and_more
 from riskdb.measures.model import Model
 
 TRADES_NAMED = 2
@@ -20,6 +21,15 @@ def of_parts(parts: Sequence[tuple[str, float, str]], currency: str) -> str:
         for subject, amount, more in sorted(parts, key=lambda part: -abs(part[1]))
         if abs(amount) >= max(LEAST_SHARE * largest, 0.005)
     )
+
+
+def of_whole(change: float, currency: str) -> str:
+    return f"causes that cannot be told apart {'added' if change > 0 else 'took off'} {_money(change, currency)}"
+
+
+def of_endings(instruments: Sequence[str]) -> str:
+    names = " and ".join(f'"{name}"' for name in instruments[:TRADES_NAMED]) + and_more(len(instruments) - TRADES_NAMED)
+    return f"with the end of {names}" if names else ""
 
 
 def of_trades(instruments: np.ndarray, quantities: Floats, incremental: Floats, together: float) -> str:

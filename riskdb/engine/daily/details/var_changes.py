@@ -56,12 +56,14 @@ class _Change:
         self._dates = self._market.history.days[[self._before, self._today]]
         self._positions, self._level = official.inputs.positions.only(official.detailed), _level(official)
         self._held_before, self._held = map(self._positions.on, self._dates)
+        if self._held.supplied and self._held_before.supplied:
+            self._held = replace(self._held, supplied=self._held.supplied.reaching_back(self._held_before.supplied))
         self._carried, self._ones = self._positions.carried(*self._dates), np.ones(len(official.detailed))
         self.trades = self._held.less(self._carried, self._ones).netted()
         self._ratios, self._alone = self._positions.split_ratios(*self._dates), dict[int, Revaluation]()
         # Vectors do not say whether they changed with the trades or with the market.
-        with_vectors = [*self._held.with_vectors, *self._held_before.with_vectors]
-        self._has_traded = (np.diff(self.trades.bounds) > 0) | np.isin(np.arange(len(self._ones)), with_vectors)
+        self.with_vectors = [*self._held.with_vectors, *self._held_before.with_vectors]
+        self._has_traded = (np.diff(self.trades.bounds) > 0) | np.isin(np.arange(len(self._ones)), self.with_vectors)
         self.ending = official.figures[MEASURES.index("var_1d"), official.detailed, self._level]
         self.start = self._step(self._held_before, self._before, self._before, self._ones > 0)
 
@@ -116,6 +118,13 @@ class _Change:
             return _Split(ending - start, 0.0, 0.0, note=UNSPLIT)
         return _Split(parts[2], parts[0], parts[1], redrawn.revaluation, moved.revaluation, TRADES_LAST)
 
+    def ended(self, place: int) -> list[str]:
+        """The instruments of a portfolio whose last day this is."""
+        held, (before, today) = self._held_before, self._dates.tolist()
+        numbers = np.unique(held.column_instruments[held.columns[held.bounds[place] : held.bounds[place + 1]]])
+        instruments = (self._market.valuation.instruments[number] for number in numbers.tolist())
+        return [one.name for one in instruments if one.has_ended(today) and not one.has_ended(before)]
+
     def traded(self) -> dict[str, list[np.ndarray]]:
         """The instruments that each portfolio traded, and the net quantities. An amount counts at today's price."""
         priced = Revaluation(self._market, self._trades_on(self._today), self._today).trial(0)
@@ -159,11 +168,14 @@ def _rows(official: OfficialEstimates) -> Iterator[Rows]:
             traded["instruments"][place], traded["quantities"][place], effects[place], own.positions
         )
         parts = [
-            ("trades", own.positions, trades),
-            ("market levels", own.market, ""),
+            ("new vectors and trades" if place in change.with_vectors else "trades", own.positions, trades),
+            ("market levels", own.market, words.of_endings(change.ended(place))),
             ("the scenarios", own.scenarios, window),
         ]
-        summaries.append(words.of_parts(parts, currency))
+        is_split = own.note != UNSPLIT
+        summaries.append(
+            words.of_parts(parts, currency) if is_split else words.of_whole(own.positions + own.market, currency)
+        )
     yield {
         "portfolio": rows,
         "previous_day": official.revaluation.market.history.days[official.revaluation.day - 1],

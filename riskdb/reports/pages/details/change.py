@@ -7,17 +7,21 @@ from riskdb.reports.charts import BLUE, GREEN, RED
 from riskdb.reports.columns import money
 from riskdb.reports.pages.details.opening import opening
 from riskdb.reports.pages.headline import OWN, framed
-from riskdb.reports.pages.moves import CHANGES
-from riskdb.reports.pages.tree import IN_FORCE
+from riskdb.reports.pages.tree import IN_FORCE, OFFICIAL
 from riskdb.store.server.reader import Row
 
 _STEPS = {
     "positions": ("Positions", "The trades, at the market levels and under the scenarios of the day before."),
     "market": ("Market levels", "Today's prices and rates, and the passing of a day."),
     "scenarios": ("Scenarios", "The days that entered and left the window, and any new weights or volatilities."),
-    "other": ("Model or definitions", "A change of model, of currency or of the tree of portfolios."),
+    "other": ("Other", "A change of model or definition, or a correction that the day before does not have yet."),
 }
-_CHILDREN = CHANGES.format("as_of = %(day)s AND portfolio = ANY (%(children)s)")
+# A child that has opened or closed has a VaR on only one of the two days.
+_CHILDREN = f"""
+    SELECT *, var_1d - previous_var AS var_change, var_1d / nullif(previous_var, 0) - 1 AS change FROM (
+        SELECT portfolio, currency, max(var_1d) FILTER (WHERE as_of < %(day)s) AS previous_var,
+               max(var_1d) FILTER (WHERE as_of = %(day)s) AS var_1d
+        FROM {OFFICIAL} e WHERE portfolio = ANY (%(children)s) AND as_of IN (%(before)s, %(day)s) GROUP BY 1, 2) c"""
 
 
 def page(subject: Subject) -> Page:
@@ -43,8 +47,7 @@ def page(subject: Subject) -> Page:
     ]
     trades = f"SELECT instrument, quantity, incremental_var_1d AS incremental_var FROM var_change_trades WHERE {OWN}"
     below = subject.rows(f"SELECT portfolio FROM portfolios WHERE parent = %(portfolio)s AND {IN_FORCE}")
-    names = {"children": [row["portfolio"] for row in below]}
-    children = f"SELECT portfolio, currency, previous_var, var_1d, var_change, change FROM ({_CHILDREN}) c"
+    names = {"children": [row["portfolio"] for row in below], "before": own["previous_day"]}
     titles = {"quantity": "Bought, or sold if negative", "change": "In percent"}
     blocks += [
         Facts([*days, Fact("Change", money(change, currency), percent)]),
@@ -74,8 +77,8 @@ def page(subject: Subject) -> Page:
             subject,
             "children",
             "The portfolios below it",
-            children,
-            "abs(var_change) DESC, portfolio",
+            _CHILDREN,
+            "abs(coalesce(var_change, var_1d, previous_var)) DESC, portfolio",
             parameters=names,
             titles=titles,
         ),

@@ -53,7 +53,7 @@ def _by_tag(subject: Subject, currency: str) -> Iterator[Block]:
         yield Choice("Group by", links, tag, "tags")
     title, order, titles = (
         f"Exposure and component VaR by {tag}",
-        "component_var DESC, tag_value",
+        "component_var DESC NULLS LAST, tag_value",
         {"tag_value": tag.capitalize()},
     )
     yield Table(

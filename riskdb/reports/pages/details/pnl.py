@@ -37,14 +37,16 @@ def page(subject: Subject) -> Page:
         places = [in_words("risk_class", row) for row in classes]
         blocks.append(Bars("By risk class", "The day's P&L by risk class.", currency, places, [series]))
     factors = (
-        f"SELECT factor, risk_class, change AS move, in_points AS _in_points, pnl FROM pnl_explained WHERE {_OF_DAY}"
+        f"SELECT factor, pnl, change AS move, in_points AS _in_points, risk_class FROM pnl_explained WHERE {_OF_DAY}"
     )
     instruments = f"SELECT instrument, pnl, previous_day AS _day FROM instrument_pnl WHERE {_OF_DAY}"
     order, note = "abs(pnl) DESC, 1", f"In {currency}. {ALONE}"
+    of_positions = f"In {currency}."
     if any(row["risk_class"] == "unexplained" for row in classes):
         note += " What is unexplained comes from vectors of scenario P&L, or from a loaded P&L."
+        of_positions += " They leave out what is unexplained."
     blocks += [
         Table(subject, "factors", "By factor", factors, order, "No factor moved it.", note, 15, is_half=True),
-        Table(subject, "instruments", "By position", instruments, order, "", f"In {currency}.", 15, is_half=True),
+        Table(subject, "instruments", "By position", instruments, order, "", of_positions, 15, is_half=True),
     ]
     return framed(subject, blocks)

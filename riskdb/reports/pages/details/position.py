@@ -7,6 +7,7 @@ from riskdb.reports.pages.details.opening import opening
 from riskdb.reports.pages.details.sensitivities import STEPS
 from riskdb.reports.pages.factor import price_chart
 from riskdb.reports.pages.headline import OWN, below
+from riskdb.store.server.reader import Row
 
 _OF_IT = "instrument = %(instrument)s"
 _TERMS = f"""
@@ -39,7 +40,7 @@ def page(subject: Subject) -> Page:
             ),
         ]
         factors = f"SELECT factor, risk_class, delta, gamma FROM instrument_sensitivities WHERE {OWN} AND {_OF_IT}"
-        order, note, empty = "abs(delta) DESC, factor", f"In {currency}. {STEPS}", "No factor moves its value."
+        order, note, empty = "abs(delta) DESC, factor", f"In {currency}. {STEPS}", _why_no_factors(subject, own)
         parameters = {"instrument": name}
         table = Table(
             subject, "factors", "Sensitivities", factors, order, empty, note, is_half=True, parameters=parameters
@@ -64,3 +65,11 @@ def page(subject: Subject) -> Page:
     )
     blocks += price_chart(subject, table.read(1).rows[0]["factor"]) if own and table.total else ()
     return below(subject, "holdings", name, blocks)
+
+
+def _why_no_factors(subject: Subject, own: Row) -> str:
+    if subject.row(f"SELECT true FROM unmodelled WHERE {OWN} AND {_OF_IT}", instrument=own["instrument"]):
+        return "It cannot be modelled, so it is in none of the risk figures."
+    if own["quantity"] is None:
+        return "It is given as a vector of scenario P&L, which has no sensitivities."
+    return "No factor moves its value." if own["quantity"] else "The positions in it net to zero."

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 
-from riskdb.errors import RiskdbError
+from riskdb.errors import RiskdbError, and_more
 from riskdb.reports.blocks import Block, Fact, Facts, Field, Form, Notice, Page, Subject, Table
 from riskdb.reports.columns import counted, money
 from riskdb.reports.pages.headline import framed, on_own_day
@@ -81,9 +81,10 @@ def _results(subject: Subject, trades: Sequence[Sequence[str]], terms: str) -> I
         return
     lines = answer["lines"]
     yield Facts([_fact(line) for line in lines if line["portfolio"] == subject.portfolio and _is_headline(line)])
-    if breaches := [line for line in lines if line["breach"]]:
-        names = "; ".join(f"{line['portfolio']}, {_name(line)}" for line in breaches[:5])
-        yield Notice(f"{counted(len(breaches), 'limit')} would be breached:", f"{names}.", "bad")
+    for was_breached, words, tone in ((False, "would be breached", "bad"), (True, "would still be breached", "warn")):
+        if breaches := [line for line in lines if line["breach"] and ((line["use_before"] or 0) > 1) == was_breached]:
+            names = "; ".join(f"{line['portfolio']}, {_name(line)}" for line in breaches[:5])
+            yield Notice(f"{counted(len(breaches), 'limit')} {words}:", f"{names}{and_more(len(breaches) - 5)}.", tone)
     yield from (Notice("Note:", without_commands(row["note"]), "warn") for row in answer["notes"])
     for key, title, is_of_funds in (("tests", "Tests of funds", True), ("figures", "Before and after", False)):
         if rows := [_row(at, line) for at, line in enumerate(lines) if (line["measure"] in _OF_FUNDS) == is_of_funds]:

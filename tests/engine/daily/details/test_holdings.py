@@ -170,7 +170,8 @@ def test_a_limit_on_a_sensitivity_is_tested_on_every_day_of_any_portfolio(firm):
         ("delta,ACME,,equity", "needs exactly one of"),
         ("delta,ACMEE,,", 'there is no factor "ACMEE". Did you mean "ACME"'),
         ("delta,,,equities", 'Did you mean "equity"'),
-        ("vega,,USD,", 'no factor of the curve "USD" has a vega'),
+        ("vega,,USD,", 'the curve "USD" has no vega'),
+        ("delta,,,fx", "their deltas cannot be added up"),
         ("var_1d,ACME,,", "is of the whole portfolio, and takes no factor"),
     ],
 )
@@ -189,3 +190,19 @@ def test_the_values_and_the_pnl_of_a_mixed_book_add_up(firm):
     for view in ("pnl_explained", "instrument_pnl"):
         sums = by_first(firm, f"SELECT portfolio, sum(pnl) FROM {view} GROUP BY 1")
         assert dict.fromkeys(pnl, 0) | sums == pytest.approx(pnl) and any(pnl.values())
+
+
+def test_a_limit_on_one_sector_is_not_taken_for_one_on_the_whole_portfolio(firm):
+    with pytest.raises(RiskdbError, match='cannot be confined by "Sector"'):
+        firm.load(**BOOK, limits="portfolio,measure,Sector,limit / Firm,var_1d,Energy,5")
+
+
+def test_an_option_that_ends_is_named_and_a_what_if_says_that_it_redefines_one(firm):
+    firm.load(**BOOK | {"instruments": BOOK["instruments"].replace("2025-03-11", "2024-03-11")})
+    firm.run()
+    assert 'with the end of "Call"' in firm.value("SELECT summary FROM var_changes WHERE portfolio = 'Derivatives'")
+    folder = firm.folder(trades="instrument,quantity / CL,1", instruments="instrument,multiplier / CL,10")
+    tried = firm.command(
+        "whatif", folder / "trades.csv", "--portfolio", "Firm", "--instruments", folder / "instruments.csv"
+    )
+    assert '"CL" is loaded with other terms' in tried.stderr

@@ -50,6 +50,10 @@ def test_a_tag_is_corrected_cleared_and_withdrawn_and_outdates_nothing(firm):
         ("A", "Utilities"),
         ("AA", "Oil"),
     ]
+    assert (
+        "has OIL and Oil, which are separate groups"
+        in firm.load_file("tags", "instrument,sector / B,OIL", True).notes[0]
+    )
     firm.withdraw(second.load_id)
     assert firm.rows(TAGS) == loaded and not firm.rows("TABLE outdated_figures")
 
@@ -64,7 +68,11 @@ def test_an_instruments_file_tags_what_it_declares_and_any_share(priced):
     "kind, text, words",
     [
         ("tags", "instrument / A", "it has no tags"),
-        ("tags", "instrument,sector / A,Oil / A,Gas", "line 3: .* other terms at tags.csv line 2"),
+        (
+            "tags",
+            "instrument,sector / A,Oil / A,Gas",
+            'line 3: the tag of "A" .sector. has other terms at tags.csv line 2',
+        ),
         ("tags", "instrument,tag,value / A,,Oil", "line 2: a tag needs a name"),
         ("tags", "date,instrument,sector / 2021-02-01,A,Oil", "can have no dates"),
         ("instruments", "instrument,type,factor,curency / Mini,future,A,EUR", 'Did you mean "currency"'),

@@ -149,7 +149,9 @@ def test_a_new_model_is_other(firm):
     firm.run()
     before, positions, *_, other, _ = change_of(firm)
     assert (positions, other) == (0, pytest.approx(worst_loss(prices, held, -2, -2) - before)) and other
-    assert change_of(firm, columns="summary")[0].startswith(f"A change of model or definition added USD {other:.2f}")
+    assert change_of(firm, columns="summary")[0].startswith(
+        f"A change of model, definition or past data added USD {other:.2f}"
+    )
 
 
 def test_correcting_the_day_before_brings_the_change_and_the_pnl_up_to_date(firm):
@@ -165,3 +167,21 @@ def test_correcting_the_day_before_brings_the_change_and_the_pnl_up_to_date(firm
     assert firm.value("SELECT run_id FROM estimates WHERE as_of = %s", last.date()) == 1
     found = replay(firm.settings, 2)
     assert found.agreed["var_change"] == 1 and not found.differences
+
+
+@pytest.mark.parametrize("growth", [1, 2])
+def test_vectors_of_just_the_window_tell_a_new_scenario_from_a_trade(firm, growth):
+    days, pnl = market(6).index[-WINDOW - 1 :], np.linspace(-100, 100, WINDOW + 1)[::-1].copy()
+    pnl[[0, 5, -1]] = -10, -400, -1000
+    vectors = pd.DataFrame(
+        {"date": own[-1].date(), "portfolio": "P", "instrument": "Exotic", "scenario_date": when.date(), "pnl": amount}
+        for own, amounts in ((days[:-1], pnl[:-1]), (days[1:], growth * pnl[1:]))
+        for when, amount in zip(own, amounts, strict=True)
+    )
+    firm.load(
+        prices=market(6), models=model(), scenario_pnl=vectors, pnl=f"date,portfolio,hypothetical / {days[-1]:%F},P,7"
+    )
+    firm.run()
+    assert change_of(firm) == (400, 400 * (growth - 1), 0, 600 * growth, 0, 1000 * growth)
+    assert firm.rows("SELECT risk_class, pnl FROM pnl_explained") == [("unexplained", 7)]
+    assert firm.rows("SELECT instrument, quantity FROM holdings") == [("Exotic", None)]
