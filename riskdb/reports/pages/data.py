@@ -38,6 +38,7 @@ SIGNOFFS = "SELECT through, signed_at AS recorded_at, signed_by AS who, last_run
 
 
 def page(subject: Subject) -> Page:
+    """A kind of definition that the firm does not use is left out."""
     runs = """SELECT run_id, status, started_at, extract(epoch FROM finished_at - started_at)::float AS seconds,
                      first_day, last_day, started_by AS who, code_version,
                      concat_ws(' ', message, regexp_replace(reason, '^riskdb detail ', 'The details of '),
@@ -67,26 +68,15 @@ def page(subject: Subject) -> Page:
             "There are none.",
         ),
         Table(subject, "loads", "Loads", LOADS, "load_id DESC, kind, source", "Nothing is loaded."),
-        Table(subject, "notes", "Load notes", LOAD_NOTES, "load_id DESC, note", "There are none."),
-        Table(
-            subject, "terms", "Changed definitions", CHANGED_TERMS, "load_id DESC, kind, name, term", "There are none."
-        ),
-        Table(subject, "vectors", "Vectors of scenario P&L", VECTORS, "date DESC, portfolio", "There are none."),
-        Table(
-            subject,
-            "actions",
-            "Corporate actions",
-            "SELECT * FROM actions",
-            "date DESC, factor, kind, new_factor",
-            "There are none.",
-        ),
-        Table(
-            subject, "proxies", "Default proxies", "SELECT * FROM proxies", "risk_class, currency", "There are none."
-        ),
-        Table(subject, "nav", "Net assets", NET_ASSETS, "date DESC, portfolio", "None are loaded."),
-        Table(subject, "instruments", "Instruments", INSTRUMENTS, "instrument", "None is declared."),
-        Table(subject, "tags", "Tags", TAGS, "instrument, tag", "No instrument has any."),
-        Table(subject, "aliases", "Aliases", ALIASES, "alias, effective_from", "There are none."),
-        Table(subject, "holidays", "Loaded holidays", HOLIDAYS, "date DESC, calendar", "There are none."),
+        Table(subject, "notes", "Load notes", LOAD_NOTES, "load_id DESC, note"),
+        Table(subject, "terms", "Changed definitions", CHANGED_TERMS, "load_id DESC, kind, name, term"),
+        Table(subject, "vectors", "Vectors of scenario P&L", VECTORS, "date DESC, portfolio"),
+        Table(subject, "actions", "Corporate actions", "SELECT * FROM actions", "date DESC, factor, kind, new_factor"),
+        Table(subject, "proxies", "Default proxies", "SELECT * FROM proxies", "risk_class, currency"),
+        Table(subject, "nav", "Net assets", NET_ASSETS, "date DESC, portfolio"),
+        Table(subject, "instruments", "Instruments", INSTRUMENTS, "instrument"),
+        Table(subject, "tags", "Tags", TAGS, "instrument, tag"),
+        Table(subject, "aliases", "Aliases", ALIASES, "alias, effective_from"),
+        Table(subject, "holidays", "Loaded holidays", HOLIDAYS, "date DESC, calendar"),
     ]
     return Page("Data and runs", "" if subject.day == date.max else f"Through {subject.day}", blocks)

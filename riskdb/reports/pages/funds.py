@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from riskdb.regulation.funds import FUND_FINDINGS
-from riskdb.reports.blocks import Block, Chart, Fact, Notice, Subject, Table, Trace
+from riskdb.reports.blocks import Block, Chart, Fact, Link, Notice, Subject, Table, Trace
 from riskdb.reports.charts import BLUE, RED
 from riskdb.reports.columns import counted, money
 from riskdb.reports.words import REGIMES
@@ -69,7 +69,8 @@ def facts(fund: Row) -> Iterator[Fact]:
 
 def notices(subject: Subject, fund: Row) -> Iterator[Notice]:
     for row in subject.rows(f"{FINDINGS} AND portfolio = %(portfolio)s ORDER BY _urgency"):
-        yield Notice("Finding:", row["message"], "bad" if row["finding"] in FUND_FINDINGS[:2] else "warn")
+        link = Link("See the breach", "breach", {"name": subject.portfolio}) if row["finding"] == "var_limit" else None
+        yield Notice("Finding:", row["message"], "bad" if row["finding"] in FUND_FINDINGS[:2] else "warn", link)
     if fund.get("note"):
         yield Notice("Note:", fund["note"], "warn")
 

@@ -33,10 +33,6 @@ def page(subject: Subject) -> Page:
         fund = subject.row(f"SELECT * FROM fund_limits WHERE {OWN}")
         blocks += [Facts([*headline_facts(subject, own), *_facts(own, fund)]), *funds.notices(subject, fund)]
         blocks += [Notice("The model notes:", without_commands(own["note"]), "warn")] if own["note"] else []
-        if fund.get("is_breach"):
-            blocks.append(
-                Notice("It is over its regime's limit.", "", "bad", link_to(subject, "breach", "See the breach"))
-            )
     blocks += provide(subject, "attribution", "scenario", "var_change")
     if change := subject.row(f"SELECT summary FROM var_changes WHERE {OWN} AND abs(var_1d - previous_var_1d) >= 0.005"):
         blocks.append(Notice("Why VaR moved:", change["summary"], link=link_to(subject, "change", "See the steps")))

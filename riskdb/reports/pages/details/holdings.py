@@ -9,8 +9,9 @@ from riskdb.reports.pages.headline import OWN, framed
 
 # A trade may be both a position and a vector, and then has one component VaR for the two.
 POSITIONS = f"""
-    SELECT instrument, quantity, price, price_currency AS currency, market_value, exposure, component_var,
-           component_var / nullif(sum(component_var) OVER (), 0) AS share, snapshot_date
+    SELECT instrument, market_value, exposure, component_var,
+           component_var / nullif(sum(component_var) OVER (), 0) AS share, quantity, price, price_currency AS currency,
+           snapshot_date
     FROM (SELECT *, row_number() OVER (PARTITION BY instrument) AS number FROM holdings WHERE {OWN}) h
     LEFT JOIN (SELECT instrument, var_1d AS component_var, 1 AS number FROM contributions
                WHERE {OWN} AND confidence = 0.99) c USING (instrument, number)"""

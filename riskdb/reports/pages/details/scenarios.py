@@ -54,7 +54,7 @@ def page_of_one(subject: Subject) -> Page:
     subject, blocks, estimate = opening(subject, "window_pnl")
     if estimate:
         blocks += _one_scenario(subject, day, estimate["currency"])
-    return below(subject, "scenarios", f"The scenario of {day}", blocks)
+    return below(subject, "scenarios", f"Scenario {day}", blocks)
 
 
 def _one_scenario(subject: Subject, day: date, currency: str) -> Iterator[Block]:
@@ -74,13 +74,8 @@ def _one_scenario(subject: Subject, day: date, currency: str) -> Iterator[Block]
         yield Notice(
             "Not split:", f"the vectors of scenario P&L make {money(own['pnl'] - together, currency)}.", "warn"
         )
-    columns = {
-        "factor": "factors",
-        "risk_class": "risk_classes",
-        "move": "changes",
-        "_in_points": "in_points",
-        "pnl": "factor_pnl",
-    }
+    columns = {"factor": "factors", "pnl": "factor_pnl", "move": "changes", "_in_points": "in_points"}
+    columns["risk_class"] = "risk_classes"
     factors = [
         dict(zip(columns, row, strict=True)) for row in zip(*(parts[key] for key in columns.values()), strict=True)
     ]

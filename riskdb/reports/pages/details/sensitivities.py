@@ -22,8 +22,9 @@ _TOTALS = f"""
     FROM sensitivities WHERE {OWN} AND kind <> 'fx' GROUP BY 1, 2, 3 ORDER BY 1, 2, 3"""
 _NAMES = {"rate": ("DV01", "if all rates rise a basis point"), "spread": ("CS01", "if all spreads widen a basis point")}
 _FACTORS = f"""
-    SELECT factor, risk_class, curve, delta, gamma,
-           CASE WHEN kind IN ('price', 'fx') THEN '1%%' WHEN step < 1 THEN '1 bp' ELSE '1 point' END AS step
+    SELECT factor, delta, gamma,
+           CASE WHEN kind IN ('price', 'fx') THEN '1%%' WHEN step < 1 THEN '1 bp' ELSE '1 point' END AS step,
+           risk_class, curve
     FROM sensitivities WHERE {OWN}"""
 
 
