@@ -1,12 +1,15 @@
 """Signing in, and what people can and cannot record in the browser."""
 
 import re
+import secrets
 
 import httpx
+import psycopg
 import pytest
 
 from riskdb.errors import RiskdbError
 from riskdb.store.server import people
+from riskdb.store.server.logins import login_url, with_login
 from tests import books
 from tests.services import dashboard, feed_server
 
@@ -191,6 +194,21 @@ def test_logins_are_added_changed_listed_and_removed(firm):
         with pytest.raises(RiskdbError, match=words):
             people.add(url, given, ["reader"], "short" if given == name else None)
     assert "has no login" in firm.command("login", "remove", name, status=1).stderr
+
+
+def test_an_owner_who_is_no_superuser_manages_logins_and_can_take_their_roles(postgres):
+    owner = f"owner_{secrets.token_hex(4)}"
+    with psycopg.connect(postgres, autocommit=True) as server:
+        server.execute(f"CREATE ROLE {owner} LOGIN CREATEROLE PASSWORD 'of the owner'")
+        server.execute(f"CREATE DATABASE {owner} OWNER {owner}")
+    url, name = with_login(postgres, owner, "of the owner", owner), f"a friend of {owner}"
+    people.add(url, name, ["compliance"], None)
+    assert people.vouched_for(url, name)[1] == {"reader", "compliance"} and people.listed(url) == [
+        (name, ["compliance"])
+    ]
+    with pytest.raises(RiskdbError, match="Only the database's owner"):
+        people.add(login_url(url, "operator"), "somebody", ["compliance"], None)
+    assert people.remove(url, name) and people.vouched_for(url, name) is None
 
 
 def test_a_server_that_asks_for_no_password_signs_nobody_in(postgres_15):

@@ -26,7 +26,8 @@ from riskdb.market.stresses import TARGETS
 from riskdb.regulation.regime import REPORTED_CONFIDENCE
 
 _MEASURES = {"var": "var_1d", "es": "es_1d", "stress": "stress_loss"}
-_TAGS = keys_of("sector industry country region issuer rating tag")
+# Titles under which a person may try to confine a limit in a way that riskdb cannot.
+_NARROWING = keys_of("sector industry country region issuer rating tag instrument tenor")
 _OF_FUNDS = ("var_20d", "active_var_1d")
 _MEASURES |= {name: name for name in ("var_1d", "es_1d", "var_10d", "stress_loss", *_OF_FUNDS, *LIMITED_SENSITIVITIES)}
 
@@ -51,9 +52,10 @@ _FORM = Form(
 
 
 def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
+    used = table.find(_FORM.shape).values()
     for at, title in enumerate(table.header):
-        if key_of(title) in _TAGS and table.columns[at].null_count < len(table):
-            remedy = "Give those positions a portfolio of their own, and limit that; or remove the column."
+        if at not in used and key_of(title) in _NARROWING and table.columns[at].null_count < len(table):
+            remedy = "Limit a factor, or a portfolio that has only those positions; or remove the column."
             raise table.error(
                 -1, f'a limit cannot be confined by "{title}", so it would be of the whole portfolio. {remedy}'
             )
