@@ -95,20 +95,27 @@ def try_trades(
         notes.append(f'"{portfolio}" has no positions on {day}, so its figures start from nothing.')
     for key in (key for key in limits if after.get(key) is None and Subject(key.portfolio, "market_value") in after):
         notes.append(f"{key.portfolio}: its limit on {key.stress or key.measure} has no figure, and is not tested.")
-    lines = []
-    for key in sorted(dict.fromkeys([*before, *after, *limits]), key=lambda key: names.index(key[0])):
-        # A portfolio with no positions has no figures, and no risk.
-        old, new = (
-            found.get(key, None if any(other[0] == key[0] for other in found) else 0.0) for found in (before, after)
-        )
-        limit, change = limits.get(key), None if old is None or new is None else new - old
-        use_before, use_after = (used / limit if limit and used is not None else None for used in (old, new))
-        breach = None if limit is None or new is None else funds.is_over(new, limit)
-        figures = old, new, change, limit, use_before, use_after, breach
-        name, measure, confidence, stress, target = key
-        currency, applies_to = book.setup(name, day).currency, target[1] if target else None
-        lines.append(Line(day, name, currency, measure, confidence, stress, *figures, applies_to))
+    subjects = sorted(dict.fromkeys([*before, *after, *limits]), key=lambda key: names.index(key.portfolio))
+    lines = [
+        _line(key, day, book.setup(key.portfolio, day).currency, _figure(before, key), _figure(after, key), limits)
+        for key in subjects
+    ]
     return lines, list(dict.fromkeys(notes))
+
+
+def _figure(figures: Figures, subject: Subject) -> float | None:
+    """A portfolio with no positions has no figures at all, and so no risk."""
+    has_positions = any(other.portfolio == subject.portfolio for other in figures)
+    return figures.get(subject) if has_positions else 0.0
+
+
+def _line(subject: Subject, day: date, currency: str, old: float | None, new: float | None, limits: Figures) -> Line:
+    name, measure, confidence, stress, target = subject
+    limit, change = limits.get(subject), None if old is None or new is None else new - old
+    use_before, use_after = (used / limit if limit and used is not None else None for used in (old, new))
+    breach = None if limit is None or new is None else funds.is_over(new, limit)
+    figures = old, new, change, limit, use_before, use_after, breach
+    return Line(day, name, currency, measure, confidence, stress, *figures, target[1] if target else None)
 
 
 def _limits(
