@@ -49,12 +49,30 @@ class Book(Definitions):
 
     def factor(self, name: str) -> Factor:
         own = self.declared_factor(name)
+        if own.proxy is None and name in self.links.renames and (kept := self._kept_proxy(own)):
+            return replace(own, proxy=kept)
         proxy = self._default_proxy(own) if self.default_proxies and own.proxy is None else None
         return replace(own, proxy=proxy, has_default_proxy=True) if proxy else own
 
     def declared_factor(self, name: str) -> Factor:
-        """The factor without any default proxy."""
+        """The factor as its own row gives it, without a proxy that is a default or is that of another of its names."""
         return describe_factor(name, self.factors.terms(name), self.base_currency)
+
+    def _kept_proxy(self, factor: Factor) -> str | None:
+        """The proxy that a renamed share has under another of its names, unless that leads back to the share."""
+        chain = [factor.name]
+        while (proxy := self._named_proxy(chain[-1])) and proxy not in chain:
+            chain.append(proxy)
+        if len(chain) == 1 or proxy or not set(self.links.names_of(factor.name)).isdisjoint(chain[1:]):
+            return None
+        is_alike = (factor.shock == "absolute") == (self.declared_factor(chain[1]).shock == "absolute")
+        return chain[1] if is_alike else None
+
+    def _named_proxy(self, name: str) -> str | None:
+        """The proxy that a factors file gives a factor, under this name or else under another."""
+        return next(
+            filter(None, (self.factors.terms(own).get("proxy") for own in (name, *self.links.names_of(name)))), None
+        )
 
     def _default_proxy(self, factor: Factor) -> str | None:
         """That of its class in its currency, or else in any. A factor that itself stands in by default gets none."""
@@ -77,14 +95,17 @@ class Book(Definitions):
         """The default proxies, with their own proxies. None of these may have a default, or it could be its own."""
         names = [proxy.name for proxy in self._proxies_by_class.values()]
         for name in names:
-            if (proxy := self.factors.terms(name).get("proxy")) and proxy not in names:
+            if (proxy := self._named_proxy(name)) and proxy not in names:
                 names.append(proxy)
         return set(names)
 
     @cached_property
     def links(self) -> Links:
-        """It is kept, so ask only once all the actions are entered."""
         return Links(self.actions)
+
+    def forget_links(self) -> None:
+        """Call it when the actions change."""
+        vars(self).pop("links", None)
 
     def instrument(self, name: str) -> Instrument:
         terms = self.instruments.terms(name) or self.cash.terms(name)

@@ -75,6 +75,8 @@ class Loading(Memo):
     def _note_change(self, among: OfKind, name: str, since: date, terms: Terms | None) -> None:
         undeclared = {"factor": self.book.priced, "portfolio": self.earlier_holders}.get(among.kind, ())
         is_event = among.kind in EVENTS
+        if among is self.book.actions:
+            self.book.forget_links()
         if since in among.get(name, ()) if is_event else name in among or name in undeclared:
             self.earlier_terms.setdefault((among.kind, name, since), among.terms(name, since))
         self.changed.of(among.kind).setdefault(name, {})[since] = terms or {}

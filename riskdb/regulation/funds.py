@@ -57,6 +57,7 @@ class Breach(NamedTuple):
 class FundDay(NamedTuple):
     """One day of a fund. `used` is what its `limit` applies to: a percentage of net assets, or a ratio.
 
+    used: NaN on a day that cannot be tested. Such a day does not end a breach.
     breach: the one that it is in on this day. `ended` is the one that it has come out of on this day.
     overshootings: the exceptions in the last 250 days.
     history: the days of history of its official model.
@@ -117,7 +118,9 @@ class FundRegime(Regime):
             )
         if today.breach:
             used, limit = today.used, today.limit
-            if today.terms.benchmark:
+            if math.isnan(used):
+                excess = "not known to be back within its limit, since this day cannot be tested"
+            elif today.terms.benchmark:
                 excess = f"{used:.3f} times its benchmark's, against a limit of {limit:g} times"
             else:
                 excess = f"{used:.2f}% of net assets, against a limit of {limit:.2f}%"
@@ -158,7 +161,7 @@ class Sec18f4(FundRegime):
         if (breach := today.breach) and breach.overdue_on:
             yield (
                 "board_report",
-                f"was still over its VaR limit on {breach.overdue_on}, five business days after {breach.since}. Tell "
+                f"was still in breach on {breach.overdue_on}, five business days after {breach.since}. Tell "
                 "the board in writing how and when it will return, and analyse the cause. Form N-RN is due on "
                 f"{next_filing_day(breach.overdue_on)} (unconfirmed), and a second report to the board by "
                 f"{breach.since + SECOND_REPORT}.",

@@ -66,7 +66,7 @@ _TITLES = {
         "exceptions": "Exceptions", "days": "Days", "in_quarter": "In the quarter", "hypothetical": "Hypothetical",
         "actual": "Actual", "counted": "Counted", "unexplained": "Unexplained", "instruments": "Vectors",
         "scenarios": "Scenarios", "incomplete_scenarios": "Incomplete", "overshootings": "Overshootings",
-        "days_in_breach": "Days in breach", "members": "Instruments",
+        "days_in_breach": "Days in breach", "members": "Instruments", "days_without_ratio": "Days without a ratio",
     },
     "number": {
         "multiplier": "Multiplier", "seconds": "Seconds", "times": "Times VaR", "sigmas": "Times volatility",
@@ -87,7 +87,18 @@ COLUMNS = {name: Column(name, title, kind) for kind, titles in _TITLES.items() f
 SEARCHED = ("name", "word", "state", "text", "date")
 _TONES = {
     "good": ("green", "published", "passes", "better"),
-    "warn": ("yellow", "amber", "warning", "running", "worse", "no figure", "no capital", "withdrawn", "acknowledged"),
+    "warn": (
+        "yellow",
+        "amber",
+        "warning",
+        "running",
+        "worse",
+        "no figure",
+        "no capital",
+        "withdrawn",
+        "acknowledged",
+        "not tested",
+    ),
     "bad": ("red", "failed", "blocking", "fails", "breach", "outdated", "open"),
 }
 

@@ -49,13 +49,16 @@ class Conversions:
 
         Returns, for each holding of that day, the given one that it comes from, its instrument and its size.
         """
-        origins, earliest = np.arange(len(held)), np.append(dates, day).min()
+        origins, dates, earliest = np.arange(len(held)), dates.copy(), np.append(dates, day).min()
         for own in self.in_order:
             since = own.action.day
             if since > day or (since <= earliest and not own.reaches_later_snapshots):
                 continue
             hit = np.flatnonzero(held == places[own.source])
             hit = hit if own.reaches_later_snapshots else hit[dates[origins[hit]] < since]
+            if own.action.kind == "delisting" and len(hit):
+                # A line that is still listed has not changed since that day, so its proceeds take every later action.
+                dates[origins[hit]], earliest = np.minimum(dates[origins[hit]], since), min(earliest, since)
             pieces = [(np.delete(origins, hit), np.delete(held, hit), np.delete(sizes, hit))] if len(hit) else []
             for part in own.parts if len(hit) else ():
                 multiples = np.where(is_amount[origins[hit]], part.share, part.units)

@@ -65,6 +65,8 @@ class LeftOut(NamedTuple):
         # It is rounded down, so that a figure that leaves something out never reads as 100%.
         percent = math.floor(round(1e4 * (1 - self.share), 6)) / 100
         left_out = names + and_more(len(self.positions) - NAMES_LISTED)
+        if not self.share:
+            return f"{left_out} cannot be modelled, and is worth nothing or nets to nothing."
         return f"Its coverage is {percent:g}% of the gross value, since {left_out} cannot be modelled."
 
 

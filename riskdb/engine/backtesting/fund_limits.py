@@ -110,7 +110,7 @@ def _tested(row: Row, supervised: Supervised, earlier: Breach | None) -> tuple[R
     if math.isnan(limit) or (is_tested and not is_breach):
         breach = None
     ended = earlier if is_tested and not is_breach else None
-    today = FundDay(day, setup.fund, used, limit, breach if is_breach else None, ended, row["counted"], row["history"])
+    today = FundDay(day, setup.fund, used, limit, breach, ended, row["counted"], row["history"])
     figures = dict(zip(_PERCENTS, (nav, own, of_benchmark, ratio), strict=True))
     figures |= {"var_limit": limit, "is_tested": is_tested, "overshootings": row["counted"]}
     figures |= dict(zip(("breach_since", "days_in_breach", "overdue_on"), breach or (None, 0, None), strict=True))

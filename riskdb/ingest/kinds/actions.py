@@ -58,7 +58,7 @@ def _ratio(text: str) -> float:
 _FORM = Form(
     "action",
     ["factor", "date", "kind"],
-    {"kind": _word, "new_factor": parse_name, "currency": quoting_currency, "status": str.lower},
+    {"kind": _word, "new_factor": parse_name, "currency": quoting_currency, "status": ex_dates.parse_status},
     {"amount": parse_number, "ratio": _ratio},
     ["date"],
     other_titles=ex_dates.TITLES
@@ -113,6 +113,8 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
         if new := entry.terms.get("new_factor"):
             check_factor_exists(entry, new, loading)
             _check_new_factor(entry, book, name, new)
+        if kind == "rename":
+            loading.notes += _lost_terms(entry, book)
         delistings = [
             one.day
             for own in book.links.names_of(name)
@@ -143,6 +145,17 @@ def _check_new_factor(entry: Entry, book: Book, name: str, new_name: str) -> Non
             f'"{name}" is in {own}, and "{new_name}" in {other}. Declare both in one currency in a factors file; or '
             "give the value of the new shares as a dividend or a delisting, and load the positions that follow."
         )
+
+
+def _lost_terms(rename: Entry, book: Book) -> Iterator[str]:
+    """A share takes the terms of its new name, which may never have been declared."""
+    old, new = (book.factor(rename.terms[key]) for key in ("factor", "new_factor"))
+    for term in ("risk_class", "shock"):
+        if (before := getattr(old, term)) != (after := getattr(new, term)):
+            yield (
+                f'Warning: {rename.place()}: the {term} of "{old.name}" is {before}, and that of its new name '
+                f'"{new.name}" is {after}. If it has not changed, declare "{new.name}" in a factors file.'
+            )
 
 
 ACTIONS = definitions("actions", _FORM, _read, _check, is_versioned=False)

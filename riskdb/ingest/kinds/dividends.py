@@ -20,7 +20,7 @@ def _word(text: str) -> str:
 _FORM = Form(
     "dividend",
     ["factor", "date", "amount"],
-    {"currency": quoting_currency, "kind": _word, "status": str.lower},
+    {"currency": quoting_currency, "kind": _word, "status": ex_dates.parse_status},
     {"amount": parse_not_negative},
     ["date"],
     other_titles=ex_dates.TITLES | {"kind": keys_of("dividend_type")},

@@ -22,6 +22,14 @@ TITLES = {
     "date": _EX_DATES | keys_of("effective_date"),
     "status": keys_of("record_status record_action"),
 }
+# The statuses of an action that does not take place on its date, and those of one that does.
+_CANCELLING = rf"{VOID}|canc(el)?|rescinded|revoked|omitted|suspended|postponed|terminated|lapsed|removed?|inactive"
+_STANDING = (
+    r"active|live|valid|ok|new|newm|add(ed)?|insert(ed)?|update[d]?|amend(ed)?|corrected|revised|repl|announced|declared"
+    r"|approved|confirmed|final|effective|pending|scheduled|payable|paid|processed|settled|completed?"
+)
+# Dates that a vendor gives beside the ex-date, and that are days or weeks after it.
+_LATER_DATES = keys_of("record_date pay_date payment_date payable_date")
 # The terms that take an action back, by the kind that it is stored as.
 CANCELLED: dict[str, Terms] = {"dividend": {"amount": 0.0}, "split": {"ratio": 1.0}, "action": {}}
 # A cancellation that finds nothing is taken to be misdated if the same action stands so many days from it.
@@ -31,6 +39,9 @@ NEAR_DAYS = 20
 def read_entries(form: Form, table: Table, notes: list[str]) -> Iterator[Entry]:
     """A column of ex-dates goes before one that is only called the date, and an amount's sign is its currency."""
     keys, found = [key_of(title) for title in table.header], table.find(form.shape)
+    if "date" not in found and not _LATER_DATES.isdisjoint(keys):
+        remedy = "Add a column ex_date, with the first day on which the price is quoted without the action."
+        raise table.error(-1, f"it has no ex-dates, and a record date or a pay date will not serve. {remedy}")
     if "date" in keys and not _EX_DATES.isdisjoint(keys):
         header = [
             f"{title} (not the ex-date)" if key == "date" else title
@@ -46,7 +57,16 @@ def read_entries(form: Form, table: Table, notes: list[str]) -> Iterator[Entry]:
 
 
 def is_cancelled(entry: Entry) -> bool:
-    return bool(re.fullmatch(VOID, entry.terms.get("status", "")))
+    return bool(re.fullmatch(_CANCELLING, entry.terms.get("status", "")))
+
+
+def parse_status(text: str) -> str:
+    if not re.fullmatch(f"{_CANCELLING}|{_STANDING}", text.lower()):
+        raise ValueError(
+            'does not say whether the action takes place. Write "active" or "cancelled"; or, if all of them do, give '
+            '--rename "TITLE=unused" with the title of that column.'
+        )
+    return text.lower()
 
 
 def refuse_new_shares(text: str) -> None:

@@ -1,7 +1,7 @@
 """Share splits."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from riskdb.ingest.forms import (
     Entry,
@@ -12,15 +12,23 @@ from riskdb.ingest.forms import (
 from riskdb.ingest.kind import check_factor_exists, definitions
 from riskdb.ingest.kinds import ex_dates
 from riskdb.ingest.loading import Loading
+from riskdb.ingest.reading.table import Table
 
 _FORM = Form(
     "split",
     ["factor", "date", "ratio"],
-    {"adjusted": parse_flag},
+    # Any status is let through, since the checks on prices tell of a split that did not take place.
+    {"adjusted": parse_flag, "status": str.lower},
     numbers={"ratio": parse_ratio},
     days=["date"],
-    other_titles={"date": ex_dates.TITLES["date"]},
+    other_titles={key: ex_dates.TITLES[key] for key in ("date", "status")},
 )
+
+
+def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
+    for entry in ex_dates.read_entries(_FORM, table, notes):
+        terms = {key: value for key, value in entry.terms.items() if key != "status"}
+        yield replace(entry, terms=ex_dates.CANCELLED["split"] if ex_dates.is_cancelled(entry) else terms)
 
 
 def _check(entries: Sequence[Entry], loading: Loading) -> None:
@@ -31,4 +39,4 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
     ex_dates.note_idle_cancellations(entries, loading)
 
 
-SPLITS = definitions("splits", _FORM, partial(ex_dates.read_entries, _FORM), _check, is_versioned=False)
+SPLITS = definitions("splits", _FORM, _read, _check, is_versioned=False)

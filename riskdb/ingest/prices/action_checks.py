@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskdb.arrays import Days, Flags, Floats, as_date
+from riskdb.arrays import Days, Flags, Floats
+from riskdb.book.actions import Dividends
 from riskdb.book.book import Book
 from riskdb.book.definitions import Terms
 from riskdb.market import anomalies
-from riskdb.market.actions import Action, Ratios, shares
+from riskdb.market.actions import Action, Ratios, shares, splits_among
 from riskdb.market.anomalies import Anomaly
 
 # Gives the days on which a factor has a stored value, and those values.
@@ -31,11 +32,21 @@ class Payment(NamedTuple):
     value: float
 
 
+def _loaded_actions(book: Book, name: str, dividends: Dividends) -> Iterator[Action]:
+    """The actions that are loaded under one name, before any is checked."""
+    yield from (Action(day, "dividend", name, amount) for day, amount in dividends.get(name, ()) if amount)
+    for day, terms in book.splits.get(name, {}).items():
+        if terms["ratio"] != 1:
+            yield Action(np.datetime64(day), "split", name, ratio=terms["ratio"])
+    yield from book.links.actions.get(name, ())
+
+
 class ActionCheck:
     """`levels` are the factor's values as a holding moved, so that an action's step is no anomaly.
 
     splits: the terms of each split as the prices show it. `blocks` and `warnings` are about values, by their places.
-    `accepted` marks the values that a person has cleared.
+    `accepted` marks the values that a person has cleared. An action under another of a share's names counts too, on
+    the days when the share had this one.
     """
 
     def __init__(
@@ -43,7 +54,7 @@ class ActionCheck:
         book: Book,
         name: str,
         series: tuple[Days, Floats],
-        dividends: Sequence[tuple[np.datetime64, float]],
+        dividends: Dividends,
         accepted: Flags,
         read: Read,
     ) -> None:
@@ -54,10 +65,19 @@ class ActionCheck:
         self.warnings: list[Anomaly] = []
         # The findings that are dated by a split, and are about no value.
         self.adjusted: dict[date, Terms] = {}
-        actions = [Action(day, "dividend", name, amount) for day, amount in dividends if amount]
-        actions = sorted([*actions, *book.links.actions.get(name, ())], key=lambda one: one.order)
+        actions = list(_loaded_actions(book, name, dividends))
+        own_days = {one.order for one in actions}
+        borrowed = [
+            one
+            for other in book.links.names_of(name)
+            for one in _loaded_actions(book, other, dividends)
+            if one.order not in own_days and one.kind != "rename" and book.links.name_on(name, one.day) == name
+        ]
+        actions = sorted({one.order: one for one in (*borrowed, *actions)}.values(), key=lambda one: one.order)
         payments = list(self._payments(actions))
         steps = self._steps_of_splits(accepted, payments) if self._factor.shock != "absolute" else []
+        # A split under another name is applied as it was loaded, so a step that it leaves in these prices is an anomaly.
+        steps = sorted([*steps, *splits_among(borrowed)])
         # What a quote of each day is multiplied by to be that of a share of the last day.
         self._scales = shares(steps, self._dates) / shares(steps, self._dates[-1:])
         self.levels = self._values * self._scales
@@ -65,7 +85,7 @@ class ActionCheck:
             self._take_out(at, list(own))
         for action in (one for one in actions if one.kind in ("rename", "delisting")):
             self.warnings += self._after_its_end(action)
-        self.warnings += self._against_former_name()
+        self.warnings += self._against_former_name(actions)
 
     def _payments(self, actions: Sequence[Action]) -> Iterator[Payment]:
         """Those that come between two of the values, and can be valued."""
@@ -84,10 +104,18 @@ class ActionCheck:
             sides = self._sides(at, ratio, sum(one.value for one in payments if one.at == at))
             is_adjusted = terms.get("adjusted", sides and anomalies.is_adjusted(*sides, ratio))
             is_in_doubt = sides and not terms.get("adjusted") and not accepted[at]
-            if sides and is_in_doubt and (fault := self._fault_of_split(at, sides, ratio, bool(is_adjusted))):
+            repeated = self._repeated_split(at, sides, ratio) if sides and is_in_doubt else None
+            if (
+                sides
+                and is_in_doubt
+                and (fault := repeated or self._fault_of_split(at, sides, ratio, bool(is_adjusted)))
+            ):
                 self.splits[day] = {"blocked": ratio}
                 self.blocks.append(fault._replace(text=f"{fault.text} Until then, its holders fail."))
                 steps += [(np.datetime64(day), 1 / ratio)] * (fault.check == "inverted_split")
+                # The prices do step for a repeated split, but only once.
+                if repeated and not is_adjusted and (self._dates[at], ratio) not in steps:
+                    steps.append((self._dates[at], ratio))
             elif is_adjusted:
                 self.splits[day] = {"adjusted": ratio}
                 message = (
@@ -99,6 +127,18 @@ class ActionCheck:
                 self.splits[day] = {"ratio": ratio}
                 steps.append((np.datetime64(day), ratio))
         return steps
+
+    def _repeated_split(self, at: int, sides: tuple[float, float], ratio: float) -> Anomaly | None:
+        """One split that is loaded under two dates with no price between them, such as a Saturday and a Monday."""
+        days = sorted(
+            day
+            for day, terms in self._book.splits[self._name].items()
+            if terms["ratio"] == ratio and self._dates[at - 1] < np.datetime64(day) <= self._dates[at]
+        )
+        if len(days) < 2 or min(sides) <= 0 or math.log(sides[0] / sides[1]) / math.log(ratio) > 1.5:
+            return None
+        text = f"does not show two splits of {ratio:g}, and they are loaded for both {days[0]} and {days[1]}."
+        return Anomaly(at, "misdated_split", f"{text} Load the wrong one with a ratio of 1.")
 
     def _fault_of_split(self, at: int, sides: tuple[float, float], ratio: float, is_stepless: bool) -> Anomaly | None:
         """A split that the prices belie, by stepping the other way or on another day."""
@@ -192,15 +232,15 @@ class ActionCheck:
             text = f"is its last price, and its delisting pays {worth:.7g} a share. Check the amount and any ratio."
             yield Anomaly(at, "action", text)
 
-    def _against_former_name(self) -> Iterator[Anomaly]:
+    def _against_former_name(self, actions: Sequence[Action]) -> Iterator[Anomaly]:
         for rename in (one for one in self._book.links.renames.get(self._name, ()) if one.new_factor == self._name):
             dates, values = self._read(rename.factor)
             earlier, at = values[dates < rename.day], int(self._dates.searchsorted(rename.day))
             if len(earlier) and at < len(self._dates) and min(earlier[-1], self._values[at]) > 0:
-                splits = (
-                    self._book.splits.get(name, {}).get(as_date(rename.day)) for name in (self._name, rename.factor)
-                )
-                move = math.log(self._values[at] * next(filter(None, splits), {"ratio": 1})["ratio"] / earlier[-1])
+                of_day = [one for one in actions if one.day == rename.day]
+                paid = (one for one in of_day if one.kind in ("dividend", "spin_off"))
+                worth = self._values[at] + sum(one.amount + self._new_shares(one, at, self._dates[at]) for one in paid)
+                move = math.log(worth * math.prod(ratio for _, ratio in splits_among(of_day)) / earlier[-1])
                 if anomalies.is_beyond(move, self._moves_before(earlier, len(earlier)), anomalies.LASTING_MOVE):
                     text = f'follows {earlier[-1]:.7g} under its former name "{rename.factor}". Check the rename.'
                     yield Anomaly(at, "action", f"{text} If the shares were exchanged at a ratio, load a split too.")

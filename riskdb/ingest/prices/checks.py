@@ -66,10 +66,8 @@ def check_prices(
         suspects.update(_screened(stored, book, names, changes, uses))
     changed = {names[number] for number in np.flatnonzero(np.bincount(changes.factors)).tolist()}
     suspects.update(symbols[name] for name in _linked(book, changed.union(redefined)) if name in book.priced)
-    dividends, rolled = (
-        read_dividends(connection, load.id, [names[number] for number in suspects]),
-        rolled_factors(book),
-    )
+    payers = {own for number in suspects for own in book.links.names_of(names[number])}
+    dividends, rolled = read_dividends(connection, load.id, payers), rolled_factors(book)
     read = cache(lambda name: stored.series(symbols[name]))
     first_changes = np.full(len(names), np.datetime64(date.max))
     first_changes[changes.factors[::-1]] = changes.dates[::-1]
@@ -78,7 +76,7 @@ def check_prices(
         for number, column in zip(numbers.tolist(), np.ascontiguousarray(table.T), strict=True):
             name, present = names[number], ~np.isnan(column)
             check = SeriesCheck(book, name, days[present], column[present], uses.get(name), name in rolled)
-            found = check.findings(first_changes[number], rescaled.get(name, []), dividends.get(name, ()), read)
+            found = check.findings(first_changes[number], rescaled.get(name, []), dividends, read)
             for kind, own in found.items():
                 before = book.of(kind).get(name, {})
                 if new := {day: own.get(day, {}) for day in {*own, *before} if own.get(day, {}) != before.get(day, {})}:

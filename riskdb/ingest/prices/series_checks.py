@@ -8,6 +8,7 @@ from datetime import date
 import numpy as np
 
 from riskdb.arrays import Days, Flags, Floats
+from riskdb.book.actions import Dividends
 from riskdb.book.book import Book
 from riskdb.book.definitions import ALWAYS, Terms
 from riskdb.ingest.prices.action_checks import ActionCheck, Read
@@ -53,7 +54,7 @@ class SeriesCheck:
         self,
         first_change: np.datetime64,
         rescaled: Sequence[np.datetime64],
-        dividends: Sequence[tuple[np.datetime64, float]],
+        dividends: Dividends,
         read: Read,
     ) -> Found:
         """The load changed values from `first_change` on, and corrected those of `rescaled` to a hundredth."""

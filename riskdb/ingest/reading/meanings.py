@@ -23,7 +23,7 @@ class Found(NamedTuple):
     effect: str
 
 
-VOID = r"cancell?ed|canceled|cxl|deleted?|void(ed)?|reversed|rejected|superseded"
+VOID = r"cancell?ed|canceled|cxl|deleted?|void(ed)?|reversed|rejected|superseded|withdrawn"
 _OTHER_UNITS = "changes the units of its row, and is not applied here. Give whole units, and rates in percent."
 OF_ANY_FILE = (
     Meaning(

@@ -17,10 +17,12 @@ FINDINGS = f"""
 _FUNDS = f"""
     SELECT portfolio, regime, currency, nav, var_20d, var_percent / 100 AS of_nav, ratio AS of_benchmark, utilisation,
            nullif(days_in_breach, 0) AS days_in_breach, overshootings, {COVERAGE} AS coverage,
-           CASE WHEN is_breach THEN 'breach' WHEN nav_date IS NULL THEN 'no NAV'
+           CASE WHEN days_in_breach > 0 THEN 'breach'
+                WHEN is_breach IS NULL AND coalesce(limit_percent, limit_ratio) > 0 THEN 'not tested'
+                WHEN nav_date IS NULL THEN 'no NAV'
                 WHEN abs(var_percent * nav / 100 - var_20d) > 1e-6 * var_20d THEN 'own level or horizon' END AS remark
     FROM fund_limits WHERE as_of = %(day)s"""
-_SPARSE = "of_benchmark", "days_in_breach", "benchmark", "median_of_benchmark"
+_SPARSE = "of_benchmark", "days_in_breach", "benchmark", "median_of_benchmark", "days_without_ratio"
 
 
 def coverage_on(day: str, portfolio: str = "portfolio") -> str:
@@ -51,8 +53,8 @@ def unmodelled_table(subject: Subject) -> Table:
 
 def facts(fund: Row) -> Iterator[Fact]:
     """From a row of fund_limits."""
-    currency, tone = fund["currency"], "bad" if fund["is_breach"] else "plain"
-    breach = f"; in breach for {counted(fund['days_in_breach'], 'day')}" * bool(fund["is_breach"])
+    currency, tone = fund["currency"], "bad" if fund["days_in_breach"] else "plain"
+    breach = f"; in breach for {counted(fund['days_in_breach'], 'day')}" * bool(fund["days_in_breach"])
     yield Fact("20-day VaR at 99%", money(fund["var_20d"], currency), f"under {REGIMES[fund['regime']]}")
     percent = "none" if fund["var_percent"] is None else f"{fund['var_percent']:.2f}%"
     if fund["limit_percent"]:
@@ -69,7 +71,8 @@ def facts(fund: Row) -> Iterator[Fact]:
 
 def notices(subject: Subject, fund: Row) -> Iterator[Notice]:
     for row in subject.rows(f"{FINDINGS} AND portfolio = %(portfolio)s ORDER BY _urgency"):
-        link = Link("See the breach", "breach", {"name": subject.portfolio}) if row["finding"] == "var_limit" else None
+        has_page = row["finding"] == "var_limit" and fund.get("is_breach")
+        link = Link("See the breach", "breach", {"name": subject.portfolio}) if has_page else None
         yield Notice("Finding:", row["message"], "bad" if row["finding"] in FUND_FINDINGS[:2] else "warn", link)
     if fund.get("note"):
         yield Notice("Note:", fund["note"], "warn")
@@ -100,12 +103,13 @@ def of_quarter(subject: Subject, parameters: dict[str, object]) -> list[Block]:
         FROM (SELECT portfolio, regime, count(*) AS days, min(coverage) AS coverage,
                      percentile_cont(0.5) WITHIN GROUP (ORDER BY var_percent) / 100 AS median_of_nav,
                      max(var_percent) / 100 AS highest_of_nav, max(utilisation) AS utilisation,
-                     count(*) FILTER (WHERE is_breach) AS days_in_breach,
+                     count(*) FILTER (WHERE days_in_breach > 0) AS days_in_breach,
                      (array_agg(overshootings ORDER BY as_of DESC))[1] AS overshootings
               FROM fund_limits WHERE as_of BETWEEN %(start)s AND %(day)s GROUP BY 1, 2) own"""
     n_port = f"""
         SELECT portfolio, month, days, median_var_percent / 100 AS median_of_nav, benchmark,
-               median_ratio_percent / 100 AS median_of_benchmark, exceptions, {COVERAGE} AS coverage
+               median_ratio_percent / 100 AS median_of_benchmark, nullif(days_without_ratio, 0) AS days_without_ratio,
+               exceptions, {COVERAGE} AS coverage
         FROM disclosure_n_port WHERE month BETWEEN %(start)s AND %(day)s"""
     note = "The limit use is the quarter's highest, and the overshootings are those that count at its end."
     return [

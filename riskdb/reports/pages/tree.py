@@ -65,7 +65,7 @@ def tree(subject: Subject) -> Table:
         FROM ({TREE}) t LEFT JOIN (
             SELECT portfolio, max(utilisation) AS utilisation, bool_or(is_breach) AS is_breach
             FROM (SELECT as_of, portfolio, utilisation, is_breach FROM limit_use
-                  UNION ALL SELECT as_of, portfolio, utilisation, is_breach FROM fund_limits) every_limit
+                  UNION ALL SELECT as_of, portfolio, utilisation, days_in_breach > 0 FROM fund_limits) every_limit
             WHERE as_of = %(day)s GROUP BY 1) limits USING (portfolio)"""
     note = (
         "The official figures at 99%, the day's hypothetical P&L, the most used limit, and the backtest's exceptions."

@@ -22,6 +22,11 @@ WHERE NOT CASE WHEN finding = 'positions'
                ELSE (SELECT levels[array_position(factors, s.id)] <> 'NaN' FROM store.symbol s JOIN store.price p USING (block)
                      WHERE s.name = n.name AND p.date = n.date AND s.id = ANY (p.factors)
                      ORDER BY p.load_id DESC LIMIT 1) IS TRUE END
+  -- A rename or a delisting that was loaded after the run explains why that name had no price.
+  AND (finding = 'positions' OR NOT EXISTS (
+      SELECT FROM (SELECT effective_from, load_id, terms FROM store.current_definition WHERE kind = 'action' OFFSET 0) a
+      WHERE a.terms ->> 'factor' = n.name AND a.terms ->> 'kind' IN ('rename', 'delisting') AND a.effective_from <= n.date
+        AND a.load_id > (SELECT last_load FROM store.run WHERE id = n.run_id)))
 UNION ALL
 -- Loaded P&L that lies between two days of its portfolio's calendar has no VaR to be tested against.
 SELECT date, NULL, 'warning',

@@ -18,16 +18,32 @@ tree AS (
     UNION ALL
     SELECT own.portfolio, lineage || own.portfolio, coalesce(own.currency, tree.currency)
     FROM tree JOIN own ON own.parent = tree.holder),
+-- The names that each renamed share has had. An action under one of them applies under all.
+renames AS MATERIALIZED (SELECT date, factor, new_factor FROM reporting.actions WHERE kind = 'rename'),
+same_share (factor, name) AS (
+    SELECT own, own FROM renames, unnest(ARRAY[factor, new_factor]) own
+    UNION
+    SELECT s.factor, other FROM same_share s JOIN renames r ON s.name IN (r.factor, r.new_factor),
+           unnest(ARRAY[r.factor, r.new_factor]) other),
+-- Where an action is loaded under several names, that of the name which the share had on the day prevails.
+of_share AS (
+    SELECT DISTINCT ON (1, 2, 3, 6) a.date, coalesce(s.name, a.factor) AS factor, a.kind, a.amount, a.ratio, a.new_factor
+    FROM (SELECT date, factor, kind, amount, ratio, new_factor FROM reporting.actions
+          WHERE kind IN ('rename', 'spin_off', 'delisting')
+          UNION ALL
+          SELECT date, factor, 'split', NULL, ratio, NULL FROM reporting.splits WHERE is_applied OR is_adjusted) a
+    LEFT JOIN same_share s ON s.factor = a.factor AND a.kind <> 'rename'
+    WHERE a.date <= $1
+    ORDER BY 1, 2, 3, 6, a.factor = CASE WHEN s.name IS NOT NULL THEN (
+        SELECT CASE WHEN r.date <= a.date THEN r.new_factor ELSE r.factor END
+        FROM renames r JOIN same_share own ON (own.factor, own.name) = (a.factor, r.factor)
+        ORDER BY abs(r.date - a.date), r.date LIMIT 1) END DESC),
 -- What each corporate action makes of an instrument: a row for each part, with the multiples of a quantity and of an
 -- amount. `turn` orders the actions. riskdb/valuation/conversions.py does the same for a run.
 action AS MATERIALIZED (
     SELECT dense_rank() OVER (ORDER BY a.date, array_position('{rename, split, spin_off, delisting}', a.kind), a.new_factor) AS turn,
            a.date, a.kind, i.name AS source, part.*
-    FROM (SELECT date, factor, kind, amount, ratio, new_factor FROM reporting.actions
-          WHERE kind IN ('rename', 'spin_off', 'delisting')
-          UNION ALL
-          SELECT date, factor, 'split', NULL, ratio, NULL FROM reporting.splits WHERE is_applied OR is_adjusted) a
-    JOIN reporting.factors f USING (factor)
+    FROM of_share a JOIN reporting.factors f USING (factor)
     CROSS JOIN LATERAL (
         SELECT instrument, coalesce(multiplier, 1), coalesce(currency, f.currency) FROM reporting.instruments
         WHERE factor = a.factor AND (type = 'linear' AND a.kind <> 'rename' OR type = 'future' AND a.kind = 'split')
@@ -43,8 +59,7 @@ action AS MATERIALIZED (
         SELECT coalesce(minor.currency, i.currency, (TABLE base)) || ' cash',
                coalesce(a.amount, 0) * i.multiplier / CASE WHEN minor.currency IS NULL THEN 1 ELSE 100 END,
                (a.new_factor IS NULL AND a.amount > 0)::integer
-        WHERE a.kind = 'delisting') part (name, units, share)
-    WHERE a.date <= $1)
+        WHERE a.kind = 'delisting') part (name, units, share))
 SELECT above.name, held.name, sum(held.size) FILTER (WHERE NOT h.is_amount), sum(held.size) FILTER (WHERE h.is_amount),
        CASE WHEN h.is_amount THEN coalesce(stated.name, tree.currency) END, array_agg(DISTINCT holder), max(s.date)
 FROM tree CROSS JOIN unnest(lineage) AS above (name)
@@ -59,15 +74,16 @@ LEFT JOIN history.symbol stated ON stated.id = h.currency
 CROSS JOIN LATERAL (
     SELECT listed.name, h.size WHERE listed.name NOT IN (SELECT source FROM action)
     UNION ALL (
-    -- A holding goes through its actions in turn. A rename or a delisting reaches later snapshots too.
-    WITH RECURSIVE step (name, size, turn, is_last) AS (
-        SELECT listed.name, h.size, 0::bigint, false
+    -- A holding goes through its actions in turn. A rename or a delisting reaches later snapshots too. A delisted
+    -- line has not changed since its last day, so its proceeds are held from then.
+    WITH RECURSIVE step (name, size, turn, is_last, held_on) AS (
+        SELECT listed.name, h.size, 0::bigint, false, s.date
         UNION ALL
         SELECT coalesce(a.name, step.name), size * coalesce(CASE WHEN h.is_amount THEN share ELSE units END, 1), a.turn,
-               a.turn IS NULL
+               a.turn IS NULL, least(held_on, CASE a.kind WHEN 'delisting' THEN a.date END)
         FROM step LEFT JOIN action a ON a.source = step.name AND a.turn = (
             SELECT min(turn) FROM action later WHERE later.source = step.name AND later.turn > step.turn
-               AND (later.date > s.date OR later.kind IN ('rename', 'delisting')))
+               AND (later.date > held_on OR later.kind IN ('rename', 'delisting')))
         WHERE NOT is_last)
     SELECT name, size FROM step WHERE is_last AND size <> 0 AND listed.name IN (SELECT source FROM action))) held (name, size)
 GROUP BY 1, 2, 5, h.is_amount $$;

@@ -42,12 +42,14 @@ CREATE OR REPLACE VIEW reporting.disclosure_n_port AS
 SELECT month, portfolio, as_of, days, median_var_percent, benchmark, median_ratio_percent,
        (SELECT count(DISTINCT date) FROM store.current_exception x
         WHERE x.portfolio = m.portfolio AND x.date >= month AND x.date < (month + interval '1 month')::date
-          AND x.is_official AND x.confidence = 0.99 AND NOT x.is_disregarded) AS exceptions, coverage, days_without_nav
+          AND x.is_official AND x.confidence = 0.99 AND NOT x.is_disregarded) AS exceptions, coverage, days_without_nav,
+       days_without_ratio
 FROM (SELECT date_trunc('month', as_of::timestamp)::date AS month, portfolio, max(as_of) AS as_of, count(var_percent) AS days,
              percentile_cont(0.5) WITHIN GROUP (ORDER BY var_percent) AS median_var_percent,
              (array_agg(benchmark ORDER BY as_of DESC))[1] AS benchmark,
              100 * percentile_cont(0.5) WITHIN GROUP (ORDER BY ratio) AS median_ratio_percent,
-             min(coverage) AS coverage, count(*) - count(nav_date) AS days_without_nav
+             min(coverage) AS coverage, count(*) - count(nav_date) AS days_without_nav,
+             count(benchmark) - count(ratio) AS days_without_ratio
       FROM reporting.fund_limits WHERE regime = 'sec_18f4' GROUP BY 1, 2) m;
 
 CALL store.describe('disclosure_n_port', 'Item B.10 of Form N-PORT, for each month of each fund under sec_18f4. Its layout rests on secondary sources.', '{
@@ -59,4 +61,5 @@ CALL store.describe('disclosure_n_port', 'Item B.10 of Form N-PORT, for each mon
     "median_ratio_percent": "The median ratio of the VaR of the fund to that of the benchmark, in percent.",
     "exceptions": "The days of the month with an exception of the official model at 99%.",
     "coverage": "The least share of the gross value that the figures of a day cover, as a fraction.",
-    "days_without_nav": "The days on which the market value stood in for net assets."}');
+    "days_without_nav": "The days on which the market value stood in for net assets.",
+    "days_without_ratio": "The days of the relative test that have no ratio, and so are not in its median."}');

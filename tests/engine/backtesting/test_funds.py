@@ -228,3 +228,13 @@ def test_a_what_if_tests_the_limit_of_the_regime(firm, tmp_path):
 def test_wrong_terms_of_a_fund_are_refused(firm, header, terms, message):
     with pytest.raises(RiskdbError, match=message):
         run(firm, terms, [1], header)
+
+
+def test_a_breach_and_its_deadlines_stay_in_sight_while_the_benchmark_has_no_var(firm):
+    relative(firm)
+    firm.load(positions=f"{AMOUNTS} / {MARCH[4]},Index,X,0")
+    firm.run(outdated=True)
+    assert column(firm, "days_in_breach") == [0, 1, 2, 3, 4, 5, 6, 7] and column(firm, "is_breach")[4:] == [None] * 4
+    assert list(found(firm, "var_limit")) == MARCH[1:] and "cannot be tested" in found(firm, "var_limit")[LAST]
+    assert "2026-04-02" in found(firm, "board_report")[LAST]
+    assert firm.rows("SELECT days, days_without_ratio FROM disclosure_n_port") == [(8, 4)]

@@ -383,3 +383,101 @@ def test_actions_that_fall_in_a_gap_change_no_figure_however_the_days_are_run(ne
     for last in (BEFORE, EX, AFTER, None):
         daily.run(last=last)
     assert_same(daily.views(), at_once.views())
+
+
+def valued(firm, when=LAST):
+    return dict(firm.rows("SELECT instrument, quantity FROM holdings WHERE as_of = %s", when))
+
+
+def test_a_line_that_is_listed_after_its_takeover_takes_the_buyers_later_actions(firm):
+    buyer = series(1, 200)
+    run(
+        firm,
+        {"A": series()[:FIRST], "B": from_ex_date(buyer, 0.4), "NEW": 0.1 * buyer[EX:]},
+        positions=f"{POSITIONS} / {FIRST},P,A,1000 / {LAST},P,A,1000 / {LAST},P,B,7",
+        factors="factor,proxy / NEW,B",
+        actions=f"{ACTIONS} / {DAYS[26]:%F},A,merger,,0.5,B / {EX},B,split,,2, / {EX},B,spin_off,,1,NEW",
+    )
+    assert valued(firm) == held_on(firm) == {"B": 1007, "NEW": 1000}
+    assert estimate(firm)[0] == approx(502.8 * buyer[LAST])
+
+
+@pytest.mark.parametrize("name", ["OLD", "NEW"])
+@pytest.mark.parametrize("when", [BEFORE, EX, AFTER])
+def test_an_action_may_be_loaded_under_either_name_of_a_share(firm, name, when):
+    whole = series()
+    quoted = whole * np.where(whole.index >= when, 0.2, 1)
+    actions = [f"{when},{name},{own}" for own in ("split,,2,", "spin_off,,1,S", f"dividend,{0.15 * whole[when]},,")]
+    run(
+        firm,
+        {"OLD": quoted[:BEFORE], "NEW": quoted[EX:], "S": 0.15 * whole[when:]},
+        "OLD,1000",
+        factors="factor,proxy / S,NEW",
+        actions=" / ".join([ACTIONS, f"{EX},OLD,rename,,,NEW", *actions]),
+    )
+    assert valued(firm) == held_on(firm) == {"NEW": 2000, "S": 2000} and not firm.rows(FOUND)
+    assert pnl(firm, when) == approx(1000 * whole.diff()[when])
+
+
+def test_a_split_under_the_new_name_that_the_old_names_prices_lack_is_a_warning(firm):
+    prices = pd.DataFrame({"OLD": series()[:BEFORE], "NEW": series()[EX:]})
+    firm.load(prices=prices, actions=f"{ACTIONS} / {EX},OLD,rename,,,NEW")
+    firm.load(splits=f"date,factor,ratio / {FIRST},NEW,2")
+    assert firm.rows("SELECT factor, date FROM findings") == [("OLD", day(FIRST))]
+
+
+def test_a_renamed_share_keeps_its_proxy_and_is_warned_of_a_new_class(firm):
+    whole, peer = series(), series(1) ** 3
+    run(
+        firm,
+        {"OLD": whole[FIRST:BEFORE], "NEW": whole[EX:], "PEER": peer, "INDEX": series(2)},
+        "OLD,1000",
+        factors="factor,proxy,risk_class / OLD,PEER,commodity",
+        proxies="risk_class,currency,proxy / equity,,INDEX",
+    )
+    notes = firm.load(actions=f"{ACTIONS} / {EX},OLD,rename,,,NEW").notes
+    assert 'the risk_class of "OLD" is commodity, and that of its new name "NEW" is equity' in " ".join(notes)
+    firm.run(outdated=True)
+    changes = whole[FIRST:].pct_change().reindex(DAYS).fillna(peer.pct_change())
+    assert changes[-20:].idxmin() <= pd.Timestamp(FIRST)
+    assert estimate(firm)[1] == approx(-1000 * whole[LAST] * changes[-20:].min())
+
+
+def test_proxies_that_a_rename_would_join_in_a_circle_are_not_kept(firm):
+    prices = {"A": series()[:BEFORE], "A2": series()[EX:], "B": series(1)[:BEFORE], "B2": series(1)[EX:]}
+    actions = f"{ACTIONS} / {EX},A,rename,,,A2 / {EX},B,rename,,,B2"
+    assert not run(firm, prices, "A,1 / B,1", factors="factor,proxy / A,B2 / B,A2", actions=actions).failures
+
+
+def test_a_late_rename_or_delisting_clears_the_findings_of_absent_prices(firm):
+    run(firm, {"A": series()[:BEFORE], "NEW": series()[EX:], "B": series(1)[:BEFORE]}, "A,1 / B,1")
+    before = firm.rows("SELECT factor, date FROM findings WHERE finding IN ('stale', 'missing') ORDER BY 1, 2")
+    assert {name for name, _ in before} == {"A", "B"}
+    load = firm.load(actions=f"{ACTIONS} / {EX},A,rename,,,NEW / {EX},B,delisting,100,,")
+    assert not firm.rows(FOUND)
+    firm.withdraw(load.load_id)
+    assert firm.rows("SELECT factor, date FROM findings ORDER BY 1, 2") == before
+
+
+def test_a_split_that_is_loaded_for_both_saturday_and_monday_stops_its_holders(firm):
+    whole, saturday, monday = series(), "2024-03-16", "2024-03-18"
+    quoted = whole * np.where(whole.index >= monday, 0.25, 1)
+    (failure,) = run(firm, {"A": quoted}, splits=f"date,factor,ratio / {saturday},A,4 / {monday},A,4").failures
+    assert "misdated" in failure.reason and f"both {saturday} and {monday}" in firm.value(
+        "SELECT message FROM findings"
+    )
+    firm.load(splits=f"date,factor,ratio,status / {saturday},A,4,Cancelled / {monday},A,4,Confirmed")
+    firm.run(outdated=True)
+    assert pnl(firm, monday) == approx(1000 * whole.diff()[monday]) and not firm.rows(FOUND)
+
+
+@pytest.mark.parametrize("kind", ["actions", "dividends"])
+def test_a_status_takes_an_action_back_leaves_it_or_is_refused(firm, kind):
+    firm.load(prices=pd.DataFrame({"A": series()}))
+    for status, count in (("Declared", 1), ("Withdrawn", 0), ("", 1), ("Postponed", 0)):
+        firm.load(**{kind: f"date,factor,kind,amount,status / {EX},A,dividend,1,{status}"})
+        assert len(firm.rows("TABLE actions")) == count
+    with pytest.raises(RiskdbError, match='line 2: status "Rumoured" does not say whether the action takes place'):
+        firm.load(**{kind: f"date,factor,kind,amount,status / {EX},A,dividend,1,Rumoured"})
+    with pytest.raises(RiskdbError, match="it has no ex-dates"):
+        firm.load(**{kind: f"Record Date,Pay Date,factor,kind,amount / {EX},{LAST},A,dividend,1"})
