@@ -101,12 +101,14 @@ BEGIN
     END LOOP;
 END $$;
 
--- What a person has said of a portfolio's breaches of one day. `limits` has the names of those that stood then.
+-- What a person has said of a portfolio's breaches of one day. `limits` has the names of those that stood then,
+-- and `utilisations` the use of each.
 CREATE TABLE store.acknowledgement (
     id bigint GENERATED ALWAYS AS IDENTITY,
     date date NOT NULL,
     portfolio text COLLATE "C" NOT NULL,
     limits text[] COLLATE "C" NOT NULL,
+    utilisations double precision[] NOT NULL,
     comment text NOT NULL,
     recorded_by text NOT NULL,
     login text NOT NULL DEFAULT session_user,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from riskdb.errors import RiskdbError
 from riskdb.reports.blocks import Link
+from riskdb.reports.pages.breach import breaches_shown
 from riskdb.reports.pages.factor import ACCEPTABLE
 from riskdb.reports.pages.signoff import state_of
 from riskdb.reports.pages.subjects import read_date
@@ -39,8 +40,10 @@ def _explain(posted: Posted) -> None:
 
 
 def _acknowledge(posted: Posted) -> None:
-    fields = posted.fields
-    compliance.acknowledge(posted.url, read_date(fields["date"]), fields["name"], fields["comment"].strip(), posted.who)
+    fields, day = posted.fields, read_date(posted.fields["date"])
+    if (now := breaches_shown(posted.views, fields["name"], day)) and fields["shown"] != now:
+        raise RiskdbError("The breaches have changed since the page was shown. Look at them again.")
+    compliance.acknowledge(posted.url, day, fields["name"], fields["comment"].strip(), posted.who)
 
 
 def _accept(posted: Posted) -> None:

@@ -68,7 +68,7 @@ def routes(
                 if person
                 else "You are not signed in, or no longer."
             )
-            return apology(address, NOTHING_RECORDED, text, 403)
+            return _refused(address, path, fields, text, 403)
         if path == "signout":
             sessions.sign_out(request)
             return RedirectResponse("./", 303)
@@ -79,11 +79,17 @@ def routes(
                     Posted(fields, name, with_setting(person.url, "lock_timeout", LOCK_TIMEOUT), settings, views)
                 )
             except RiskdbError as error:
-                text, status = _refusal(error, name, action.role)
-                return apology(address, NOTHING_RECORDED, text, status, action.back(fields))
+                return _refused(address, path, fields, *_refusal(error, name, action.role))
         return RedirectResponse(address.follow(action.back(fields)), 303)
 
     return router
+
+
+def _refused(address: Address, path: str, fields: Mapping[str, str], why: str, status: int) -> Response:
+    """The page of a form that was refused. It repeats what the person wrote, so that the words are not lost."""
+    blocks = [Notice("", why, "bad", ACTIONS[path].back(fields) if path in ACTIONS else None)]
+    blocks += [Notice("You wrote:", fields[name]) for name in ("text", "comment", "reason") if fields[name].strip()]
+    return screen(Page(NOTHING_RECORDED, "", blocks), address, status)
 
 
 def _refusal(error: RiskdbError, name: str, role: str) -> tuple[str, int]:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from riskdb.book.book import Book
+from riskdb.book.definitions import Versions
 from riskdb.engine.backtesting.capital import capital_rows, earlier_rows
 from riskdb.engine.backtesting.supervision import Supervision, read_supervised
 from riskdb.engine.daily.details.sensitivities import SENSITIVITIES
@@ -88,9 +89,17 @@ def try_trades(
     names = list(dict.fromkeys([portfolio, *(name for lineage in lineages for name in lineage)]))
     loaded = published.limits_on(connection, names, day)
     before = _figures(state, settings, names, day, loaded, notes, "Before")
+    # A trade is paid for, so it leaves net assets as they were, also where the market value stands in for them.
+    standing_in: Versions = {
+        name: {day: {"nav": value}}
+        for name in names
+        if not book.net_assets.terms(name, day) and (value := _net_assets(book, name, day, before)) > 0
+    }
+    proposal = replace(proposal, definitions={**proposal.definitions, book.net_assets.kind: standing_in})
     traded = State(connection, replace(state.inputs, proposal=proposal))
     after = _figures(traded, settings, names, day, loaded, notes, "After")
-    limits = dict(_limits(loaded, book, names, day, before | after))
+    limits = dict(_limits(loaded, traded.book, names, day, after))
+    notes += _notes_on_net_assets(book, day, loaded, after)
     if Subject(portfolio, "market_value") not in before:
         notes.append(f'"{portfolio}" has no positions on {day}, so its figures start from nothing.')
     for key in (key for key in limits if after.get(key) is None and Subject(key.portfolio, "market_value") in after):
@@ -134,6 +143,16 @@ def _net_assets(book: Book, name: str, day: date, figures: Figures) -> float:
     return float(book.net_assets.terms(name, day).get("nav") or figures.get(Subject(name, "market_value")) or 0)
 
 
+def _notes_on_net_assets(book: Book, day: date, loaded: Mapping[Subject, Limit], figures: Figures) -> Iterator[str]:
+    """A note for each portfolio whose percentages are not of the day's own net assets."""
+    names = {key.portfolio for key, (_, percent) in loaded.items() if percent}
+    for name in sorted(names.union(key.portfolio for key in figures if key.measure == "var_percent")):
+        if not (dates := [own for own in book.net_assets.get(name, ()) if own <= day]):
+            yield f"{name}: no NAV is loaded, so the market value before the trades stands in for net assets."
+        elif max(dates) < day:
+            yield f"{name}: the net assets are those of {max(dates)}."
+
+
 def _fund_figures(results: BatchResults, book: Book, day: date, found: Figures, notes: list[str]) -> Figures:
     """Those of a batch's funds. `found` has their market values."""
     rows, own = FUND_VAR.rows(results) or {"portfolio": []}, Figures()
@@ -157,22 +176,33 @@ def _fund_figures(results: BatchResults, book: Book, day: date, found: Figures, 
 def _figures(
     state: State,
     settings: Settings,
-    names: Collection[str],
+    names: Sequence[str],
     day: date,
     limited: Collection[Subject],
     notes: list[str],
     when: str,
 ) -> Figures:
-    """The official figures of the named portfolios. What a person should know of them is added to `notes`."""
+    """The official figures of the named portfolios. What a person should know of them is added to `notes`.
+
+    The first is the one that was asked for, and must have figures. Another may fail, as a parent does for a desk that
+    has no part in the trades.
+    """
     found, book = Figures(), state.book
     sensitivities = [subject for subject in limited if subject.measure in LIMITED_SENSITIVITIES]
     wanted = [STRESSED_RISK, STRESS_TESTS, FUND_VAR, *[SENSITIVITIES] * bool(sensitivities)]
     for results in one_day(state, settings, names, day, wanted):
         batch = results.batch
-        for _, row, _, reason in results.failures:
-            raise RiskdbError(f"{when} the trades, {batch.portfolios[row]} has no figures as of {day}: {reason}")
+        failed = {row: reason for _, row, _, reason in results.failures}
+        for name, reason in ((batch.portfolios[row], reason) for row, reason in failed.items()):
+            text = f"{when} the trades, {name} has no figures as of {day}: {reason}"
+            if name == names[0]:
+                raise RiskdbError(text)
+            found[Subject(name, "market_value")] = None
+            notes.append(text)
         stressed = STRESSED_RISK.rows(results)
         for row, place in np.argwhere(batch.due[0]).tolist():
+            if row in failed:
+                continue
             name, levels = batch.portfolios[row], batch.models[place].model.confidences
             values, *measures = results.of(place)[:, 0, row].tolist()
             found[Subject(name, "market_value")] = values[0]

@@ -72,19 +72,27 @@ def _bars_figure(bars: Bars) -> dict[str, Any]:
     return {"data": [_plotly_bars(bars, series) for series in bars.series], "layout": layout}
 
 
+def _highest_count(chart: Chart) -> int | None:
+    """It is None unless the chart is of counts, whose axis then has only whole numbers."""
+    values = [value for trace in chart.traces for value in trace.values]
+    return int(max(filter(None, values), default=0)) if all(isinstance(value, int) for value in values) else None
+
+
 def figure(chart: Chart | Bars) -> dict[str, Any]:
     if isinstance(chart, Bars):
         return _bars_figure(chart)
     across = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "layer": "below", "line": {"width": 0}}
     beside = {"xref": "paper", "x": 1, "xanchor": "left", "showarrow": False}
+    highest = None if chart.bands else _highest_count(chart)
+    ticks = {} if highest is None else {"dtick": highest // 6 + 1, "range": [-0.5, highest + 1]}
     layout = _LAYOUT | {
         "margin": {"l": 8, "r": 48 if chart.bands else 8, "t": 8, "b": 8},
         "hovermode": "x unified",
         "barmode": "overlay",
-        "showlegend": len(chart.traces) > 1,
+        "showlegend": len(chart.traces) > 1 or any(trace.name not in chart.title for trace in chart.traces),
         "xaxis": {"type": "date", "showgrid": False, "automargin": True, "hoverformat": "%Y-%m-%d"},
         "yaxis": _axis(chart.unit, (value for trace in chart.traces for value in trace.values))
-        | {"showgrid": not chart.bands, "zeroline": False},
+        | {"showgrid": not chart.bands, "zeroline": False, **ticks},
         "shapes": [{**across, "y0": band.low, "y1": band.high, "fillcolor": band.colour} for band in chart.bands],
         "annotations": [{**beside, "y": (band.low + band.high) / 2, "text": band.name} for band in chart.bands],
     }
@@ -116,8 +124,8 @@ def picture(chart: Chart) -> str:
         axes.xaxis.set(major_locator=months, major_formatter=dates.ConciseDateFormatter(months, show_offset=False))  # type: ignore[no-untyped-call]
         axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.12g}"))
         axes.set_ylabel(chart.unit)
-        if chart.bands:
-            axes.set_ylim(chart.bands[0].low, chart.bands[-1].high)
+        if (highest := _highest_count(chart)) is not None:
+            axes.set_ylim(-0.5, chart.bands[-1].high if chart.bands else highest + 1)
             axes.yaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
         else:
             axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, borderaxespad=0)

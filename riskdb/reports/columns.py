@@ -56,7 +56,7 @@ _TITLES = {
         "svar_10d": "Stressed VaR", "component_var": "Component VaR", "component_es": "Component ES",
         "exposure": "Exposure", "previous_var": "Day before", "before": "Before", "after": "After",
         "var_change": "Change", "positions": "Positions", "market": "Market", "window": "Scenarios", "other": "Other",
-        "delta": "Delta", "gamma": "Gamma", "incremental_var": "Incremental VaR",
+        "delta": "Delta", "gamma": "Gamma", "incremental_var": "Incremental VaR", "difference": "Change",
     },
     "gain": {"pnl": "P&L"},
     "move": {"move": "Move"},
@@ -98,6 +98,7 @@ _TONES = {
         "withdrawn",
         "acknowledged",
         "not tested",
+        "old price",
     ),
     "bad": ("red", "failed", "blocking", "fails", "breach", "outdated", "open"),
 }
@@ -122,8 +123,10 @@ def texts(column: Column, rows: Sequence[Mapping[str, Any]]) -> list[str]:
     """A column's cells as they are shown. A move is a percentage, unless its row says that it is `_in_points`."""
     values = [in_words(column.name, row) for row in rows]
     if column.kind in ("money", "gain"):
-        places = decimals(values)
-        return ["" if value is None else money(value, "", places) for value in values]
+        usual = decimals(values)
+        # A fund's limit is a percentage among amounts, and 20.4 must not read as 20.
+        places = [2 if (row.get("currency") or "").startswith("%") else usual for row in rows]
+        return ["" if value is None else money(value, "", own) for value, own in zip(values, places, strict=True)]
     if column.kind == "move":
         return [
             "" if own is None else move(own, row["_in_points"], row.get("risk_class"))

@@ -1,9 +1,10 @@
 """Writing the daily pack and the quarterly backtesting pack."""
 
 import os
+import shutil
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import UTC, date, datetime
 from functools import partial
 from io import BytesIO
 from pathlib import Path
@@ -21,6 +22,7 @@ from riskdb.store.server.reader import open_views, reading_url
 
 PACKS = {"daily": daily.page, "quarterly": quarterly.page}
 CHARTED = 6
+REPLACED = "replaced"
 
 
 def write_packs(
@@ -47,7 +49,16 @@ def write_packs(
         draft = path.with_name(f".{path.name}.{os.getpid()}")
         try:
             draft.write_bytes(content)
+            _keep_earlier(path)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
     return list(files)
+
+
+def _keep_earlier(path: Path) -> None:
+    """Limits, explanations and sign-offs change a pack without a run, and the earlier one may have been sent."""
+    if path.is_file():
+        written = datetime.fromtimestamp(path.stat().st_mtime, UTC)
+        (folder := path.parent / REPLACED).mkdir(exist_ok=True)
+        shutil.copy2(path, folder / f"{path.stem}-{written:%Y%m%dT%H%M%SZ}{path.suffix}")

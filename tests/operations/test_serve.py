@@ -170,7 +170,8 @@ def test_a_run_that_dies_and_a_late_day_are_alerted(own_server, webhook, tmp_pat
     variables |= {"RISKDB_ALERTS": webhook.url, "RISKDB_SCHEDULE": f"{start.minute} {start.hour} * * *"}
     with serving(firm, log, **variables, RISKDB_LATE_MINUTES=0) as (_, service):
         wait_until(lambda: "Waiting until" in log.read_text(), 180)
-        (flow,) = [one for one in psutil.Process(service.pid).children() if "server" not in one.cmdline()]
+        children = psutil.Process(service.pid).children()
+        (flow,) = [one for one in children if "riskdb.flows.scheduled_run" in one.cmdline()]
         flow.send_signal(signal.SIGKILL)
         wait_until(lambda: len(webhook.got) == 2)
     assert "was cut short" in webhook.got[0]["title"] and "is late. The last published day" in webhook.got[1]["message"]

@@ -1,5 +1,6 @@
 """Signing in, and what people can and cannot record in the browser."""
 
+import html
 import re
 import secrets
 
@@ -140,8 +141,9 @@ def test_a_form_needs_its_session_its_token_and_the_state_that_it_showed(desk):
             assert reply.status_code == status and words in reply.text, changes
         desk.load(prices="date,A / 2021-03-01,51")
         assert "since the page was shown" in client.post("signoff", data=form).text
+        form = hidden(client.get(f"breach?name=P&date={desk.day}"))
         desk.command("login", "remove", desk.people["compliance"])
-        reply = client.post("acknowledge", data=form | {"name": "P", "comment": "Seen"})
+        reply = client.post("acknowledge", data=form | {"comment": "Seen"})
         assert reply.status_code == 403 and "no longer admits" in reply.text
     assert not recorded(desk)
 
@@ -223,3 +225,22 @@ def test_an_acknowledgement_by_command_follows_a_change_of_name_and_covers_no_la
     assert desk.value("SELECT count(*) FROM unacknowledged_breaches") == open_days - 1
     desk.load(limits="portfolio,measure,limit / Paris,es_1d,1")
     assert desk.rows("SELECT limit_name FROM unacknowledged_breaches WHERE as_of = %s", desk.day) == [("es_1d",)]
+
+
+def test_an_acknowledgement_covers_only_the_breaches_that_were_shown_and_at_their_size(desk):
+    is_open = f"SELECT count(*) FROM unacknowledged_breaches WHERE as_of = '{desk.day}'"
+    path = f"breach?name=P&date={desk.day}"
+    with dashboard(desk) as url, httpx.Client(base_url=url) as client:
+        client.post("signin", data={"login": desk.people["compliance"], "password": PASSWORD})
+        form = hidden(client.get(path)) | {"comment": TEXT}
+        desk.load(limits="portfolio,measure,limit / P,es_1d,1")
+        reply = client.post("acknowledge", data=form)
+        assert reply.status_code == 400 and "have changed" in reply.text and html.escape(TEXT) in reply.text
+        assert not recorded(desk)
+        assert client.post("acknowledge", data=form | hidden(client.get(path))).status_code == 303
+        desk.load(limits="portfolio,measure,limit / P,es_1d,2")
+        assert desk.value(is_open) == 0 and "Acknowledged by" in client.get(path).text
+        desk.load(limits="portfolio,measure,limit / P,es_1d,0.5")
+        assert desk.value(is_open) == 1 and "new or larger" in client.get(path).text
+    figures = desk.rows("SELECT es_1d, var_1d FROM estimates WHERE (portfolio, as_of) = ('P', %s)", desk.day)
+    assert desk.rows("SELECT limits, utilisations FROM acknowledgements") == [(["es_1d", "var_1d"], list(figures[0]))]

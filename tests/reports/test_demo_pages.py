@@ -178,9 +178,9 @@ def test_the_cause_of_the_largest_move_in_var_is_within_three_clicks(tab, url, b
     why = tab.locator(".notice").inner_text()
     assert f"date={when}" in tab.url and f"EUR {abs(change):,.0f}" in why
     assert re.fullmatch(
-        r"Why: The scenarios (added|took off) .* as the loss of EUR [\d,]+ on \S+ (left|entered) the window.", why
+        r"Why: The scenarios (added|took off) .* of \S+ a loss of EUR [\d,]+, (left|entered) the window.", why
     )
-    assert column(tab, "steps", "positions") == ["0", "0", f"{change:,.0f}", "0"] and str(before) in tab.inner_text(
+    assert column(tab, "steps", "difference") == ["0", "0", f"{change:,.0f}", "0"] and str(before) in tab.inner_text(
         ".facts"
     )
 

@@ -76,7 +76,7 @@ class ActionCheck:
         actions = sorted({one.order: one for one in (*borrowed, *actions)}.values(), key=lambda one: one.order)
         payments = list(self._payments(actions))
         steps = self._steps_of_splits(accepted, payments) if self._factor.shock != "absolute" else []
-        # A split under another name is applied as it was loaded, so a step that it leaves in these prices is an anomaly.
+        # A split under another name is applied as it was loaded, so any step that it leaves here is an anomaly.
         steps = sorted([*steps, *splits_among(borrowed)])
         # What a quote of each day is multiplied by to be that of a share of the last day.
         self._scales = shares(steps, self._dates) / shares(steps, self._dates[-1:])

@@ -32,12 +32,19 @@ BREACHES = """(
 LIMIT = """coalesce(stress, measure) AS measure, stress AS _stress,
            coalesce(factor, curve, risk_class) AS _target, confidence AS _confidence"""
 LIMITS = f"{LIMIT}, currency, used, limit_amount, utilisation, {coverage_on('as_of')}"
+UNIT = {"currency": "Unit"}
 ACKNOWLEDGED = """
-    CASE WHEN (portfolio, as_of, limit_name) IN (SELECT portfolio, as_of, unnest(limits) FROM acknowledgements)
-         THEN 'acknowledged' ELSE 'open' END"""
+    CASE WHEN EXISTS (
+        SELECT FROM (SELECT portfolio AS whose, as_of AS day, unnest(limits) AS name, unnest(utilisations) AS seen
+                     FROM acknowledgements) a
+        WHERE (whose, day, name) = (portfolio, as_of, limit_name) AND utilisation <= seen * (1 + 1e-9))
+    THEN 'acknowledged' ELSE 'open' END"""
 # A portfolio's models mostly fail for one reason, which is then said once.
 FAILURES = """SELECT as_of, portfolio, string_agg(coalesce(model, 'P&L'), ', ' ORDER BY model) AS model, reason
               FROM failures GROUP BY as_of, portfolio, reason"""
+_WARNINGS = f"""{WARNINGS} UNION ALL
+    SELECT date, finding, coalesce(factor, portfolio), message, factor IS NOT NULL FROM findings
+    WHERE date = %(day)s AND finding IN {ABSENT}"""
 BLOCKED = "SELECT date, factor, message FROM findings WHERE severity = 'blocking' AND date <= %(day)s"
 
 
@@ -59,7 +66,7 @@ def publication(subject: Subject) -> Iterator[Notice]:
     if day["prices"]:
         text += f" Prices reach {day['prices']}, and the last load was {_ago(day['loaded'], day['now'])}."
     if day["gaps"]:
-        text += f" {counted(day['gaps'], 'input')} had not arrived; see the data findings."
+        text += f" {counted(day['gaps'], 'input')} had not arrived; the overview lists each among its data warnings."
     stale = outdated(subject.views)
     is_stale = stale and subject.row("SELECT true FROM outdated_figures WHERE as_of = %(day)s LIMIT 1")
     if is_stale:
@@ -79,7 +86,9 @@ def status(subject: Subject) -> Iterator[Notice]:
     if subject.day == last_day(subject.views):
         now = subject.row("SELECT now()")["now"]
         if (missed := int(np.busday_count(np.datetime64(subject.day) + 1, now.date()))) >= LATE_WEEKDAYS:
-            yield Notice("These figures are old.", f"{counted(missed, 'weekday')} since then have none.", "warn")
+            yield Notice(
+                "These figures are old.", f"There are none for the {counted(missed, 'weekday')} since.", "warn"
+            )
         latest = subject.row("SELECT run_id, status, started_at, message FROM runs ORDER BY run_id DESC LIMIT 1")
         if latest["status"] == "failed":
             yield Notice(f"Run {latest['run_id']} failed.", without_commands(latest["message"]), "bad")
@@ -111,12 +120,19 @@ def attention(subject: Subject) -> tuple[Facts, list[Table], Table]:
                      FROM {EXCEPTIONS} e WHERE"""
     urgent = [
         Table(
-            subject, "failures", "Failed portfolios", failures, "portfolio, model", size=5, titles={"model": "Models"}
+            subject,
+            "failures",
+            "Failed portfolios",
+            failures,
+            "portfolio, model",
+            note="Where the official model failed, no limit is tested.",
+            size=5,
+            titles={"model": "Models"},
         ),
-        Table(subject, "breaches", "Limit breaches", breaches, "utilisation DESC, portfolio", size=5),
+        Table(subject, "breaches", "Limit breaches", breaches, "utilisation DESC, portfolio", size=5, titles=UNIT),
         Table(subject, "blocked", "Blocked prices", BLOCKED, "date DESC, factor", size=5),
         Table(subject, "new", "New exceptions", f"{exceptions} date = %(day)s", "loss DESC, portfolio, basis", size=5),
-        Table(subject, "warnings", "Data warnings", WARNINGS, "date DESC, name, finding", size=5),
+        Table(subject, "warnings", "Data warnings", _WARNINGS, "date DESC, name, finding", size=5),
         Table(subject, "notes", "Load notes", NOTES, "load_id DESC, note", size=5),
     ]
     unexplained = Table(

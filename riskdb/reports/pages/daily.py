@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from riskdb.regulation.funds import FUND_FINDINGS
-from riskdb.reports.blocks import Block, Facts, Page, Subject, Table
+from riskdb.reports.blocks import Block, Page, Subject, Table
 from riskdb.reports.pages.attention import LIMITS, attention, status
 from riskdb.reports.pages.backtests import backtest_charts
 from riskdb.reports.pages.computed import provide
 from riskdb.reports.pages.data import FINDINGS
 from riskdb.reports.pages.funds import funds_table
-from riskdb.reports.pages.headline import headline_facts, official_figures
+from riskdb.reports.pages.headline import firm_facts
 from riskdb.reports.pages.moves import moves_of_day
 from riskdb.reports.pages.subjects import long_date
 from riskdb.reports.pages.tree import tree
@@ -38,11 +38,7 @@ def page(subject: Subject, charted: Sequence[Subject]) -> Page:
         return Table(subject, key, title, query, f"{_PLACE}, {order}", parameters=names, sparse=["reason"], **more)
 
     counts, urgent, unexplained = attention(subject)
-    headline = [
-        Facts(list(headline_facts(one, own, f"{one.portfolio}: ")))
-        for one in charted[:1]
-        if (own := official_figures(one))
-    ]
+    headline = firm_facts(charted[0]) if charted else []
     limits = f"SELECT portfolio, {LIMITS} FROM limit_use WHERE as_of = %(day)s"
     findings = f"{FINDINGS} AND date = %(day)s AND finding NOT IN {FUND_FINDINGS}"
     recent = f"{unexplained.query} AND date > %(day)s::date - 31"
@@ -65,7 +61,7 @@ def page(subject: Subject, charted: Sequence[Subject]) -> Page:
             _COMPONENTS,
             "_rank",
             is_half=True,
-            titles={"var_1d": "Component VaR"},
+            titles={"var_1d": "Component VaR", "share": "Share of VaR"},
         ),
         Table(subject, "limits", "Limits", limits, "utilisation DESC, portfolio, measure"),
         of_charted("stresses", "Stress tests", _STRESSES, "pnl"),

@@ -21,7 +21,8 @@ FINDINGS = """SELECT date, severity, finding, coalesce(factor, portfolio) AS nam
                      factor IS NOT NULL AS _is_factor
               FROM findings WHERE date <= %(day)s"""
 ACKNOWLEDGEMENTS = """SELECT as_of, portfolio, acknowledged_at AS recorded_at, acknowledged_by AS who,
-                             array_to_string(limits, ', ') AS limits, comment
+                             (SELECT string_agg(format('%%s (%%s%%%%)', name, round(100 * use::numeric, 1)), ', ')
+                              FROM unnest(limits, utilisations) own (name, use)) AS limits, comment
                       FROM acknowledgements WHERE as_of <= %(day)s"""
 TAGS = "SELECT instrument, tag, value AS tag_value, load_id FROM tags"
 LOAD_NOTES = "SELECT load_id, loaded_at, note FROM load_notes"

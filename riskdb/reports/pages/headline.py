@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from riskdb.reports.blocks import Block, Fact, Link, Notice, Page, Subject
+from riskdb.reports.blocks import Block, Fact, Facts, Link, Notice, Page, Subject
 from riskdb.reports.columns import money
 from riskdb.reports.pages.backtests import OWN_MODEL
 from riskdb.reports.pages.funds import COVERAGE
 from riskdb.reports.pages.subjects import long_date
-from riskdb.reports.pages.tree import OFFICIAL, trail
+from riskdb.reports.pages.tree import IN_FORCE, OFFICIAL, trail
 from riskdb.reports.pages.warnings import outdated
 from riskdb.reports.words import without_commands
 from riskdb.store.server.reader import Row
@@ -46,7 +46,26 @@ def on_own_day(subject: Subject) -> tuple[Subject, list[Block]]:
         text = f"This is its last day before that, {day}." if day else "It had no positions by then, or too few prices."
         notices.insert(0, Notice(f"It has no figures for {subject.day}.", text, "warn"))
     failures = own.rows(f"SELECT DISTINCT reason FROM failures WHERE {OWN} ORDER BY 1")
+    notices += _late_positions(own)
     return own, [*notices, *(Notice("Failed.", without_commands(row["reason"]), "bad") for row in failures)]
+
+
+def _late_positions(subject: Subject) -> list[Block]:
+    """Without this notice, a day whose positions did not arrive would look like one on which nobody traded."""
+    late = subject.rows(f"""
+        WITH RECURSIVE own (name) AS (
+            SELECT %(portfolio)s::text COLLATE "C"
+            UNION SELECT portfolio FROM portfolios JOIN own ON parent = name WHERE {IN_FORCE})
+        SELECT message, count(*) OVER () FROM findings
+        WHERE date = %(day)s AND finding = 'positions' AND portfolio IN (TABLE own) ORDER BY portfolio LIMIT 1""")
+    return [
+        Notice(
+            "Older positions.",
+            row["message"] + f" The same holds for {row['count'] - 1:,} more." * (row["count"] > 1),
+            "warn",
+        )
+        for row in late
+    ]
 
 
 def outdated_notice(subject: Subject) -> list[Block]:
@@ -69,6 +88,15 @@ def official_figures(subject: Subject) -> Row:
         LEFT JOIN (SELECT hypothetical, actual, as_of AS day_before FROM pnl
                    WHERE portfolio = %(portfolio)s AND date = %(day)s) p ON true
         WHERE {OWN}""")
+
+
+def firm_facts(firm: Subject) -> list[Block]:
+    """The figures that the overview and the daily pack lead with, or the word that the firm has failed."""
+    if own := official_figures(firm):
+        return [Facts(list(headline_facts(firm, own, f"{firm.portfolio}: ")))]
+    if firm.row(f"SELECT true FROM failures WHERE {OWN} LIMIT 1"):
+        return [Facts([Fact(f"{firm.portfolio}: 1-day VaR at 99%", "none", "since it failed", "bad", "failures")])]
+    return []
 
 
 def headline_facts(subject: Subject, own: Row, lead: str = "") -> Iterator[Fact]:

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from riskdb.reports.blocks import Block, Facts, Page, Subject
+from riskdb.reports.blocks import Block, Page, Subject
 from riskdb.reports.pages.attention import attention, status
 from riskdb.reports.pages.backtests import pnl_chart
 from riskdb.reports.pages.funds import funds_table
-from riskdb.reports.pages.headline import headline_facts, official_figures
+from riskdb.reports.pages.headline import firm_facts
 from riskdb.reports.pages.moves import moves_of_day, moves_of_period
 from riskdb.reports.pages.subjects import long_date
 from riskdb.reports.pages.tree import TREE_ROWS, tree
@@ -19,8 +19,8 @@ def page(subject: Subject) -> Page:
     history: list[Block] = []
     for top in portfolios.read(TREE_ROWS + 1).rows[:1]:
         firm = replace(subject, portfolio=top["portfolio"], day=top["_day"] or subject.day)
-        if own := official_figures(firm):
-            blocks.append(Facts(list(headline_facts(firm, own, f"{firm.portfolio}: "))))
+        if facts := firm_facts(firm):
+            blocks += facts
             history = [*pnl_chart(firm, f"{firm.portfolio}: ")]
             history += [moves_of_day(subject), moves_of_period(firm)]
     blocks += [counts, *urgent, funds_table(subject), *history, portfolios, unexplained]

@@ -67,7 +67,7 @@ def _facts(own: Row, fund: Row) -> Iterator[Fact]:
 def _capital(subject: Subject, own: Row) -> Table:
     note = f"In {own['currency']}. A mean is of up to 60 days."
     if own["lacks"]:
-        note += f" Left out, as riskdb has no figure: {own['lacks']}."
+        note += f" The total lacks these charges, which have no figure: {own['lacks']}."
     if own["is_supervisors_multiplier"]:
         note += " The multiplier is the supervisor's."
     return Table(subject, "capital", "Capital", _CAPITAL, "_place", note=note, is_half=True)
@@ -91,7 +91,8 @@ def _causes(subject: Subject, note: str) -> Iterator[Table]:
         return replace(table, titles={"var_1d": "Component VaR"})
 
     yield limits_table(subject, note)
-    yield components("children", "portfolio", "child, standalone_var_1d AS alone", "child_contributions")
+    children = components("children", "portfolio", "child, standalone_var_1d AS alone", "child_contributions")
+    yield replace(children, note=f"{note} Standalone VaR is by this portfolio's model, currency and calendar.")
     yield components("instruments", "instrument", "instrument", "contributions")
     yield half(
         "scenarios", "Worst scenarios", f"SELECT rank, scenario_date, pnl FROM worst_scenarios WHERE {OWN}", "rank"

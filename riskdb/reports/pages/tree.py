@@ -9,11 +9,16 @@ OFFICIAL = "(SELECT * FROM estimates WHERE confidence = 0.99 AND is_official)"
 # Each portfolio on the day, in the order of the tree: `_path` sorts siblings by their risk.
 TREE = """
     WITH RECURSIVE node AS MATERIALIZED (
-        SELECT portfolio, parent, c.model, c.as_of, -coalesce(c.var_10d, 'Infinity') AS place
+        SELECT portfolio, parent, c.model, c.as_of,
+               -- The firm stays at the top on a day when it fails.
+               -CASE WHEN c.as_of IS NOT NULL THEN coalesce(c.var_10d, 'Infinity') WHEN parent IS NULL
+                     AND portfolio IN (SELECT portfolio FROM failures WHERE as_of = %(day)s) THEN (
+                     SELECT var_10d FROM official_models o WHERE o.portfolio = p.portfolio AND o.as_of < %(day)s
+                     ORDER BY o.as_of DESC LIMIT 1) END AS place
         FROM portfolios p LEFT JOIN (SELECT * FROM official_models WHERE as_of = %(day)s) c USING (portfolio)
         WHERE daterange(effective_from, effective_to, '[]') @> %(day)s::date),
     ranked AS (
-        SELECT *, row_number() OVER (ORDER BY as_of IS NULL, place, portfolio) AS number FROM node),
+        SELECT *, row_number() OVER (ORDER BY place NULLS LAST, portfolio) AS number FROM node),
     tree AS (
         SELECT portfolio, model, as_of, ARRAY[number] AS path FROM ranked
         WHERE parent IS NULL OR parent NOT IN (SELECT portfolio FROM node)
@@ -47,14 +52,15 @@ def of_node(column: str, view: str) -> str:
 
 
 def tree(subject: Subject) -> Table:
-    var = of_node("var_1d", OFFICIAL_VAR)
+    var, pnl = of_node("var_1d", OFFICIAL_VAR), "FROM pnl v WHERE (v.portfolio, v.date) = (t.portfolio, _day)"
     query = f"""
-        SELECT portfolio, _path, _depth, _day, {of_node("currency", OFFICIAL_VAR)} AS currency, {var} AS var_1d,
+        SELECT portfolio, _path, _depth, _day,
+               coalesce({of_node("currency", OFFICIAL_VAR)}, (SELECT currency {pnl})) AS currency, {var} AS var_1d,
                {var} / nullif((SELECT var_1d FROM {OFFICIAL_VAR} v WHERE v.portfolio = t.portfolio AND v.as_of < _day
                                AND v.as_of > _day - 15 ORDER BY as_of DESC, model = _model DESC LIMIT 1),
                                0) - 1 AS change,
                {of_node("es_1d", OFFICIAL)} AS es_1d, {of_node("svar_10d", "capital")} AS svar_10d,
-               (SELECT hypothetical FROM pnl v WHERE (v.portfolio, v.date) = (t.portfolio, _day)) AS pnl,
+               (SELECT hypothetical {pnl}) AS pnl,
                {coverage_on("_day")}, utilisation, {of_node("exceptions_counted", "traffic_light")} AS exceptions,
                {of_node("observations", "traffic_light")} AS days,
                {of_node(ZONE, "traffic_light")} AS zone, {of_node("charge", "capital")} AS charge,

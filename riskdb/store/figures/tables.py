@@ -126,7 +126,7 @@ EXPLANATION = Table(
 ACKNOWLEDGEMENT = Table(
     "acknowledgement",
     {"id": replace(BIG_INTEGER, is_identity=True), "date": DAY, "portfolio": NAME, "limits": NAME.array}
-    | {"comment": TEXT, **_RECORDED},
+    | {"utilisations": FLOAT.array, "comment": TEXT, **_RECORDED},
     primary_key=("portfolio", "date", "id"),
 )
 SIGNOFF = Table(

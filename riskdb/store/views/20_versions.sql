@@ -60,5 +60,5 @@ WITH RECURSIVE named AS (
     SELECT named.id, renames[2] COLLATE "C", loaded_at FROM named CROSS JOIN LATERAL (
         SELECT * FROM renamed WHERE renames[1] = portfolio AND loaded_at > since ORDER BY loaded_at LIMIT 1) next),
 renamed AS MATERIALIZED (SELECT loaded_at, renames FROM store.load WHERE renames IS NOT NULL)
-SELECT DISTINCT ON (id) id, date, n.portfolio, limits, comment, recorded_by, login, recorded_at
+SELECT DISTINCT ON (id) id, date, n.portfolio, limits, utilisations, comment, recorded_by, login, recorded_at
 FROM named n JOIN store.acknowledgement USING (id) ORDER BY id, since DESC;

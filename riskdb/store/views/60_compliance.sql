@@ -74,17 +74,19 @@ UNION ALL SELECT as_of, portfolio, regime || ' VaR', utilisation FROM reporting.
 CREATE OR REPLACE FUNCTION compliance.acknowledge(day date, portfolio text, comment text, who text DEFAULT NULL)
 RETURNS bigint LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    breached constant text[] := (SELECT array_agg(limit_name ORDER BY limit_name) FROM store.breach b
-                                 WHERE (b.portfolio, b.as_of) = ($2, $1));
+    breached text[];
+    uses double precision[];
 BEGIN
+    SELECT array_agg(limit_name ORDER BY limit_name, utilisation), array_agg(utilisation ORDER BY limit_name, utilisation)
+    INTO breached, uses FROM store.breach b WHERE (b.portfolio, b.as_of) = ($2, $1);
     IF breached IS NULL THEN
         RAISE EXCEPTION '"%" is over no limit as of %. See reporting.breaches for the names and days.', $2, $1;
     END IF;
     IF ($3 ~ '\S') IS NOT TRUE THEN
         RAISE EXCEPTION 'An acknowledgement needs a comment. Say what is being done about the breach.';
     END IF;
-    INSERT INTO store.acknowledgement (date, portfolio, limits, comment, recorded_by)
-    VALUES ($1, $2, breached, $3, coalesce($4, session_user));
+    INSERT INTO store.acknowledgement (date, portfolio, limits, utilisations, comment, recorded_by)
+    VALUES ($1, $2, breached, uses, $3, coalesce($4, session_user));
     RETURN cardinality(breached);
 END $$;
 
@@ -93,7 +95,8 @@ REVOKE ALL ON FUNCTION compliance.acknowledge FROM PUBLIC;
 COMMENT ON FUNCTION compliance.acknowledge IS 'Acknowledges all of a portfolio''s breaches of one day. Returns their number.';
 
 CREATE OR REPLACE VIEW reporting.acknowledgements AS
-SELECT date AS as_of, portfolio, comment, recorded_by AS acknowledged_by, login, recorded_at AS acknowledged_at, limits
+SELECT date AS as_of, portfolio, comment, recorded_by AS acknowledged_by, login, recorded_at AS acknowledged_at, limits,
+       utilisations
 FROM store.named_acknowledgement;
 
 CALL store.describe('acknowledgements', 'What people have said of the limit breaches of a portfolio and day.', '{
@@ -101,13 +104,18 @@ CALL store.describe('acknowledgements', 'What people have said of the limit brea
     "comment": "What is being done about them.",
     "acknowledged_by": "Who acknowledged them.",
     "acknowledged_at": "When.",
-    "limits": "The names of the limits that were breached at that moment. It covers no other."}');
+    "limits": "The names of the limits that were breached at that moment. It covers no other.",
+    "utilisations": "The use of each of those limits at that moment, as a fraction. It covers no higher use."}');
 
 CREATE OR REPLACE VIEW reporting.unacknowledged_breaches AS
-SELECT * FROM store.breach
-WHERE (portfolio, as_of, limit_name) NOT IN (SELECT portfolio, date, unnest(limits) FROM store.named_acknowledgement);
+SELECT * FROM store.breach b
+WHERE NOT EXISTS (
+    SELECT FROM (SELECT portfolio, date, unnest(limits) AS limit_name, unnest(utilisations) AS utilisation
+                 FROM store.named_acknowledgement) a
+    WHERE (a.portfolio, a.date, a.limit_name) = (b.portfolio, b.as_of, b.limit_name)
+      AND b.utilisation <= a.utilisation * (1 + 1e-9));
 
-CALL store.describe('unacknowledged_breaches', 'The breaches of limits, and of the regimes of funds, that nobody has acknowledged.', '{
+CALL store.describe('unacknowledged_breaches', 'The breaches of limits, and of the regimes of funds, that nobody has acknowledged at their present size.', '{
     "utilisation": "The use of the limit, as a fraction."}');
 
 CREATE OR REPLACE FUNCTION compliance.sign_off(day date, who text DEFAULT NULL)

@@ -238,3 +238,13 @@ def test_a_breach_and_its_deadlines_stay_in_sight_while_the_benchmark_has_no_var
     assert list(found(firm, "var_limit")) == MARCH[1:] and "cannot be tested" in found(firm, "var_limit")[LAST]
     assert "2026-04-02" in found(firm, "board_report")[LAST]
     assert firm.rows("SELECT days, days_without_ratio FROM disclosure_n_port") == [(8, 4)]
+
+
+def test_a_what_if_leaves_net_assets_as_they_were_where_the_market_value_stands_in(firm, tmp_path):
+    run(firm, "ucits", [1e6], nav=None, limits="portfolio,measure,limit / F,var_1d,1.2%")
+    (tmp_path / "trades.csv").write_text("instrument,amount\nX,5e7\n")
+    lines, notes = what_if(firm.settings, tmp_path / "trades.csv", "F", None)
+    var, percent = (next(own for own in lines if own.measure == name) for name in ("var_1d", "var_percent"))
+    assert (var.after, var.limit, var.breach) == (approx(1.5e6), approx(1.2e6), True)
+    assert (percent.before, percent.after) == approx((ROOT_20, 1.5 * ROOT_20))
+    assert notes == ["F: no NAV is loaded, so the market value before the trades stands in for net assets."]

@@ -55,8 +55,8 @@ def of_window(old: tuple[Days, Floats], new: tuple[Days, Floats], least_var: flo
         # A variance feels a gain as much as a loss.
         sizes = np.where(np.isin(days, others), -np.inf, np.abs(pnl) if model.scenarios.covariance else -pnl)
         if sizes[at := int(sizes.argmax())] >= least_var:
-            what = f"the {'loss' if pnl[at] < 0 else 'gain'} of {_money(pnl[at], currency)} on {days[at]}"
-            events.append(f"{what} {verb} the window")
+            what = f"a {'loss' if pnl[at] < 0 else 'gain'} of {_money(pnl[at], currency)}"
+            events.append(f"the scenario of {days[at]}, {what}, {verb} the window")
     if events:
         return f"as {' and '.join(events)}"
     if model.method == "historical":

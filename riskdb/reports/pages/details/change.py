@@ -42,7 +42,7 @@ def page(subject: Subject) -> Page:
     ]
     percent = f"{change / abs(before):+z.1%}" if before else ""
     steps = [
-        {"part": name, "_place": at, "positions": own[key], "meaning": meaning}
+        {"part": name, "_place": at, "difference": own[key], "meaning": meaning}
         for at, (key, (name, meaning)) in enumerate(_STEPS.items())
     ]
     trades = f"SELECT instrument, quantity, incremental_var_1d AS incremental_var FROM var_change_trades WHERE {OWN}"
@@ -62,7 +62,6 @@ def page(subject: Subject) -> Page:
             "_place",
             note=f"In {currency}.",
             is_half=True,
-            titles={"positions": "Change"},
         ),
         Table(
             subject,

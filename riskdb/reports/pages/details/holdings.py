@@ -15,6 +15,17 @@ POSITIONS = f"""
     FROM (SELECT *, row_number() OVER (PARTITION BY instrument) AS number FROM holdings WHERE {OWN}) h
     LEFT JOIN (SELECT instrument, var_1d AS component_var, 1 AS number FROM contributions
                WHERE {OWN} AND confidence = 0.99) c USING (instrument, number)"""
+# The day's findings on factors whose price is not the day's own, so that an earlier one or a proxy stands in.
+OLD_PRICES = "FROM findings WHERE date = %(day)s AND (finding IN ('stale', 'missing') OR severity = 'blocking')"
+_WITH_REMARKS = f"""
+    SELECT p.*, CASE WHEN instrument IN (
+        SELECT factor {OLD_PRICES} UNION ALL
+        SELECT instrument FROM (SELECT factor AS old {OLD_PRICES}) f JOIN instruments ON old = factor
+        ) THEN 'old price' END AS remark
+    FROM ({POSITIONS}) p"""
+_LOADED = """SELECT instrument, quantity, amount, amount_currency AS currency, snapshot_date FROM positions_on(%(day)s)
+             WHERE portfolio = %(portfolio)s"""
+_TITLES = {"snapshot_date": "Positions of", "share": "Share of VaR"}
 _BY_TAG = f"""
     SELECT coalesce(value, '(none)') AS tag_value, instruments AS members, market_value, exposure,
            var_1d AS component_var, var_1d / nullif(sum(var_1d) OVER (), 0) AS share, es_1d AS component_es
@@ -36,9 +47,37 @@ def page(subject: Subject) -> Page:
         facts += [Fact(f"{side.title()} exposure", money(totals[side], currency)) for side in ("long", "short")]
         note = f"Amounts are in {currency}. A price is in the currency beside it, and is per 100 for debt and swaps."
         note += " The exposure of a derivative on a price is its delta equivalent." * bool(totals["has_derivatives"])
-        order, titles = "component_var DESC NULLS LAST, instrument", {"snapshot_date": "Positions of"}
-        table = Table(subject, "holdings", "Holdings", POSITIONS, order, "It holds nothing.", note, 25, titles=titles)
+        order, empty = "component_var DESC NULLS LAST, instrument", "It holds nothing."
+        table = Table(
+            subject,
+            "holdings",
+            "Holdings",
+            _WITH_REMARKS,
+            order,
+            empty,
+            note,
+            25,
+            counter=POSITIONS,
+            sparse=["remark"],
+            titles=_TITLES,
+        )
         blocks += [Facts(facts), table, *_by_tag(subject, currency)]
+    else:
+        note, sparse = "These are not valued.", ["quantity", "amount", "currency"]
+        blocks.append(
+            Table(
+                subject,
+                "holdings",
+                "Positions",
+                _LOADED,
+                "instrument, currency",
+                "",
+                note,
+                25,
+                sparse=sparse,
+                titles=_TITLES,
+            )
+        )
     return framed(subject, blocks)
 
 
@@ -55,7 +94,7 @@ def _by_tag(subject: Subject, currency: str) -> Iterator[Block]:
     title, order, titles = (
         f"Exposure and component VaR by {tag}",
         "component_var DESC NULLS LAST, tag_value",
-        {"tag_value": tag.capitalize()},
+        _TITLES | {"tag_value": tag.capitalize()},
     )
     yield Table(
         subject, "tags", title, _BY_TAG, order, note=f"In {currency}.", size=25, parameters={"tag": tag}, titles=titles

@@ -26,7 +26,7 @@ def opening(subject: Subject, *tables: str) -> Opening:
     subject, blocks = on_own_day(subject)
     if not (estimate := subject.row(f"SELECT *, {COVERAGE} AS covered FROM {OFFICIAL} e WHERE {OWN}")):
         text = "riskdb has no VaR of its own for this portfolio on this day."
-        return Opening(subject, [*blocks, Notice("There is nothing to show.", text)], {})
+        return Opening(subject, [*blocks, Notice("It has no details.", text)], {})
     if estimate["covered"] is not None:
         link = link_to(subject, "portfolio", "See what is left out")
         blocks.append(

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 from riskdb.errors import RiskdbError, and_more
@@ -63,16 +64,27 @@ def _form(subject: Subject, trades: Sequence[Sequence[str]], terms: str) -> Form
     )
 
 
+def _fault(instrument: str, quantity: str, amount: str) -> str | None:
+    """Numbers are typed as the pages show them, so that one box never changes how another is read."""
+    if not instrument or bool(quantity) == bool(amount):
+        return "needs an instrument, and either a quantity or an amount."
+    if any(unicodedata.category(character) == "Sc" for character in quantity):
+        return f'has the money "{quantity}" as its quantity. Give it as the amount.'
+    digits = re.sub(r"[^\d.,]", "", size := quantity or amount)
+    if "," in digits and not re.fullmatch(r"[1-9]\d{0,2}(,\d\d)*(,\d{3})+(\.\d*)?", digits):
+        return f'has "{size}", whose comma does not separate thousands. Write it like 1,234.5.'
+    if re.fullmatch(r"[1-9]\d{0,2}(\.\d\d0|(\.\d{3}){2,})", digits):
+        return f'has "{size}", whose point may separate thousands. Write a thousand as 1,000, and one as 1.'
+    return None
+
+
 def _results(subject: Subject, trades: Sequence[Sequence[str]], terms: str) -> Iterator[Block]:
-    for number, (instrument, *sizes) in enumerate(trades, 1):
-        if not instrument or sum(map(bool, sizes)) != 1:
-            yield Notice(
-                "The trades were not tried.",
-                f"Trade {number} needs an instrument, and either a quantity or an amount.",
-                "bad",
-            )
+    for number, trade in enumerate(trades, 1):
+        if fault := _fault(*trade):
+            yield Notice("The trades were not tried.", f"Trade {number} {fault}", "bad")
             return
-    csv.writer(text := io.StringIO(), quoting=csv.QUOTE_ALL).writerows([list(_FIELDS), *trades])
+    plain = ([instrument, *(size.replace(",", "") for size in sizes)] for instrument, *sizes in trades)
+    csv.writer(text := io.StringIO(), quoting=csv.QUOTE_ALL).writerows([list(_FIELDS), *plain])
     try:
         answer = subject.compute("what_if", subject.portfolio, subject.day, text.getvalue(), terms)
     except RiskdbError as error:
@@ -96,7 +108,7 @@ def _results(subject: Subject, trades: Sequence[Sequence[str]], terms: str) -> I
                 "_place",
                 size=50,
                 sparse=["limit_amount", "utilisation", "remark"],
-                titles={"part": "Figure", "positions": "Change", "utilisation": "Limit use after"},
+                titles={"part": "Figure", "utilisation": "Limit use after"},
             )
 
 
@@ -120,7 +132,7 @@ def _row(place: int, line: Row) -> Row:
     figures = {
         "before": line["before"],
         "after": line["after"],
-        "positions": line["change"],
+        "difference": line["change"],
         "limit_amount": line["limit"],
     }
     currency = {} if line["measure"] in _OF_FUNDS else {"currency": line["currency"]}

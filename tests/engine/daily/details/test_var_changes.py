@@ -69,7 +69,7 @@ def test_the_steps_are_positions_then_market_levels_then_scenarios(firm, seed):
     with_the_rest = [name for name in alone if alone[name] * (steps[1] - steps[0]) > 0] or alone
     (summary,), largest = change_of(firm, columns="summary"), max(with_the_rest, key=lambda name: abs(alone[name]))
     assert f'by {"buying" if trades[largest] > 0 else "selling"} {abs(trades[largest])} of "{largest}"' in summary
-    assert f"on {prices.index[-1]:%F} entered the window" in summary
+    assert f"the scenario of {prices.index[-1]:%F}, a loss of" in summary and ", entered the window" in summary
     assert summary.count(". ") == 0 and summary.endswith(".")
 
 
@@ -103,8 +103,8 @@ def test_a_loss_that_leaves_the_window_is_named(firm):
     scenarios, summary = change_of(firm, columns="scenarios, summary")
     loss = worst_loss(prices, {"A": 1000}, -1, -2)
     assert summary.startswith(
-        f"The scenarios took off USD {-scenarios:,.0f}, as the loss of USD {loss:,.0f} "
-        f"on {prices.index[-WINDOW - 1]:%F} left the window"
+        f"The scenarios took off USD {-scenarios:,.0f}, as the scenario of {prices.index[-WINDOW - 1]:%F}, "
+        f"a loss of USD {loss:,.0f}, left the window"
     )
 
 
