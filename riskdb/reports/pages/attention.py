@@ -66,7 +66,7 @@ def publication(subject: Subject) -> Iterator[Notice]:
     if day["prices"]:
         text += f" Prices reach {day['prices']}, and the last load was {_ago(day['loaded'], day['now'])}."
     if day["gaps"]:
-        text += f" {counted(day['gaps'], 'input')} had not arrived; the overview lists each among its data warnings."
+        text += f" {counted(day['gaps'], 'input')} had not arrived; see the day's data warnings."
     stale = outdated(subject.views)
     is_stale = stale and subject.row("SELECT true FROM outdated_figures WHERE as_of = %(day)s LIMIT 1")
     if is_stale:

@@ -8,7 +8,7 @@ from riskdb.reports.columns import money
 from riskdb.reports.pages.backtests import OWN_MODEL
 from riskdb.reports.pages.funds import COVERAGE
 from riskdb.reports.pages.subjects import long_date
-from riskdb.reports.pages.tree import IN_FORCE, OFFICIAL, trail
+from riskdb.reports.pages.tree import OFFICIAL, family, trail
 from riskdb.reports.pages.warnings import outdated
 from riskdb.reports.words import without_commands
 from riskdb.store.server.reader import Row
@@ -52,20 +52,12 @@ def on_own_day(subject: Subject) -> tuple[Subject, list[Block]]:
 
 def _late_positions(subject: Subject) -> list[Block]:
     """Without this notice, a day whose positions did not arrive would look like one on which nobody traded."""
-    late = subject.rows(f"""
-        WITH RECURSIVE own (name) AS (
-            SELECT %(portfolio)s::text COLLATE "C"
-            UNION SELECT portfolio FROM portfolios JOIN own ON parent = name WHERE {IN_FORCE})
-        SELECT message, count(*) OVER () FROM findings
-        WHERE date = %(day)s AND finding = 'positions' AND portfolio IN (TABLE own) ORDER BY portfolio LIMIT 1""")
-    return [
-        Notice(
-            "Older positions.",
-            row["message"] + f" The same holds for {row['count'] - 1:,} more." * (row["count"] > 1),
-            "warn",
-        )
-        for row in late
-    ]
+    query = "SELECT portfolio, message FROM findings WHERE date = %(day)s AND finding = 'positions' ORDER BY 1"
+    names = {row["portfolio"] for row in family(subject)} if (late := subject.rows(query)) else set()
+    if not (messages := [row["message"] for row in late if row["portfolio"] in names]):
+        return []
+    others = f" The same holds for {len(messages) - 1:,} more." * (len(messages) > 1)
+    return [Notice("Older positions.", messages[0] + others, "warn")]
 
 
 def outdated_notice(subject: Subject) -> list[Block]:

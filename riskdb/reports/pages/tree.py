@@ -2,6 +2,7 @@
 
 from riskdb.reports.blocks import Link, Subject, Table
 from riskdb.reports.pages.funds import coverage_on
+from riskdb.store.server.reader import Row
 
 TREE_ROWS = 25
 IN_FORCE = "daterange(effective_from, effective_to, '[]') @> %(day)s::date"
@@ -98,3 +99,12 @@ def trail(subject: Subject) -> list[Link]:
     while (parent := subject.row(query, name=names[-1]).get("parent")) and parent not in names:
         names.append(parent)
     return [Link(name, "portfolio", {"name": name}) for name in names[:0:-1]]
+
+
+def family(subject: Subject) -> list[Row]:
+    """The portfolio and its descendants, each with its `parent`."""
+    return subject.rows(f"""
+        WITH RECURSIVE own (portfolio, parent) AS (
+            SELECT %(portfolio)s::text COLLATE "C", NULL::text COLLATE "C"
+            UNION SELECT p.portfolio, p.parent FROM portfolios p JOIN own ON p.parent = own.portfolio WHERE {IN_FORCE})
+        TABLE own""")

@@ -60,32 +60,34 @@ action AS MATERIALIZED (
                coalesce(a.amount, 0) * i.multiplier / CASE WHEN minor.currency IS NULL THEN 1 ELSE 100 END,
                (a.new_factor IS NULL AND a.amount > 0)::integer
         WHERE a.kind = 'delisting') part (name, units, share))
-SELECT above.name, held.name, sum(held.size) FILTER (WHERE NOT h.is_amount), sum(held.size) FILTER (WHERE h.is_amount),
+SELECT above.name, held.name, sum(h.size * multiple) FILTER (WHERE NOT h.is_amount), sum(h.size * multiple) FILTER (WHERE h.is_amount),
        CASE WHEN h.is_amount THEN coalesce(stated.name, tree.currency) END, array_agg(DISTINCT holder), max(s.date)
 FROM tree CROSS JOIN unnest(lineage) AS above (name)
 CROSS JOIN LATERAL (
     SELECT * FROM history.snapshot s WHERE s.portfolio = holder AND s.date <= $1 AND NOT s.is_withdrawn AND NOT EXISTS (
         SELECT FROM history.snapshot newer
         WHERE (newer.portfolio, newer.date) = (s.portfolio, s.date) AND newer.load_id > s.load_id)
+      -- This is always true. It makes PostgreSQL apply a condition on the portfolio before it reads any snapshot.
+      AND above.name IS NOT NULL
     ORDER BY s.date DESC LIMIT 1) s
 CROSS JOIN unnest(s.instruments, s.sizes, s.is_amount, s.currencies) AS h (id, size, is_amount, currency)
 JOIN history.symbol listed ON listed.id = h.id
 LEFT JOIN history.symbol stated ON stated.id = h.currency
 CROSS JOIN LATERAL (
-    SELECT listed.name, h.size WHERE listed.name NOT IN (SELECT source FROM action)
+    SELECT listed.name, 1::double precision WHERE listed.name NOT IN (SELECT source FROM action)
     UNION ALL (
     -- A holding goes through its actions in turn. A rename or a delisting reaches later snapshots too. A delisted
     -- line has not changed since its last day, so its proceeds are held from then.
-    WITH RECURSIVE step (name, size, turn, is_last, held_on) AS (
-        SELECT listed.name, h.size, 0::bigint, false, s.date
+    WITH RECURSIVE step (name, multiple, turn, is_last, held_on) AS (
+        SELECT listed.name, 1::double precision, 0::bigint, false, s.date
         UNION ALL
-        SELECT coalesce(a.name, step.name), size * coalesce(CASE WHEN h.is_amount THEN share ELSE units END, 1), a.turn,
+        SELECT coalesce(a.name, step.name), multiple * coalesce(CASE WHEN h.is_amount THEN share ELSE units END, 1), a.turn,
                a.turn IS NULL, least(held_on, CASE a.kind WHEN 'delisting' THEN a.date END)
         FROM step LEFT JOIN action a ON a.source = step.name AND a.turn = (
             SELECT min(turn) FROM action later WHERE later.source = step.name AND later.turn > step.turn
                AND (later.date > held_on OR later.kind IN ('rename', 'delisting')))
         WHERE NOT is_last)
-    SELECT name, size FROM step WHERE is_last AND size <> 0 AND listed.name IN (SELECT source FROM action))) held (name, size)
+    SELECT name, multiple FROM step WHERE is_last AND multiple <> 0 AND listed.name IN (SELECT source FROM action))) held (name, multiple)
 GROUP BY 1, 2, 5, h.is_amount $$;
 
 COMMENT ON FUNCTION reporting.positions_on IS

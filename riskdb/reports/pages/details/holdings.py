@@ -6,6 +6,7 @@ from riskdb.reports.blocks import Block, Choice, Fact, Facts, Link, Page, Subjec
 from riskdb.reports.columns import money
 from riskdb.reports.pages.details.opening import opening
 from riskdb.reports.pages.headline import OWN, framed
+from riskdb.reports.pages.tree import family
 
 # A trade may be both a position and a vector, and then has one component VaR for the two.
 POSITIONS = f"""
@@ -23,6 +24,8 @@ _WITH_REMARKS = f"""
         SELECT instrument FROM (SELECT factor AS old {OLD_PRICES}) f JOIN instruments ON old = factor
         ) THEN 'old price' END AS remark
     FROM ({POSITIONS}) p"""
+# Positions that no run has valued are read from every snapshot in a tree, so only for one of so many portfolios.
+MOST_PORTFOLIOS = 500
 _LOADED = """SELECT instrument, quantity, amount, amount_currency AS currency, snapshot_date FROM positions_on(%(day)s)
              WHERE portfolio = %(portfolio)s"""
 _TITLES = {"snapshot_date": "Positions of", "share": "Share of VaR"}
@@ -62,7 +65,7 @@ def page(subject: Subject) -> Page:
             titles=_TITLES,
         )
         blocks += [Facts(facts), table, *_by_tag(subject, currency)]
-    else:
+    elif len(family(subject)) <= MOST_PORTFOLIOS:
         note, sparse = "These are not valued.", ["quantity", "amount", "currency"]
         blocks.append(
             Table(

@@ -1,13 +1,15 @@
 """One position: its size and its risk, the terms of its instrument, and the factors that it depends on."""
 
+from collections.abc import Iterator
+
 from riskdb.reports.blocks import Fact, Facts, Link, Notice, Page, Subject, Table
 from riskdb.reports.columns import COLUMNS, money, texts
-from riskdb.reports.pages.details.holdings import OLD_PRICES, POSITIONS
+from riskdb.reports.pages.details.holdings import MOST_PORTFOLIOS, OLD_PRICES, POSITIONS
 from riskdb.reports.pages.details.opening import opening
 from riskdb.reports.pages.details.sensitivities import STEPS
 from riskdb.reports.pages.factor import price_chart
 from riskdb.reports.pages.headline import OWN, below
-from riskdb.reports.pages.tree import IN_FORCE
+from riskdb.reports.pages.tree import family
 from riskdb.reports.words import without_commands
 from riskdb.store.server.reader import Row
 
@@ -51,7 +53,7 @@ def page(subject: Subject) -> Page:
         blocks += [
             Notice("Old price.", without_commands(row["message"]), "warn") for row in subject.rows(old, **parameters)
         ]
-        blocks += [Facts(facts), table, _by_child(subject, name)]
+        blocks += [Facts(facts), table, *_by_child(subject, name)]
     elif estimate:
         link = Link("See what it holds", "holdings", {"name": subject.portfolio})
         blocks.append(Notice("It is not held.", f'"{subject.portfolio}" has no position in it on this day.', link=link))
@@ -73,15 +75,16 @@ def page(subject: Subject) -> Page:
     return below(subject, "holdings", name, blocks)
 
 
-def _by_child(subject: Subject, instrument: str) -> Table:
+def _by_child(subject: Subject, instrument: str) -> Iterator[Table]:
     """A parent's net position may be one desk's long and another's short."""
-    children = subject.rows(f"SELECT portfolio FROM portfolios WHERE parent = %(portfolio)s AND {IN_FORCE}")
+    if not 1 < len(members := family(subject)) <= MOST_PORTFOLIOS:
+        return
     query = f"""SELECT portfolio, quantity, amount, amount_currency AS currency FROM positions_on(%(day)s)
-                WHERE portfolio = ANY (%(children)s::text[]) AND {_OF_IT} AND %(has_children)s"""
-    names = [row["portfolio"] for row in children]
-    parameters = {"instrument": instrument, "children": names, "has_children": bool(names)}
+                WHERE portfolio = ANY (%(children)s::text[]) AND {_OF_IT}"""
+    children = [row["portfolio"] for row in members if row["parent"] == subject.portfolio]
+    parameters = {"instrument": instrument, "children": children}
     order, sparse = "abs(coalesce(quantity, amount)) DESC, portfolio", ["quantity", "amount", "currency"]
-    return Table(subject, "children", "Who holds it", query, order, is_half=True, parameters=parameters, sparse=sparse)
+    yield Table(subject, "children", "Who holds it", query, order, is_half=True, parameters=parameters, sparse=sparse)
 
 
 def _why_no_factors(subject: Subject, own: Row) -> str:
