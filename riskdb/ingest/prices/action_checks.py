@@ -103,13 +103,11 @@ class ActionCheck:
                 continue
             sides = self._sides(at, ratio, sum(one.value for one in payments if one.at == at))
             is_adjusted = terms.get("adjusted", sides and anomalies.is_adjusted(*sides, ratio))
-            is_in_doubt = sides and not terms.get("adjusted") and not accepted[at]
-            repeated = self._repeated_split(at, sides, ratio) if sides and is_in_doubt else None
-            if (
-                sides
-                and is_in_doubt
-                and (fault := repeated or self._fault_of_split(at, sides, ratio, bool(is_adjusted)))
-            ):
+            repeated = fault = None
+            if sides and not terms.get("adjusted") and not accepted[at]:
+                repeated = self._repeated_split(at, sides, ratio)
+                fault = repeated or self._fault_of_split(at, sides, ratio, bool(is_adjusted))
+            if fault:
                 self.splits[day] = {"blocked": ratio}
                 self.blocks.append(fault._replace(text=f"{fault.text} Until then, its holders fail."))
                 steps += [(np.datetime64(day), 1 / ratio)] * (fault.check == "inverted_split")
