@@ -6,7 +6,19 @@ from pathlib import Path
 
 import click
 
-from benchmarks import backfill, daily, families, garch, loading, pages, pricing, queries, studies, vectors
+from benchmarks import (
+    backfill,
+    daily,
+    families,
+    garch,
+    loading,
+    pages,
+    pricing,
+    queries,
+    standardised,
+    studies,
+    vectors,
+)
 from benchmarks.harness import Bench
 from riskdb.store.server import embedded
 
@@ -26,6 +38,7 @@ BENCHMARKS = {
     "families": families.families,
     "american": families.american,
     "vectors": vectors.vectors,
+    "standardised": standardised.standardised,
     "garch": garch.garch,
     "hendricks": studies.hendricks,
     "quantile": studies.quantile,

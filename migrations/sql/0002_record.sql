@@ -50,7 +50,7 @@ CREATE TABLE store.earlier_limit_use (
 -- riskdb/store/figures/outdated.py describes the columns.
 CREATE TABLE store.outdated (
     portfolios text[] COLLATE "C" NOT NULL,
-    stage text NOT NULL CHECK (stage IN ('daily', 'causes', 'backtests')),
+    stage text NOT NULL CHECK (stage IN ('daily', 'causes', 'backtests', 'standardised')),
     first_day date NOT NULL,
     last_day date NOT NULL,
     reaches date NOT NULL,

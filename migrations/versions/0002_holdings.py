@@ -1,4 +1,4 @@
-"""Identifiers, the parts of capital, withdrawals, what is outdated, restatements, vectors, funds and details."""
+"""Identifiers, withdrawals, restatements, vectors, funds, details, the standardised approach and ten-day P&L."""
 
 from riskdb.migrations.scripts import run_sql
 
@@ -7,7 +7,7 @@ down_revision = "0001"
 
 
 def upgrade() -> None:
-    run_sql("0002_inputs.sql", "0002_figures.sql", "0002_record.sql", "0002_details.sql")
+    run_sql("0002_inputs.sql", "0002_figures.sql", "0002_record.sql", "0002_details.sql", "0002_standardised.sql")
 
 
 def downgrade() -> None:

@@ -167,8 +167,8 @@ class Book(Definitions):
         return _holidays_of(self, calendar)
 
     def portfolio_names(self) -> list[str]:
-        """Every portfolio that is declared, or that has positions, vectors, P&L or VaR."""
-        return sorted(self.portfolios.keys() | self.holders.keys() | self.vectors.keys() | self.reported.keys())
+        """Every portfolio that is declared, or that has positions, vectors, sensitivities, P&L or VaR."""
+        return sorted({*self.portfolios, *self.holders, *self.vectors, *self.crif, *self.reported})
 
     def lineage(self, portfolio: str, day: date) -> Iterator[tuple[str, Terms]]:
         """The portfolio and then its ancestors, each with its terms."""

@@ -65,6 +65,10 @@ class Definitions:
     rulings = _Kind("ruling")
     # Which set of vectors of scenario P&L each portfolio has from each day. A set of no instruments ends them.
     vectors = _Kind("scenario_pnl")
+    # Which set of CRIF sensitivities each portfolio has from each day. One that "is_last" ends them.
+    crif = _Kind("crif")
+    # How the standardised approach classifies an instrument, or the factor or the credit curve that it is on.
+    issuers = _Kind("issuer")
 
     # The factors that have prices.
     priced = _Kind("priced")

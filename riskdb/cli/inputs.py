@@ -46,8 +46,8 @@ def load(dry_run: bool, **given: Any) -> None:
     """Load a folder, or files of one kind: all or nothing.
 
     KIND is prices, positions, factors, instruments, aliases, portfolios, holidays, models, splits, dividends, actions,
-    proxies, tags, scenario_pnl, nav, pnl, var, stresses, limits, charges or rulings. In a FOLDER, the files are
-    named for their kind: prices.csv, positions.xlsx.
+    proxies, tags, scenario_pnl, crif, issuers, nav, pnl, var, stresses, limits, charges or rulings. In a FOLDER, the
+    files are named for their kind: prices.csv, positions.xlsx.
     """
     from riskdb.cli.remedies import with_command
     from riskdb.ingest.load import store

@@ -56,16 +56,17 @@ def study(
 
     PAPER repeats a published study on the files in --data: hull_white_1998, hendricks_1996, danielsson_de_vries_2000,
     allen_boudoukh_saunders_2004 or lin_chang_chien_2002. Likewise, blended scores that model against the published
-    methods.
+    methods, and scalings ranks the ways of scaling VaR to ten days.
     """
     from riskdb.engine.request import Request
     from riskdb.study.blended import study_blended
     from riskdb.study.published import PAPERS, study_published
     from riskdb.study.random_portfolios import Draw, study_random
-    from riskdb.study.report import report
+    from riskdb.study.report import report, report_tables
+    from riskdb.study.scalings import study_scalings
     from riskdb.study.stored import study_stored
 
-    named = [*PAPERS, "blended"]
+    named = [*PAPERS, "blended", "scalings"]
     path, shaped = Path(what) if what and what not in named else None, prices or factors or size or long_only
     if path and not path.is_file():
         remedy = suggestion(str(what), named, f"The papers are {', '.join(named)}.", 0.6)
@@ -82,6 +83,10 @@ def study(
         raise click.UsageError("--from is after --to.")
     settings, request = read_settings(), Request(first, last, portfolios)
     out.mkdir(parents=True, exist_ok=True)
+    if what == "scalings" and data:
+        with progress_display() as on_progress:
+            title, tables = study_scalings(settings, data, count, seed, on_progress)
+        return report_tables(title, tables, out, sys.stdout)
     with progress_display() as on_progress:
         if what == "blended" and data:
             findings = study_blended(settings, data, count, seed, on_progress)

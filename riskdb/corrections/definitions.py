@@ -94,7 +94,7 @@ def check_remaining(loading: Loading) -> None:
     """Refuse a withdrawal that would leave a definition which could not be loaded, such as a bond without its curve."""
     book, changed = loading.book, loading.changed
     names = {*changed.factors, *changed.priced, *changed.instruments, *changed.models, *changed.stresses}
-    names |= {*changed.portfolios, *changed.holders, *changed.reported, *changed.vectors}.difference(
+    names |= {*changed.portfolios, *changed.holders, *changed.reported, *changed.vectors, *changed.crif}.difference(
         book.portfolio_names()
     )
     names.update(

@@ -12,7 +12,7 @@ from riskdb.store.inputs.stated import PNL, SNAPSHOT, VAR
 OF_PORTFOLIOS = {
     kind.defines for kind in KINDS.values() if kind.defines and kind.shape and kind.shape.required[0] == "portfolio"
 }
-OF_PORTFOLIOS |= {"holder", "scenario_pnl", "reported", "position_warning", "position_acceptance"}
+OF_PORTFOLIOS |= {"holder", "scenario_pnl", "crif", "reported", "position_warning", "position_acceptance"}
 
 
 class Renaming(NamedTuple):

@@ -12,7 +12,19 @@ from fastapi.responses import HTMLResponse
 
 from riskdb.reports.blocks import Compute, Link, Notice, Page, Subject, Table
 from riskdb.reports.columns import COLUMNS
-from riskdb.reports.pages import breach, data, exception, factor, models, overview, portfolio, search, signoff, stresses
+from riskdb.reports.pages import (
+    breach,
+    data,
+    exception,
+    factor,
+    models,
+    overview,
+    portfolio,
+    search,
+    signoff,
+    standardised,
+    stresses,
+)
 from riskdb.reports.pages.details import change, holdings, pnl, position, scenarios, sensitivities, whatif
 from riskdb.reports.pages.subjects import Absent, check_portfolio, last_day, published_day, read_date
 from riskdb.reports.pages.tree import tree
@@ -31,6 +43,7 @@ _OF_A_PORTFOLIO: dict[str, Callable[[Subject], Page]] = {
     "scenario": scenarios.page_of_one,
     "whatif": whatif.page,
     "models": models.page,
+    "standardised": standardised.page,
     "exception": exception.page,
     "breach": breach.page,
 }

@@ -1,5 +1,6 @@
 """A run, from pinning its inputs to publishing its figures."""
 
+from riskdb.engine.backtesting.ten_day_pnl import update_ten_day_pnl
 from riskdb.engine.backtesting.update import update_backtests
 from riskdb.engine.cluster import OnProgress, open_cluster
 from riskdb.engine.daily.exception_causes import find_exception_causes
@@ -10,6 +11,7 @@ from riskdb.engine.planning.planner import plan_run
 from riskdb.engine.publish import publish, unpublished_run
 from riskdb.engine.request import Request
 from riskdb.engine.run_report import RunReport, report_nothing_due, report_published
+from riskdb.engine.standardised.update import update_standardised
 from riskdb.settings import Settings
 from riskdb.store.figures.runs import take_run_turn
 from riskdb.store.server.database import database_url
@@ -30,6 +32,8 @@ def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *
             with open_cluster(settings) as cluster:
                 budget = read_budget(connection, inputs, cluster.workers, settings.batch_memory)
                 outcomes = update_daily_figures(connection, cluster, this_run, plan, budget, on_progress)
+                update_standardised(cluster, this_run, plan, budget, on_progress)
+                update_ten_day_pnl(connection, cluster, this_run, plan, outcomes, budget)
                 exception_days = update_backtests(cluster, this_run, plan, outcomes, budget, on_progress)
                 find_exception_causes(cluster, this_run, plan, budget, exception_days)
             changes = publish(connection, this_run, plan, outcomes)

@@ -99,4 +99,5 @@ def _failures(connection: Connection, plan: Plan, outcomes: Iterable[Outcome], l
             since.update(dict.fromkeys(outcome.portfolios, plan.calendars.axis.first_day(days)))
             official.update(dict.fromkeys(outcome.portfolios, outcome.work.timeline.spans[-1][1].official))
     standing = published.standing_failures(connection, since, plan.request.last or date.max, official) if since else []
-    return standing + published.regulatory_failures(connection, last_day, plan.request.portfolios)
+    first_day = plan.days[0] if plan.days else last_day
+    return standing + published.regulatory_failures(connection, first_day, last_day, plan.request.portfolios)

@@ -19,7 +19,7 @@ def changed_terms(loading: Loading) -> list[str]:
 
 
 def _lines(loading: Loading) -> Iterator[str]:
-    defined = {kind.defines for kind in KINDS.values()} - {loading.book.vectors.kind}
+    defined = {kind.defines for kind in KINDS.values()} - {loading.book.vectors.kind, loading.book.crif.kind}
     for (kind, name, since), old in loading.earlier_terms.items():
         new = loading.book.of(kind).terms(name, since) if kind in defined else old
         if kind in EVENTS:

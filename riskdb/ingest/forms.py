@@ -18,6 +18,8 @@ from riskdb.ingest.reading.words import MISSING_MARKS
 from riskdb.market.factors import CURRENCY_CODE, MINOR_UNITS
 
 Parser = Callable[[str], Any]
+# The columns in which "none" is one of the choices, and no mark of a missing value.
+_MAY_BE_NONE = ("regime", "obligor_type", "residual_risk")
 
 
 @dataclass(frozen=True)
@@ -141,8 +143,7 @@ class Form:
         )
 
         def optional(key: str, text: str) -> Any:
-            # "none" is the name of a regime.
-            is_word = text in table.names or (key, text.lower()) == ("regime", "none")
+            is_word = text in table.names or (key in _MAY_BE_NONE and text.lower() == "none")
             return None if text.lower() in MISSING_MARKS and not is_word else parsers[key](text)
 
         parsed = [

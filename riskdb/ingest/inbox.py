@@ -170,7 +170,7 @@ class _Inbox:
             return options
         with open_store(database_url(self._settings)) as connection:
             known = loads.read_definitions(
-                connection, loads.last_load(connection), ["portfolio", "holder", "scenario_pnl"]
+                connection, loads.last_load(connection), ["portfolio", "holder", "scenario_pnl", "crif"]
             )
         return inbox_rules.from_name(file.name, options, refusal, {name for own in known.values() for name in own})
 

@@ -22,7 +22,7 @@ _FIELDS = {
 }
 _SCENARIO_PNL = re.compile("scenario[-_ ]?pnl", re.IGNORECASE)
 # These kinds' names may only describe a file of another kind, as in nav_prices.csv or prices_with_dividends.csv.
-_DESCRIPTIVE = ("nav", "dividends", "actions", "proxies")
+_DESCRIPTIVE = ("nav", "dividends", "actions", "proxies", "issuers", "crif")
 
 
 class Rule(NamedTuple):
@@ -91,7 +91,7 @@ def from_name(name: str, options: Options, refusal: Refusal, portfolios: Collect
     if "--date" in lacking and day:
         options = replace(options, date=parse_day(day))
     rest = re.sub(
-        r"(?i)(?<![a-z])(positions|holdings|scenario[-_ ]?pnl|pnl|var)(?![a-z])", "", without_day(name)
+        r"(?i)(?<![a-z])(positions|holdings|scenario[-_ ]?pnl|pnl|var|crif)(?![a-z])", "", without_day(name)
     ).strip("-_ .")
     rest = (
         re.sub(r"(?i)([-_ ]+(v\d+|final|new|corrected|fixed|\d{6})| ?\(\d+\))+$", "", rest)

@@ -37,7 +37,7 @@ class Loading(Memo):
     _unwritten: dict[str, dict[str, dict[date, Terms | None]]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.earlier_holders = {*self.book.holders, *self.book.vectors}
+        self.earlier_holders = {*self.book.holders, *self.book.vectors, *self.book.crif}
 
     def enter(self, entry: Entry) -> None:
         """Put a definition from one of the load's sources in the book.
@@ -93,7 +93,7 @@ class Loading(Memo):
             self.load.has_changes = True
 
     def name_portfolios(self, names: Iterable[str]) -> None:
-        """Positions, vectors, P&L and VaR bring their portfolios into being."""
+        """Positions, vectors, sensitivities, P&L and VaR bring their portfolios into being."""
         strays = sorted(set(names).difference(self.book.portfolio_names(), self._holders))
         self._holders.update(strays)
         self.warn_of_former_names(strays)

@@ -129,18 +129,23 @@ class History:
         return _shock(np.ascontiguousarray(self.levels[chosen, day]), changes, self._shocks[chosen], usable)
 
     def next_day(self, day: int) -> Floats:
-        """The move that makes a day's P&L.
+        """The move that makes a day's P&L."""
+        return self.later_day(day, 1)
 
-        (factors, 2): the level today, and what a unit of today is worth on the next day. Both are NaN where either is,
-        or where either is a level from which the factor cannot be shocked.
+    def later_day(self, day: int, count: int) -> Floats:
+        """(factors, 2): the level today, and what a unit of today is worth `count` days later.
+
+        Both are NaN where either is, or where either is a level from which the factor cannot be shocked.
         """
-        levels = self.levels[:, day : day + 2].copy()
+        levels, ends = self.levels[:, [day, day + count]].copy(), dict.fromkeys(self._proceeds, day + count)
         levels[np.isnan(levels).any(axis=1) | ((levels <= 0).any(axis=1) & (self._shocks != ABSOLUTE))] = np.nan
-        for row, (units, cash, _) in self._proceeds.items():
-            levels[row, 1] = levels[row, 1] * units[day + 1] + cash[day + 1]
         for row, (_, last, worth) in self._delistings.items():
-            if last == day + 1:
-                levels[row] = self.levels[row, day], worth
+            if day < last <= day + count:
+                # What a delisting pays includes the other actions of its own day.
+                levels[row], ends[row] = (self.levels[row, day], worth), last - 1
+        for row, (units, cash, _) in self._proceeds.items():
+            for later in range(ends[row], day, -1):
+                levels[row, 1] = levels[row, 1] * units[later] + cash[later]
         if self.actions:
             levels[np.isnan(levels).any(axis=1)] = np.nan
         return levels

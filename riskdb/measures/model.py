@@ -188,6 +188,31 @@ class Model:
             return replace(self.scenarios, reverting=True, days_ahead=self.horizon)
         return self.scenarios
 
+    def calibrated_on(self, days: int) -> "Model":
+        """The model with a period of so many days as its window. Equal weights then cover the whole of that."""
+        old, window = self.scenarios, days // self.scenarios.step
+
+        def volatility(own: Volatility) -> Volatility:
+            return replace(own, lookback=window if own.model == "equal" else min(own.lookback, window))
+
+        def tail(own: Tail | None) -> Tail | None:
+            return own and replace(own, size=own.size and min(own.size, window // 2))
+
+        new = replace(old, window=window, least=0)
+        if old.rescaling and old.rescaling.oldest:
+            new = replace(new, rescaling=replace(old.rescaling, oldest=min(old.rescaling.oldest, window)))
+        if old.covariance:
+            new = replace(new, covariance=replace(old.covariance, volatility=volatility(old.covariance.volatility)))
+        if old.simulation:
+            recent = min(old.simulation.covariance_window, window)
+            new = replace(
+                new, simulation=replace(old.simulation, tail=tail(old.simulation.tail), covariance_window=recent)
+            )
+        # A year has too few ten-day changes that do not overlap.
+        scaling = "overlapping" if self.scaling == "non_overlapping" else self.scaling
+        own_volatility = self.volatility and volatility(self.volatility)
+        return replace(self, scenarios=new, volatility=own_volatility, tail=tail(self.tail), scaling=scaling)
+
     @property
     def needs(self) -> int:
         return self.ten_day_scenarios.needs

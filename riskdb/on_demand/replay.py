@@ -1,5 +1,6 @@
 """Computing a past run again from its pinned inputs, and comparing."""
 
+import operator
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,15 +8,17 @@ from datetime import date
 
 import numpy as np
 
+from riskdb.book.day_sets import NO_DAYS
 from riskdb.engine.backtesting.batches import BacktestBatch, DueBacktest, cut_backtests
 from riskdb.engine.backtesting.figure import BacktestFigure, Backtests
 from riskdb.engine.backtesting.registry import BACKTEST_FIGURES
 from riskdb.engine.backtesting.statistics import STATISTICS
+from riskdb.engine.backtesting.ten_day_pnl import TEN_DAY_PNL, cut_ten_days, ten_day_rows
 from riskdb.engine.cluster import open_cluster
 from riskdb.engine.daily.batch import compute_batch
 from riskdb.engine.daily.details.sensitivities import SENSITIVITIES
 from riskdb.engine.daily.exception_causes import EXCEPTION_CAUSES, causes
-from riskdb.engine.daily.figure import DETAILED_ESTIMATE, OFFICIAL_ESTIMATE, DailyFigure
+from riskdb.engine.daily.figure import DETAILED_ESTIMATE, OFFICIAL_ESTIMATE
 from riskdb.engine.daily.inputs import BatchInputs
 from riskdb.engine.daily.pnl import PROBABILITIES
 from riskdb.engine.daily.registry import DAILY_FIGURES
@@ -24,7 +27,10 @@ from riskdb.engine.figure_tables import FIGURE_TABLES
 from riskdb.engine.planning.batches import Batch, cut_batches
 from riskdb.engine.planning.budget import read_budget
 from riskdb.engine.planning.inputs import differences, pin_inputs
+from riskdb.engine.planning.standardised import DueCharge
 from riskdb.engine.planning.work import ByModel, given_work
+from riskdb.engine.standardised.tables import STANDARDISED_TABLES
+from riskdb.engine.standardised.update import ChargeBatch, charges_of, cut_charges
 from riskdb.market.calendars import exchange_codes
 from riskdb.measures.notes import SINCE_FORMAT_1
 from riskdb.on_demand.detail import DETAIL_REASON, details_of
@@ -105,16 +111,21 @@ def _compare_run(connection: Connection, settings: Settings, run: Run) -> Compar
     state = State(connection, run.inputs)
     book, calendars, models = state.book, state.calendars, stored.model_names(connection)
 
-    def written(*figures: DailyFigure) -> dict[str, ByModel]:
+    def written(*tables: FigureTable) -> dict[str, ByModel]:
         days_by_model: dict[str, ByModel] = {}
-        for portfolios, model, days in stored.written_days(connection, run, [figure.table for figure in figures], PNL):
+        for portfolios, model, days in stored.written_days(connection, run, tables, PNL):
             own = calendars.axis.set_of(np.array(days, "datetime64[D]"))
             for name in portfolios:
                 days_by_model.setdefault(name, {})[model] = own
         return days_by_model
 
-    works = given_work(state.timelines, written(*_OF_A_DAY), written(PROBABILITIES))
-    analysed = given_work(state.timelines, written(EXCEPTION_CAUSES))
+    works = given_work(state.timelines, written(*(figure.table for figure in _OF_A_DAY)), written(PROBABILITIES.table))
+    analysed = given_work(state.timelines, written(EXCEPTION_CAUSES.table))
+    ten_days = {name: own[PNL] for name, own in written(TEN_DAY_PNL).items()}
+    charges = {
+        name: DueCharge(state.timelines[name], own[PNL], own[PNL], NO_DAYS)
+        for name, own in written(*STANDARDISED_TABLES).items()
+    }
     since = stored.first_days(connection, run, [figure.table for figure in BACKTEST_FIGURES])
     size = 1 + 2 * len(models) * calendars.axis.length
     due = [DueBacktest(name, day, size=size, replaces_rows=True) for name, day in since.items()]
@@ -123,9 +134,12 @@ def _compare_run(connection: Connection, settings: Settings, run: Run) -> Compar
         # Any portfolio may turn out to have been attributed.
         daily = cut_batches(book, calendars, works, budget, book.portfolio_names())
         of_causes = cut_batches(book, calendars, analysed, budget, least_reach=ANALYSED_DAYS)
+        of_ten_days = cut_ten_days(book, calendars, state.timelines, ten_days, budget)
         return [
             *(found for _, found in cluster.each(_compare_daily_figures, run, daily)),
             *(found for _, found in cluster.each(_compare_causes, run, of_causes)),
+            *(found for _, found in cluster.each(_compare_charges, run, cut_charges(book, calendars, charges, budget))),
+            *(found for _, found in cluster.each(_compare_ten_days, run, of_ten_days)),
             *(found for _, found in cluster.each(_compare_backtests, run, cut_backtests(book, due, models, budget))),
         ]
 
@@ -149,6 +163,20 @@ def _compare_daily_figures(connection: Connection, run: Run, number: int, batch:
 def _compare_causes(connection: Connection, run: Run, number: int, batch: Batch) -> dict[str, Comparison]:
     table = EXCEPTION_CAUSES.table
     return {table.name: stored.compare(connection, run, table, causes(connection, run, batch))}
+
+
+def _compare_charges(connection: Connection, run: Run, number: int, batch: ChargeBatch) -> dict[str, Comparison]:
+    found: dict[str, Comparison] = {}
+    for table, rows, _ in charges_of(connection, run, batch):
+        if rows and isinstance(table, FigureTable):
+            both = found.get(table.name, Comparison(0, 0, [])), stored.compare(connection, run, table, rows)
+            found[table.name] = Comparison._make(map(operator.add, *both))
+    return found
+
+
+def _compare_ten_days(connection: Connection, run: Run, number: int, batch: Batch) -> dict[str, Comparison]:
+    rows = TEN_DAY_PNL.encode(ten_day_rows(connection, run, number, batch), {})
+    return {TEN_DAY_PNL.name: stored.compare(connection, run, TEN_DAY_PNL, rows)}
 
 
 def _compare_backtests(

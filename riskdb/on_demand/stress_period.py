@@ -1,6 +1,7 @@
 """Searching history for a portfolio's worst twelve months."""
 
 from datetime import date
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from riskdb.arrays import Floats
 from riskdb.engine.daily.inputs import BatchInputs
-from riskdb.engine.daily.stressed_risk import Classifier
+from riskdb.engine.daily.stressed_holdings import Classifier, without_standardised_desks
 from riskdb.engine.planning.batches import Span, period_span
 from riskdb.errors import RiskdbError
 from riskdb.on_demand.one_day import batches_of, state_with
 from riskdb.regulation.regimes import REGIMES
-from riskdb.regulation.stress_period import StressedMeasure
+from riskdb.regulation.stress_period import Calibration, StressedMeasure
 from riskdb.settings import Settings
 from riskdb.store.server.database import database_url
 from riskdb.store.server.reader import open_inputs
@@ -49,13 +50,13 @@ def worst_periods(
         raise RiskdbError(
             f'The factors of "{portfolio}" have no {YEAR_DAYS} unbroken days. Load more, or give proxies. '
             "Any vectors of scenario P&L need those days too."
+            + " IMCC also needs the latest year, and a factor of each class in the reduced set."
+            * bool(measure.recent_days)
         )
     days, whole, found = span.days[-span.length :].tolist(), np.flatnonzero(~np.isnan(values)), list[Candidate]()
     while len(found) < count and not np.isnan(values).all():
         at = int(np.nanargmax(values))
-        found.append(
-            Candidate(days[at], days[at + YEAR_DAYS - 1], measure.searched_figure, setup.currency, float(values[at]))
-        )
+        found.append(Candidate(days[at], days[at + YEAR_DAYS - 1], measure.figure, setup.currency, float(values[at])))
         values[max(at + 1 - YEAR_DAYS, 0) : at + YEAR_DAYS] = np.nan
     return found, (
         f"The positions of {day} on {len(whole):,} periods of {YEAR_DAYS} days, from {days[whole[0]]}. "
@@ -66,12 +67,15 @@ def worst_periods(
 def _figure_of_each_year(inputs: BatchInputs, span: Span, measure: StressedMeasure) -> Floats:
     """The measure of the batch's one portfolio on each run of YEAR_DAYS days in the span, or NaN at a gap."""
     batch, model = inputs.batch, inputs.batch.models[0].model
-    revaluation = Revaluation(inputs.market, inputs.positions.on(batch.as_of_days[0]), int(batch.as_of[0]))
+    whole = Revaluation(inputs.market, inputs.positions.on(batch.as_of_days[0]), int(batch.as_of[0]))
+    revaluation, classifier = without_standardised_desks(inputs, whole), Classifier(inputs)
     rows, last, count = np.zeros(1, np.int64), len(span.days) - 1, max(span.length, YEAR_DAYS)
-    history = PastPeriod(revaluation, rows, inputs.history(span), last, count, measure.span(model), has_gaps=True)
-
-    def years(pnl: Floats) -> Floats:
-        return np.ascontiguousarray(sliding_window_view(pnl[0], YEAR_DAYS))
-
-    classifier = Classifier(inputs)
-    return measure.of_periods(history, years, model, classifier.facts(classifier.underlyings(revaluation.holdings, 0)))
+    calibration = Calibration(
+        model,
+        var_10d=np.zeros(1),
+        facts=classifier.facts(classifier.underlyings(revaluation.holdings, 0)),
+        stressed=partial(PastPeriod, revaluation, rows, inputs.history(span), last, count, has_gaps=True),
+        recent=partial(PastPeriod, revaluation, rows, inputs.market.history, revaluation.day),
+        by_model=lambda model, confidence: np.full(1, np.nan),
+    )
+    return measure.of_periods(calibration, lambda pnl: np.ascontiguousarray(sliding_window_view(pnl[0], YEAR_DAYS)))

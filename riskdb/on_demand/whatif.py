@@ -14,14 +14,17 @@ import numpy as np
 
 from riskdb.book.book import Book
 from riskdb.book.definitions import Versions
-from riskdb.engine.backtesting.capital import capital_rows, earlier_rows
+from riskdb.engine.backtesting.capital import STANDARDISED_COLUMNS, capital_rows, earlier_rows
 from riskdb.engine.backtesting.supervision import Supervision, read_supervised
 from riskdb.engine.daily.details.sensitivities import SENSITIVITIES
 from riskdb.engine.daily.fund_var import FUND_VAR
+from riskdb.engine.daily.inputs import BatchInputs
 from riskdb.engine.daily.results import MEASURES, BatchResults
 from riskdb.engine.daily.stress_tests import STRESS_TESTS
 from riskdb.engine.daily.stressed_risk import STRESSED_RISK
-from riskdb.errors import RiskdbError
+from riskdb.engine.planning.batches import Batch
+from riskdb.engine.standardised.update import totals_of
+from riskdb.errors import RiskdbError, and_more
 from riskdb.ingest.holdings.trades import read_trades
 from riskdb.ingest.proposal import propose
 from riskdb.ingest.reading.formats.detect import read_table
@@ -199,7 +202,7 @@ def _figures(
                 raise RiskdbError(text)
             found[Subject(name, "market_value")] = None
             notes.append(text)
-        stressed = STRESSED_RISK.rows(results)
+        stressed, standardised = STRESSED_RISK.rows(results), _standardised(state, results.batch, day)
         for row, place in np.argwhere(batch.due[0]).tolist():
             if row in failed:
                 continue
@@ -210,8 +213,13 @@ def _figures(
                 found |= {Subject(name, measure, level): figure for level, figure in zip(levels, figures, strict=True)}
             regime = REGIMES[book.setup(name, day).regime]
             var_10d = found[Subject(name, "var_10d", regime.traffic_light.confidence)]
-            own = stressed[regime.stressed_measure.figure][stressed["portfolio"] == row] if stressed else []
-            today = {"currency": batch.currencies[row].encode(), "var_10d": var_10d, "stressed": [*own, np.nan][0]}
+            today = {"currency": batch.currencies[row].encode(), "var_10d": var_10d}
+            for series, column in (("stressed", regime.stressed_measure.figure), ("ses", "ses")):
+                today[series] = [*(stressed[column][stressed["portfolio"] == row] if stressed else ()), np.nan][0]
+            if total := standardised.get(row):
+                today |= {column: total[column] for column in STANDARDISED_COLUMNS}
+                if total["is_required"]:
+                    notes += _notes_on_standardised(total, f"{when} the trades, {name}:")
             if regime.has_capital:
                 found[Subject(name, "capital")] = _trial_charge(state, name, day, today)
             if note := results.note(0, row, place):
@@ -223,6 +231,20 @@ def _figures(
                 found[Subject(batch.portfolios[row], "stress_loss", stress=stress)] = None if reason else 0.0 - pnl
                 notes += [f'{when} the trades, stress "{stress}": {reason}'] if reason else []
     return found
+
+
+def _standardised(state: State, batch: Batch, day: date) -> dict[int, dict[str, Any]]:
+    """The standardised charges of the portfolios whose capital reads one."""
+    regimes = [REGIMES[state.book.setup(name, day).regime] for name in batch.portfolios]
+    rows = [row for row, regime in enumerate(regimes) if regime.uses_standardised]
+    return totals_of(BatchInputs(state.connection, state.inputs, batch), rows) if rows else {}
+
+
+def _notes_on_standardised(total: Mapping[str, Any], lead: str) -> Iterator[str]:
+    if total["reason"]:
+        yield f"{lead} {total['reason']}"
+    if names := total["unclassified"]:
+        yield f'{lead} "{names[0]}"{and_more(len(names) - 1)} is not fully classified: it {total["assumptions"][0]}.'
 
 
 def _sensitivities(results: BatchResults, book: Book, limited: Sequence[Subject]) -> Figures:

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 from riskdb.operations import alerts
 from riskdb.regulation.funds import FUND_FINDINGS
+from riskdb.regulation.standards import REGIME_FINDINGS
 from riskdb.reports.columns import counted, money
 from riskdb.reports.pages.attention import EXCEPTIONS
 from riskdb.reports.pages.subjects import last_day
-from riskdb.reports.pages.warnings import outdated
+from riskdb.reports.pages.warnings import OF_RULES, outdated
 from riskdb.settings import Settings
 from riskdb.store.server.database import database_url
 from riskdb.store.server.reader import Row, Views, open_views, reading_url
@@ -33,6 +34,17 @@ class Topic(NamedTuple):
 
 _RECENT = f"> %(day)s::date - {RECENT_DAYS}"
 _NEW = "run_id > %(run)s"
+
+
+def _new_findings(names: Sequence[str]) -> str:
+    """A finding stands on each of its days, and is news only where its words are new."""
+    return f"""SELECT DISTINCT ON (portfolio, finding) date AS day, message FROM findings f
+               WHERE {_NEW} AND date {_RECENT} AND finding IN {names} AND NOT EXISTS (
+                   SELECT FROM findings told WHERE told.run_id <= %(run)s AND told.date {_RECENT} - 7
+                      AND told.finding IN {names} AND told.message = f.message)
+               ORDER BY portfolio, finding, date DESC"""
+
+
 TOPICS = (
     Topic(
         "failed portfolio",
@@ -51,7 +63,7 @@ TOPICS = (
     Topic(
         "absent input",
         f"""SELECT date AS day, message FROM findings
-            WHERE {_NEW} AND date {_RECENT} AND finding NOT IN {FUND_FINDINGS}""",
+            WHERE {_NEW} AND date {_RECENT} AND finding NOT IN {OF_RULES}""",
         "{message}",
         "The day is published on older data. Load what is absent, and the next scheduled run computes it again.",
     ),
@@ -86,15 +98,20 @@ TOPICS = (
     ),
     Topic(
         "fund finding",
-        # A finding stands on each of its days, and is news only where its words are new.
-        f"""SELECT DISTINCT ON (portfolio, finding) date AS day, message FROM findings f
-            WHERE {_NEW} AND date {_RECENT} AND finding IN {FUND_FINDINGS} AND NOT EXISTS (
-                SELECT FROM findings told WHERE told.run_id <= %(run)s AND told.date {_RECENT} - 7
-                   AND told.finding IN {FUND_FINDINGS} AND told.message = f.message)
-            ORDER BY portfolio, finding, date DESC""",
+        _new_findings(FUND_FINDINGS),
         "{day}: {message}",
         "reporting.fund_limits has each day's figures. Tell the fund's risk manager.",
         MOST_OF_FUNDS,
+    ),
+    Topic("regime finding", _new_findings(REGIME_FINDINGS), "{day}: {message}", "Tell compliance."),
+    Topic(
+        "unclassified position",
+        f"""SELECT DISTINCT ON (instrument) as_of AS day, instrument, assumed FROM standardised_unclassified
+            WHERE {_NEW} AND as_of {_RECENT} AND instrument NOT IN (
+                SELECT instrument FROM standardised_unclassified WHERE run_id <= %(run)s AND as_of {_RECENT} - 7)
+            ORDER BY instrument, as_of DESC""",
+        "{day}: {instrument} {assumed}.",
+        "The standardised charge may be too high. Load their rows in an issuers file.",
     ),
     Topic(
         "unmodelled position",
@@ -120,7 +137,7 @@ TOPICS = (
                        lag(zone) OVER (PARTITION BY portfolio, model ORDER BY as_of) AS before, model
                 FROM traffic_light WHERE as_of {_RECENT} - 7) l
             WHERE {_NEW} AND zone <> before AND day {_RECENT} AND (day, portfolio, model) IN (
-                SELECT as_of, portfolio, model FROM capital WHERE as_of {_RECENT} UNION ALL
+                SELECT as_of, portfolio, model FROM capital WHERE as_of {_RECENT} AND multiplier > 0 UNION ALL
                 SELECT as_of, portfolio, model FROM external_var WHERE as_of {_RECENT})""",
         "{portfolio}, {day}: from {before} to {zone}, with {exceptions_counted} exceptions.",
         "The multiplier may change. Tell compliance.",

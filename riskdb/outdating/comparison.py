@@ -18,7 +18,8 @@ class Comparison:
     """The inputs `before` and `after` a change, which matters only through `last_day`, the last that is published.
 
     The rules enter what they find by portfolio. `daily` has the days whose own figures may differ, `causes` those on
-    which only the analysis of an exception may, and `backtests` the day from which only the backtests and capital may.
+    which only the analysis of an exception or a ten-day P&L may, and `backtests` the day from which only the backtests
+    and capital may.
     """
 
     connection: Connection

@@ -11,10 +11,12 @@ from riskdb.arrays import offsets
 from riskdb.book.day_sets import NO_DAYS, DaySet, union
 from riskdb.book.definitions import ALWAYS
 from riskdb.book.setups import Setup
-from riskdb.book.timeline import days_with_vectors
+from riskdb.book.timeline import Calendars, Timeline, days_with_vectors
+from riskdb.measures.model import HORIZON
 from riskdb.outdating.comparison import Comparison
 from riskdb.outdating.market import MarketChanges
 from riskdb.outdating.windows import Windows
+from riskdb.store.figures import published
 from riskdb.store.inputs import loads
 from riskdb.store.inputs.positions import read_snapshots
 from riskdb.valuation.snapshots import Snapshots
@@ -47,8 +49,7 @@ def outdate_holdings(comparison: Comparison, changes: MarketChanges) -> None:
     if not (touched := union([everything, *changes.values.values(), *changes.meanings.values()])):
         return
     state, held = comparison.new, dict[str, dict[Dependence, DaySet]]()
-    # The day before counts too, since the P&L into the first changed day is made on its holdings.
-    earlier = (state.calendars.held_into(line, touched.first()) for line in set(state.timelines.values()))
+    earlier = (_held_into(state.calendars, line, touched.first()) for line in set(state.timelines.values()))
     for holder, dependence, days in _held(comparison, changes, comparison.axis.first_day(union([touched, *earlier]))):
         if dependence.is_amount:
             homes = {state.book.currency(holder, day) for day in state.book.turning_days(holder)}
@@ -73,6 +74,7 @@ def outdate_holdings(comparison: Comparison, changes: MarketChanges) -> None:
             windows.of_causes(values, setup),
         )
 
+    after_selling: dict[str, DaySet] = {}
     for name, timeline in state.timelines.items():
         for span, setup in timeline.spans:
             comparison.outdate(name, reached(None, setup)[1] & span & timeline.open)
@@ -81,6 +83,36 @@ def outdate_holdings(comparison: Comparison, changes: MarketChanges) -> None:
                 into_next_day = (days & span).through_next(state.calendars.day_set(setup.calendar))
                 comparison.outdate(name, (estimates & days & span) | (pnl & into_next_day))
                 comparison.causes[name] = comparison.causes.get(name, NO_DAYS) | (causes & into_next_day)
+                if sold := pnl - into_next_day:
+                    sold &= _ten_days_on(into_next_day, state.calendars.day_set(setup.calendar))
+                    after_selling |= {name: after_selling.get(name, NO_DAYS) | sold} if sold else {}
+    # A ten-day P&L rests on the prices of a position for ten days after it is sold.
+    for name in published.with_ten_day_pnl(comparison.connection, list(after_selling)):
+        comparison.causes[name] |= after_selling[name]
+
+
+def _held_into(calendars: Calendars, timeline: Timeline, days: DaySet) -> DaySet:
+    """The days whose holdings make a P&L of one day or of ten into these."""
+    for _ in range(HORIZON):
+        days = calendars.held_into(timeline, days.first())
+    return days
+
+
+def _ten_days_on(days: DaySet, calendar: DaySet) -> DaySet:
+    """The days already reach one day on."""
+    for _ in range(HORIZON - 1):
+        days = days.through_next(calendar)
+    return days
+
+
+def held_with(comparison: Comparison, instruments: set[str], since: date) -> Iterator[tuple[str, DaySet]]:
+    """The holders of any of some instruments, each with days from `since` on which it holds one."""
+    onward = comparison.axis.between(since, None)
+    if instruments and onward:
+        for holder, _, days in _held(
+            comparison, MarketChanges(instruments=instruments), comparison.axis.first_day(onward)
+        ):
+            yield holder, days & onward
 
 
 def _held(comparison: Comparison, changes: MarketChanges, since: date) -> Iterator[tuple[str, Dependence, DaySet]]:

@@ -180,4 +180,4 @@ def _changed_actions(comparison: Comparison) -> Iterator[tuple[str, date]]:
 
 def _meaning(book: Book, name: str) -> tuple[object, ...]:
     terms = book.factors.terms(name)
-    return book.factor(name), terms.get("liquidity_horizon"), terms.get("reduced_set")
+    return book.factor(name), *map(terms.get, ("liquidity_horizon", "reduced_set", "modellable", "idiosyncratic"))

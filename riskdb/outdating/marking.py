@@ -14,6 +14,7 @@ from riskdb.outdating.comparison import Comparison
 from riskdb.outdating.holdings import outdate_holdings
 from riskdb.outdating.market import find_market_changes
 from riskdb.outdating.progress import PNL, Progress, Track, estimated, read_progress
+from riskdb.outdating.standardised import standardised_marks
 from riskdb.outdating.vectors import outdate_vectors
 from riskdb.regulation.funds import NONE, FundRegime
 from riskdb.regulation.regimes import REGIMES
@@ -25,7 +26,7 @@ from riskdb.store.server.database import Connection
 # The kinds of definition that the rules look at, and those that no figure reads or that only follow other inputs.
 # A kind that is in neither list outdates every portfolio from its effective date.
 _COMPARED = """factor instrument cash unknown block doubt unadjusted holiday portfolio model ranking stress charge
-    ruling reported position_warning scenario_pnl dividend action proxy nav limit"""
+    ruling reported position_warning scenario_pnl dividend action proxy nav limit crif issuer"""
 _UNREAD = (
     "alias split tag priced emptied holder warning revision cross acceptance position_acceptance business_calendar"
 )
@@ -53,7 +54,7 @@ def find_marks(connection: Connection, before: Inputs, after: Inputs) -> list[Ma
         if days := [day for _, day in comparison.changed(kind)]:
             comparison.outdate_all(min(days))
     onward = [Mark([name], "backtests", day, date.max) for name, day in comparison.backtests.items()]
-    return [*_daily_marks(comparison), *onward]
+    return [*_daily_marks(comparison), *onward, *standardised_marks(comparison, changes)]
 
 
 def _daily_marks(comparison: Comparison) -> Iterator[Mark]:

@@ -13,7 +13,7 @@ from riskdb.measures.model import Model
 from riskdb.outdating.comparison import Comparison
 from riskdb.outdating.windows import Windows
 from riskdb.pricing.families import FAMILIES
-from riskdb.regulation.regimes import REGIMES
+from riskdb.regulation.regimes import DEFAULT_REGIME, REGIMES, is_standardised
 from riskdb.store.inputs import written
 from riskdb.store.inputs.positions import snapshot_sizes
 
@@ -46,19 +46,24 @@ def outdate_positions(comparison: Comparison) -> None:
 class _Standing(NamedTuple):
     """How a portfolio is measured on a day, and where it is in the tree.
 
-    links: each ancestor, with the child through which it holds the portfolio, and the currency of its amounts.
+    links: each ancestor, with the child through which it holds the portfolio, the currency of its amounts, and
+        whether the ancestor's internal model leaves it out.
     """
 
     setup: Setup
     models: dict[str, Model]
     baselines: list[str]
-    links: set[tuple[str, str, str]]
+    links: set[tuple[str, str, str, bool]]
 
 
 def _standing(book: Book, name: str, day: date) -> _Standing:
     setup = book.setup(name, day)
     models = {model: book.model(model, since, False) for model, since in setup.models}
-    links = {(parent, child, setup.currency) for (child, _), (parent, _) in pairwise(book.lineage(name, day))}
+    links, is_left_out = set(), False
+    for (child, terms), (parent, parents_terms) in pairwise(book.lineage(name, day)):
+        is_left_out |= is_standardised(terms)
+        has_model = REGIMES[parents_terms.get("regime", DEFAULT_REGIME.name)].uses_standardised
+        links.add((parent, child, setup.currency, is_left_out and has_model))
     return _Standing(setup._replace(models=()), models, [own for own in book.baselines_on(day) if own in models], links)
 
 
@@ -79,10 +84,10 @@ def outdate_setups(comparison: Comparison) -> None:
             [*sorted({day for state in states for day in state.book.turning_days(names[0])}), date.max]
         ):
             old, new = (_standing(state.book, names[0], start) for state in states)
-            for ancestor, _, _ in old.links ^ new.links:
+            for ancestor, *_ in old.links ^ new.links:
                 comparison.outdate(ancestor, held & axis.span(start, end))
             if old != new and states[1].book.benchmarked:
-                for benchmark in {*names, *(ancestor for ancestor, _, _ in old.links | new.links)}:
+                for benchmark in {*names, *(ancestor for ancestor, *_ in old.links | new.links)}:
                     for fund, days in comparison.measured_against(benchmark, axis.span(start, end)):
                         comparison.outdate(fund, days)
             for name in names if old[:3] != new[:3] else ():
@@ -150,7 +155,8 @@ def outdate_calendars(comparison: Comparison) -> None:
 
 
 def outdate_stressed(comparison: Comparison) -> None:
-    """A stress test is of every portfolio. The reduced set and the domestic currency are of every stressed measure."""
+    """A stress test is of every portfolio. The domestic currency is of every stressed measure, and so is whether any
+    factor is marked for the reduced set, or as modellable or not."""
     for name, _ in comparison.changed("stress"):
         both = [state.book.stresses.terms(name) for state in (comparison.old, comparison.new)]
         starts = [date.fromisoformat(terms["to"]) if "to" in terms else date.min for terms in both if terms]
@@ -158,7 +164,11 @@ def outdate_stressed(comparison: Comparison) -> None:
             comparison.outdate_all(min(starts))
     if comparison.changes_base_currency or "factor" in comparison.written:
         books = comparison.old.book, comparison.new.book
-        old, new = (any(book.factors.terms(name).get("reduced_set") for name in book.factors) for book in books)
+        every = [[book.factors.terms(name) for name in book.factors] for book in books]
+        old, new = (
+            (any(terms.get("reduced_set") for terms in own), any("modellable" in terms for terms in own))
+            for own in every
+        )
         for name, timeline in (
             comparison.new.timelines.items() if old != new or comparison.changes_base_currency else ()
         ):

@@ -11,7 +11,7 @@ from riskdb.book.day_sets import Axis
 from riskdb.book.timeline import Calendars, Timeline, timelines
 from riskdb.market.calendars import VECTORS
 from riskdb.store.figures.runs import Inputs
-from riskdb.store.inputs import loads, vectors
+from riskdb.store.inputs import crif, loads, vectors
 from riskdb.store.inputs.prices import observed_days, stored_days
 from riskdb.store.server.database import Connection
 
@@ -37,6 +37,7 @@ class State:
         connection, last_load = self.connection, self.inputs.last_load
         stored = stored_days(connection, last_load)
         ends = [*stored[:1].tolist(), *stored[-1:].tolist(), *vectors.stored_span(connection, last_load)]
+        ends += crif.stored_span(connection, last_load)
         axis = self._axis or (Axis(min(ends), (max(ends) - min(ends)).days + 1) if ends else _NO_PRICES)
         of_vectors = cache(partial(vectors.scenario_days, connection, self.book.vectors))
         emptied = np.array(list(self.book.emptied.get("", ())), stored.dtype)

@@ -14,6 +14,7 @@ from riskdb.pricing.quotes import Pricer, Today
 class Cash(Instrument):
     type = "cash"
     is_timeless = True
+    has_optionality = False
 
     @classmethod
     def prepare(cls, instruments: Sequence[Self], today: Today) -> Pricer:

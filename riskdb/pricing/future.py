@@ -19,6 +19,7 @@ from riskdb.pricing.terms import (
 class Future(Instrument):
     type = "future"
     is_timeless = True
+    has_optionality = False
     amounts = "notional"
 
     factor: Underlying

@@ -14,6 +14,7 @@ import numpy as np
 from riskdb.arrays import Days, Floats, as_days
 from riskdb.market.business_days import BusinessDays
 from riskdb.market.factors import Factor
+from riskdb.pricing.exposures import Expiry, years_between
 from riskdb.pricing.quotes import Pricer, Quotes, Today
 from riskdb.pricing.terms import Currency, Multiplier, terms_of
 
@@ -68,6 +69,11 @@ class Instrument(ABC):
     is_outright: ClassVar[bool] = False
     # How many units its price is shown for.
     price_units: ClassVar[int] = 1
+    # For the standardised approach: whether it has curvature risk, whether it bears the residual risk add-on, and
+    # whether its curve is one of real rates.
+    has_optionality: ClassVar[bool] = True
+    has_residual_risk: ClassVar[bool] = False
+    is_on_real_rates: ClassVar[bool] = False
 
     name: str
     currency: Currency
@@ -151,6 +157,14 @@ class Instrument(ABC):
     def figures(self, quotes: Quotes) -> dict[str, float]:
         """What the market would quote for it at today's levels, such as a clean price, by name."""
         return {}
+
+    def expiries(self, day: date) -> list[Expiry]:
+        """The options that its vega is shared among. One that never ends counts as the longest."""
+        return [Expiry(years_between(day, self.last_day or date.max))]
+
+    def gross_notional(self, level: float) -> float:
+        """The notional of one unit, given the level of its factor, or 1 if it has none."""
+        return abs(self.multiplier * level)
 
     def on_split(self, day: date, ratio: float) -> float:
         """What each unit becomes when its underlying splits, or NaN if the old units can no longer be valued.

@@ -20,6 +20,7 @@ class Linear(Instrument):
     type = "linear"
     is_timeless = True
     is_outright = True
+    has_optionality = False
 
     factor: Underlying
 

@@ -84,6 +84,12 @@ class Quotes:
     followed: Collection[str] = ()
     _curves: dict[str, Nodes] = field(default_factory=dict, init=False)
 
+    def with_curves(self, curves: Mapping[str, Nodes]) -> "Quotes":
+        """The same levels, with these zero rates in place of those that the levels would give."""
+        other = Quotes(self.today, self.levels, self.followed)
+        other._curves.update(curves)
+        return other
+
     def curve(self, name: str) -> Nodes:
         """A curve's zero rates in each scenario. They are built once, however many pricers ask."""
         if name not in self._curves:

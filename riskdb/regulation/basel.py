@@ -5,8 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskdb.regulation.multiplied_charge import charge
-from riskdb.regulation.regime import STRESSED_FIGURE, Capital, CapitalDays, Regime
+from riskdb.regulation.regime import DEFAULT_WEEKS, STRESSED_FIGURE, Capital, CapitalDays, Regime, at_least_its_mean
 from riskdb.regulation.stressed_var import StressedVar
+
+# The loaded charges that are at least their mean over twelve weeks.
+AVERAGED = ("default", "comprehensive")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,12 +24,13 @@ class VarRegime(Regime):
 
     @property
     def earlier_days(self) -> int:
-        return max(super().earlier_days, 7 * self.stressed_weeks)
+        return max(super().earlier_days, 7 * self.stressed_weeks, 7 * DEFAULT_WEEKS)
 
     def assess(self, days: CapitalDays) -> Capital:
         var_avg = days.mean("var_10d", self.average_days)
         var_charge = charge(days.latest("var_10d"), var_avg, days.multiplier)
-        loaded = np.nansum([days.latest(name) for name in self.charges], axis=0)
+        each = [at_least_its_mean(days, name) if name in AVERAGED else days.latest(name) for name in self.charges]
+        loaded = np.nansum(each, axis=0)
         lacking = {name: np.isnan(days.latest(name)) for name in self.expects}
         if not self.uses_stress_period:
             return Capital(var_charge + loaded, var_charge, var_avg, var_charge, lacking=lacking)
@@ -45,7 +49,7 @@ BASEL_25 = VarRegime(name="basel_2.5", uses_stress_period=True, expects=("specif
 US = replace(
     BASEL_25,
     name="us",
-    stressed_measure=StressedVar(is_floored=True),
+    stressed_measure=StressedVar(is_floored=True, follows_model=True),
     stressed_weeks=12,
     is_quarterly=True,
     mean_lag_waiver=", unless the regulator has accepted it",

@@ -42,10 +42,12 @@ _BY_WORD |= {"interest": "interest_rate", "rate": "interest_rate", "fx": "fx"}
 
 
 class Treatment(NamedTuple):
-    """For each factor: its class, its liquidity horizon, and whether it is in the reduced set."""
+    """For each factor: its class, its liquidity horizon, whether it is modellable, and whether it is that and in the
+    reduced set."""
 
     classes: NDArray[np.str_]
     horizons: Ints
+    modellable: Flags
     reduced: Flags
 
 
@@ -73,4 +75,7 @@ def treatment(facts: FactorFacts) -> Treatment:
         classes.append(risk_class(factor, underlyings.get(factor.name)))
         horizons.append(terms.get("liquidity_horizon") or horizon(factor, classes[-1], facts.base_currency))
         reduced.append(terms.get("reduced_set", not has_list))
-    return Treatment(np.array(classes), np.array(horizons), np.array(reduced, bool))
+    modellable = np.array(
+        [facts.declared.get(factor.name, {}).get("modellable", True) for factor in facts.factors], bool
+    )
+    return Treatment(np.array(classes), np.array(horizons), modellable, modellable & np.array(reduced, bool))

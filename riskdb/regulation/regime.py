@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from riskdb.arrays import Flags, Floats
 from riskdb.regulation.stress_period import StressedMeasure
 from riskdb.regulation.stressed_var import StressedVar
@@ -14,12 +16,18 @@ from riskdb.regulation.traffic_light import TrafficLight
 REPORTED_CONFIDENCE = 0.99
 # How a total that lacks its stressed VaR or IMCC names that part.
 STRESSED_FIGURE = "its stressed figure"
+STANDARDISED = "standardised"
+# Before the name of a charge, this names the series of its loaded amounts alone.
+LOADED = "loaded "
+# A default charge is at least its mean over so many weeks.
+DEFAULT_WEEKS = 12
 
 
 class CapitalDays(Protocol):
     """The days whose capital is to be assessed, with the series that it rests on. Every array is (days,).
 
-    A series is "var_10d", "stressed", or the name of a loaded charge. It is NaN on a day that lacks it.
+    A series is "var_10d", "stressed", the name of a charge, or that name after LOADED. It is NaN on a day that lacks
+    it. A charge is the loaded amount, and failing that riskdb's own figure, if it computes one.
     """
 
     @property
@@ -33,6 +41,12 @@ class CapitalDays(Protocol):
 
     def mean_of_weeks(self, series: str, weeks: int) -> Floats:
         """The mean over the portfolio's days in the latest so many weeks."""
+
+
+def at_least_its_mean(days: CapitalDays, charge: str) -> Floats:
+    """The higher of a charge's latest amount and its mean over twelve weeks."""
+    latest = days.latest(charge)
+    return latest if np.isnan(latest).all() else np.maximum(latest, days.mean_of_weeks(charge, DEFAULT_WEEKS))
 
 
 class Capital(NamedTuple):
@@ -62,8 +76,11 @@ class Regime(ABC):
     is_quarterly: the multiplier is fixed at each quarter's end, on hypothetical exceptions.
     stressed_measure: what is computed on the portfolio's stress period, if the regime `uses_stress_period`. The
         search for a stress period maximises it in any case.
+    uses_standardised: its capital reads the standardised charge, which is then computed on each of its days. Where
+        it `is_standardised`, that is all that it reads, and a parent's models leave the portfolio out.
     charges: the names of the charges that can be loaded, and `expects` those without which a total is incomplete.
     least_history, least_mean_lag: the days of history that an official model needs, and their weighted mean age.
+    wants_equal_year: the official model must also weigh the latest twelve months equally, and no others.
     mean_lag_waiver: how a shorter mean lag can be allowed, as a clause for the warning.
     """
 
@@ -76,6 +93,8 @@ class Regime(ABC):
     is_quarterly: bool = False
     uses_stress_period: bool = False
     stressed_measure: StressedMeasure = field(default_factory=StressedVar)
+    uses_standardised: bool = False
+    is_standardised: bool = False
     average_days: int = 60
     rwa_factor: float = 12.5
     charges: tuple[str, ...] = ()
@@ -84,6 +103,7 @@ class Regime(ABC):
     least_history_in_words: str = "a year"
     least_mean_lag: float = 125
     mean_lag_waiver: str = ""
+    wants_equal_year: bool = False
 
     @property
     def levels(self) -> tuple[float, ...]:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 from riskdb.arrays import Flags, Floats
 from riskdb.market.factors import Factor
 from riskdb.measures.model import Model
+from riskdb.regulation.non_modellable import FactorLoss
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,10 @@ class Window(Protocol):
     def shape(self) -> tuple[int, int]:
         """The shape of its P&L: (portfolios, scenarios)."""
 
+    @property
+    def is_whole(self) -> Flags:
+        """Which factors have all the period's changes."""
+
     def revalue(self, moved: Flags | bool = True, outliving: int = 0) -> tuple[Floats, Floats]:
         """Market values, NaN where there is none, and P&L: (portfolios, scenarios).
 
@@ -46,6 +51,7 @@ class Calibration(NamedTuple):
 
     stressed: gives the stress period, in changes over so many days.
     recent: gives so many of the latest changes, each over so many days.
+    by_model: gives a model's ten-day VaR at some level, with the stress period as its window.
     """
 
     model: Model
@@ -53,14 +59,23 @@ class Calibration(NamedTuple):
     facts: FactorFacts
     stressed: Callable[[int], Window]
     recent: Callable[[int, int], Window]
+    by_model: Callable[[Model, float], Floats]
+
+
+class Stressed(NamedTuple):
+    """A stressed measure's `figures` by name, each (portfolios,), and for each portfolio why it has none, or else an
+    empty text. `non_modellable` has the stress losses of the factors that are left out of them."""
+
+    figures: dict[str, Floats]
+    reasons: list[str]
+    non_modellable: Sequence[FactorLoss] = ()
 
 
 class StressedMeasure(ABC):
     """A risk measure that is calibrated on a stress period."""
 
-    # The stored figure that capital rests on, and the one that the search for a stress period maximises.
+    # The stored figure that capital rests on, and that the search for a stress period maximises.
     figure: ClassVar[str]
-    searched_figure: ClassVar[str]
     # How many daily changes before the as-of day it reads, apart from the stress period.
     recent_days: ClassVar[int] = 0
 
@@ -69,9 +84,11 @@ class StressedMeasure(ABC):
         """The days in each of its changes."""
 
     @abstractmethod
-    def compute(self, calibration: Calibration) -> tuple[dict[str, Floats], list[str]]:
-        """Its figures by name, each (portfolios,); and for each portfolio why it has none, or else an empty text."""
+    def compute(self, calibration: Calibration) -> Stressed: ...
 
     @abstractmethod
-    def of_periods(self, history: Window, cut: Callable[[Floats], Floats], model: Model, facts: FactorFacts) -> Floats:
-        """The searched figure of one portfolio on many periods. `cut` turns its P&L into (periods, scenarios)."""
+    def of_periods(self, calibration: Calibration, cut: Callable[[Floats], Floats]) -> Floats:
+        """The figure of one portfolio on many periods, which all lie in the calibration's stressed window.
+
+        `cut` turns the P&L of that window into (periods, scenarios).
+        """

@@ -23,6 +23,7 @@ _OF_PORTFOLIOS = {
     "change_date": ("change", "date"),
     "scenario_date": ("scenario", "scenario"),
     "instrument": ("position", "instrument"),
+    "standardised_date": ("standardised", "date"),
     "acknowledged": ("breach", ""),
     "var_change": ("change", ""),
     "change": ("change", ""),
@@ -92,6 +93,8 @@ class Address:
         value, portfolio = row[column.name], row.get("portfolio", table.subject.portfolio)
         if column.name in ("portfolio", "child", "parent"):
             return self.to("portfolio", name=value)
+        if column.name == "standardised_desk":
+            return self.to("standardised", name=value)
         if column.name == "factor" or (column.name == "name" and row.get("_is_factor")):
             return self.to("factor", factor=value, name=table.subject.portfolio)
         if portfolio and column.name in _OF_PORTFOLIOS:

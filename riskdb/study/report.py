@@ -46,6 +46,17 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
         pyarrow.csv.write_csv(pyarrow.table(arrays, [inert(name) for name in table.columns]), file)
 
 
+def report_tables(title: str, tables: dict[str, pd.DataFrame], folder: Path, out: TextIO) -> None:
+    """For a study that has no one-day scores. The table "scores" is written, and not printed."""
+    print(title, file=out)
+    for name, table in tables.items():
+        _write_csv(table, folder / f"{name}.csv")
+        if name != "scores":
+            print(file=out)
+            write_table(*_rows(table.round(3)), out)
+    print(f"\nWrote {', '.join(f'{name}.csv' for name in tables)} in {folder}.", file=out)
+
+
 def report(findings: Findings, folder: Path, out: TextIO, err: TextIO) -> None:
     scores, notes = findings.scores, list(findings.notes)
     if not scores["observations"].any():

@@ -6,8 +6,11 @@ from functools import partial
 import numpy as np
 
 from riskdb.arrays import Days, Flags, Floats, Ints
-from riskdb.market.history import History
+from riskdb.market.history import History, unbroken_runs
+from riskdb.market.scenarios import Scenarios
 from riskdb.market.series import Series
+from riskdb.measures.model import Model, ScenarioSet
+from riskdb.measures.scenario_pnl import forecasts
 from riskdb.valuation.portfolio_pnl import Priced
 from riskdb.valuation.revaluation import Revaluation
 
@@ -36,7 +39,7 @@ class PastPeriod:
         past = history.changes[:, max(last + 1 - self._needs, 0) : last + 1]
         past = np.pad(past, ((0, 0), (self._needs - past.shape[1], 0)), constant_values=np.nan)
         self._changes = Series(history.factors, past, past).over(span, 1, 0, False).changes[:, span - 1 :]
-        self._is_whole = ~np.isnan(self._changes).any(axis=1) | has_gaps
+        self.is_whole: Flags = np.isfinite(self._changes).all(axis=1) | np.full(len(past), has_gaps)
 
     def revalue(self, moved: Flags | bool = True, outliving: int = 0) -> tuple[Floats, Floats]:
         priced, revaluation = self._priced(moved), self._revaluation
@@ -78,5 +81,34 @@ class PastPeriod:
     def _priced(self, moved: Flags | bool) -> Priced:
         today, day = self._revaluation.market.history, self._revaluation.day
         changes = np.ascontiguousarray(np.where(np.reshape(moved, (-1, 1)), self._changes, 0.0))
-        usable = (self._is_whole | np.logical_not(moved)) & ~np.isnan(today.levels[:, day])
+        usable = (self.is_whole | np.logical_not(moved)) & ~np.isnan(today.levels[:, day])
         return self._revaluation.pricing.price(today.shocked(day, changes, usable))
+
+
+def scenarios_of_period(history: History, changes: int) -> Scenarios:
+    """Scenarios that are drawn from a history's last so many changes, and know of no earlier one."""
+    levels, past = history.levels[:, -changes - 1 :].copy(), history.changes[:, -changes - 1 :].copy()
+    past[:, 0], last = np.nan, levels.shape[1] - 1
+    # The last day is day 0 of the calendar, so that a model which is refitted now and then is refitted on it.
+    return Scenarios(Series(history.factors, levels, past, -last, last), unbroken_runs(past))
+
+
+class OnPastPeriod(Revaluation):
+    """Today's holdings under the `scenarios` that a model draws from a past period, as of its last day."""
+
+    def __init__(self, today: Revaluation, history: History, scenarios: Scenarios, changes: int) -> None:
+        last = min(changes, len(history.days) - 1)
+        super().__init__(today.market._replace(scenarios=scenarios), today.holdings, today.day, last)
+        self._past = history
+
+    def scenario_dates(self, of: ScenarioSet) -> Days:
+        return self._past.dates_through(len(self._past.days) - 1, of.window)
+
+    def var_10d(self, rows: Ints, model: Model, confidence: float) -> Floats:
+        """It is NaN for a portfolio that cannot be valued, or that the method refuses."""
+        count = len(self.holdings.bounds) - 1
+        found, is_wanted = np.full(count, np.nan), np.isin(np.arange(count), rows)[:, None]
+        for forecast in forecasts(self, [replace(model, confidences=(confidence,))], is_wanted):
+            found[forecast.valued.rows] = forecast.estimate().var_10d[:, 0]
+        var: Floats = found[rows] + 0.0
+        return var

@@ -44,7 +44,7 @@ class SingleMoves:
         self.factors = flat[ranges(offsets(counts)[of_position], counts[of_position])]
         # What the position of each pair is worth. A change that is tiny beside it is only rounding.
         self.values = (self.positions.quantities * priced.today[self.positions.columns])[self.places]
-        self._scenarios = _scenarios_of_factors(needs, len(today))
+        self._scenarios = scenarios_of_factors(needs, len(today))
 
     def pnl(self, moved: Floats) -> Floats:
         """The P&L of each pair's position when its factor alone goes to its level in `moved`."""
@@ -87,7 +87,7 @@ def _totals(owners: Ints, items: Ints, amounts: Floats) -> Totals:
     return Totals(keys >> 32, keys & 2**32 - 1, np.bincount(places, amounts, len(keys)).astype(np.float64))
 
 
-def _scenarios_of_factors(needs: Sequence[frozenset[int]], count: int) -> Ints:
+def scenarios_of_factors(needs: Sequence[frozenset[int]], count: int) -> Ints:
     """The scenario in which each factor moves, such that no two in one of the sets share it; -1 if it is in none."""
     sets_of: dict[int, list[int]] = {}
     for number, own in enumerate(distinct := list(dict.fromkeys(needs))):

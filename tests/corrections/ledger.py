@@ -27,6 +27,8 @@ KEYS = {
     "portfolios": ("portfolio", "effective_from"),
     "positions": ("date", "portfolio"),
     "scenario_pnl": ("date", "portfolio"),
+    "crif": ("date", "portfolio"),
+    "issuers": ("instrument",),
     "stresses": ("stress",),
     "limits": ("portfolio", "measure", "stress", "factor", "effective_from"),
     "pnl": ("date", "portfolio"),
@@ -35,7 +37,7 @@ KEYS = {
     "rulings": ("date", "portfolio"),
 }
 # In these kinds, a column that a file lacks leaves the earlier value alone.
-MERGED = "factors", "instruments", "pnl"
+MERGED = "factors", "instruments", "issuers", "pnl"
 
 
 class Entry(NamedTuple):

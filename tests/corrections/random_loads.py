@@ -62,7 +62,7 @@ def first_load():
             {"portfolio": "Firm", "regime": "basel_1996", **STRESS_PERIOD},
             {"portfolio": "Europe", "parent": "Firm", "currency": "EUR", "calendar": "XNYS", "regime": "basel_1996"},
             {"portfolio": "Paris", "parent": "Europe", "regime": "eu"},
-            {"portfolio": "US", "parent": "Firm", "regime": "basel_1996"},
+            {"portfolio": "US", "parent": "Firm", "regime": "basel_1996", "standardised_rules": "basel"},
             {"portfolio": "Alone", "calendar": "weekdays", "regime": "basel_1996"},
         ],
         "positions": table(
@@ -124,6 +124,7 @@ class RandomLoads:
                 {"risk_class": self.pick(["", "commodity"])},
                 {"liquidity_horizon": self.pick(["", "60"])},
                 {"reduced_set": self.pick(["", "yes", "no"])},
+                {"modellable": self.pick(["", "no", "no"])},
             ]
         )
         return {"factors": [{"factor": self.pick(["B", "C", "NEW"]), **terms}]}
@@ -210,10 +211,26 @@ class RandomLoads:
             "currency": self.pick(["", "USD", "EUR"]),
             "calendar": self.pick(["", "XNYS", "weekdays", "A"]),
             "model": self.pick(["", "aged"]),
-            "regime": self.pick(["", "basel_1996", "basel_1996", "basel_2.5", "us", "eu", "frtb"]),
+            "regime": self.pick(["", "basel_1996", "basel_1996", "basel_2.5", "us", "eu", "frtb", "frtb_standardised"]),
         }
         some = dict(self.chance.sample(sorted(terms.items()), self.pick([1, 2, 5])))
         return {"portfolios": [{"portfolio": names[at], **some, **self.pick([{}, STRESS_PERIOD]), **self.dated()}]}
+
+    def draw_standardised(self):
+        terms = {"standardised_rules": self.pick(["", "basel", "eu"]), "fx_relief": self.pick(["", "no"])}
+        terms["regime"] = self.pick(["", "frtb", "frtb_standardised"])
+        return {"portfolios": [{"portfolio": self.portfolio(), **terms, **STRESS_PERIOD, **self.dated()}]}
+
+    def draw_crif(self):
+        """Amounts of zero end a portfolio's sensitivities."""
+        head = {"date": self.pick(HELD[::5]), "portfolio": self.pick([*self.names.values(), "Structured"])}
+        head |= {"AmountCurrency": self.pick(["USD", "USD", "EUR"]), "Amount": self.pick([0, -700, 2000, 5000])}
+        rows = table("RiskType,Qualifier,Bucket,Label1,Label2", "EQ_DELTA,A,5,,SPOT", "GIRR_DELTA,EUR,,5,ESTR")
+        return {"crif": [head | row for row in rows]}
+
+    def draw_issuer(self):
+        terms = self.pick([{"bucket": self.pick(["", 3, 5])}, {"rating": self.pick(["", "A"])}, {"in_crif": "yes"}])
+        return {"issuers": [{"instrument": self.pick(["A", "B", "C", "Note", "Barrier"]), **terms}]}
 
     def draw_models(self):
         since = self.dated()["effective_from"]
@@ -266,5 +283,5 @@ class RandomLoads:
         return {"charges": [row | {"amount": self.pick([0, 700])}]}
 
     def draw_ruling(self):
-        terms = self.pick([{"multiplier": 3.9}, {"multiplier": 0}, {"disregard": "both"}])
+        terms = self.pick([{"multiplier": 3.9}, {"multiplier": 0}, {"base_multiplier": 3.5}, {"disregard": "both"}])
         return {"rulings": [{"date": self.day(), "portfolio": self.portfolio(), "reason": "A letter", **terms}]}

@@ -5,7 +5,7 @@ from collections import Counter
 
 # Each view of figures, with the column that has its day.
 DATED = dict.fromkeys(["pnl", "backtest", "exceptions", "exception_causes", "disclosure_mr4"], "date")
-DATED |= dict.fromkeys(["exception_analysis", "unexplained_exceptions"], "date")
+DATED |= dict.fromkeys(["exception_analysis", "unexplained_exceptions", "backtest_10d"], "date")
 DATED |= dict.fromkeys(
     [
         "estimates",
@@ -25,15 +25,19 @@ DATED |= dict.fromkeys(
         "official_models",
         "unmodelled",
         "fund_limits",
+        "non_modellable",
     ],
     "as_of",
 )
+STANDARDISED = ["standardised", "standardised_buckets", "standardised_totals", "standardised_unclassified"]
+DATED |= dict.fromkeys(STANDARDISED, "as_of")
 # These are kept only for the last day of a run.
 OF_LAST_DAY = dict.fromkeys(
     ["statistics", "contributions", "child_contributions", "class_contributions", "worst_scenarios", "window_pnl"],
     "as_of",
 )
 OF_LAST_DAY |= dict.fromkeys(["holdings", "sensitivities", "instrument_sensitivities", "tag_contributions"], "as_of")
+OF_LAST_DAY |= dict.fromkeys(["statistics_10d", "standardised_shares", "standardised_sensitivities"], "as_of")
 # These also rest on the day before.
 CHANGES = {"var_changes": "as_of", "var_change_trades": "as_of", "pnl_explained": "date", "instrument_pnl": "date"}
 OF_LAST_DAY |= CHANGES
@@ -58,6 +62,9 @@ INPUTS = [
     "rulings",
     "scenario_pnl",
     "scenario_pnl_sets",
+    "crif",
+    "crif_sets",
+    "issuers",
 ]
 # The story of a database, which a new one does not share.
 HISTORY = [
@@ -84,13 +91,14 @@ _OF_FIGURES = _OWN.replace("}", ",benchmark}")
 # Positions are checked against the prices and terms of their load, so a new database may doubt other snapshots.
 _DOUBT = re.compile(r" ?The positions have a warning; see the findings\. ?")
 # The views that each entry of outdated_figures excuses, unless it is "all".
-_TESTS = DATED.keys() - {"estimates", "stressed", "stresses", "ended_positions", "unmodelled"} | {
+_TESTS = DATED.keys() - {"estimates", "stressed", "stresses", "ended_positions", "unmodelled", "non_modellable"} | {
     "statistics",
+    "statistics_10d",
     *CHANGES,
 }
 EXCUSED = {
     "backtests": _TESTS,
-    "statistics": {"statistics"},
+    "statistics": {"statistics", "statistics_10d"},
     "limits": {"limit_use", "breaches", "unacknowledged_breaches"},
 }
 

@@ -36,7 +36,7 @@ class Backtests(Memo):
 
     def __init__(self, reader: FigureReader, batch: BacktestBatch, figures: Sequence[BacktestFigure]) -> None:
         self.reader, self.batch, self.supervision = reader, batch, batch.supervision
-        self._figures = figures
+        self._figures, self._histories = figures, dict[object, Observations]()
 
     @cached_property
     def observations(self) -> Observations:
@@ -48,8 +48,11 @@ class Backtests(Memo):
         """Every observation of the portfolios that a figure's `needs_whole_history` marks, and none of any other."""
         if all(figure.needs_whole_history is not needs_whole_history for figure in self._figures):
             raise ValueError("A figure that reads whole histories must declare that function as needs_whole_history.")
-        is_marked = self.once(needs_whole_history)
-        return Observations(*(select(rows, is_marked[rows["portfolio"]]) for rows in self._all_observations))
+        if needs_whole_history not in self._histories:
+            is_marked = self.once(needs_whole_history)
+            chosen = (select(rows, is_marked[rows["portfolio"]]) for rows in self._all_observations)
+            self._histories[needs_whole_history] = Observations(*chosen)
+        return self._histories[needs_whole_history]
 
     @cached_property
     def _all_observations(self) -> Observations:
@@ -80,4 +83,5 @@ class Backtests(Memo):
         if by_portfolio(len(np.unique(keys)), len(batch.portfolios)):
             keys = key(rows["portfolio"], keys)
         ordered = select(rows, np.argsort(keys, kind="stable"))
-        return figure.table.encode(ordered, {"portfolio": batch.portfolios, "model": batch.models})
+        # The place -1 stands for no model.
+        return figure.table.encode(ordered, {"portfolio": batch.portfolios, "model": [*batch.models, None]})

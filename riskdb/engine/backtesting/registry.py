@@ -7,6 +7,7 @@ from riskdb.engine.backtesting import (
     loaded_pnl_var,
     pnl_attribution,
     statistics,
+    ten_day_statistics,
     traffic_light,
 )
 
@@ -20,6 +21,7 @@ BACKTEST_FIGURES = [
     fund_limits.FUND_FINDINGS,
     pnl_attribution.PNL_ATTRIBUTION,
     statistics.STATISTICS,
+    ten_day_statistics.TEN_DAY_STATISTICS,
     loaded_pnl_var.BOOKED_PNL,
     loaded_pnl_var.EXTERNAL_VAR,
 ]

@@ -27,20 +27,26 @@ def _wanted_days(backtests: Backtests) -> Rows:
     return joined([rows, backtests.reader.days_since(_TABLE, batch.since)]) if batch.replaces_rows else rows
 
 
-def _wanted_portfolios(backtests: Backtests) -> Flags:
+def wanted_portfolios(backtests: Backtests) -> Flags:
     return np.isin(np.arange(len(backtests.batch.portfolios)), backtests.once(_wanted_days)["portfolio"])
 
 
-def _rows(backtests: Backtests) -> Rows | None:
-    batch, wanted = backtests.batch, backtests.once(_wanted_days)
-    if not len(wanted["portfolio"]):
-        return None
-    estimates, pairs, *_ = backtests.whole_history(_wanted_portfolios)
-    # A day after a portfolio's last stands for that one.
-    ends = np.full(len(batch.portfolios), ORIGIN)
+def statistics_days(backtests: Backtests) -> Rows:
+    """The wanted days, where one that is after a portfolio's last stands for that one."""
+    if not len((wanted := backtests.once(_wanted_days))["portfolio"]):
+        return wanted
+    estimates, pairs, *_ = backtests.whole_history(wanted_portfolios)
+    ends = np.full(len(backtests.batch.portfolios), ORIGIN)
     for rows, name in ((estimates, "as_of"), (pairs, "date")):
         np.maximum.at(ends.view(np.int64), rows["portfolio"], rows[name].view(np.int64))
-    wanted = backtests.recent({**wanted, "as_of": np.minimum(wanted["as_of"], ends[wanted["portfolio"]])}, "as_of")
+    return backtests.recent({**wanted, "as_of": np.minimum(wanted["as_of"], ends[wanted["portfolio"]])}, "as_of")
+
+
+def _rows(backtests: Backtests) -> Rows | None:
+    batch, wanted = backtests.batch, backtests.once(statistics_days)
+    if not len(wanted["portfolio"]):
+        return None
+    estimates, pairs, *_ = backtests.whole_history(wanted_portfolios)
     is_whole, parts = ~np.isnan(pairs["pnl"] + pairs["var_1d"]), list[Rows]()
     for basis in range(len(BASES)):
         own = select(pairs, is_whole & (pairs["basis"] == basis))
@@ -126,4 +132,4 @@ _TABLE = figure_table(
     | {"observations": INTEGER.array, "statistics": FLOAT.array, "p_values": FLOAT.array},
     key=("model", "confidence", "basis", "period"),
 )
-STATISTICS = BacktestFigure(_TABLE, _rows, _wanted_portfolios)
+STATISTICS = BacktestFigure(_TABLE, _rows, wanted_portfolios)

@@ -17,13 +17,14 @@ from riskdb.regulation.regime import Regime
 from riskdb.regulation.regimes import DEFAULT_REGIME, REGIMES
 
 REGIME_LIST = list(REGIMES.values())
+RULINGS = ("multiplier", "base_multiplier", "disregard")
 
 
 @dataclass
 class Supervised:
     """One portfolio's setups by their first days, and the first day of each series that is `reported` for it.
 
-    `dated` has the loaded charges by their names, the rulings as "multiplier" and "disregard", and the "nav".
+    `dated` has the loaded charges by their names, the rulings by theirs in RULINGS, and the "nav".
     """
 
     setups: dict[date, Setup]
@@ -51,7 +52,7 @@ def read_supervised(book: Book) -> dict[str, Supervised]:
         of(name)
     for versions in (*book.charges.values(), *book.rulings.values()):
         for day, terms in versions.items():
-            subject = terms.get("charge") or ("multiplier" if "multiplier" in terms else "disregard")
+            subject = terms.get("charge") or next(key for key in RULINGS if key in terms)
             of(terms["portfolio"]).dated.setdefault(subject, {})[day] = terms.get("amount", terms.get(subject))
     return found
 

@@ -30,6 +30,8 @@ DAILY_FIGURES = [
     failures.FAILURES,
     *DETAILS,
     stressed_risk.STRESSED_RISK,
+    stressed_risk.NON_MODELLABLE,
+    stressed_risk.REGIME_FINDINGS,
     unmodelled.UNMODELLED,
     fund_var.FUND_VAR,
     stress_tests.STRESS_TESTS,

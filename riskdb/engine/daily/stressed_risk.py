@@ -4,125 +4,136 @@ This module supplies the period's scenarios and stores the result. The formulas 
 """
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from riskdb.arrays import Floats, Ints
-from riskdb.book.setups import Period
 from riskdb.engine.daily.figure import OfficialEstimates, Rows, official_figure
 from riskdb.engine.daily.inputs import BatchInputs
 from riskdb.engine.daily.results import MEASURES
+from riskdb.engine.daily.stressed_holdings import Classifier, Underlyings, without_standardised_desks
 from riskdb.engine.planning.batches import StressSetup
-from riskdb.market.history import History
+from riskdb.measures.model import Model
 from riskdb.regulation.regimes import REGIMES
-from riskdb.regulation.stress_period import Calibration, FactorFacts
+from riskdb.regulation.standards import findings
+from riskdb.regulation.stress_period import Calibration, FactorFacts, Stressed
 from riskdb.store.figures.tables import figure_table
-from riskdb.store.server.tables import DAY, FLOAT, NAME, TEXT
-from riskdb.valuation.holdings import Holdings
-from riskdb.valuation.past_periods import PastPeriod
+from riskdb.store.server.tables import DAY, FLAG, FLOAT, INTEGER, NAME, TEXT
+from riskdb.valuation.past_periods import OnPastPeriod, PastPeriod, scenarios_of_period
+from riskdb.valuation.revaluation import Revaluation
 from riskdb.valuation.vectors import LONGEST_GAP, VECTORS_CALENDAR
 
 # A stress period must have at least so many days of its portfolio's calendar.
 LEAST_DAYS = 20
 # The columns that a regime's stressed measure may fill.
-FIGURES = ("svar_10d", "es_full", "es_reduced", "es_stressed", "imcc_whole", "imcc_classes", "imcc")
-# Each volatility on which a batch's instruments differ, with what it is the volatility of for one portfolio.
-Underlyings = tuple[tuple[str, str | None], ...]
+FIGURES = ("svar_10d", "es_full", "es_reduced", "es_stressed", "imcc_whole", "imcc_classes", "imcc", "ses")
 
 
-class Classifier:
-    """Gives the FactorFacts of a batch's portfolios.
-
-    A volatility is taken to be that of the underlying of the portfolio's first instrument, by name, that uses it as
-    one. So no figure depends on an instrument that the portfolio does not hold.
-    """
+class _Periods:
+    """The history of each of a batch's stress periods, and the scenarios that models draw from it."""
 
     def __init__(self, inputs: BatchInputs) -> None:
-        book, self._inputs = inputs.book, inputs
-        self._declared = {name: book.factors.terms(name) for name in book.factors}
-        self._facts: dict[Underlyings, FactorFacts] = {}
-        # For each factor, what each instrument that needs it takes it to be the volatility of, or None.
-        uses: dict[str, dict[int, str | None]] = {}
-        for place, one in enumerate(inputs.market.valuation.instruments):
-            roles = book.factor_uses(terms := book.instruments.terms(one.name))
-            for name in {*one.requirements.factors, *roles}:
-                is_vol = roles.get(name, "").endswith("vol")
-                # An option that has no factor is on the rates of its curve.
-                uses.setdefault(name, {})[place] = (
-                    (one.factor or book.curves[terms["curve"]][0].name) if is_vol else None
-                )
-        self._agreed = {name: next(iter(own.values())) for name, own in uses.items() if len({*own.values()}) == 1}
-        self._disputed = {name: own for name, own in uses.items() if name not in self._agreed}
-
-    def underlyings(self, holdings: Holdings, row: int) -> Underlyings:
-        if not self._disputed:
-            return ()
-        held = set(
-            holdings.column_instruments[holdings.columns[holdings.bounds[row] : holdings.bounds[row + 1]]].tolist()
-        )
-        return tuple(
-            (name, next((underlying for place, underlying in own.items() if underlying and place in held), None))
-            for name, own in self._disputed.items()
-        )
-
-    def facts(self, underlyings: Underlyings) -> FactorFacts:
-        if underlyings not in self._facts:
-            book = self._inputs.book
-            named = {name: book.factor(own) for name, own in (self._agreed | dict(underlyings)).items() if own}
-            self._facts[underlyings] = FactorFacts(self._inputs.factors, self._declared, named, book.base_currency)
-        return self._facts[underlyings]
+        self.histories = histories = {
+            period: inputs.history(span) for period, span in inputs.batch.stress_spans.items()
+        }
+        self.scenarios = cache(lambda period, changes: scenarios_of_period(histories[period], changes))
 
 
-def _histories(inputs: BatchInputs) -> dict[Period, History]:
-    return {period: inputs.history(span) for period, span in inputs.batch.stress_spans.items()}
+class _Group(NamedTuple):
+    """Portfolios that have the same stress setup, with their figures."""
+
+    rows: Ints
+    setup: StressSetup
+    found: Stressed
 
 
-def _rows(official: OfficialEstimates) -> Iterator[Rows]:
-    setups, alike = official.inputs.batch.stress_setups, dict[tuple[StressSetup, Underlyings], list[int]]()
-    for row in official.rows.tolist() if setups else ():
+def _groups(official: OfficialEstimates) -> list[_Group]:
+    inputs, alike = official.inputs, dict[tuple[StressSetup, Underlyings], list[int]]()
+    if not (setups := inputs.batch.stress_setups):
+        return []
+    revaluation, classifier = without_standardised_desks(inputs, official.revaluation), inputs.once(Classifier)
+    for row in official.rows.tolist():
         if row in setups:
-            underlyings = official.inputs.once(Classifier).underlyings(official.revaluation.holdings, row)
-            alike.setdefault((setups[row], underlyings), []).append(row)
-    for (setup, underlyings), rows in alike.items():
-        figures, reasons = _stressed_figures(
-            official, np.array(rows), setup, official.inputs.once(Classifier).facts(underlyings)
-        )
-        first, last = setup.period or (None, None)
-        yield {"portfolio": np.array(rows), "stress_from": first, "stress_to": last, "reason": reasons, **figures}
+            alike.setdefault((setups[row], classifier.underlyings(revaluation.holdings, row)), []).append(row)
+    return [
+        _Group(np.array(rows), setup, _stressed(official, revaluation, np.array(rows), setup, classifier.facts(own)))
+        for (setup, own), rows in alike.items()
+    ]
 
 
-def _stressed_figures(
-    official: OfficialEstimates, rows: Ints, setup: StressSetup, facts: FactorFacts
-) -> tuple[dict[str, Floats], list[str] | str]:
-    """The portfolios' figures by name; and why each has none, or one reason for them all."""
-    regime, period = REGIMES[setup.regime], setup.period
+def _stressed(
+    official: OfficialEstimates, revaluation: Revaluation, rows: Ints, setup: StressSetup, facts: FactorFacts
+) -> Stressed:
+    regime, period, inputs, model = REGIMES[setup.regime], setup.period, official.inputs, official.model
     if period is None:
         remedy = "Give it stress_from and stress_to in the portfolios file; `riskdb stress-period` finds them."
-        return {}, f"There is no capital figure, since {regime.name} needs a stress period. {remedy}"
+        return Stressed({}, [f"There is no capital figure, since {regime.name} needs a stress period. {remedy}"])
     if period[1] > official.day:
-        return {}, f"The stress period is not over until {period[1]}."
-    inputs, revaluation, model = official.inputs, official.revaluation, official.model
-    history, count = inputs.once(_histories)[period], inputs.batch.stress_spans[period].length
-    lead = f"There is no capital figure on the stress period from {period[0]} to {period[1]}: "
+        return Stressed({}, [f"The stress period is not over until {period[1]}."])
+    periods, count = inputs.once(_Periods), inputs.batch.stress_spans[period].length
+    history, lead = (
+        periods.histories[period],
+        f"There is no capital figure on the stress period from {period[0]} to {period[1]}: ",
+    )
     if count < LEAST_DAYS or history.days[0] >= period[0] or history.days[-1] + LONGEST_GAP < period[1]:
         with_vectors = revaluation.holdings.with_vectors
         of_vectors = f"{lead}the vectors or the prices do not cover it. Load its scenarios too. {VECTORS_CALENDAR}"
         of_prices = f"{lead}the prices do not cover it. Load them, or choose another period."
-        return {}, [of_vectors if row in with_vectors else of_prices for row in rows.tolist()]
+        return Stressed({}, [of_vectors if row in with_vectors else of_prices for row in rows.tolist()])
+
+    def by_model(own: Model, confidence: float) -> Floats:
+        on_period = OnPastPeriod(revaluation, history, periods.scenarios(period, own.needs), own.needs)
+        return on_period.var_10d(rows, own, confidence)
+
     level = model.confidences.index(regime.traffic_light.confidence)
-    figures, reasons = regime.stressed_measure.compute(
+    found = regime.stressed_measure.compute(
         Calibration(
             model,
             var_10d=official.figures[MEASURES.index("var_10d"), rows, level],
             facts=facts,
             stressed=partial(PastPeriod, revaluation, rows, history, len(history.days) - 1, count),
             recent=partial(PastPeriod, revaluation, rows, revaluation.market.history, revaluation.day),
+            by_model=by_model,
         )
     )
-    return figures, [reason and lead + reason for reason in reasons]
+    return found._replace(reasons=[reason and lead + reason for reason in found.reasons])
 
 
+def _rows(official: OfficialEstimates) -> Iterator[Rows]:
+    for rows, setup, (figures, reasons, _) in official.once(_groups):
+        first, last = setup.period or (None, None)
+        yield {"portfolio": rows, "stress_from": first, "stress_to": last, "reason": reasons, **figures}
+
+
+def _non_modellable_rows(official: OfficialEstimates) -> Iterator[Rows]:
+    for rows, _, found in official.once(_groups):
+        for factor, horizon, group, losses in found.non_modellable:
+            own = {"factor": factor, "horizon": horizon, "is_idiosyncratic": bool(group)}
+            yield {"portfolio": rows[losses > 0], "loss": losses[losses > 0], **own}
+
+
+def _finding_rows(official: OfficialEstimates) -> Iterator[Rows]:
+    for rows, (regime, period), _ in official.once(_groups):
+        span = official.inputs.batch.stress_spans.get(period) if period and period[1] <= official.day else None
+        for finding, message in findings(official.model, REGIMES[regime], period, span.length if span else 0):
+            yield {"portfolio": rows, "finding": finding, "message": message}
+
+
+NON_MODELLABLE = official_figure(
+    figure_table(
+        "non_modellable",
+        {"model": NAME, "factor": NAME, "horizon": INTEGER, "is_idiosyncratic": FLAG, "loss": FLOAT},
+        key=("model", "factor"),
+    ),
+    _non_modellable_rows,
+)
+# A message continues a sentence that has named the portfolio, so that it stays true when that is renamed.
+REGIME_FINDINGS = official_figure(
+    figure_table("regime_finding", {"model": NAME, "finding": NAME, "message": TEXT}, key=("model", "finding")),
+    _finding_rows,
+)
 STRESSED_RISK = official_figure(
     figure_table(
         "stressed",

@@ -157,6 +157,7 @@ class _Kind(NamedTuple):
     is_backfill: bool
     least_reach: int
     official_levels: tuple[float, ...]
+    days_ahead: int
 
 
 def cut_batches(
@@ -166,8 +167,10 @@ def cut_batches(
     budget: BatchBudget,
     detailed: Collection[str] = (),
     least_reach: int = 0,
+    days_ahead: int = 1,
 ) -> Iterator[Batch]:
-    """Batches for all that is due. Each reads at least `least_reach` changes before its first day.
+    """Batches for all that is due. Each reads at least `least_reach` changes before its first day, and `days_ahead`
+    after its last.
 
     The `detailed` portfolios are attributed on their last day.
     """
@@ -181,9 +184,9 @@ def cut_batches(
             if due_days & epoch:
                 setup = next(setup for days, setup in work.timeline.spans if days & epoch)
                 regime = REGIMES[setup.regime]
-                reach = max(least_reach, regime.stressed_measure.recent_days, book.fund_reach(setup))
                 due, needs_p_value = _within(work.due, epoch), _within(work.needs_p_value, epoch)
-                kind = _Kind(setup.calendar, replaces_rows, len(due_days) > FEW_DAYS, reach, regime.levels)
+                reach = max(least_reach, regime.stressed_measure.recent_days, book.fund_reach(setup))
+                kind = _Kind(setup.calendar, replaces_rows, len(due_days) > FEW_DAYS, reach, regime.levels, days_ahead)
                 groups.setdefault(kind, []).append(_Part(work.portfolios, setup, due, needs_p_value, work.last_day))
         if not groups:
             continue
@@ -269,7 +272,9 @@ def _cut_group(
             if not (own_due := due[chosen][:, own_parts]).any():
                 continue
             first, last = as_of[chosen][[0, -1]].tolist()
-            span = span_of(calendars, kind.calendar, first, last + 2, footprint.reach, budget.carry_days)
+            span = span_of(
+                calendars, kind.calendar, first, last + 1 + kind.days_ahead, footprint.reach, budget.carry_days
+            )
             start = int(np.searchsorted(days, span.days[0]))
             yield Batch(
                 portfolios=names[low:high],

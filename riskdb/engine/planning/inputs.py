@@ -29,7 +29,8 @@ def read_book(connection: Connection, inputs: Inputs, request: Request) -> tuple
     book, last_priced = state.book, state.calendars.observed[-1].item()
     has_prices = prices.has_prices(connection)
     # Where all the inputs have been withdrawn, a run still has the figures to withdraw.
-    if not (book.reported or book.vectors or (has_prices and book.holders) or last_published_day(connection)):
+    has_inputs = book.reported or book.vectors or book.crif or (has_prices and book.holders)
+    if not (has_inputs or last_published_day(connection)):
         kind = "positions" if has_prices else "prices"
         raise RiskdbError(f"There are no {kind} to run on. Load some with `riskdb load {kind} FILE`.")
     for name in set(request.portfolios).difference(book.portfolio_names()):

@@ -50,7 +50,7 @@ def take_in_marks(work: Work, calendars: Calendars) -> None:
 def settle_marks(work: Work, calendars: Calendars, request: Request, days: Settling, has_loaded_var: bool) -> None:
     """Once the work has what is due, leave it only the marks that will still stand, and say where it must backtest."""
     axis, earlier = calendars.axis, work.marks
-    work.marks = [*_daily_marks_left(work, calendars, days)]
+    work.marks = [*_daily_marks_left(work, calendars, days), *(own for own in earlier if own.stage == "standardised")]
     starts = [axis.first_day(work.cleared)] if work.cleared else []
     for mark in (mark for mark in earlier if mark.stage == "backtests"):
         start, is_whole = _backtests_of(mark, work, axis, request, days.closed)
@@ -63,7 +63,9 @@ def settle_marks(work: Work, calendars: Calendars, request: Request, days: Settl
     if starts:
         work.backtests_from = max(min(starts), days.closed + timedelta(1) if days.closed else date.min)
 
-    listed = union(axis.between(mark.first_day, mark.last_day) for mark in work.marks if mark.stage != "causes")
+    listed = union(
+        axis.between(mark.first_day, mark.last_day) for mark in work.marks if mark.stage in ("daily", "backtests")
+    )
     for cause, absent in ((LACKING, days.lacking), (UNCOMPUTED, days.uncomputed if has_loaded_var else DaySet())):
         if own := absent - listed:
             work.marks.append(Mark((), "daily", axis.first_day(own), axis.last_day(own), cause=cause, is_planned=True))
@@ -78,7 +80,7 @@ def _daily_marks_left(work: Work, calendars: Calendars, days: Settling) -> Itera
         "daily": union([*stale.values(), stale_pnl, days.lacking, days.uncomputed]),
         "causes": axis.through(days.closed) & estimated(progress) if days.closed else DaySet(),
     }
-    for mark in (mark for mark in work.marks if mark.stage != "backtests"):
+    for mark in (mark for mark in work.marks if mark.stage in unsettled):
         marked = axis.between(mark.first_day, mark.last_day)
         if not (work.due or work.withdrawn or days.redone):
             yield mark

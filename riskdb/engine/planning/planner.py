@@ -12,6 +12,7 @@ from riskdb.book.timeline import Calendars
 from riskdb.engine.planning import warnings
 from riskdb.engine.planning.due_days import find_work
 from riskdb.engine.planning.inputs import marks_of_surroundings, read_book
+from riskdb.engine.planning.standardised import DueCharge, plan_standardised
 from riskdb.engine.planning.work import Work
 from riskdb.engine.request import Request
 from riskdb.errors import RiskdbError
@@ -30,6 +31,7 @@ class Plan:
     """What a run will compute.
 
     works: the daily figures. Every portfolio is in one piece of work, which may have nothing due.
+    standardised: the standardised charges, by portfolio.
     backtests_from: the portfolios whose backtests are outdated even so, each with the first such day.
     days: the first and the last day that the run is recorded under, or None if there is nothing to compute.
     detail: the setting that chooses the portfolios which get statistics and attribution.
@@ -41,6 +43,7 @@ class Plan:
     book: Book
     calendars: Calendars
     works: list[Work]
+    standardised: dict[str, DueCharge]
     backtests_from: dict[str, date]
     days: tuple[date, date] | None
     detail: int | Sequence[str]
@@ -93,8 +96,10 @@ def plan_run(connection: Connection, inputs: Inputs, request: Request, settings:
     # After an upgrade nothing is listed as outdated, but a day that is asked for is computed again.
     progress = read_progress(connection, calendars.axis, not earlier or earlier.code_version == inputs.code_version)
     works = list(find_work(book, calendars, progress, [*marks, *surroundings], request, closed))
+    charges = plan_standardised(connection, inputs, book, calendars, works, request, closed)
     backtests_from = {name: work.backtests_from for work in works if work.backtests_from for name in work.portfolios}
-    if not (book.reported or backtests_from or (earlier and request.outdated)):
+    has_charges = any(own.wanted & calendars.axis.between(request.first, request.last) for own in charges.values())
+    if not (book.reported or backtests_from or has_charges or (earlier and request.outdated)):
         warnings.refuse_empty_request(works, calendars, request, bool(book.vectors))
     said = warnings.absence_warnings(works, calendars, request, settings.carry_days)
     ending = warnings.ending_calendars(works, calendars, request, settings)
@@ -105,9 +110,10 @@ def plan_run(connection: Connection, inputs: Inputs, request: Request, settings:
         starts += filter(None, [outdated.first_waiting_limit(connection, request.portfolios, request.asked)])
     is_recording = earlier is not None and (bool(surroundings) or earlier.settings != inputs.settings)
     if (days := _days_of_work(works, calendars.axis)) is None and (starts or is_recording):
-        last_day = max(
-            filter(None, [runs.last_published_day(connection), pnl_var.last_day(connection), calendars.axis.origin])
-        )
+        ends = [runs.last_published_day(connection), pnl_var.last_day(connection), calendars.axis.origin]
+        last_day = max(filter(None, ends))
+        if charged := union(own.due for own in charges.values()):
+            last_day = max(last_day, calendars.axis.last_day(charged))
         days = min([*starts, last_day]), last_day
     # Asking for each calendar in use pins its days.
     for timeline in {work.timeline for work in works}:
@@ -116,7 +122,18 @@ def plan_run(connection: Connection, inputs: Inputs, request: Request, settings:
     pinned = replace(inputs, calendars=of_trades | calendars.pins)
     first_open_day = closed + timedelta(1) if closed else date.min
     return Plan(
-        request, pinned, book, calendars, works, backtests_from, days, settings.detail, said, ending, first_open_day
+        request,
+        pinned,
+        book,
+        calendars,
+        works,
+        charges,
+        backtests_from,
+        days,
+        settings.detail,
+        said,
+        ending,
+        first_open_day,
     )
 
 

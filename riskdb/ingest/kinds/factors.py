@@ -22,7 +22,8 @@ from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.numbers import parse_number, parse_percent
 from riskdb.market.conventions import parse_tenor
 from riskdb.market.factors import DEFAULT_SHOCKS, QUOTES, SHOCKS, describe_factor, pair_of
-from riskdb.regulation.liquidity_horizons import HORIZONS
+from riskdb.regulation.liquidity_horizons import HORIZONS, risk_class
+from riskdb.regulation.non_modellable import IDIOSYNCRATIC_CLASSES
 
 DECLARE = "Load its prices first, or declare it in a factors file."
 
@@ -58,7 +59,8 @@ _FORM = Form(
     ["factor"],
     {"kind": one_of(DEFAULT_SHOCKS), "currency": quoting_currency, "shock": one_of(SHOCKS)}
     | dict.fromkeys(["proxy", "risk_class", "curve", "surface", "discount_curve"], parse_name)
-    | {"tenor": _tenor, "swap_tenor": _tenor, "quote": one_of(QUOTES), "reduced_set": parse_flag}
+    | {"tenor": _tenor, "swap_tenor": _tenor, "quote": one_of(QUOTES)}
+    | dict.fromkeys(["reduced_set", "modellable", "idiosyncratic"], parse_flag)
     | {"calendar": parse_calendar, "day_count": parse_day_count},
     {
         "liquidity_horizon": _horizon,
@@ -80,6 +82,10 @@ def _check_terms(entry: Entry) -> None:
         raise entry.error(
             f'"{name}" is a price in {factor.currency}. Leave its currency empty, or turn its name round.'
         )
+    if entry.terms.get("modellable") is False and entry.terms.get("reduced_set"):
+        raise entry.error(f'"{name}" is not modellable, so it cannot be in the reduced set. Correct one of the two.')
+    if entry.terms.get("idiosyncratic") and risk_class(factor) not in IDIOSYNCRATIC_CLASSES:
+        raise entry.error(f'"{name}" is no credit spread or equity, so it cannot be idiosyncratic. Leave that empty.')
     if factor.unit != 1 and factor.kind != "price":
         raise entry.error(f'"{name}" is no price, so it cannot be in hundredths. Give {factor.currency}.')
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 
 from riskdb.book.book import Book, CycleError
+from riskdb.book.standardised import RELIEFS, TABLES_TERM
 from riskdb.errors import suggestion
 from riskdb.ingest.forms import (
     Entry,
@@ -22,6 +23,7 @@ from riskdb.ingest.reading.table import Table
 from riskdb.market import calendars
 from riskdb.regulation.funds import FUND_HORIZON, LEAST_CONFIDENCE, FundTerms
 from riskdb.regulation.regimes import DEFAULT_REGIME, REGIMES, fund_rules
+from riskdb.regulation.standardised.tables import BASEL, TABLES
 
 
 def _max_unmodelled(text: str) -> float:
@@ -46,6 +48,7 @@ _FORM = Form(
     "portfolio",
     ["portfolio"],
     {"currency": whole_currency, "regime": one_of(REGIMES), "has_preferred_shares": parse_flag}
+    | {TABLES_TERM: one_of(TABLES), **dict.fromkeys(RELIEFS, parse_flag)}
     | dict.fromkeys(["parent", "calendar", "model", "benchmark"], parse_name),
     {"max_unmodelled": _max_unmodelled, "var_confidence": _var_confidence, "var_days": _var_days},
     days=["effective_from", "stress_from", "stress_to"],
@@ -53,7 +56,7 @@ _FORM = Form(
 
 
 # A row that clears one of these changes what the portfolio's figures mean.
-_WEIGHTY = ("currency", "calendar", "parent", "benchmark")
+_WEIGHTY = ("currency", "calendar", "parent", "benchmark", TABLES_TERM)
 
 
 def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
@@ -97,12 +100,23 @@ def _store(_: Sequence[Entry], loading: Loading) -> str:
             if entry.columns is None:
                 text += " To keep the terms that a file has no column for, withdraw this load and use --merge."
             warnings.append(text)
+        if earlier.get(TABLES_TERM, BASEL) != entry.terms.get(TABLES_TERM, BASEL) and _has_buckets(entry, loading):
+            warnings.append(
+                f'Warning: {entry.place()} changes the {TABLES_TERM} of "{entry.name}". The buckets of the CRIF and '
+                "issuers files that are already loaded are now read by the numbers of the new tables."
+            )
     loading.notes += warnings[:NAMES_LISTED]
     if len(warnings) > NAMES_LISTED:
         loading.notes.append(
             f"Warning: {len(warnings):,} rows in all clear such a term. See reporting.definition_changes."
         )
     return store_definitions("portfolio", loading)
+
+
+def _has_buckets(entry: Entry, loading: Loading) -> bool:
+    """Whether earlier loads gave buckets that count on the days of a portfolio's new terms."""
+    has_crif = any(day >= entry.effective_from for versions in loading.book.crif.values() for day in versions)
+    return has_crif or bool(loading.book.issuers.keys() - loading.changed.issuers.keys())
 
 
 def _check_one(entry: Entry, book: Book, factors: Collection[str], portfolios: Collection[str]) -> None:

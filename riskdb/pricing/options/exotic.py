@@ -26,6 +26,10 @@ class DigitalOption(OnUnderlying):
     """It pays one unit of its currency if it expires in the money. On a surface, the slope of the smile counts too."""
 
     type = "digital_option"
+    has_residual_risk = True
+
+    def gross_notional(self, level: float) -> float:
+        return abs(self.multiplier)
 
     @classmethod
     def prepare(cls, options: Sequence[Self], today: Today) -> Pricer:
@@ -61,6 +65,7 @@ class BarrierOption(OnUnderlying):
     """
 
     type = "barrier_option"
+    has_residual_risk = True
 
     barrier: Number
     barrier_type: Annotated[str, Term("choice", BARRIER_TYPES)]

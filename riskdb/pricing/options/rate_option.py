@@ -11,6 +11,7 @@ from riskdb.arrays import Floats, Ints, as_days, by_key, grouped
 from riskdb.market.conventions import years
 from riskdb.market.factors import Factor
 from riskdb.market.units import RATE_VOLS
+from riskdb.pricing.exposures import Expiry, years_between
 from riskdb.pricing.instrument import CashFlow, maturities, numbers
 from riskdb.pricing.options.formulas import add_normal_options
 from riskdb.pricing.options.underlying import call_deltas, vol_contradictions
@@ -43,6 +44,7 @@ class _OnRate(Scheduled):
     """Its volatility is a normal one, in percent: 0.74 is 74 basis points a year."""
 
     amounts = None
+    has_optionality = True
 
     vol: VolFactor | None = None
     surface: SurfaceName | None = None
@@ -149,6 +151,13 @@ class Cap(_OnRate):
     forecast_curve: CurveName | None = None
     day_count: DayCount | None = None
 
+    def expiries(self, day: date) -> list[Expiry]:
+        """An option for each quarter that it has left. At the money, vega grows with the root of the time to expiry."""
+        first, last = max(years_between(day, self.start or day), 0.0), years_between(day, self.maturity)
+        times = np.arange(first or 0.25, last - 0.1, 0.25).tolist() or [max(first, 0.25)]
+        total = sum(time**0.5 for time in times)
+        return [Expiry(time, 0.25, time**0.5 / total) for time in times]
+
     @classmethod
     def legs(cls) -> list[LegOf]:
         return [cls.periods]
@@ -228,6 +237,9 @@ class Swaption(_OnRate, FixedForFloating):
     @property
     def last_day(self) -> date:
         return self.exercise_date
+
+    def expiries(self, day: date) -> list[Expiry]:
+        return [Expiry(years_between(day, self.exercise_date), years_between(self.exercise_date, self.maturity))]
 
     def has_ended(self, day: date) -> bool:
         return self.exercise_date <= day

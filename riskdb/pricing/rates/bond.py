@@ -108,6 +108,7 @@ class InflationBond(Bond):
 
     type = "inflation_bond"
     basis = "real "
+    is_on_real_rates = True
     is_credit = False
 
     index: Annotated[str, Term("index")]

@@ -9,6 +9,7 @@ import numpy as np
 from riskdb.arrays import Floats, Ints, by_key, grouped, kernel
 from riskdb.market.business_days import WEEKDAYS
 from riskdb.market.schedules import Periods, Schedule
+from riskdb.pricing.exposures import OnCredit
 from riskdb.pricing.instrument import CashFlow, maturities, numbers
 from riskdb.pricing.quotes import Pricer, Quotes, Today
 from riskdb.pricing.rates.hazards import STANDARD, Contract, HazardCurve, cut_into_pieces, to_maturity
@@ -18,7 +19,7 @@ from riskdb.pricing.terms import CurveName, Day, DayCount, PaymentsAYear, Percen
 
 
 @dataclass(frozen=True, kw_only=True)
-class CreditDefaultSwap(WithLegs):
+class CreditDefaultSwap(WithLegs, OnCredit):
     """Protection that is bought on one unit of notional. Its value includes the whole of the current coupon."""
 
     type = "cds"
@@ -69,6 +70,17 @@ class CreditDefaultSwap(WithLegs):
             return values
 
         return price
+
+    @property
+    def credit_name(self) -> str:
+        return self.credit_curve
+
+    @classmethod
+    def jumps_to_default(cls, swaps: Sequence[Self], today: Today, values: Floats, losses: Floats) -> Floats:
+        """Its buyer gives up its value, and is paid the loss on its notional."""
+        notionals = numbers(swaps, "multiplier")
+        jumps: Floats = values - losses * notionals
+        return np.where(jumps * notionals < 0, jumps, 0.0)
 
     def cash_flows(self, quotes: Quotes) -> list[CashFlow]:
         _, *columns = to_maturity(coupons_of(quotes.today, self.legs()[0], [self]), maturities([self]))

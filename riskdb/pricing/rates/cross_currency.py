@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from riskdb.arrays import run_offsets
+from riskdb.market.conventions import years
 from riskdb.market.indices import RateIndex, usual_in
+from riskdb.pricing.exposures import Discounted, InTwoCurrencies
 from riskdb.pricing.instrument import CashFlow, numbers
 from riskdb.pricing.quotes import Pricer, Quotes, Today
 from riskdb.pricing.rates.cash_flows import Discounting, Payments, exchange
@@ -27,7 +29,7 @@ from riskdb.pricing.terms import (
 
 
 @dataclass(frozen=True, kw_only=True)
-class CrossCurrencySwap(Scheduled):
+class CrossCurrencySwap(Scheduled, InTwoCurrencies):
     """It lends one unit of its pair's first currency, and borrows `strike` units of the second. Neither is reset.
 
     A leg pays its index plus its margin, or with no index its coupon. The first currency's terms begin with "foreign".
@@ -80,13 +82,27 @@ class CrossCurrencySwap(Scheduled):
 
     @classmethod
     def prepare(cls, swaps: Sequence[Self], today: Today) -> Pricer:
+        received, paid = cls._discounting(swaps, today)
+        return exchange(received, today.rows_of([one.factor for one in swaps]), paid)
+
+    @classmethod
+    def discounted_legs(cls, swaps: Sequence[Self], quotes: Quotes) -> tuple[Discounted, Discounted]:
+        received, paid = (
+            Discounted(own.payments.owners, years(quotes.today.day, own.payments.paid), own.each(quotes, 0))
+            for own in cls._discounting(swaps, quotes.today)
+        )
+        rates = quotes.levels[quotes.today.rows_of([one.factor for one in swaps]), 0]
+        return received._replace(values=received.values * rates[received.owners]), paid
+
+    @classmethod
+    def _discounting(cls, swaps: Sequence[Self], today: Today) -> tuple[Discounting, Discounting]:
         units, (foreign, home) = numbers(swaps, "multiplier"), (coupons_of(today, own, swaps) for own in cls.legs())
         lent, borrowed = (Payments.joined([interest(today, own), _principal(today, own)]) for own in (foreign, home))
         forecasts = [one.foreign_forecast_curve for one in swaps]
         received = Discounting(today, lent.times(units), [one.foreign_curve for one in swaps], forecasts)
         borrowed = borrowed.times(-units * numbers(swaps, "strike"))
         paid = Discounting(today, borrowed, [one.curve for one in swaps], [one.forecast_curve for one in swaps])
-        return exchange(received, today.rows_of([one.factor for one in swaps]), paid)
+        return received, paid
 
     def cash_flows(self, quotes: Quotes) -> list[CashFlow]:
         assert self.pair

@@ -14,6 +14,7 @@ from riskdb.market.curves import NEWTON_STEPS
 from riskdb.market.indices import usual_in
 from riskdb.market.schedules import fractions_of
 from riskdb.measures.notes import Note
+from riskdb.pricing.exposures import Discounted, OnCredit
 from riskdb.pricing.instrument import CashFlow, numbers
 from riskdb.pricing.quotes import Pricer, Quotes, Today
 from riskdb.pricing.rates.cash_flows import Discounting, Payments
@@ -27,7 +28,7 @@ LEAST_PRICE, GREATEST_PRICE = 2.0, 1000.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Debt(WithLegs):
+class Debt(WithLegs, OnCredit):
     """One unit of face value, with its accrued interest."""
 
     # Whether a fixed spread or a quoted price marks it as corporate, where `issuer_type` does not say.
@@ -96,6 +97,28 @@ class Debt(WithLegs):
             return values
 
         return price
+
+    @property
+    def credit_name(self) -> str | None:
+        return self.spread if isinstance(self.spread, str) else None
+
+    @classmethod
+    def discounted(cls, debts: Sequence[Self], quotes: Quotes) -> Discounted:
+        today, spreads = quotes.today, numbers(debts, "spread") / 100
+        if by_price := [one for one in debts if one.quote]:
+            spreads[[bool(one.quote) for one in debts]] = _Settlement(by_price, today).spreads(quotes, 0)
+        discounting = _discounting(debts, today)
+        owners, times = discounting.payments.owners, years(today.day, discounting.payments.paid)
+        scales = cls.units(debts, today)[owners] * np.exp(-spreads[owners] * times)
+        return Discounted(owners, times, scales * discounting.each(quotes, 0))
+
+    @classmethod
+    def jumps_to_default(cls, debts: Sequence[Self], today: Today, values: Floats, losses: Floats) -> Floats:
+        """Its holder gives up its value, and recovers a share of the principal that is outstanding."""
+        coupons = coupons_of(today, debts[0].legs()[0], debts)
+        principals = cls.units(debts, today) * np.bincount(coupons.owners, coupons.repaid, len(debts))
+        jumps: Floats = values - (1 - losses) * principals
+        return np.where(jumps * principals > 0, jumps, 0.0)
 
     @classmethod
     def contradictions(cls, terms: Mapping[str, Any]) -> Iterator[str]:

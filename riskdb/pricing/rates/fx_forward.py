@@ -21,6 +21,7 @@ from riskdb.pricing.terms import (
 @dataclass(frozen=True, kw_only=True)
 class FxForward(Instrument):
     type = "fx_forward"
+    has_optionality = False
     amounts = None
 
     factor: CurrencyPair

@@ -33,6 +33,7 @@ class WithLegs(Instrument):
     """An instrument that is made of legs."""
 
     price_units = 100
+    has_optionality = False
 
     calendar: CalendarName | None = None
 

@@ -9,7 +9,7 @@ from riskdb.reports.blocks import Fact, Facts, Notice, Subject, Table
 from riskdb.reports.columns import counted, moment
 from riskdb.reports.pages.funds import coverage_on, findings_table, unmodelled_table
 from riskdb.reports.pages.subjects import last_day
-from riskdb.reports.pages.warnings import ABSENT, NOTES, OUTDATED, WARNINGS, outdated
+from riskdb.reports.pages.warnings import ABSENT, NOTES, OF_REGIMES, OUTDATED, WARNINGS, outdated
 from riskdb.reports.words import without_commands
 
 # Figures are late once so many weekdays have ended since their day.
@@ -53,7 +53,8 @@ def publication(subject: Subject) -> Iterator[Notice]:
     day = subject.row(f"""
         SELECT count(DISTINCT portfolio) AS failed,
                coalesce((SELECT max(run_id) FROM official_models WHERE as_of = %(day)s), max(run_id),
-                        (SELECT max(run_id) FROM traffic_light WHERE as_of = %(day)s)) AS run_id,
+                        (SELECT max(run_id) FROM traffic_light WHERE as_of = %(day)s),
+                        (SELECT max(run_id) FROM standardised_totals WHERE as_of = %(day)s)) AS run_id,
                (SELECT date FROM prices ORDER BY date DESC LIMIT 1) AS prices,
                (SELECT max(loaded_at) FROM loads) AS loaded,
                (SELECT count(*) FROM findings WHERE date = %(day)s AND finding IN {ABSENT}) AS gaps,
@@ -151,5 +152,8 @@ def attention(subject: Subject) -> tuple[Facts, list[Table], Table]:
         Fact(table.title, f"{count:,}", "", tone if count else "plain", table.key if count else "")
         for table, count, tone in zip([*urgent, unexplained], counts, ["bad"] * 4 + ["warn"] * 3, strict=True)
     ]
-    of_funds = [findings_table(subject), unmodelled_table(subject)]
-    return Facts(facts), [outdated_table(subject, size=5), *urgent[:2], *of_funds, *urgent[2:]], unexplained
+    of_regimes = Table(
+        subject, "regimes", "Findings on models and stress periods", OF_REGIMES, "portfolio, finding", size=5
+    )
+    of_rules = [findings_table(subject), of_regimes, unmodelled_table(subject)]
+    return Facts(facts), [outdated_table(subject, size=5), *urgent[:2], *of_rules, *urgent[2:]], unexplained

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from riskdb.regulation.funds import FUND_FINDINGS
 from riskdb.reports.blocks import Block, Page, Subject, Table
 from riskdb.reports.pages.attention import LIMITS, attention, status
 from riskdb.reports.pages.backtests import backtest_charts
@@ -13,8 +12,10 @@ from riskdb.reports.pages.data import FINDINGS
 from riskdb.reports.pages.funds import funds_table
 from riskdb.reports.pages.headline import firm_facts
 from riskdb.reports.pages.moves import moves_of_day
+from riskdb.reports.pages.standardised import latest_table
 from riskdb.reports.pages.subjects import long_date
 from riskdb.reports.pages.tree import tree
+from riskdb.reports.pages.warnings import OF_RULES
 
 _CHARTED = "portfolio = ANY (%(charted)s)"
 _PLACE = "array_position(%(charted)s::text[], portfolio::text)"
@@ -40,7 +41,7 @@ def page(subject: Subject, charted: Sequence[Subject]) -> Page:
     counts, urgent, unexplained = attention(subject)
     headline = firm_facts(charted[0]) if charted else []
     limits = f"SELECT portfolio, {LIMITS} FROM limit_use WHERE as_of = %(day)s"
-    findings = f"{FINDINGS} AND date = %(day)s AND finding NOT IN {FUND_FINDINGS}"
+    findings = f"{FINDINGS} AND date = %(day)s AND finding NOT IN {OF_RULES}"
     recent = f"{unexplained.query} AND date > %(day)s::date - 31"
     blocks: list[Block] = [
         *status(subject),
@@ -52,6 +53,7 @@ def page(subject: Subject, charted: Sequence[Subject]) -> Page:
         *urgent,
         funds_table(subject),
         tree(subject),
+        latest_table(subject),
         of_charted("var_changes", "Why VaR changed", _CHANGES, "1"),
         *[moves_of_day(subject)] * (tree(subject).total > len(charted)),
         of_charted("pnl", "Hypothetical P&L by risk class", _PNL, "pnl", is_half=True),

@@ -14,7 +14,7 @@ RESTATEMENTS = """
            reason
     FROM restatements WHERE as_of <= %(day)s AND old_value IS DISTINCT FROM new_value
      AND figure IN ('estimates', 'external_var', 'pnl', 'exceptions', 'traffic_light', 'capital', 'breaches',
-                    'limit_use', 'fund_limits')"""
+                    'limit_use', 'fund_limits', 'standardised_totals')"""
 CHANGED_TERMS = """SELECT load_id, kind, name, effective_from, term, old_value AS old_term, new_value AS new_term
                    FROM definition_changes"""
 FINDINGS = """SELECT date, severity, finding, coalesce(factor, portfolio) AS name, message,
@@ -34,6 +34,8 @@ INSTRUMENTS = """
             FROM jsonb_each_text(terms - 'type' - 'maturity')) AS terms
     FROM instruments"""
 VECTORS = "SELECT * FROM scenario_pnl_sets WHERE date <= %(day)s"
+CRIF = "SELECT date, portfolio, sensitivities, load_id FROM crif_sets WHERE date <= %(day)s"
+ISSUERS = "SELECT instrument, issuer, bucket, rating, seniority, effective_from, load_id FROM issuers"
 NET_ASSETS = "SELECT * FROM nav WHERE date <= %(day)s"
 SIGNOFFS = "SELECT through, signed_at AS recorded_at, signed_by AS who, last_run_id AS run_id FROM signoffs"
 
@@ -72,6 +74,8 @@ def page(subject: Subject) -> Page:
         Table(subject, "notes", "Load notes", LOAD_NOTES, "load_id DESC, note"),
         Table(subject, "terms", "Changed definitions", CHANGED_TERMS, "load_id DESC, kind, name, term"),
         Table(subject, "vectors", "Vectors of scenario P&L", VECTORS, "date DESC, portfolio"),
+        Table(subject, "crif", "CRIF files", CRIF, "date DESC, portfolio"),
+        Table(subject, "issuers", "Issuers", ISSUERS, "instrument, effective_from"),
         Table(subject, "actions", "Corporate actions", "SELECT * FROM actions", "date DESC, factor, kind, new_factor"),
         Table(subject, "proxies", "Default proxies", "SELECT * FROM proxies", "risk_class, currency"),
         Table(subject, "nav", "Net assets", NET_ASSETS, "date DESC, portfolio"),

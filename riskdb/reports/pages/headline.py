@@ -25,6 +25,8 @@ def link_to(subject: Subject, path: str, text: str = "") -> Link:
 def framed(subject: Subject, blocks: Sequence[Block]) -> Page:
     """One of a portfolio's pages, under its name and with the tabs of the others."""
     tabs = [link_to(subject, path) for path in TABS]
+    if subject.row("SELECT true FROM standardised_totals WHERE portfolio = %(portfolio)s LIMIT 1"):
+        tabs.append(link_to(subject, "standardised", "Standardised"))
     return Page(subject.portfolio, long_date(subject.day), blocks, trail(subject), tabs)
 
 
@@ -39,7 +41,9 @@ def on_own_day(subject: Subject) -> tuple[Subject, list[Block]]:
     """The portfolio's last day up to the chosen one, with a notice if that is another, is outdated or has failed."""
     day = subject.row("""
         SELECT greatest((SELECT max(as_of) FROM traffic_light WHERE portfolio = %(portfolio)s AND as_of <= %(day)s),
-                        (SELECT max(as_of) FROM failures WHERE portfolio = %(portfolio)s AND as_of <= %(day)s))
+                        (SELECT max(as_of) FROM failures WHERE portfolio = %(portfolio)s AND as_of <= %(day)s),
+                        (SELECT max(as_of) FROM standardised_totals
+                         WHERE portfolio = %(portfolio)s AND as_of <= %(day)s))
         AS day""")["day"]
     notices, own = outdated_notice(subject), replace(subject, day=day or subject.day)
     if day != subject.day:

@@ -49,6 +49,16 @@ TESTS = """
     ) words (_place, test, name, sound, above, below) USING (test)
     WHERE confidence = 0.99 AND period = %(period)s AND (_place < 4 OR p_value IS NOT NULL)"""
 
+# The columns and the source of a query, after its first column.
+TEN_DAY_TESTS = """
+    observations AS days, exceptions, expected, p_too_many AS p_value,
+    CASE WHEN p_too_many < 0.05 THEN 'fails' ELSE 'passes' END AS verdict
+    FROM statistics_10d WHERE confidence = 0.99 AND period = %(period)s"""
+TEN_DAY_NOTE = (
+    "At 99%, against each day's positions held for ten days. The spans overlap, so exceptions come in runs, and the "
+    "test of whether there are too many allows for that."
+)
+
 
 def page(subject: Subject) -> Page:
     subject, blocks = on_own_day(subject)
@@ -99,5 +109,9 @@ def page(subject: Subject) -> Page:
             40,
             parameters={"period": period},
         )
+    )
+    query = f"SELECT model, {TEN_DAY_TESTS} AND {OWN}"
+    blocks.append(
+        Table(subject, "ten_days", "Ten-day VaR", query, "model", "", TEN_DAY_NOTE, 25, parameters={"period": period})
     )
     return below(subject, "portfolio", f"Models of {subject.portfolio}", blocks)

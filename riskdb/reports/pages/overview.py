@@ -8,6 +8,7 @@ from riskdb.reports.pages.backtests import pnl_chart
 from riskdb.reports.pages.funds import funds_table
 from riskdb.reports.pages.headline import firm_facts
 from riskdb.reports.pages.moves import moves_of_day, moves_of_period
+from riskdb.reports.pages.standardised import latest_table
 from riskdb.reports.pages.subjects import long_date
 from riskdb.reports.pages.tree import TREE_ROWS, tree
 
@@ -23,5 +24,5 @@ def page(subject: Subject) -> Page:
             blocks += facts
             history = [*pnl_chart(firm, f"{firm.portfolio}: ")]
             history += [moves_of_day(subject), moves_of_period(firm)]
-    blocks += [counts, *urgent, funds_table(subject), *history, portfolios, unexplained]
+    blocks += [counts, *urgent, funds_table(subject), *history, portfolios, latest_table(subject), unexplained]
     return Page("Overview", long_date(subject.day), blocks)

@@ -11,6 +11,7 @@ from riskdb.reports.pages.backtests import SHOWN, backtest_charts
 from riskdb.reports.pages.computed import provide
 from riskdb.reports.pages.funds import coverage_on
 from riskdb.reports.pages.headline import OWN, framed, headline_facts, link_to, official_figures, on_own_day
+from riskdb.reports.pages.warnings import OF_REGIMES
 from riskdb.reports.words import REGIMES, without_commands
 from riskdb.store.server.reader import Row
 
@@ -21,7 +22,7 @@ _CAPITAL = f"""
         (2, 'Stressed VaR', svar_10d, svar_10d_avg, multiplier,
          CASE WHEN svar_10d IS NOT NULL THEN stressed_charge END),
         (3, 'IMCC', imcc, imcc_avg, multiplier, CASE WHEN imcc IS NOT NULL THEN stressed_charge END),
-        (4, 'Loaded charges', NULL, NULL, NULL, nullif(charge - model_charge, 0)),
+        (4, 'Other charges', NULL, NULL, NULL, nullif(charge - model_charge, 0)),
         (5, 'Total', NULL, NULL, NULL, charge),
         (6, 'Risk-weighted assets', NULL, NULL, NULL, rwa)) p (_place, part, latest, mean, multiplier, charge)
     WHERE {OWN} AND p.charge IS NOT NULL"""
@@ -33,12 +34,15 @@ def page(subject: Subject) -> Page:
         fund = subject.row(f"SELECT * FROM fund_limits WHERE {OWN}")
         blocks += [Facts([*headline_facts(subject, own), *_facts(own, fund)]), *funds.notices(subject, fund)]
         blocks += [Notice("The model notes:", without_commands(own["note"]), "warn")] if own["note"] else []
+    blocks += _standardised(subject)
+    for row in subject.rows(f"{OF_REGIMES} AND portfolio = %(portfolio)s ORDER BY finding"):
+        blocks.append(Notice("Finding:", row["message"], "warn"))
     blocks += provide(subject, "attribution", "scenario", "var_change")
     if change := subject.row(f"SELECT summary FROM var_changes WHERE {OWN} AND abs(var_1d - previous_var_1d) >= 0.005"):
         blocks.append(Notice("Why VaR moved:", change["summary"], link=link_to(subject, "change", "See the steps")))
     blocks += [funds.unmodelled_table(subject), *backtest_charts(subject, are_halves=subject.years == 1)]
     if own.get("regime"):
-        blocks += [_capital(subject, own)] if own["multiplier"] else []
+        blocks += [_capital(subject, own), _non_modellable(subject, own)] if own["multiplier"] else []
         blocks += _causes(subject, f"In {own['currency']}.")
     exceptions = f"""SELECT date AS exception_date, -pnl AS loss, var_1d, {coverage_on("as_of")}, currency, basis,
                             {SUMMARY}, explanation
@@ -58,10 +62,27 @@ def _facts(own: Row, fund: Row) -> Iterator[Fact]:
         yield Fact("Traffic light", own["zone"], f"{count} {days}", tone(own["zone"]))
     else:
         yield Fact("Overshootings", str(own["exceptions_counted"]), days)
-    if own["regime"] and own["multiplier"]:
+    if own["regime"] and (own["multiplier"] or own["charge"] is not None):
         yield Fact("Capital", money(own["charge"], currency), f"under {REGIMES.get(own['regime'], own['regime'])}")
     if own["regime"]:
         yield Fact("Market value", money(own["market_value"], currency))
+
+
+def _standardised(subject: Subject) -> list[Notice]:
+    if not (
+        total := subject.row(f"SELECT charge, currency FROM standardised_totals WHERE {OWN} AND charge IS NOT NULL")
+    ):
+        return []
+    link = link_to(subject, "standardised", "See its parts")
+    return [Notice("Standardised charge:", f"{money(total['charge'], total['currency'])}.", link=link)]
+
+
+def _non_modellable(subject: Subject, own: Row) -> Table:
+    query = f"SELECT factor, horizon, loss FROM non_modellable WHERE {OWN}"
+    note = f"In {own['currency']}. Each is left out of IMCC, and has this stress loss instead."
+    return Table(
+        subject, "non_modellable", "Non-modellable factors", query, "loss DESC, factor", note=note, is_half=True
+    )
 
 
 def _capital(subject: Subject, own: Row) -> Table:

@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 
 from riskdb.reports.blocks import Block, Page, Subject, Table
+from riskdb.reports.pages import standardised
 from riskdb.reports.pages.attention import EXCEPTIONS, SUMMARY, outdated_table, publication
 from riskdb.reports.pages.backtests import backtest_charts
 from riskdb.reports.pages.computed import provide_statistics
 from riskdb.reports.pages.data import RESTATEMENTS, SIGNOFFS
 from riskdb.reports.pages.funds import COVERAGE, coverage_on, of_quarter
-from riskdb.reports.pages.models import TESTS
+from riskdb.reports.pages.models import TEN_DAY_NOTE, TEN_DAY_TESTS, TESTS
 from riskdb.reports.pages.moves import moves_of_period
 from riskdb.reports.pages.tree import OF_CAPITAL, OFFICIAL, OFFICIAL_VAR, TREE, ZONE, of_node
+from riskdb.reports.pages.warnings import OF_REGIMES
 
 _IN_QUARTER = "BETWEEN %(start)s AND %(day)s"
 _LIGHTS = f"""
@@ -54,14 +56,19 @@ def page(subject: Subject, charted: Sequence[Subject]) -> Page:
     parameters = {"start": start, "period": "250d"}
     has_zones = subject.row("SELECT true FROM traffic_light WHERE as_of = %(day)s AND multiplier IS NOT NULL LIMIT 1")
 
+    sparse = *OF_CAPITAL, "base_multiplier"
+
     def table(key: str, title: str, query: str, order: str, empty: str = "", note: str = "") -> Table:
-        return Table(subject, key, title, query, order, empty, note, parameters=parameters, sparse=OF_CAPITAL)
+        return Table(subject, key, title, query, order, empty, note, parameters=parameters, sparse=sparse)
 
     tests = f"""SELECT portfolio, basis, _place, test, days, verdict, meaning, p_value
                 FROM ({TESTS} AND as_of = %(day)s) tests
                 WHERE (portfolio, model) IN (SELECT portfolio, model FROM {OFFICIAL_VAR} v
                                              WHERE as_of = %(day)s)"""
-    rulings = "SELECT date, portfolio, multiplier, disregard AS basis, reason FROM rulings WHERE date <= %(day)s"
+    rulings = """SELECT date, portfolio, multiplier, base_multiplier, disregard AS basis, reason FROM rulings
+                 WHERE date <= %(day)s"""
+    ten_days = f"""SELECT portfolio, {TEN_DAY_TESTS} AND as_of = %(day)s
+                   AND (portfolio, model) IN (SELECT portfolio, model FROM official_models WHERE as_of = %(day)s)"""
     signoffs = f"""{SIGNOFFS} WHERE through >= %(start)s
                    AND through <= ALL (SELECT through FROM signoffs WHERE through >= %(day)s)"""
     blocks: list[Block] = [
@@ -85,7 +92,10 @@ def page(subject: Subject, charted: Sequence[Subject]) -> Page:
             "No day is backtested yet.",
             "On the last year, at the 5% level.",
         ),
+        table("ten_days", "Ten-day VaR of the official models", ten_days, "portfolio", note=TEN_DAY_NOTE),
         table("desks", "FRTB desks: backtest and P&L attribution", _DESKS, "portfolio"),
+        table("regimes", "Findings on models and stress periods", OF_REGIMES, "portfolio, finding"),
+        *standardised.of_quarter(subject, parameters),
         table("ranges", "Risk and P&L over the quarter", _RANGES, "portfolio, _place"),
         *(moves_of_period(one, "var_changes", start) for one in charted[:1]),
         table("rulings", "The supervisor's rulings", rulings, "date DESC, portfolio"),

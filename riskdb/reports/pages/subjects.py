@@ -5,6 +5,8 @@ from datetime import date
 from riskdb.errors import RiskdbError, suggestion
 from riskdb.store.server.reader import Views
 
+_FIRST_DAY = "SELECT least((SELECT min(as_of) FROM traffic_light), (SELECT min(as_of) FROM standardised_totals))"
+
 
 class Absent(RiskdbError):
     """What was asked for does not exist."""
@@ -21,7 +23,8 @@ class NothingPublished(Absent):
 def last_day(views: Views, through: date | None = None) -> date | None:
     day: date | None = views.value(
         """SELECT greatest((SELECT max(as_of) FROM traffic_light WHERE as_of <= %(day)s),
-                           (SELECT max(as_of) FROM failures WHERE as_of <= %(day)s))""",
+                           (SELECT max(as_of) FROM failures WHERE as_of <= %(day)s),
+                           (SELECT max(as_of) FROM standardised_totals WHERE as_of <= %(day)s))""",
         day=through or date.max,
     )
     return day
@@ -31,7 +34,7 @@ def published_day(views: Views, asked: date | None) -> date:
     """The last day with figures or failures, up to the one asked for."""
     if day := last_day(views, asked):
         return day
-    if first := views.value("SELECT min(as_of) FROM traffic_light"):
+    if first := views.value(_FIRST_DAY):
         raise Absent(f"Nothing is published for {asked}", f"The figures begin on {first}.")
     raise NothingPublished(
         "Nothing is published yet",

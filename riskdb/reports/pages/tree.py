@@ -42,6 +42,7 @@ TREE = """
 OFFICIAL_VAR = """(
     SELECT as_of, portfolio, model, currency, var_1d FROM estimates WHERE confidence = 0.99 AND is_official
     UNION ALL SELECT as_of, portfolio, model, currency, var_1d FROM external_var WHERE confidence = 0.99)"""
+_STANDARDISED = "FROM standardised_totals v WHERE (v.portfolio, v.as_of) = (t.portfolio, %(day)s)"
 # A regime without capital has no multiplier, and so no zone that matters.
 ZONE = "CASE WHEN multiplier IS NOT NULL THEN zone END"
 OF_CAPITAL = "zone", "multiplier", "charge"
@@ -56,7 +57,8 @@ def tree(subject: Subject) -> Table:
     var, pnl = of_node("var_1d", OFFICIAL_VAR), "FROM pnl v WHERE (v.portfolio, v.date) = (t.portfolio, _day)"
     query = f"""
         SELECT portfolio, _path, _depth, _day,
-               coalesce({of_node("currency", OFFICIAL_VAR)}, (SELECT currency {pnl})) AS currency, {var} AS var_1d,
+               coalesce({of_node("currency", OFFICIAL_VAR)}, (SELECT currency {pnl}),
+                        (SELECT currency {_STANDARDISED})) AS currency, {var} AS var_1d,
                {var} / nullif((SELECT var_1d FROM {OFFICIAL_VAR} v WHERE v.portfolio = t.portfolio AND v.as_of < _day
                                AND v.as_of > _day - 15 ORDER BY as_of DESC, model = _model DESC LIMIT 1),
                                0) - 1 AS change,
@@ -64,10 +66,14 @@ def tree(subject: Subject) -> Table:
                (SELECT hypothetical {pnl}) AS pnl,
                {coverage_on("_day")}, utilisation, {of_node("exceptions_counted", "traffic_light")} AS exceptions,
                {of_node("observations", "traffic_light")} AS days,
-               {of_node(ZONE, "traffic_light")} AS zone, {of_node("charge", "capital")} AS charge,
+               {of_node(ZONE, "traffic_light")} AS zone,
+               (SELECT charge FROM capital v
+                WHERE (v.portfolio, v.as_of) = (t.portfolio, coalesce(_day, %(day)s))) AS charge,
                CASE WHEN portfolio IN (SELECT portfolio FROM failures WHERE as_of = %(day)s) THEN 'failed'
                     WHEN portfolio IN (SELECT portfolio FROM outdated_figures WHERE as_of = %(day)s) THEN 'outdated'
-                    WHEN is_breach THEN 'breach' WHEN _model IS NULL THEN 'no figure'
+                    WHEN is_breach THEN 'breach'
+                    WHEN _model IS NULL
+                        THEN CASE WHEN EXISTS (SELECT {_STANDARDISED}) THEN 'no VaR' ELSE 'no figure' END
                     WHEN _day < %(day)s THEN 'as of ' || _day END AS remark
         FROM ({TREE}) t LEFT JOIN (
             SELECT portfolio, max(utilisation) AS utilisation, bool_or(is_breach) AS is_breach

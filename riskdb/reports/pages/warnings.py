@@ -3,11 +3,15 @@
 from riskdb.market.units import DOUBTS
 from riskdb.outdating.summary import Outdated
 from riskdb.regulation.funds import FUND_FINDINGS
+from riskdb.regulation.standards import REGIME_FINDINGS
 from riskdb.store.figures.outdated import SUMMARY
 from riskdb.store.server.reader import Views
 
 # Each run records these, and they are counted apart.
 ABSENT = "('stale', 'missing', 'positions')"
+# The findings that are about what the rules ask, and not about data.
+OF_RULES = (*FUND_FINDINGS, *REGIME_FINDINGS)
+OF_REGIMES = f"SELECT portfolio, finding, message FROM findings WHERE date = %(day)s AND finding IN {REGIME_FINDINGS}"
 
 _PUBLISHED = "FROM runs WHERE status = 'published'"
 # The loads since the day before was published: up to this day's run or, for the latest day, until now.
@@ -20,7 +24,7 @@ _OF_THE_DAY = f"""load_id > coalesce((
 WARNINGS = f"""
     SELECT date, finding, coalesce(factor, portfolio) AS name, message, factor IS NOT NULL AS _is_factor
     FROM findings f
-    WHERE severity = 'warning' AND finding NOT IN {ABSENT} AND finding NOT IN {FUND_FINDINGS} AND (
+    WHERE severity = 'warning' AND finding NOT IN {ABSENT} AND finding NOT IN {OF_RULES} AND (
         date = %(day)s OR {_OF_THE_DAY} OR finding IN {DOUBTS}
         OR finding = 'unlikely_date' AND date > %(day)s
         -- A snapshot's warning stands for as long as the snapshot does.

@@ -8,6 +8,7 @@ _FIGURES = {
     "The official VaR": ("estimate", "as_of", "var_1d", "is_official AND confidence = 0.99"),
     "The P&L": ("pnl", "date", "hypothetical", "true"),
     "The capital charge": ("capital", "as_of", "charge", "true"),
+    "The standardised charge": ("standardised_total", "as_of", "charge", "true"),
     "A fund's VaR in percent of net assets": ("fund_limit", "as_of", "var_percent", "true"),
 }
 _EXCEPTIONS = "exception", "date", "1", "is_official AND confidence = 0.99"

@@ -10,8 +10,9 @@ from psycopg.types.range import DateRange
 from riskdb.store.figures.runs import Run
 from riskdb.store.server.database import Connection, one
 
-# What has to be computed again: the daily figures, only the causes of exceptions, or only the backtests and capital.
-Stage = Literal["daily", "causes", "backtests"]
+# What has to be computed again: the daily figures, only the causes of exceptions and the ten-day P&L, only the
+# backtests and capital, or only the standardised charge and the capital of those days.
+Stage = Literal["daily", "causes", "backtests", "standardised"]
 
 
 class Mark(NamedTuple):

@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
+from riskdb.arrays import Days, as_days
 from riskdb.market.steps import target_of
 from riskdb.regulation.funds import FUND_FINDINGS
+from riskdb.regulation.standards import REGIME_FINDINGS
 from riskdb.store.figures.runs import PINNED, Inputs, Run, inputs_of, seen_by
 from riskdb.store.server.database import Connection, one
 
@@ -57,16 +59,37 @@ def standing_failures(
     return [Failure(*row) for row in found]
 
 
-def regulatory_failures(connection: Connection, day: date, portfolios: Sequence[str]) -> list[Failure]:
-    """The portfolios that have VaR on a day, and lack their capital or the test of a fund's limit."""
+def regulatory_failures(connection: Connection, first: date, day: date, portfolios: Sequence[str]) -> list[Failure]:
+    """The portfolios that lack their capital or the test of a fund's limit on a day, or their standardised charge on
+    any from the `first`."""
     found = connection.execute(
         "SELECT portfolio, as_of, as_of, reason FROM store.current_stressed"
         " WHERE as_of = %(day)s AND reason <> '' AND (stress_to > as_of) IS NOT TRUE UNION ALL"
         " SELECT portfolio, as_of, as_of, reason FROM store.current_fund_var WHERE as_of = %(day)s AND reason <> ''"
-        " ORDER BY portfolio",
-        {"day": day},
+        " UNION ALL SELECT portfolio, min(as_of), max(as_of), (array_agg(reason ORDER BY as_of DESC))[1]"
+        " FROM store.current_standardised_total WHERE as_of BETWEEN %(first)s AND %(day)s AND reason <> ''"
+        " AND is_required GROUP BY 1"
+        " ORDER BY 1, 2",
+        {"day": day, "first": first},
     )
     return [Failure(*row) for row in found if not portfolios or row[0] in portfolios]
+
+
+def standardised_days(
+    connection: Connection, portfolios: Sequence[str], days: Days, code_version: str
+) -> dict[str, list[Days]]:
+    """Those of some days on which each portfolio has a standardised charge: by any version of riskdb, and by this."""
+    query = """SELECT portfolio, array_agg(as_of), array_agg(as_of) FILTER (WHERE code_version = %s)
+               FROM store.current_standardised_total t JOIN store.run r ON r.id = t.run_id
+               WHERE portfolio = ANY (%b) AND as_of = ANY (%b) GROUP BY 1"""
+    rows = connection.execute(query, [code_version, list(portfolios), days.tolist()]) if len(days) else ()
+    found = {name: own for name, *own in rows}
+    return {name: [as_days(own or ()) for own in found.get(name, [(), ()])] for name in portfolios}
+
+
+def with_ten_day_pnl(connection: Connection, portfolios: Sequence[str]) -> list[str]:
+    query = "SELECT name FROM unnest(%b::text[]) name WHERE EXISTS (SELECT FROM store.pnl_10d WHERE portfolio = name)"
+    return [name for (name,) in connection.execute(query, [list(portfolios)])] if portfolios else []
 
 
 def limits_on(connection: Connection, portfolios: Sequence[str], day: date) -> dict[Subject, Limit]:
@@ -129,6 +152,16 @@ def for_attention(connection: Connection, day: date, run_id: int) -> list[str]:
             "as_of = %(day)s AND charge IS NULL",
         ),
         "unmodelled": ("position(s) cannot be modelled, and are left out", "instrument", "as_of = %(day)s"),
+        "standardised_unclassified": (
+            "position(s) are not fully classified for the standardised charge",
+            "instrument || ' ' || assumed",
+            "as_of = %(day)s",
+        ),
+        "standardised_totals": (
+            "portfolio(s) have no standardised charge",
+            "rtrim(reason, '.')",
+            "as_of = %(day)s AND reason IS NOT NULL AND NOT is_required",
+        ),
         "estimates": ("official estimate(s) have a note", "rtrim(note, '.')", f"as_of = %(day)s AND {noted}"),
     }
     found = []
@@ -141,12 +174,13 @@ def for_attention(connection: Connection, day: date, run_id: int) -> list[str]:
         "SELECT count(*), CASE WHEN severity = 'blocking' THEN 'blocked value(s) are kept out of risk'"
         " WHEN finding = 'untested_pnl' THEN 'loaded P&L figure(s) are not backtested'"
         " WHEN finding = ANY (%(of_funds)s) THEN 'finding(s) on funds'"
+        " WHEN finding = ANY (%(of_regimes)s) THEN 'finding(s) on models and stress periods'"
         " ELSE 'data warning(s) on the day' END, max(message) FROM reporting.findings"
         " WHERE date = %(day)s AND finding <> 'calendar' OR severity = 'blocking' AND date <= %(day)s"
         " OR finding = 'untested_pnl' AND (portfolio, date) IN"
         "    (SELECT portfolio, date FROM store.booked WHERE as_of IS NULL AND run_id = %(run)s)"
         " GROUP BY 2 ORDER BY 2",
-        {"day": day, "run": run_id, "of_funds": list(FUND_FINDINGS)},
+        {"day": day, "run": run_id, "of_funds": list(FUND_FINDINGS), "of_regimes": list(REGIME_FINDINGS)},
     ):
         found.append(f"{count:,} {kind}, such as: {example} See reporting.findings.")
     return found

@@ -209,6 +209,7 @@ def last_inputs(connection: Connection) -> Inputs | None:
 def last_published_day(connection: Connection) -> date | None:
     """The last day on which any portfolio has a figure or a failure."""
     tables = {"estimate": "as_of", "failure": "as_of", "light": "as_of", "pnl": "date", "booked": "date"}
+    tables["standardised_total"] = "as_of"
     latest = ", ".join(f"(SELECT max({day}) FROM store.current_{table})" for table, day in tables.items())
     day: date | None = one(connection, f"SELECT greatest({latest})")
     return day

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from riskdb.regulation.standardised.sensitivities import TEXTS
 from riskdb.store.server.tables import (
     BYTES,
     DAY,
@@ -85,5 +86,13 @@ VECTOR_SET = Table(
 VECTOR_SCENARIO = Table(
     "vector_scenario", {"set_id": INTEGER, "scenario_date": DAY, "pnl": BYTES}, primary_key=("set_id", "scenario_date")
 )
+CRIF_SET = Table(
+    "crif_set",
+    {"digest": NAME, "load_id": INTEGER, "words": TEXT.array, "trade_names": TEXT.array}
+    | dict.fromkeys((*TEXTS, "currencies", "trades"), INTEGER.array)
+    | {"maturities": DAY.array, "amounts": FLOAT.array, "dollars": JSON},
+    primary_key=("digest",),
+)
 
 TABLES = [LOAD, STATED, SYMBOL, DEFINITION, PRICE, SNAPSHOT, LOADED_PNL, LOADED_VAR, VECTOR_SET, VECTOR_SCENARIO]
+TABLES += [CRIF_SET]

@@ -45,7 +45,7 @@ class ColumnType:
     def with_default(self, default: str) -> "ColumnType":
         return replace(self, default=default)
 
-    def encode(self, values: Any, words: Sequence[str] = ()) -> bulk.Column:
+    def encode(self, values: Any, words: Sequence[str | None] = ()) -> bulk.Column:
         """The values of some rows, ready for a binary COPY. With `words`, they are indices into those."""
         if isinstance(values, bulk.Text):
             return values
@@ -99,7 +99,7 @@ class Table:
     unique: tuple[str, ...] = ()
     references: tuple[tuple[str, str], ...] = ()
 
-    def encode(self, rows: Mapping[str, Any], words: Mapping[str, Sequence[str]]) -> bulk.Columns:
+    def encode(self, rows: Mapping[str, Any], words: Mapping[str, Sequence[str | None]]) -> bulk.Columns:
         """Rows as arrays by column, ready for a binary COPY. A column in `words` holds indices into its list there."""
         for name in rows.keys() - self.columns.keys():
             raise ValueError(f'The table "{self.name}" has no column "{name}". Declare it, or correct the name.')

@@ -6,7 +6,7 @@ DECLARE
     name text;
 BEGIN
     FOREACH name IN ARRAY ARRAY['load', 'definition', 'symbol', 'price', 'snapshot', 'vector_set', 'vector_scenario',
-                                'loaded_pnl', 'loaded_var', 'run'] LOOP
+                                'crif_set', 'loaded_pnl', 'loaded_var', 'run'] LOOP
         EXECUTE format('CREATE OR REPLACE VIEW inputs.%1$I AS TABLE store.%1$I', name);
     END LOOP;
 END $$;

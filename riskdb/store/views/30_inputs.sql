@@ -80,15 +80,17 @@ SELECT name AS portfolio, d.terms ->> 'parent' COLLATE "C" AS parent, d.terms ->
        lead(d.effective_from) OVER (PARTITION BY name ORDER BY d.effective_from) - 1 AS effective_to, d.load_id,
        d.terms ->> 'benchmark' COLLATE "C" AS benchmark, (d.terms ->> 'max_unmodelled')::double precision AS max_unmodelled,
        (d.terms ->> 'var_confidence')::double precision AS var_confidence, (d.terms ->> 'var_days')::integer AS var_days,
-       (d.terms ->> 'has_preferred_shares')::boolean AS has_preferred_shares
-FROM (SELECT DISTINCT name FROM store.definition WHERE kind IN ('portfolio', 'holder', 'reported', 'scenario_pnl')) names
+       (d.terms ->> 'has_preferred_shares')::boolean AS has_preferred_shares, d.terms ->> 'standardised_rules' AS standardised_rules,
+       (d.terms ->> 'girr_relief')::boolean AS girr_relief, (d.terms ->> 'fx_relief')::boolean AS fx_relief,
+       (d.terms ->> 'covered_bond_relief')::boolean AS covered_bond_relief
+FROM (SELECT DISTINCT name FROM store.definition WHERE kind IN ('portfolio', 'holder', 'reported', 'scenario_pnl', 'crif')) names
 LEFT JOIN (SELECT * FROM store.current_definition WHERE kind = 'portfolio') d USING (name)
 WHERE NOT EXISTS (
     -- The names of which every definition has been withdrawn.
     SELECT FROM (SELECT name FROM store.definition w
-                 WHERE terms = 'null' AND kind IN ('portfolio', 'holder', 'reported', 'scenario_pnl') AND NOT EXISTS (
+                 WHERE terms = 'null' AND kind IN ('portfolio', 'holder', 'reported', 'scenario_pnl', 'crif') AND NOT EXISTS (
                      SELECT FROM store.current_definition c
-                     WHERE c.name = w.name AND c.kind IN ('portfolio', 'holder', 'reported', 'scenario_pnl') OFFSET 0) OFFSET 0) gone
+                     WHERE c.name = w.name AND c.kind IN ('portfolio', 'holder', 'reported', 'scenario_pnl', 'crif') OFFSET 0) OFFSET 0) gone
     WHERE gone.name = names.name);
 
 CALL store.describe('portfolios', 'Each version of each portfolio, as it was loaded.', '{
@@ -103,6 +105,10 @@ CALL store.describe('portfolios', 'Each version of each portfolio, as it was loa
     "var_confidence": "Under ucits, the level at which its VaR is tested. NULL: 0.99.",
     "var_days": "Under ucits, the horizon on which its VaR is tested. NULL: 20.",
     "has_preferred_shares": "Under sec_18f4, whether it is a closed-end fund with preferred shares outstanding.",
+    "standardised_rules": "The tables of its standardised charge: basel or eu. NULL: those of its parent, or basel.",
+    "girr_relief": "Whether the rate weights of liquid currencies are divided by the root of 2. NULL: as for its parent, or true.",
+    "fx_relief": "The same for the FX weights of liquid pairs.",
+    "covered_bond_relief": "Whether covered bonds rated AA- or better take the lower weight. NULL: as for its parent, or true.",
     "effective_from": "The first day of this version. NULL: always.",
     "effective_to": "Its last day. NULL: until further notice."}');
 
@@ -116,7 +122,7 @@ CROSS JOIN LATERAL jsonb_to_record(coalesce(d.terms, '{}')) AS t (
 CROSS JOIN LATERAL jsonb_to_record(coalesce(d.terms, '{}')) AS c (
     calendar text, day_count text, settlement_days integer, payment_lag integer, float_frequency integer,
     discount_curve text, surface text, strike double precision, moneyness double precision, delta double precision,
-    swap_tenor text);
+    swap_tenor text, modellable boolean, idiosyncratic boolean);
 
 CALL store.describe('factors', 'Each factor that is declared or has prices, with the terms that were loaded for it.', '{
     "factor": "The name of the factor.",
@@ -127,6 +133,8 @@ CALL store.describe('factors', 'Each factor that is declared or has prices, with
     "proxy": "The factor whose changes stand in for those that this one lacks.",
     "risk_class": "Its class in attribution and stress tests. NULL: the usual one for its kind.",
     "liquidity_horizon": "Its liquidity horizon under FRTB, in days. NULL: that of its class.",
+    "modellable": "Whether it is part of expected shortfall under FRTB. If not, it has a stress charge. NULL: it is.",
+    "idiosyncratic": "Whether that stress charge is uncorrelated with the others of its class.",
     "reduced_set": "Whether the stress period of FRTB shocks it.",
     "curve": "The curve that a rate or a credit spread is on.",
     "tenor": "Its place on that curve, its expiry on a surface, or the term of an index, such as 10Y.",
@@ -221,7 +229,8 @@ SELECT load_id, kind, name, nullif(effective_from, '0001-01-01') AS effective_fr
        earlier ->> term AS old_value, terms ->> term AS new_value
 FROM (SELECT *, lag(terms) OVER (PARTITION BY kind, name, effective_from ORDER BY load_id) AS earlier
       FROM store.definition WHERE kind IN ('factor', 'instrument', 'alias', 'split', 'holiday', 'portfolio', 'model',
-                                           'stress', 'limit', 'charge', 'ruling', 'dividend', 'action', 'proxy', 'nav', 'tag')) versions
+                                           'stress', 'limit', 'charge', 'ruling', 'dividend', 'action', 'proxy', 'nav', 'tag',
+                                           'issuer')) versions
 CROSS JOIN LATERAL jsonb_object_keys(coalesce(nullif(earlier, 'null'), '{}') || coalesce(nullif(terms, 'null'), '{}')) term
 WHERE earlier IS NOT NULL AND earlier -> term IS DISTINCT FROM terms -> term;
 
@@ -320,12 +329,14 @@ CALL store.describe('charges', 'The capital charges that are computed elsewhere,
 CREATE OR REPLACE VIEW reporting.rulings AS
 SELECT effective_from AS date, terms ->> 'portfolio' COLLATE "C" AS portfolio,
        (terms ->> 'multiplier')::double precision AS multiplier, terms ->> 'disregard' AS disregard,
-       terms ->> 'reason' AS reason, l.loaded_by, l.loaded_at, load_id, l.login
+       terms ->> 'reason' AS reason, l.loaded_by, l.loaded_at, load_id, l.login,
+       (terms ->> 'base_multiplier')::double precision AS base_multiplier
 FROM store.current_definition d JOIN store.load l ON l.id = load_id WHERE kind = 'ruling';
 
 CALL store.describe('rulings', 'What the supervisor has decided.', '{
     "date": "The first as-of day of a multiplier, or the day of an exception.",
     "multiplier": "The least multiplier from that day on. 0 ends it.",
+    "base_multiplier": "The multiplier from that day on, before the add-on that the exceptions earn. 0 ends it.",
     "disregard": "Which exceptions of that day do not count: hypothetical, actual, both, or neither.",
     "reason": "Why, and on whose word.",
     "loaded_by": "The operating-system user who loaded it.",

@@ -41,7 +41,8 @@ WHERE pnl IS NOT NULL AND b.date > (SELECT as_of FROM store.current_pnl p WHERE 
 UNION ALL
 SELECT as_of, NULL, 'warning', format('"%s" %s', portfolio COLLATE "default", message), finding COLLATE "default", NULL,
        portfolio, NULL, run_id
-FROM store.current_fund_finding
+FROM (SELECT as_of, portfolio, message, finding, run_id FROM store.current_fund_finding
+      UNION ALL SELECT as_of, portfolio, message, finding, run_id FROM store.current_regime_finding) of_rules
 UNION ALL
 -- A calendar that is about to end is named once for each day, until holidays of that year or a later one are loaded.
 SELECT date, NULL, 'warning', message, finding, NULL, NULL, NULL, run_id
@@ -51,16 +52,16 @@ FROM (SELECT DISTINCT ON (date, name) * FROM store.notice
 WHERE NOT EXISTS (SELECT FROM reporting.holidays h JOIN store.run r ON r.id = n.run_id
                   WHERE h.calendar = n.name AND h.load_id > r.last_load AND h.date >= date_trunc('year', n.date::timestamp));
 
-CALL store.describe('findings', 'What the data checks find wrong or doubtful, and what the rules ask of a fund. A row goes when its cause does.', '{
+CALL store.describe('findings', 'What the data checks find wrong or doubtful, and what the rules ask of a portfolio. A row goes when its cause does.', '{
     "date": "The day of the value or the snapshot, or of its absence. For a whole series, its first day.",
     "factor": "The factor. NULL for a finding on positions, a fund or a calendar.",
     "severity": "blocking: the value is kept out of risk until it is corrected or accepted. Otherwise warning.",
     "message": "What was found, and what to do.",
     "finding": "The name of the check, such as unit_slip, stale or gross_value. The manual lists them all.",
     "value": "The value in question, where there is one.",
-    "portfolio": "The portfolio whose positions are doubtful, or did not arrive; or the fund. Otherwise NULL.",
+    "portfolio": "The portfolio whose positions are doubtful, or did not arrive; or that the rules ask something of. Otherwise NULL.",
     "load_id": "The load that gave rise to a finding on a value or a snapshot.",
-    "run_id": "The run that found something absent, or tested the fund."}');
+    "run_id": "The run that found something absent, or applied the rules."}');
 
 CREATE OR REPLACE VIEW reporting.acceptances AS
 SELECT d.effective_from AS date, CASE WHEN d.kind = 'acceptance' THEN d.name END AS factor,

@@ -12,7 +12,7 @@ CALL store.describe('estimates', 'VaR and ES: a row for each day, portfolio, mod
     "note": "Where the model had to fall back on a simpler one, or warns of something. Otherwise NULL."}');
 
 CREATE OR REPLACE VIEW reporting.official_models AS
-SELECT as_of, portfolio, model, regime, currency, var_10d, run_id FROM store.current_capital;
+SELECT as_of, portfolio, model, regime, currency, var_10d, run_id FROM store.current_capital WHERE model IS NOT NULL;
 
 CALL store.describe('official_models', 'The official model and the regime of each portfolio, on each day that it has figures.');
 
@@ -48,11 +48,14 @@ FROM store.current_stressed s JOIN store.current_capital USING (as_of, portfolio
 WHERE reason <> '' AND (stress_to > as_of) IS NOT TRUE
 UNION ALL
 SELECT v.run_id, as_of, portfolio, model, reason
-FROM store.current_fund_var v JOIN store.current_capital USING (as_of, portfolio, model) WHERE reason <> '';
+FROM store.current_fund_var v JOIN store.current_capital USING (as_of, portfolio, model) WHERE reason <> ''
+UNION ALL
+SELECT run_id, as_of, portfolio, 'standardised approach' COLLATE "C", reason
+FROM store.current_standardised_total WHERE reason <> '' AND is_required;
 
 CALL store.describe('failures', 'Figures that could not be computed. A row goes when a later run computes its figure.', '{
     "as_of": "The day that lacks the figure.",
-    "model": "The model that lacks an estimate. NULL where it is the P&L of the day that is lacking.",
+    "model": "The model that lacks an estimate, or standardised approach. NULL where it is the P&L of the day that is lacking.",
     "reason": "The cause and the remedy."}');
 
 CREATE OR REPLACE VIEW store.contribution AS
@@ -116,7 +119,7 @@ SELECT as_of, portfolio, model, c.regime, c.currency, stress_from, stress_to, sv
        imcc_whole, imcc_classes, imcc,
        avg(es_reduced / nullif(es_full, 0)) OVER (
            PARTITION BY portfolio ORDER BY as_of RANGE '83 days' PRECEDING) AS reduced_share,
-       nullif(reason, '') AS reason, s.run_id
+       nullif(reason, '') AS reason, s.run_id, s.ses
 FROM store.current_stressed s JOIN store.current_capital c USING (as_of, portfolio, model);
 
 CALL store.describe('stressed', 'The figures of each official estimate on its stress period.', '{
@@ -129,7 +132,17 @@ CALL store.describe('stressed', 'The figures of each official estimate on its st
     "imcc_classes": "The sum of that figure over the risk classes, each shocked alone.",
     "imcc": "The mean of imcc_whole and imcc_classes.",
     "reduced_share": "The mean of es_reduced over es_full in twelve weeks. The rules ask for at least 0.75.",
+    "ses": "The charge for the non-modellable factors. NULL until some factor is declared modellable or not.",
     "reason": "Why there are no figures, and the remedy."}');
+
+CALL store.publish('non_modellable', $$
+SELECT as_of, portfolio, model, c.currency, n.factor, n.horizon, n.is_idiosyncratic, n.loss, n.run_id
+FROM store.current_non_modellable n JOIN store.current_capital c USING (as_of, portfolio, model) $$);
+
+CALL store.describe('non_modellable', 'Under frtb, the stress loss of each non-modellable factor. ses in reporting.stressed adds them up.', '{
+    "horizon": "Its liquidity horizon in days, and at least 20.",
+    "is_idiosyncratic": "Whether the loss is taken as uncorrelated with the others of its class.",
+    "loss": "The ten-day ES at 97.5% of this factor alone on the stress period, times the root of a tenth of the horizon."}');
 
 CREATE OR REPLACE VIEW reporting.limit_use AS
 SELECT c.as_of, l.portfolio, l.measure, l.confidence, l.stress, c.currency, a.limit_amount, u.used,
@@ -143,7 +156,7 @@ SELECT c.as_of, l.portfolio, l.measure, l.confidence, l.stress, c.currency, a.li
        concat_ws(' of ', coalesce(l.stress, l.measure), l.factor, l.curve, l.risk_class)
            || coalesce(' at ' || nullif(l.confidence, 0.99), '') AS limit_name
 FROM store.applied_limit l
-JOIN store.current_capital c ON c.portfolio = l.portfolio AND c.as_of <@ l.days
+JOIN store.current_capital c ON c.portfolio = l.portfolio AND c.as_of <@ l.days AND c.model IS NOT NULL
 CROSS JOIN LATERAL (
     SELECT nav, coalesce(l.limit_amount, l.limit_percent / 100 * coalesce(nav, (
         SELECT market_value FROM store.current_estimate e
@@ -193,7 +206,7 @@ CALL store.describe('breaches', 'The rows of reporting.limit_use that are over t
     "excess": "used less limit_amount."}');
 
 CREATE OR REPLACE VIEW reporting.ended_positions AS
-WITH latest AS (SELECT max(as_of) AS as_of FROM store.current_capital),
+WITH latest AS (SELECT max(as_of) AS as_of FROM store.current_capital WHERE model IS NOT NULL),
 ended AS MATERIALIZED (
     SELECT s.id, s.name, last.maturity
     FROM store.current_definition d JOIN store.symbol s USING (name)

@@ -140,6 +140,32 @@ CALL store.describe('statistics', 'Backtests of each model, for the last day of 
     "p_value": "The probability of so extreme a statistic from a right model. NULL for a criterion that is no test.",
     "reason": "Why the statistic is undefined. Otherwise NULL."}');
 
+CALL store.publish('backtest_10d', $$
+SELECT as_of, portfolio, e.model, e.confidence, e.var_10d, p.pnl AS pnl_10d, -p.pnl > e.var_10d AS is_exception, p.date,
+       currency, e.is_official
+FROM store.current_estimate e JOIN store.current_pnl_10d p USING (as_of, portfolio, currency) WHERE p.pnl IS NOT NULL $$);
+
+CALL store.describe('backtest_10d', 'For the detail portfolios, each ten-day VaR beside the P&L of the next ten days.', '{
+    "pnl_10d": "The change in value of the positions of as_of when the market moves to date; negative for a loss.",
+    "is_exception": "Whether the loss is strictly greater than var_10d. The spans overlap, so exceptions come in runs.",
+    "date": "The tenth day after as_of on the calendar of the portfolio.",
+    "is_official": "Whether capital rests on this model."}');
+
+CREATE OR REPLACE VIEW reporting.statistics_10d AS
+SELECT as_of, portfolio, model, confidence, period, observations, exceptions, observations * (1 - confidence) AS expected,
+       p_too_many, p_coverage, pinball, run_id
+FROM store.current_statistic_10d;
+
+CALL store.describe('statistics_10d', 'Tests of reporting.backtest_10d that allow for its overlap, for the last day of each run.', '{
+    "as_of": "The last day on which a P&L that is counted may end.",
+    "period": "250d for the last 250 observations, or all.",
+    "observations": "The as-of days that are counted.",
+    "exceptions": "Those of them that are exceptions.",
+    "expected": "The mean count of a right model.",
+    "p_too_many": "The probability of at least so many exceptions from a right model.",
+    "p_coverage": "The probability of a count that is no more likely, whether it is too high or too low.",
+    "pinball": "The mean quantile loss, in the currency of the portfolio. Less is better."}');
+
 CALL store.publish('capital', $$
 SELECT as_of, portfolio, model, regime, currency, var_10d, var_10d_avg,
        CASE WHEN stressed_measure = 'svar_10d' THEN stressed END AS svar_10d,
@@ -148,17 +174,18 @@ SELECT as_of, portfolio, model, regime, currency, var_10d, var_10d_avg,
        CASE WHEN stressed_measure = 'imcc' THEN stressed_avg END AS imcc_avg,
        model_charge, is_ruled AS is_supervisors_multiplier, nullif(lacks, '') AS lacks, var_charge,
        stressed_charge, rwa_factor
-FROM store.current_capital c WHERE multiplier IS NOT NULL $$);
+FROM store.current_capital c WHERE multiplier IS NOT NULL OR regime = 'frtb_standardised' $$);
 
 CALL store.describe('capital', 'The capital charge for the day after as_of, from the official model at 99%. A fund has no row.', '{
+    "model": "The official model. NULL under frtb_standardised on a day without VaR.",
     "var_10d_avg": "The mean of var_10d over the last 60 rows of the portfolio, or as many as exist.",
     "svar_10d_avg": "The mean of svar_10d over those rows; under us, over 12 weeks.",
     "imcc": "Under frtb, the charge for modellable risk factors; see reporting.stressed.",
     "imcc_avg": "Its mean over the last 60 rows.",
-    "multiplier": "That of the traffic light, or that of the supervisor if it is higher.",
+    "multiplier": "That of the traffic light, or that of the supervisor if it is higher. NULL under frtb_standardised.",
     "is_supervisors_multiplier": "Whether the multiplier is that of the supervisor; see reporting.rulings.",
-    "model_charge": "The charge without any that are loaded. NULL where the stressed figure is lacking.",
-    "charge": "The total, with the loaded charges; never negative. NULL where the stressed figure is lacking.",
+    "model_charge": "The charge on VaR, stressed VaR or IMCC alone. NULL where the stressed figure is lacking, and under frtb_standardised.",
+    "charge": "The total, with the loaded, non-modellable and standardised charges; never negative. NULL where the stressed figure is lacking.",
     "lacks": "What the total lacks: charges that are not loaded, or its stressed figure. NULL: nothing.",
     "var_charge": "The part of model_charge that rests on VaR. NULL under frtb.",
     "stressed_charge": "The part that rests on stressed VaR or IMCC. NULL where there is none.",

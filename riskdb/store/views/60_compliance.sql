@@ -125,7 +125,8 @@ DECLARE
 BEGIN
     -- Lock.RUN and Lock.PUBLICATION of riskdb.store.server.database, so that no run is under way.
     PERFORM pg_advisory_xact_lock(x'7269736B03'::bigint), pg_advisory_xact_lock(x'7269736B04'::bigint);
-    published := greatest((SELECT max(as_of) FROM store.current_light), (SELECT max(as_of) FROM store.current_failure));
+    published := greatest((SELECT max(as_of) FROM store.current_light), (SELECT max(as_of) FROM store.current_failure),
+                          (SELECT max(as_of) FROM store.current_standardised_total));
     IF ($1 <= published) IS NOT TRUE THEN
         RAISE EXCEPTION '% is not published yet: %.', $1, coalesce('the last day is ' || published, 'nothing is');
     END IF;

@@ -7,7 +7,9 @@ UNION ALL SELECT portfolio, as_of FROM store.current_failure
 UNION ALL SELECT portfolio, as_of FROM store.current_light
 UNION ALL SELECT portfolio, as_of FROM store.current_external
 UNION ALL SELECT portfolio, date FROM store.current_pnl
-UNION ALL SELECT portfolio, date FROM store.current_booked;
+UNION ALL SELECT portfolio, date FROM store.current_booked
+UNION ALL SELECT portfolio, as_of FROM store.current_standardised_total
+UNION ALL SELECT portfolio, date FROM store.current_pnl_10d;
 
 -- A row for each portfolio and cause. `days` are all that it bears on. Among them, `daily` are those whose own VaR or P&L
 -- may change, and `backtested` those whose backtests may. The statistics of every day from `tested_from` count earlier ones.
@@ -17,7 +19,7 @@ SELECT portfolio, load_id, coalesce(cause, 'load ' || load_id) AS cause, range_a
 FROM (
     SELECT unnest(portfolios) AS portfolio, load_id, cause, days,
            CASE WHEN stage = 'daily' THEN multirange(daterange(first_day, last_day, '[]')) ELSE '{}' END AS daily,
-           days AS backtested, CASE WHEN stage <> 'causes' THEN first_day END AS tested_from
+           days AS backtested, CASE WHEN stage IN ('daily', 'backtests') THEN first_day END AS tested_from
     FROM store.outdated CROSS JOIN multirange(daterange(first_day, reaches, '[]')) AS days
     UNION ALL
     SELECT portfolio, load_id, NULL, days, '{}', '{}', NULL FROM store.waiting_limit) marks
@@ -44,7 +46,7 @@ CALL store.describe('outdated_figures', 'Each published day of a portfolio that 
     "load_id": "The load that made the change. NULL where the cause is no load.",
     "loaded_at": "When it was stored.",
     "is_signed_off": "Whether computing the day again needs a reason.",
-    "figures": "Which may change: all; backtests, with the P&L and the capital; the statistics alone; or the use of limits.",
+    "figures": "Which may change: all; backtests, with the P&L, the capital and the standardised charge; the statistics alone; or the use of limits.",
     "cause": "The load, the setting or the calendar that changed."}');
 
 -- The same answer without a row for each day. Each end is found by a few steps of an index.
@@ -56,7 +58,7 @@ DECLARE
                                  name, store.dated_by(name)), ', ')
                || ', (SELECT %1$s(as_of) FROM store.current_statistic p WHERE p.portfolio = s.portfolio '
                   'AND as_of >= s.tested_from)'
-        FROM unnest(ARRAY['estimate', 'failure', 'light', 'external', 'pnl', 'booked']) name);
+        FROM unnest(ARRAY['estimate', 'failure', 'light', 'external', 'pnl', 'booked', 'standardised_total', 'pnl_10d']) name);
 BEGIN
     EXECUTE format($view$
         CREATE OR REPLACE VIEW reporting.outdated_portfolios AS

@@ -2,7 +2,7 @@
 
 CREATE OR REPLACE VIEW store.quarter AS
 SELECT date_trunc('quarter', as_of)::date AS quarter, portfolio, currency, max(as_of) AS as_of
-FROM store.current_capital GROUP BY 1, 2, 3;
+FROM store.current_capital WHERE model IS NOT NULL GROUP BY 1, 2, 3;
 
 CREATE OR REPLACE VIEW reporting.disclosure_mr3 AS
 SELECT date_trunc('quarter', as_of)::date AS quarter, portfolio, currency, m.measure, max(m.value) AS maximum,

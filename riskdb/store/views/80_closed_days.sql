@@ -83,7 +83,11 @@ DECLARE
         "unmodelled": ["unmodelled", "value"], "fund_var": ["fund_limits", "var_20d"], "fund_finding": ["findings"],
         "fund_limit": ["fund_limits", "var_percent"], "net_assets": ["fund_limits", "nav"],
         "holding": ["holdings"], "sensitivity": ["sensitivities"], "instrument_sensitivity": ["instrument_sensitivities"],
-        "var_change": ["var_changes"], "pnl_part": ["pnl_explained"]
+        "var_change": ["var_changes"], "pnl_part": ["pnl_explained"], "pnl_10d": ["backtest_10d", "pnl"],
+        "statistic_10d": ["statistics_10d", "p_too_many"], "non_modellable": ["non_modellable", "loss"],
+        "regime_finding": ["findings"], "standardised": ["standardised", "medium"],
+        "standardised_total": ["standardised_totals", "charge"], "standardised_bucket": ["standardised_buckets", "medium"],
+        "standardised_share": ["standardised_shares"], "standardised_sensitivity": ["standardised_sensitivities"]
     }'::jsonb -> name, jsonb_build_array(name));
     -- A probability belongs to the P&L of the next day, which may still be open.
     is_closed constant text := format('f.%I BETWEEN $2 AND $3', store.dated_by(name)) || CASE WHEN name = 'probability'
@@ -101,7 +105,8 @@ BEGIN
                    coalesce(figure ->> 'confidence', '') AS level,
                    concat_ws(', ', CASE WHEN %1$L = 'booked' THEN 'loaded' END, figure ->> 'basis', figure ->> 'stress',
                              figure ->> 'breakdown', figure ->> 'period', figure ->> 'rank', figure ->> 'instrument',
-                             figure ->> 'finding', CASE WHEN $4 ->> 0 = 'fund_limits' THEN $4 ->> 1 END) AS subject
+                             figure ->> 'finding', figure ->> 'factor', figure ->> 'risk_class', figure ->> 'measure',
+                             figure ->> 'bucket', CASE WHEN $4 ->> 0 = 'fund_limits' THEN $4 ->> 1 END) AS subject
             FROM written)
         INSERT INTO store.restated
         SELECT $1, day, portfolio, $4 ->> 0, nullif(coalesce(later.figure, earlier.figure) ->> 'model', ''),

@@ -85,8 +85,8 @@ def test_the_worked_example_of_six_exceptions(regime, multiplier, charge):
 @pytest.mark.parametrize(
     "ask, words",
     [
-        (lambda days: days.mean("var_10d", 61), "earlier_days to be 60"),
-        (lambda days: days.mean_of_weeks("var_10d", 12), "earlier_days to be 83"),
+        (lambda days: days.mean("var_10d", 100), "earlier_days to be 99"),
+        (lambda days: days.mean_of_weeks("var_10d", 13), "earlier_days to be 90"),
         (lambda days: days.latest("var_1d"), 'asks for "var_1d", and has only var_10d, stressed, specific'),
     ],
 )
@@ -136,7 +136,7 @@ def test_frtb_with_a_longer_horizon_and_a_reduced_set(firm):
     mean = firm.value("SELECT avg(imcc) FROM (SELECT imcc FROM stressed ORDER BY as_of DESC LIMIT 60) days")
     charge, multiplier, lacks = latest(firm, "capital", "charge, multiplier, lacks")
     assert charge == pytest.approx(max(imcc, multiplier * mean)) and multiplier <= 2
-    assert lacks == "default, non_modellable, standardised"
+    assert lacks == "default, non_modellable"
     assert latest(firm, "pnl_attribution", "spearman, ks") == pytest.approx(
         (spearmanr(own, loaded).statistic, ks_2samp(own, loaded).statistic)
     )

@@ -1,0 +1,1 @@
+"""FRTB's standardised charge, from positions and from CRIF files."""

@@ -1,0 +1,1 @@
+"""FRTB's standardised approach: from sensitivities to the charge, on arrays."""

@@ -1,0 +1,1 @@
+"""The sensitivities of FRTB's standardised approach, from positions and from CRIF files."""
