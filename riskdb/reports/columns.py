@@ -41,7 +41,7 @@ _TITLES = {
         "reason": "Reason", "message": "Message", "summary": "What riskdb found", "explanation": "Explanation",
         "source": "Source", "meaning": "Meaning", "definition": "Definition", "note": "Note", "cause": "Cause",
         "terms": "Terms", "old_term": "Before", "new_term": "After", "causes": "Why", "comment": "Comment",
-        "holds": "Holds", "assumed": "It",
+        "holds": "Holds", "assumed": "What is assumed",
     },
     "date": {
         "as_of": "As of", "date": "Date", "exception_date": "Date", "scenario_date": "Day", "first_day": "From",

@@ -111,6 +111,21 @@ def test_the_blended_study_on_two_months(firm, reference, tmp_path):
     assert summary.exceptions["blended"] == pytest.approx(np.average(own.tail_percent, weights=own.observations))
 
 
+def test_the_study_of_scalings_on_three_months(firm, reference, tmp_path):
+    for name in ("stocks", "indices", "fx", "treasury_yields", "oil"):
+        table = pd.read_csv(reference / f"data/{name}.csv", index_col=0)
+        table["2004-01-01":"2013-03-31"].to_csv(tmp_path / f"{name}.csv")
+    firm.command("study", "scalings", "--data", tmp_path, "--random", 1, "--out", tmp_path / "out")
+    scores = pd.read_csv(tmp_path / "out/scores.csv").query("method == 'historical' and portfolio == 'oil long 1'")
+    scores = scores.set_index("scaling")
+    assert len(scores) == 6
+    # The first estimate is as of the last day of 2012, and the last has ten days after it.
+    days = len(pd.read_csv(tmp_path / "oil.csv", index_col=0).dropna()["2013-01-01":])
+    assert set(scores.observations) == {days - 9}
+    summary = pd.read_csv(tmp_path / "out/summary.csv").set_index(["method", "scaling"])
+    assert len(summary) == 12 and summary.pinball["historical", "sqrt"] == 1
+
+
 def test_mean_capital_follows_the_multiplier_table():
     # Five exceptions in the first five days: from the sixth of ten forecasts, the multiplier is 3.4.
     pnl = np.array([[-3.0] * 5 + [0.0] * 5])

@@ -19,7 +19,7 @@ _OBLIGOR_TYPES = {"sovereign": "Sovereign", "public": "Municipal"}
 
 
 class Issuer(NamedTuple):
-    """`assumed` says in words what was not given, and so was taken at its most prudent. It is empty if all was."""
+    """`assumed` says in words what was not given, and what was taken instead. It is empty if all was given."""
 
     risk_class: str
     name: str

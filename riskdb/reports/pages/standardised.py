@@ -55,7 +55,7 @@ def _facts(total: Row) -> Iterator[Fact]:
 
 def _notices(subject: Subject, total: Row) -> Iterator[Notice]:
     if total["unclassified"]:
-        text = "Each counts on the most prudent assumption. The table below lists them."
+        text = "Each is in the charge, on an assumption that a table below gives. An issuers file classifies it."
         yield Notice(f"{counted(total['unclassified'], 'position')} not fully classified.", text, "warn")
     if total["crif_date"] and total["crif_date"] < total["as_of"]:
         yield Notice("Older sensitivities.", f"It counts a CRIF file of {total['crif_date']}.", "warn")

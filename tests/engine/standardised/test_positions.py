@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from riskdb.errors import RiskdbError
+from riskdb.on_demand.whatif import what_if
 from tests.firm import assert_close
 
 DAY = "2025-03-03"
@@ -279,3 +280,14 @@ def test_a_wrong_classification_is_refused(firm, row, words):
     with pytest.raises(RiskdbError, match=r"issuers\.csv line 2") as refusal:
         firm.load(**book(HELD, issuers=f"instrument,bucket,rating,seniority / {row}"))
     assert words in str(refusal.value)
+
+
+def test_a_what_if_shows_the_charge_after_the_trade(firm, tmp_path):
+    """A share in bucket 8 is charged half its value, and 6% more for default at BBB."""
+    firm.load(**book({"ACME": 1000}))
+    firm.run()
+    (tmp_path / "trades.csv").write_text("instrument,quantity\nACME,-400\n")
+    capital = next(
+        own for own in what_if(firm.settings, tmp_path / "trades.csv", "P", None)[0] if own.measure == "capital"
+    )
+    assert (capital.before, capital.after) == pytest.approx((56_000, 33_600))
