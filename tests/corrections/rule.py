@@ -29,15 +29,15 @@ DATED |= dict.fromkeys(
     ],
     "as_of",
 )
-STANDARDISED = ["standardised", "standardised_buckets", "standardised_totals", "standardised_unclassified"]
-DATED |= dict.fromkeys(STANDARDISED, "as_of")
+_PARTS = "", "_buckets", "_totals", "_shares", "_sensitivities", "_unclassified"
+DATED |= {f"standardised{part}": "as_of" for part in _PARTS}
 # These are kept only for the last day of a run.
 OF_LAST_DAY = dict.fromkeys(
     ["statistics", "contributions", "child_contributions", "class_contributions", "worst_scenarios", "window_pnl"],
     "as_of",
 )
 OF_LAST_DAY |= dict.fromkeys(["holdings", "sensitivities", "instrument_sensitivities", "tag_contributions"], "as_of")
-OF_LAST_DAY |= dict.fromkeys(["statistics_10d", "standardised_shares", "standardised_sensitivities"], "as_of")
+OF_LAST_DAY["statistics_10d"] = "as_of"
 # These also rest on the day before.
 CHANGES = {"var_changes": "as_of", "var_change_trades": "as_of", "pnl_explained": "date", "instrument_pnl": "date"}
 OF_LAST_DAY |= CHANGES

@@ -1,6 +1,6 @@
 """The rows of the standardised charge's tables, for portfolios that are under the same rules on one day."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from riskdb.engine.standardised import tables
 from riskdb.engine.standardised.sources import Held, reason_of
 from riskdb.regulation.regime import Regime
 from riskdb.regulation.standardised.charge import LINES, Charges, standardised_charges
+from riskdb.regulation.standardised.near_misses import near_misses
 from riskdb.regulation.standardised.parts import SCENARIOS
 from riskdb.regulation.standardised.rules import Rules
 from riskdb.regulation.standardised.sensitivities import TEXTS, Sensitivities, netted, numbered, sums
@@ -76,12 +77,15 @@ def charge_rows(
     found = standardised_charges(rows.all, owners, len(groups), rules, np.datetime64(day), taken)
 
     totals, bounds = found.total, owners.searchsorted(np.arange(len(groups) + 1))
+    has_near_misses = any(near_misses(rows.all))
     for number, own in enumerate(sound):
+        warnings = near_misses(rows.all.take(chosen[number])) if has_near_misses else ()
         first = len(sound) + 2 * sum(is_split[:number])
         split = totals[first : first + 2] if is_split[number] else (totals[number], 0.0)
         amounts = *found.by_scenario[:, number], found.default_risk[number], found.residual_risk[number]
         figures = dict(zip(tables.AMOUNTS, (*amounts, totals[number], *split), strict=True))
-        yield tables.TOTALS, _total(own, held, rules) | figures | {"scenario": SCENARIOS[found.scenario[number]]}
+        scenario = {"scenario": SCENARIOS[found.scenario[number]]}
+        yield tables.TOTALS, _total(own, held, rules, warnings) | figures | scenario
         yield from _shares(own, rows, found.shares[bounds[number] : bounds[number + 1]])
         if len(of_positions := rows.of([part for part in own.parts if not held[part.place].crif_date])[0]):
             yield tables.SENSITIVITIES, {"portfolio": own.row, **_net(rows.all.take(of_positions))}
@@ -91,7 +95,7 @@ def charge_rows(
             yield tables.TOTALS, _total(own, held, rules) | dict.fromkeys(tables.AMOUNTS, np.nan) | {"reason": reason}
 
 
-def _total(portfolio: Charged, held: Sequence[Held], rules: Rules) -> Row:
+def _total(portfolio: Charged, held: Sequence[Held], rules: Rules, warnings: Iterable[str] = ()) -> Row:
     parts = [held[part.place] for part in portfolio.parts]
     assumed = dict(sorted(item for part in parts for item in part.assumed.items()))
     declined = [name for name, is_taken in vars(rules).items() if is_taken is False]
@@ -106,7 +110,7 @@ def _total(portfolio: Charged, held: Sequence[Held], rules: Rules) -> Row:
         "crif_date": min((part.crif_date for part in parts if part.crif_date), default=None),
         "unclassified": list(assumed),
         "assumptions": list(assumed.values()),
-        "note": " ".join(dict.fromkeys([*notes, *(note for part in parts for note in part.notes)])),
+        "note": " ".join(dict.fromkeys([*warnings, *notes, *(note for part in parts for note in part.notes)])),
         "reason": "",
     }
 

@@ -17,6 +17,9 @@ from riskdb.store.inputs import crif, loads
 from riskdb.store.server.database import Connection
 from riskdb.valuation.standardised.crif import CrifSet, Rate, TradeRows, Unusable
 
+# The charge is reported monthly, so a CRIF that is older than this was not delivered.
+MONTHLY_DAYS = 35
+
 
 @dataclass
 class Held:
@@ -63,6 +66,9 @@ class CrifSource:
             given, notes = self._sets[holder][1].counted_under(rules, rules_of(self.book, holder, dated), rate)
         except Unusable as error:
             return Held(holder, faults=[f'In the CRIF of "{holder}" for {dated}, {error}'], crif_date=dated)
+        if (day - dated).days > MONTHLY_DAYS:
+            remedy = "Load a newer one, or end it with a row whose Amount is 0."
+            notes.insert(0, f'Warning: The CRIF of "{holder}" is of {dated}, over a month ago. {remedy}')
         return Held(holder, given, notes=notes, crif_date=dated)
 
     def _rates_on(self, day: date) -> Rate:

@@ -20,6 +20,7 @@ from riskdb.regulation.standardised.labels import unknown_bucket
 from riskdb.regulation.standardised.sensitivities import RISK_TYPES, UP, Sensitivities, numbered, sums
 from riskdb.store.inputs.crif import write_set
 from riskdb.valuation.standardised.crif import CrifSet, compacted
+from riskdb.valuation.standardised.unit_sensitivities import METALS
 
 KIND = "crif"
 # The rows of one set: those at some places of each of some tables.
@@ -49,7 +50,7 @@ def _store(parts: Sequence[CrifTable], loading: Loading) -> str:
         terms = {"rows": len(given.rows), "digest": write_set(loading.connection, loading.load.id, given)}
         terms["currencies"] = [own for (own,) in given.rows.distinct(given.currencies) if own]
         terms["is_last"] = not given.rows.amounts.any()
-        for text in _doubts(book, portfolio, day, given):
+        for text in (*_doubts(book, portfolio, day, given), *_repeats(pieces, given)):
             warnings.setdefault(text, []).append(f'"{portfolio}" on {day}')
         loading.enter(Entry(KIND, portfolio, day, terms, partial(pieces[0][0].table.place, int(pieces[0][1][0]))))
     loading.notes += [f"{text}: {own[0]}{and_more(len(own) - 1)}." for text, own in warnings.items()]
@@ -111,7 +112,16 @@ def _doubts(book: Book, portfolio: str, day: date, given: CrifSet) -> Iterator[s
     if not rows.amounts.any():
         yield "Every Amount is zero, which ends the sensitivities"
     elif len(rows) < book.crif.get(portfolio, {}).get(day, {}).get("rows", 0):
-        yield "Warning: These rows replace more that were loaded for the same day. Load all its files in one command"
+        yield (
+            "Warning: Fewer rows are given than were loaded for the same day, and all of those are replaced. To keep "
+            "them, load the whole of the day's files in one command"
+        )
+    if given.dollars.get("", 1) != 1 or ("" in given.dollars and currency != "USD"):
+        yield f"Warning: Some rows have an AmountUSD and no AmountCurrency. Their Amount is taken to be in {currency}"
+    if (rows.maturities < np.datetime64(day)).any():
+        yield "Warning: An EndDate has passed, so its jump to default counts for only a quarter. Check its year"
+    if metals := sorted({own for (own,) in rows.distinct(rows.buckets)}.intersection(METALS)):
+        yield f"Warning: {metals[0]} is given as a currency. The rules count it as a commodity, in bucket 7"
     if {("FX_DELTA", currency), ("FX_CURV", currency)} & set(rows.distinct(rows.risk_types, rows.buckets)):
         yield (
             f"Warning: FX risk on {currency} has no charge, since that is the currency of the portfolio. If the file "
@@ -126,6 +136,22 @@ def _doubts(book: Book, portfolio: str, day: date, given: CrifSet) -> Iterator[s
             break
     if portfolio in book.holders and any(name in book.instruments or name in book.priced for name in given.trade_names):
         yield "Warning: A trade has the name of an instrument that riskdb prices. If it is held too, it counts twice"
+
+
+def _repeats(pieces: Pieces, given: CrifSet) -> Iterator[str]:
+    """Rows add up, so a correction beside its original, or a file that was pasted twice, would count twice."""
+    rows, half = given.rows, len(given.rows) // 2
+    if rows.amounts.any() and np.array_equal(rows.amounts[:half], rows.amounts[half:]):
+        first, second = (rows.take(own).rows() for own in np.split(np.arange(len(rows)), 2))
+        if first == second and np.array_equal(given.trades[:half], given.trades[half:]):
+            yield "Warning: The second half of the rows repeats the first, and both count"
+    if len(pieces) > 1:
+        files = np.repeat(np.arange(len(pieces)), [len(places) for _, places in pieces])
+        same, examples = numbered(given.trades, rows.risk_types, rows.qualifiers, rows.labels1, rows.labels2)
+        is_named = np.array([*map(bool, given.trade_names)])[given.trades]
+        for row in np.flatnonzero(is_named & (files[examples][same] != files))[:1].tolist():
+            trade = given.trade_names[given.trades[row]]
+            yield f'Warning: Two files give the trade "{trade}" the same risk, and both count. Leave out any old file'
 
 
 CRIF = Kind(KIND, SHAPE, read_crif, _enter, _store, defines=KIND)

@@ -95,6 +95,9 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
     for entry in entries:
         _check_terms(entry)
     book, declared = loading.book, {entry.name: entry for entry in entries}
+    for name in [name for name, own in declared.items() if "modellable" in own.terms and name not in book.priced][:1]:
+        close = suggestion(name, book.priced, "Check its name, or load them.")
+        loading.notes.append(f'Warning: "{name}" is declared modellable or not, and has no prices. {close}')
     for entry in declared.values():
         for fault in _faults(entry.name, book, loading.factors):
             raise entry.error(fault)

@@ -1,6 +1,6 @@
 """Issuers: the bucket, the rating and the seniority that the standardised approach needs of each name."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 from riskdb.book.book import Book
@@ -14,8 +14,9 @@ from riskdb.ingest.reading.cells import parse_name
 from riskdb.ingest.reading.words import keys_of
 from riskdb.regulation.standardised import labels
 from riskdb.regulation.standardised.issuers import CREDIT, NO_OBLIGOR, PRICE_CLASSES, RESIDUAL_RISKS, class_of_price
-from riskdb.regulation.standardised.tables import BASEL, TABLES
+from riskdb.regulation.standardised.tables import BASEL, TABLES, buckets_of
 
+INVESTMENT_GRADE = ("ZERO_RW", "AAA", "AA", "A", "BBB")
 _FORM = Form(
     "issuer",
     ["instrument"],
@@ -62,6 +63,7 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
             numberings = [entry.terms[TABLES_TERM]] if TABLES_TERM in entry.terms else in_use
             if all(faults := [labels.unknown_bucket(risk_class, entry.terms["bucket"], own) for own in numberings]):
                 raise entry.error(f'the bucket "{entry.terms["bucket"]}" of "{entry.name}" {faults[0]}')
+    loading.notes += list(_misgraded(entries, book, in_use))[:1]
     known = {*book.instruments, *loading.factors, *book.curves, *book.unknown}
     if unknown := list(dict.fromkeys(entry.name for entry in entries if entry.name not in known)):
         listed = ", ".join(unknown[:NAMES_LISTED]) + and_more(len(unknown) - NAMES_LISTED)
@@ -79,6 +81,20 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
                 f"its own numbers. Say whose numbers the issuers file has, in a column {TABLES_TERM}."
             )
             break
+
+
+def _misgraded(entries: Sequence[Entry], book: Book, in_use: Sequence[str]) -> Iterator[str]:
+    """A credit whose rating crosses the line of investment grade has to change its bucket too."""
+    for entry in entries:
+        terms = book.issuers.terms(entry.name, entry.effective_from)
+        if {"bucket", "rating"} <= terms.keys() and _class_of(entry.name, terms, book) == CREDIT:
+            bucket = buckets_of(terms.get(TABLES_TERM, in_use[0]), CREDIT).get(terms["bucket"])
+            grade = "investment" if terms["rating"] in INVESTMENT_GRADE else "high_yield"
+            if bucket and bucket.grade not in ("", grade):
+                yield (
+                    f'Warning: "{entry.name}" is rated {terms["rating"]}, and its bucket {terms["bucket"]} is of the '
+                    "other side of investment grade. The bucket sets its credit spread charge, so check it."
+                )
 
 
 def _tables_in_use(book: Book) -> list[str]:

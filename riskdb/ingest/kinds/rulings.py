@@ -13,6 +13,7 @@ from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading.table import Table
 from riskdb.regulation.regimes import REGIMES
 
+UNLIKELY_MULTIPLIER = 10
 _FORM = Form(
     "ruling",
     ["portfolio", "date", "reason"],
@@ -34,6 +35,11 @@ def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
 def _check(entries: Sequence[Entry], loading: Loading) -> None:
     check_portfolio_exists(entries, loading)
     for entry in entries:
+        if (given := entry.terms.get("multiplier") or entry.terms.get("base_multiplier", 0)) > UNLIKELY_MULTIPLIER:
+            name = entry.terms["portfolio"]
+            loading.notes.append(
+                f'Warning: A multiplier of {given:g} for "{name}" is unusually high. Check its decimal point.'
+            )
         if base := entry.terms.get("base_multiplier"):
             regime = REGIMES[loading.book.setup(entry.terms["portfolio"], entry.effective_from).regime]
             if base < (least := regime.traffic_light.multipliers[0]):

@@ -63,7 +63,7 @@ def _notices(subject: Subject, total: Row) -> Iterator[Notice]:
     if capital not in (None, total["charge"]):
         yield Notice("A loaded amount is its capital:", f"{money(capital, total['currency'])}.", "warn")
     if total["note"]:
-        yield Notice("Note:", total["note"])
+        yield Notice("Note:", total["note"], "warn" if "Warning: " in total["note"] else "")
 
 
 def _details(subject: Subject, total: Row) -> Iterator[Block]:

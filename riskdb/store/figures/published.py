@@ -153,20 +153,21 @@ def for_attention(connection: Connection, day: date, run_id: int) -> list[str]:
         ),
         "unmodelled": ("position(s) cannot be modelled, and are left out", "instrument", "as_of = %(day)s"),
         "standardised_unclassified": (
-            "position(s) are not fully classified for the standardised charge",
-            "instrument || ' ' || assumed",
+            "instrument(s) are not fully classified for the standardised charge",
+            "instrument || ', which ' || assumed",
             "as_of = %(day)s",
         ),
         "standardised_totals": (
-            "portfolio(s) have no standardised charge",
-            "rtrim(reason, '.')",
-            "as_of = %(day)s AND reason IS NOT NULL AND NOT is_required",
+            "standardised charge(s) are missing or have a warning",
+            "rtrim(coalesce(reason, replace(note, 'Warning: ', '')), '.')",
+            "as_of = %(day)s AND (reason IS NOT NULL AND NOT is_required OR strpos(note, 'Warning: ') > 0)",
         ),
         "estimates": ("official estimate(s) have a note", "rtrim(note, '.')", f"as_of = %(day)s AND {noted}"),
     }
     found = []
     for view, (text, name, condition) in subjects.items():
-        query = f"SELECT count(*), min(portfolio || ': ' || {name}) FROM reporting.{view} WHERE {condition}"
+        counted = "DISTINCT instrument" if view == "standardised_unclassified" else "*"
+        query = f"SELECT count({counted}), min(portfolio || ': ' || {name}) FROM reporting.{view} WHERE {condition}"
         ((count, example),) = connection.execute(query, {"day": day})
         if count:
             found.append(f"{count:,} {text}, such as {example}. See reporting.{view}.")

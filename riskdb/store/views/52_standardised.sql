@@ -87,7 +87,7 @@ CALL store.describe('standardised_totals', 'The standardised charge of each port
     "standardised_other": "Under frtb, that of the rest: CRIF files, and desks under frtb_standardised. Otherwise NULL.",
     "crif_date": "The date of the oldest CRIF that it counts. NULL: it has none.",
     "unclassified": "How many of its instruments are in reporting.standardised_unclassified.",
-    "note": "The reliefs that are not taken, and any approximation. Otherwise NULL.",
+    "note": "Warnings, the reliefs that are not taken, and any approximation. Otherwise NULL.",
     "reason": "Why the charge is NULL, and the remedy.",
     "is_required": "False where the charge only caps that of an internal model. Its absence is then a warning, and no failure."}');
 

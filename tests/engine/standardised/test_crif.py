@@ -227,4 +227,42 @@ def test_two_files_of_one_command_add_up_unless_they_are_the_same(firm):
     firm.command("load", "crif", first, second, "--date", DAY)
     firm.run()
     assert np.isclose(charges(firm)["P"], 90)
-    assert "replace more" in firm.command("load", "crif", first, "--date", DAY).stderr
+    assert "Fewer rows are given" in firm.command("load", "crif", first, "--date", DAY).stderr
+
+
+def test_rows_that_nearly_net_and_an_overdue_file_are_warned_of(firm):
+    firm.load(portfolios=TREE)
+    header = f"{HEADER},CreditQuality"
+    long = "Long,T1,EQ_DELTA,Acme,5,,SPOT,1000,USD, / Long,T1,DRC_NS,Beta,Corporate,,SENIOR,1000,USD,BBB"
+    short = "Short,T2,EQ_DELTA,ACME,5,,SPOT,-1000,USD, / Short,T2,DRC_NS,Beta,Corporate,,SENIOR,-1000,USD,B"
+    load(firm, f"{long} / {short}", header=header)
+    load(firm, long, "2024-05-31", header)
+    assert "are missing or have a warning" in firm.command("run").stderr
+    notes = dict(firm.rows("SELECT portfolio, note FROM standardised_totals WHERE as_of = '2024-05-31'"))
+    assert notes["Long"] is None
+    for words in (
+        '"ACME" and "Acme" do not net',
+        '"Beta" is rated both B and BBB',
+        f'"Short" is of {DAY}, over a month',
+    ):
+        assert words in notes["Bank"]
+
+
+@pytest.mark.parametrize(
+    ("column", "rows", "words"),
+    [
+        ("EndDate", "P,T,DRC_NS,Acme,Corporate,,SENIOR,9,USD,A,2020-01-01", "An EndDate has passed"),
+        ("AmountUSD", "P,T,EQ_DELTA,Acme,5,,SPOT,100,,,150", "an AmountUSD and no AmountCurrency"),
+        ("EndDate", "P,T,FX_DELTA,XAU,,,,100,USD,,", "XAU is given as a currency"),
+        ("EndDate", "P,T,FX_DELTA,EUR,,,,100,USD,, / P,T,FX_DELTA,EUR,,,,100,USD,,", "repeats the first"),
+    ],
+)
+def test_an_unlikely_file_is_loaded_with_a_warning(firm, column, rows, words):
+    assert words in " ".join(load(firm, rows, header=f"{HEADER},CreditQuality,{column}").notes)
+
+
+def test_a_correction_that_is_loaded_beside_its_original_is_warned_of(firm, tmp_path):
+    for name, amount in {"first": 200, "second": 300}.items():
+        (tmp_path / f"{name}.csv").write_text(f"{HEADER}\nP,E1,EQ_DELTA,Acme,5,,SPOT,{amount},USD\n")
+    done = firm.command("load", "crif", tmp_path / "first.csv", tmp_path / "second.csv", "--date", DAY)
+    assert 'Two files give the trade "E1" the same risk' in done.stderr

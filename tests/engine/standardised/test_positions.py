@@ -231,11 +231,11 @@ def test_a_cross_currency_swap_has_a_basis_over_the_dollar(firm):
     assert found["FX_DELTA EUR"] == pytest.approx(lent, rel=1e-3)
 
 
-def test_a_position_without_a_classification_is_named_and_counts_at_its_worst(firm):
+def test_a_position_without_a_classification_is_named_and_counts_in_the_other_bucket(firm):
     files = book({"ACME": 10})
     del files["issuers"]
     firm.load(**files)
-    assert any("P: ACME has no bucket, and is put in bucket 11" in own for own in firm.run().warnings)
+    assert any("P: ACME, which has no bucket, and is put in bucket 11" in own for own in firm.run().warnings)
     assert firm.rows("SELECT charge, unclassified FROM standardised_totals") == [(pytest.approx(700 + 150), 1)]
     assert not firm.load(issuers="instrument,bucket / WTI,2").notes
 
@@ -291,3 +291,13 @@ def test_a_what_if_shows_the_charge_after_the_trade(firm, tmp_path):
         own for own in what_if(firm.settings, tmp_path / "trades.csv", "P", None)[0] if own.measure == "capital"
     )
     assert (capital.before, capital.after) == pytest.approx((56_000, 33_600))
+
+
+def test_slips_in_the_inputs_of_capital_are_warned_of(firm):
+    firm.load(**book({"Bond": 1000}))
+    for kind, rows, words in [
+        ("issuers", "instrument,rating / Bond,B", '"Bond" is rated B, and its bucket 1 is of the other side'),
+        ("factors", "factor,modellable / ACMEE,no", 'has no prices. Did you mean "ACME"'),
+        ("rulings", f"date,portfolio,reason,multiplier / {DAY},P,A letter,35", "A multiplier of 35"),
+    ]:
+        assert words in " ".join(firm.load(**{kind: rows}).notes)
