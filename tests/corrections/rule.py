@@ -154,9 +154,11 @@ def assert_restated(firm, before, after, closed, last_run):
     exact, loose = {row[:3] for row in listed}, {row[1] for row in listed}
     # A stressed figure is shown with its capital's regime, and its failure is stored with the figure itself.
     exact |= {("stressed", name, day) for view, name, day in exact if view == "capital"}
-    exact |= {("failures", name, day) for view, name, day in exact if view in ("stressed", "fund_limits")}
+    with_reasons = "stressed", "fund_limits", "standardised_totals"
+    exact |= {("failures", name, day) for view, name, day in exact if view in with_reasons}
     for view in DATED | OF_LAST_DAY:
         is_stored = view in ("estimates", "pnl", "traffic_light", "capital", "stressed", "stresses", "failures")
+        is_stored |= view in ("standardised", "standardised_totals")
         for name, day, row in before[view] ^ after[view]:
             if day <= closed:
                 assert (view, name, day) in exact if is_stored else name in loose, f"{view}: closed day changed\n{row}"
