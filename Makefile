@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Without bytecode, each process of a test or a benchmark would compile riskdb afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-long test-all lint validate faults sequences bench install pins
+.PHONY: demo test test-long test-all lint validate faults sequences bench lowest install pins
 
 demo: install
 	$(BIN)/riskdb demo
@@ -28,13 +28,22 @@ validate: install
 	RISKDB_FULL_STUDIES=1 $(BIN)/pytest tests/study/test_published.py
 
 faults: install
-	RISKDB_FAULT_ROUNDS=200 $(BIN)/pytest tests/operations/test_faults.py
+	RISKDB_FAULT_ROUNDS=480 $(BIN)/pytest tests/operations/test_faults.py
+	RISKDB_NETWORK_ROUNDS=20 RISKDB_LONGEST_CUT=180 $(BIN)/pytest tests/operations/test_network_faults.py
 
 sequences: install
 	RISKDB_SEQUENCES=1000 $(BIN)/pytest --numprocesses 2 tests/corrections/test_sequences.py
 
 bench: install
 	$(BIN)/python -m benchmarks $(ONLY)
+
+# The demo on the lowest versions that pyproject.toml allows, in an environment and a home that are then removed.
+lowest: $(BIN)/uv
+	set -e; scratch=$$(mktemp -d); export RISKDB_HOME=$$scratch/home; \
+	trap '$$scratch/venv/bin/riskdb db stop; rm -rf $$scratch' EXIT; \
+	$(BIN)/uv venv --quiet --python $(BIN)/python $$scratch/venv; \
+	$(BIN)/uv pip install --quiet --python $$scratch/venv/bin/python --resolution lowest-direct --editable .; \
+	$$scratch/venv/bin/riskdb demo
 
 install: .venv/installed
 

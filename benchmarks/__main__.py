@@ -20,7 +20,7 @@ from benchmarks import (
     vectors,
 )
 from benchmarks.harness import Bench
-from riskdb.store.server import embedded
+from riskdb.store.server import embedded, programs
 
 BENCHMARKS = {
     "day": daily.day,
@@ -52,7 +52,7 @@ def main(names: tuple[str, ...], repeats: int) -> None:
     with tempfile.TemporaryDirectory(prefix="riskdb-bench-") as folder:
         scratch = Path(folder)
         try:
-            bench = Bench(embedded.ensure_running(scratch), scratch, repeats)
+            bench = Bench(embedded.ensure_running(scratch, programs.packaged()), scratch, repeats)
             for name in names or BENCHMARKS:
                 BENCHMARKS[name](bench)
         finally:

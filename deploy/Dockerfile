@@ -1,7 +1,7 @@
 # From the top of the repository: docker build --file deploy/Dockerfile --tag riskdb:local .
 FROM python:3.11-slim-bookworm AS build
 WORKDIR /source
-COPY pyproject.toml constraints.txt README.md ./
+COPY pyproject.toml hatch_build.py constraints.txt README.md ./
 COPY riskdb riskdb
 COPY flows flows
 COPY migrations migrations

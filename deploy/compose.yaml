@@ -24,9 +24,10 @@ services:
     command: [postgres, -c, shared_buffers=512MB, -c, work_mem=64MB, -c, max_wal_size=4GB, -c, random_page_cost=1.1]
     shm_size: 1gb
     environment:
-      POSTGRES_USER: riskdb
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}
-    volumes: ["postgres:/var/lib/postgresql"]
+    volumes:
+      - postgres:/var/lib/postgresql
+      - ./kubernetes/postgres-init.sql:/docker-entrypoint-initdb.d/riskdb.sql:ro
     networks: [database]
     healthcheck:
       test: [CMD, pg_isready, --host=127.0.0.1, --username=riskdb]
@@ -49,7 +50,9 @@ services:
 
   worker:
     <<: *image
-    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --no-dashboard, --dashboard-address, "127.0.0.1:0"]
+    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --memory-limit, 2GiB,
+              --no-dashboard, --dashboard-address, "127.0.0.1:0"]
+    mem_limit: 2304m
     networks: [cluster, database]
     depends_on: [scheduler]
     deploy:
@@ -75,18 +78,34 @@ services:
       prefect: {condition: service_started}
       worker: {condition: service_started}
 
+  # Gives the dashboard a login that can only read, and ends.
+  login:
+    <<: *image
+    restart: on-failure
+    command: [sh, -c, "printenv DASHBOARD_PASSWORD | riskdb login add dashboard --role reader --password-stdin"]
+    environment:
+      <<: *settings
+      DASHBOARD_PASSWORD: ${DASHBOARD_PASSWORD:?Set DASHBOARD_PASSWORD in .env}
+    networks: [database]
+    depends_on:
+      postgres: {condition: service_healthy}
+
   dashboard:
     <<: *image
     command: [riskdb, dashboard, --port, "8050"]
     environment:
       <<: *settings
+      RISKDB_DATABASE_URL: postgresql://dashboard@postgres:5432/riskdb
+      PGPASSWORD: ${DASHBOARD_PASSWORD:?Set DASHBOARD_PASSWORD in .env}
       RISKDB_DASHBOARD_ADDRESS: 0.0.0.0
       RISKDB_DASHBOARD_HOSTS: dashboard ${RISKDB_DASHBOARD_HOSTS:-}
       RISKDB_DASHBOARD_PASSWORD: ${DASHBOARD_PASSWORD:?Set DASHBOARD_PASSWORD in .env}
     ports: ["127.0.0.1:8050:8050"]
     volumes: ["home:/var/lib/riskdb:ro"]
     networks: [default, database]
-    depends_on: [serve]
+    depends_on:
+      serve: {condition: service_started}
+      login: {condition: service_completed_successfully}
     healthcheck:
       test: [CMD, python, -c, "import urllib.request as web; web.urlopen('http://127.0.0.1:8050/health')"]
 

@@ -1,9 +1,10 @@
 """The nightly flow."""
 
 import time
-from contextvars import ContextVar
+from collections.abc import Mapping
 from dataclasses import replace
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
 
 from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
@@ -11,13 +12,12 @@ from prefect.runtime import flow_run
 from riskdb.engine.request import Request
 from riskdb.engine.run_report import RunReport
 from riskdb.errors import RiskdbError, Unavailable
-from riskdb.flows import tasks
+from riskdb.flows import orchestration, tasks
 from riskdb.flows.orchestration import OUTAGES, leave_summary, outage
+from riskdb.ingest.feeds.pull import feed_name, still_awaited
 from riskdb.operations import alerts
 from riskdb.operations.schedule import Night, due_night
 from riskdb.settings import Settings, read_settings
-
-_finished: ContextVar[list[RunReport]] = ContextVar("finished")
 
 
 def _title() -> str:
@@ -32,6 +32,7 @@ def end_of_day(day: date | None = None, scheduled: bool = False) -> RunReport:
     is false. A `scheduled` run is for the day that is due. It also waits for late data, and backs up."""
     settings, errors = read_settings(), list[str]()
     night = due_night(settings)
+    orchestration.end_abandoned_runs(timedelta(minutes=settings.wait_minutes + settings.timeout_minutes))
     try:
         if scheduled and not day:
             request = _await_inputs(settings, night, errors)
@@ -57,27 +58,31 @@ def end_of_day(day: date | None = None, scheduled: bool = False) -> RunReport:
     news = tasks.chore(errors, "The alerts were not sent", tasks.alert, list(errors)) or "Nothing needs a person."
     leave_summary(str(report), "\n\n".join([news, *report.warnings]))
     report = replace(report, input_errors=errors, packs=packs)
-    _finished.get([]).append(report)
+    orchestration.finished.get([]).append(report)
     return report
 
 
 def _await_inputs(settings: Settings, night: Night, errors: list[str]) -> Request:
+    feeds: list[Mapping[str, Any]] = list(settings.feeds)
     while True:
-        # Feeds are asked again, but a file is refused only once.
-        failed = tasks.pull_all()
+        # A feed that fails is asked again, but a file is refused only once.
+        pulled = [(feed, tasks.pull_one(feed_name(feed), feed)) for feed in feeds]
         errors += tasks.inbox().errors
-        absent = tasks.arrivals(night.day)
+        factors, portfolios = tasks.arrivals(night.day)
         left = (night.cutoff - datetime.now(UTC)).total_seconds()
-        if not absent or left <= 0:
-            errors += failed
+        if not (factors or portfolios) or left <= 0:
+            errors += [error for _, intake in pulled for error in intake.errors]
             return Request(last=night.day, outdated=settings.redo_outdated)
+        feeds = [own for feed, intake in pulled if (own := still_awaited(feed, intake, set(factors), bool(portfolios)))]
+        kinds = {"price(s)": factors, "portfolio(s)": portfolios}
+        absent = ", and ".join(f"{len(names):,} {kind}, such as {names[0]}" for kind, names in kinds.items() if names)
         get_run_logger().info("Waiting until %s for %s.", f"{night.cutoff:%H:%M %Z}", absent)
         time.sleep(min(settings.poll_seconds, left))
 
 
 def run_end_of_day(day: date | None) -> RunReport:
     """The flow's report, even if Prefect's server went away before it could be told."""
-    _finished.set(finished := list[RunReport]())
+    orchestration.finished.set(finished := list[RunReport]())
     try:
         return end_of_day(day)
     except OUTAGES as error:
@@ -88,7 +93,7 @@ def run_end_of_day(day: date | None) -> RunReport:
                 finished[0], warnings=[*finished[0].warnings, f"{text} It does not know that the run ended."]
             )
         settings = read_settings()
-        text += " Start it, or unset PREFECT_API_URL; then run `riskdb eod` again."
+        text += " Check the server, and PREFECT_API_URL or your Prefect profile; then run `riskdb eod` again."
         alerts.raise_alert(settings, "the end of day failed", text, f"{date.today()} Prefect")
         alerts.send(settings)
         raise Unavailable(text) from None

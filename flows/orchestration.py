@@ -6,15 +6,24 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NoReturn
+from contextvars import ContextVar
+from datetime import UTC, datetime, timedelta
+from typing import Any, NoReturn
 
 import httpx
+from prefect import get_client
 from prefect.artifacts import create_markdown_artifact
+from prefect.client.schemas.filters import FlowFilter, FlowRunFilter
+from prefect.states import Crashed
+
+from riskdb.engine.run_report import RunReport
 
 OUTAGES = (httpx.HTTPError, RuntimeError, OSError)
 LEAVING_SECONDS = 30
 # Not empty once the server has failed to answer this process.
 lost: list[str] = []
+# The reports of the flows that have done their work. It is here because Prefect must be able to pickle a flow.
+finished: "ContextVar[list[RunReport]]" = ContextVar("finished")
 
 
 def outage(error: BaseException | None) -> str:
@@ -24,6 +33,8 @@ def outage(error: BaseException | None) -> str:
     if error is None:
         return ""
     lost.append(type(error).__name__)
+    if isinstance(error, httpx.HTTPStatusError) and error.response.status_code in (401, 403):
+        return "Prefect's server refused the login. Give it in PREFECT_API_AUTH_STRING, or a key in PREFECT_API_KEY."
     return f"Prefect's server did not answer ({type(error).__name__})."
 
 
@@ -34,6 +45,22 @@ def regardless() -> Iterator[None]:
     except OUTAGES as error:
         if not outage(error):
             raise
+
+
+def end_abandoned_runs(longest: timedelta) -> None:
+    """Mark as crashed the ends of day that have been running for longer than any may. A killed one cannot say so."""
+    mark_crashed(start_time={"before_": datetime.now(UTC) - longest})
+
+
+def mark_crashed(**conditions: Any) -> None:
+    """Mark as crashed the unfinished ends of day that meet some conditions of Prefect's FlowRunFilter."""
+    flows = FlowFilter.model_validate({"name": {"any_": ["riskdb-end-of-day"]}})
+    runs = FlowRunFilter.model_validate(
+        {"state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}, **conditions}
+    )
+    with regardless(), get_client(sync_client=True) as client:
+        for run in client.read_flow_runs(flow_filter=flows, flow_run_filter=runs):
+            client.set_flow_run_state(run.id, Crashed(message="Its process ended without a word."), force=True)
 
 
 def leave_summary(headline: str, details: str) -> None:

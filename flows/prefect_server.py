@@ -1,4 +1,4 @@
-"""The Prefect server that `riskdb serve` starts for itself."""
+"""The Prefect server that `riskdb serve` starts for itself. It asks for the login that environment.py made."""
 
 import os
 import socket
@@ -8,6 +8,7 @@ from pathlib import Path
 
 from riskdb.errors import RiskdbError
 from riskdb.flows.children import end, start
+from riskdb.home import private_log
 
 
 class PrefectServer:
@@ -25,11 +26,22 @@ class PrefectServer:
 
     def keep_up(self) -> None:
         if self._process is None or self._process.poll() is not None:
-            command = [sys.executable, "-m", "prefect", "server", "start", "--host=127.0.0.1", f"--port={self._port}"]
-            variables = {"PREFECT_API_URL": self.url, "PREFECT_UI_STATIC_DIRECTORY": str(self._home / "prefect" / "ui")}
-            with (self._home / "prefect.log").open("ab") as log:
+            command = [sys.executable, "-P", "-m", __name__, str(self._port)]
+            variables = {"PREFECT_API_URL": self.url, "PREFECT_UI_API_URL": "/api"}
+            variables["PREFECT_UI_STATIC_DIRECTORY"] = str(self._home / "prefect" / "ui")
+            with private_log(self._home / "prefect.log") as log:
                 self._process = start(command, os.environ | variables, stdout=log, stderr=log)
 
     def stop(self) -> None:
         if self._process:
             end(self._process)
+
+
+if __name__ == "__main__":
+    # `prefect server start` would answer to any Host header, and so to a web page whose name leads to this machine.
+    import uvicorn
+    from prefect.server.api.server import create_app
+    from starlette.middleware.trustedhost import TrustedHostMiddleware
+
+    app = TrustedHostMiddleware(create_app(), ["127.0.0.1", "localhost"])
+    uvicorn.run(app, host="127.0.0.1", port=int(sys.argv[1]), log_level="warning")

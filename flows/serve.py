@@ -12,21 +12,23 @@ import threading
 import time
 from contextlib import ExitStack
 from datetime import UTC, date, datetime
+from typing import Any
 from uuid import UUID
 
 from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
-from prefect.client.schemas.responses import SetStateStatus
-from prefect.deployments.runner import RunnerDeployment
+from prefect.client.schemas.responses import DeploymentResponse, SetStateStatus
+from prefect.exceptions import ObjectNotFound
 from prefect.schedules import Cron
-from prefect.settings import PREFECT_API_URL, temporary_settings
+from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 from prefect.states import Cancelled, Crashed, Pending
 from prefect.types.entrypoint import EntrypointType
 
 from riskdb.errors import RiskdbError
 from riskdb.flows import children
 from riskdb.flows.end_of_day import end_of_day
-from riskdb.flows.orchestration import OUTAGES, outage, regardless
+from riskdb.flows.environment import LOGIN_FILE
+from riskdb.flows.orchestration import OUTAGES, mark_crashed, outage, regardless
 from riskdb.flows.prefect_server import PrefectServer
 from riskdb.flows.scheduled_run import ALERTED
 from riskdb.operations import alerts
@@ -38,6 +40,7 @@ from riskdb.store.server.reader import open_views, reading_url
 
 log = logging.getLogger(__name__)
 
+DEPLOYMENT = "nightly"
 TICK_SECONDS = 3
 WATCH_SECONDS = 60
 LONGEST_PAUSE_SECONDS = 2 * 3600
@@ -49,11 +52,12 @@ def serve(settings: Settings, stopping: threading.Event) -> None:
     alerts.destinations(settings)
     due_night(settings)
     with ExitStack() as stack:
-        local = None if os.environ.get("PREFECT_API_URL") else PrefectServer(settings.home, settings.prefect_port)
-        url = local.url if local else os.environ["PREFECT_API_URL"]
+        named = get_current_settings().api.url
+        local = None if named else PrefectServer(settings.home, settings.prefect_port)
+        url = local.url if local else str(named)
         if local:
             stack.callback(local.stop)
-            log.info("Prefect is at %s", url.removesuffix("api"))
+            log.info("Prefect is at %s, and its login is in %s", url[:-3], settings.home / "prefect" / LOGIN_FILE)
         stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
         service = _Service(settings, url)
         stack.callback(service.stop)
@@ -62,6 +66,19 @@ def serve(settings: Settings, stopping: threading.Event) -> None:
                 local.keep_up()
             service.tick()
             stopping.wait(TICK_SECONDS)
+
+
+def _known_deployment(client: SyncPrefectClient) -> DeploymentResponse | None:
+    try:
+        return client.read_deployment_by_name(f"{end_of_day.name}/{DEPLOYMENT}")
+    except ObjectNotFound:
+        return None
+
+
+def _is_paused(client: SyncPrefectClient) -> bool:
+    """Prefect's pages can pause the deployment, or only its schedule. Either stops the catching up."""
+    known = _known_deployment(client)
+    return bool(known and (known.paused or (known.schedules and not any(own.active for own in known.schedules))))
 
 
 class _Service:
@@ -126,13 +143,15 @@ class _Service:
     def _start_what_is_due(self, client: SyncPrefectClient) -> None:
         if self._deployment is None:
             client.hello().raise_for_status()
-            self._deployment = self._deploy()
+            self._deployment = self._deploy(client)
+            # This service has no run in progress, so any that seems to be was killed.
+            mark_crashed(deployment_id={"any_": [self._deployment]})
         runs = client.get_scheduled_flow_runs_for_deployments([self._deployment], datetime.now(UTC))
         missed = [run.id for run in runs if run.auto_scheduled][:-1]
         for number in missed:
             client.set_flow_run_state(number, Cancelled(name="Skipped", message="A later run stands for it."))
         due = [run.id for run in runs if run.id not in missed]
-        if not due and self._is_behind and time.monotonic() >= self._retry_at:
+        if not due and self._is_behind and time.monotonic() >= self._retry_at and not _is_paused(client):
             due = [client.create_flow_run_from_deployment(self._deployment, tags=["catch-up"]).id]
         if due and client.set_flow_run_state(due[0], Pending()).status == SetStateStatus.ACCEPT:
             command = [sys.executable, "-P", "-m", "riskdb.flows.scheduled_run", str(due[0])]
@@ -142,12 +161,14 @@ class _Service:
                 time.monotonic(),
             )
 
-    def _deploy(self) -> UUID:
-        settings = self._settings
-        deployment = RunnerDeployment.from_flow(
-            end_of_day,
-            "nightly",
-            schedule=Cron(settings.schedule, timezone=settings.timezone, slug="nightly"),
+    def _deploy(self, client: SyncPrefectClient) -> UUID:
+        """A pause outlasts a restart."""
+        settings, known = self._settings, _known_deployment(client)
+        is_active = not known or not known.schedules or any(own.active for own in known.schedules)
+        deployment: Any = end_of_day.to_deployment(
+            DEPLOYMENT,
+            schedule=Cron(settings.schedule, timezone=settings.timezone, slug="nightly", active=is_active),
+            paused=bool(known and known.paused),
             parameters={"scheduled": True},
             entrypoint_type=EntrypointType.MODULE_PATH,
         )

@@ -99,16 +99,11 @@ def load_folder(folder: Path, origin: str = "files") -> LoadReport:
 
 
 @task(name="Look for late data", task_run_name="Look for late data", **_STEP)
-def arrivals(day: date) -> str:
-    """What the day still lacks, in words."""
+def arrivals(day: date) -> tuple[list[str], list[str]]:
+    """The factors and the portfolios that the day still lacks."""
     with open_store(database_url(read_settings())) as connection:
         positions = absent_positions(connection, day, loads.last_load(connection), since=day - timedelta(LATE_DAYS))
-        absent = {
-            "price(s)": absent_factors(connection, day),
-            "portfolio(s)": sorted({*positions, *absent_vectors(connection, day)}),
-        }
-        words = [f"{len(names):,} {kind}, such as {names[0]}" for kind, names in absent.items() if names]
-        return ", and ".join(words)
+        return absent_factors(connection, day), sorted({*positions, *absent_vectors(connection, day)})
 
 
 @task(name="Compute and publish", task_run_name="Compute and publish", **_STEP)

@@ -52,6 +52,7 @@ class Settings:
     # Folders are relative to the home folder.
     inbox: Path = Path("inbox")
     inbox_quiet_seconds: int = 5
+    inbox_kept_days: int = 90
     inbox_files: tuple[dict[str, Any], ...] = ()
     reports: Path = Path("reports")
     timezone: str = "UTC"
@@ -75,6 +76,8 @@ class Settings:
     dashboard_proxies: tuple[str, ...] = ("127.0.0.1", "::1")
     dashboard_computations: int = 2
     dashboard_compute_seconds: int = 30
+    dask_wait_seconds: int = 120
+    postgres_bin: Path | None = None
 
 
 def _whole(least: int) -> Callable[[Any], int]:
@@ -168,6 +171,8 @@ def _tables(value: Any) -> tuple[dict[str, Any], ...]:
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     "database_url": str,
     "dask_scheduler": str,
+    "postgres_bin": _path,
+    "dask_wait_seconds": _whole(1),
     "dask_tls_ca": _path,
     "dask_tls_cert": _path,
     "dask_tls_key": _path,
@@ -179,6 +184,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "feeds": _tables,
     "inbox": _path,
     "inbox_quiet_seconds": _whole(0),
+    "inbox_kept_days": _whole(0),
     "inbox_files": _tables,
     "reports": _path,
     "timezone": _zone,

@@ -12,7 +12,7 @@ from hypothesis import settings as hypothesis_settings
 
 from riskdb.engine.cluster import SYNCHRONOUS
 from riskdb.settings import Settings, is_root
-from riskdb.store.server import embedded, roles, schema
+from riskdb.store.server import embedded, programs, roles, schema
 from tests.firm import LOCAL_DASK, Firm
 from tests.services import dask_cluster, free_port, prefect_server, process, wait_until
 
@@ -32,7 +32,7 @@ def reference():
 def postgres(tmp_path_factory):
     """A server that need not withstand a power cut or a guessed password. New databases are copies of `migrated`."""
     home = tmp_path_factory.mktemp("a home")
-    url = embedded.ensure_running(home)
+    url = embedded.ensure_running(home, programs.packaged())
     with psycopg.connect(url, autocommit=True) as connection:
         for setting in ("fsync = off", "full_page_writes = off", "jit = off", "scram_iterations = 1"):
             connection.execute(f"ALTER SYSTEM SET {setting}")
@@ -107,17 +107,24 @@ def demo(postgres, prefect, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def postgres_15():
-    programs = Path(os.environ.get("RISKDB_TEST_POSTGRES_15", "/usr/lib/postgresql/15/bin"))
-    if not (programs / "initdb").exists():
+def programs_15():
+    folder = Path(os.environ.get("RISKDB_TEST_POSTGRES_15", "/usr/lib/postgresql/15/bin"))
+    if not (folder / "initdb").exists():
         pytest.skip("PostgreSQL 15 is not installed: set RISKDB_TEST_POSTGRES_15 to the folder of its programs")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def postgres_15(programs_15):
     identity = {"user": "nobody"} if is_root() else {}
     with tempfile.TemporaryDirectory() as data:
         if identity:
             shutil.chown(data, "nobody")
-        initdb = [programs / "initdb", "-D", data, "-Uadmin", "-Atrust", "-EUTF8", "--locale=C", "--no-sync"]
+        initdb = [programs_15 / "initdb", "-D", data, "-Uadmin", "-Atrust", "-EUTF8", "--locale=C", "--no-sync"]
         subprocess.run(initdb, check=True, capture_output=True, cwd="/", **identity)
         port = str(free_port())
-        with process(programs / "postgres", "-D", data, "-h", "127.0.0.1", "-p", port, "-k", "", cwd="/", **identity):
-            wait_until(lambda: not subprocess.call([programs / "pg_isready", "-q", "-h", "127.0.0.1", "-p", port]))
+        with process(
+            programs_15 / "postgres", "-D", data, "-h", "127.0.0.1", "-p", port, "-k", "", cwd="/", **identity
+        ):
+            wait_until(lambda: not subprocess.call([programs_15 / "pg_isready", "-q", "-h", "127.0.0.1", "-p", port]))
             yield f"127.0.0.1:{port}"

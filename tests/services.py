@@ -100,6 +100,8 @@ def feed_server(replies):
                 self.end_headers()
                 self.wfile.write(body)
 
+        do_POST = do_GET
+
         def log_message(self, *arguments):
             pass
 

@@ -64,9 +64,11 @@ spec:
       containers:
         - name: worker
           image: riskdb:local
-          args: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --no-dashboard, --dashboard-address, "127.0.0.1:0"]
+          args: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --memory-limit, 2GiB,
+                 --no-dashboard, --dashboard-address, "127.0.0.1:0"]
           resources:
             requests: {memory: 2Gi}
+            limits: {memory: 2304Mi}
           securityContext:
             allowPrivilegeEscalation: false
             capabilities: {drop: [ALL]}

@@ -25,7 +25,6 @@ spec:
           image: postgres:18
           args: [-c, shared_buffers=512MB, -c, work_mem=64MB, -c, max_wal_size=4GB, -c, dynamic_shared_memory_type=sysv]
           env:
-            - {name: POSTGRES_USER, value: "riskdb"}
             - name: POSTGRES_PASSWORD
               valueFrom: {secretKeyRef: {name: riskdb, key: postgres-password}}
           resources:
@@ -36,7 +35,10 @@ spec:
           ports: [{containerPort: 5432}]
           readinessProbe:
             tcpSocket: {port: 5432}
-          volumeMounts: [{name: data, mountPath: /var/lib/postgresql}]
+          volumeMounts:
+            - {name: data, mountPath: /var/lib/postgresql}
+            - {name: init, mountPath: /docker-entrypoint-initdb.d}
+      volumes: [{name: init, configMap: {name: postgres-init}}]
   volumeClaimTemplates:
     - metadata: {name: data}
       spec:

@@ -80,15 +80,29 @@ spec:
         fsGroup: 10001
         fsGroupChangePolicy: OnRootMismatch
         seccompProfile: {type: RuntimeDefault}
+      # Only this short step has the owner's password. It gives the dashboard a login that can only read.
+      initContainers:
+        - name: login
+          image: riskdb:local
+          args: [sh, -c, "printenv DASHBOARD_PASSWORD | riskdb login add dashboard --role reader --password-stdin"]
+          env:
+            - name: PGPASSWORD
+              valueFrom: {secretKeyRef: {name: riskdb, key: postgres-password}}
+            - {name: RISKDB_DATABASE_URL, value: "postgresql://riskdb@postgres:5432/riskdb"}
+            - name: DASHBOARD_PASSWORD
+              valueFrom: {secretKeyRef: {name: riskdb, key: dashboard-password}}
+          securityContext:
+            allowPrivilegeEscalation: false
+            capabilities: {drop: [ALL]}
       containers:
         - name: dashboard
           image: riskdb:local
           args: [riskdb, dashboard, --port, "8050"]
           envFrom: [{configMapRef: {name: riskdb}}]
           env:
-            - name: POSTGRES_PASSWORD
-              valueFrom: {secretKeyRef: {name: riskdb, key: postgres-password}}
-            - {name: RISKDB_DATABASE_URL, value: "postgresql://riskdb:$(POSTGRES_PASSWORD)@postgres:5432/riskdb"}
+            - name: PGPASSWORD
+              valueFrom: {secretKeyRef: {name: riskdb, key: dashboard-password}}
+            - {name: RISKDB_DATABASE_URL, value: "postgresql://dashboard@postgres:5432/riskdb"}
             - {name: RISKDB_DASHBOARD_ADDRESS, value: "0.0.0.0"}
             - name: RISKDB_DASHBOARD_PASSWORD
               valueFrom: {secretKeyRef: {name: riskdb, key: dashboard-password}}

@@ -172,12 +172,12 @@ class Book(Definitions):
 
     def lineage(self, portfolio: str, day: date) -> Iterator[tuple[str, Terms]]:
         """The portfolio and then its ancestors, each with its terms."""
-        path: list[str] = []
+        path: dict[str, None] = {}
         name: str | None = portfolio
         while name is not None:
             if name in path:
                 raise CycleError(" > ".join([*path, name]))
-            path.append(name)
+            path[name] = None
             terms = self.portfolios.terms(name, day)
             yield name, terms
             name = terms.get("parent")
@@ -185,12 +185,13 @@ class Book(Definitions):
     def turning_days(self, portfolio: str) -> list[date]:
         """The days on which the portfolio's setup or its ancestors may change, starting with ALWAYS."""
         days = {ALWAYS}.union(*self.models.values())
-        family = [portfolio]
+        family, seen = [portfolio], {portfolio}
         for name in family:
             for start, terms in self.portfolios.get(name, {}).items():
                 days.add(start)
-                if (parent := terms.get("parent")) is not None and parent not in family:
+                if (parent := terms.get("parent")) is not None and parent not in seen:
                     family.append(parent)
+                    seen.add(parent)
         return sorted(days)
 
     def alike(self) -> list[list[str]]:

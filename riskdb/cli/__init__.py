@@ -24,7 +24,7 @@ from riskdb.cli import (
     study,
     whatif,
 )
-from riskdb.errors import RiskdbError
+from riskdb.errors import RiskdbError, printable
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -80,7 +80,7 @@ def main() -> None:
     try:
         commands(prog_name="riskdb")
     except RiskdbError as error:
-        sys.exit(f"Error: {error}")
+        sys.exit(printable(f"Error: {error}"))
     except OSError as error:
         if error.filename is None:
             raise

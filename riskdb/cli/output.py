@@ -41,15 +41,15 @@ def show_run(report: "RunReport", quiet: bool = False) -> int:
     if not quiet:
         click.echo(printable(str(report)))
     for warning in report.warnings:
-        click.echo(f"Warning: {warning}", err=True)
+        click.echo(printable(f"Warning: {warning}"), err=True)
     for failure in report.failures[:FAILURES_SHOWN]:
-        click.echo(f"Failed: {failure}", err=True)
+        click.echo(printable(f"Failed: {failure}"), err=True)
     if report.failures:
         click.echo(
             f"{len(report.failures):,} portfolio(s) failed. reporting.failures has every day and reason.", err=True
         )
     for error in report.input_errors:
-        click.echo(f"Error: {error}", err=True)
+        click.echo(printable(f"Error: {error}"), err=True)
     if report.packs:
         click.echo(f"The daily report is {report.packs[0]}")
     return 3 if report.failures or report.input_errors else 0

@@ -52,6 +52,7 @@ def status(form: str) -> None:
     import json
 
     from riskdb.operations.status import read_status
+    from riskdb.store.server import embedded
     from riskdb.store.server.database import database_url
     from riskdb.store.server.reader import open_views, reading_url
 
@@ -59,11 +60,15 @@ def status(form: str) -> None:
     try:
         with open_views(reading_url(database_url(settings)), settings.timezone) as views:
             found = read_status(settings, views)
+            version = views.value("SELECT split_part(current_setting('server_version'), ' ', 1)")
     except RiskdbError as error:
         click.echo(json.dumps({"state": "down", "failure": str(error)}) if form == "json" else f"DOWN\n{error}")
         sys.exit(1)
-    as_json = json.dumps({"state": found.state, **asdict(found)}, default=lambda value: value.isoformat())
-    click.echo(as_json if form == "json" else "\n".join(found.lines()))
+    place = "at database_url" if settings.database_url else embedded.described(settings.home)
+    server = f"PostgreSQL {version}, {place}"
+    facts = {"state": found.state, **asdict(found), "server": server}
+    as_json = json.dumps(facts, default=lambda value: value.isoformat())
+    click.echo(as_json if form == "json" else "\n".join([*found.lines(), f"The database is {server}."]))
     sys.exit(found.exit_status)
 
 

@@ -5,8 +5,9 @@ import os
 import pickle
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from itertools import count, islice
 from queue import Empty, SimpleQueue
@@ -30,7 +31,11 @@ OnProgress = Callable[[str, int, int], None]
 
 # As the setting dask_scheduler, this computes in the command's own process. The word is Dask's.
 SYNCHRONOUS = "synchronous"
-WAIT_SECONDS = 60
+LOOK_SECONDS = 5
+_NO_WORKERS = (
+    "The Dask cluster has no worker. Start some and run again; if they are slow to start, raise dask_wait_seconds."
+)
+_PAUSED = "Every Dask worker is paused for want of memory. Restart them with a higher limit, or lower batch_memory."
 _LOST = "The connection to the Dask scheduler was lost. Check it, and run again."
 
 
@@ -55,45 +60,87 @@ class Cluster:
 
 
 class DaskCluster(Cluster):
-    def __init__(self, client: Any) -> None:
-        super().__init__(max(sum(client.nthreads().values()), 1))
-        self._client = client
+    """It need have no worker yet, since an adaptive cluster starts some only once it has been given tasks."""
+
+    def __init__(self, client: Any, wait_seconds: int) -> None:
+        self._client, self._wait_seconds = client, wait_seconds
+        super().__init__(self._threads())
 
     def map(self, task: Callable[[Job], Result], jobs: Iterable[Job], name: str) -> Iterator[tuple[Job, Result]]:
         """Few jobs are in flight at once, so they need not all exist."""
-        from distributed import KilledWorker
-        from distributed.client import FutureCancelledError
         from distributed.protocol.pickle import dumps
 
         waiting = iter(jobs)
         flying: dict[Any, Job] = {}
         finished: SimpleQueue[Any] = SimpleQueue()
-        idle_seconds = 0
-        try:
-            while True:
-                for job in islice(waiting, 2 * self.workers - len(flying)):
-                    work = partial(_work, code_version(), dumps(task), dumps(job))
-                    future = self._client.submit(work, key=f"{name}-{uuid4().hex}")
-                    flying[future] = job
-                    future.add_done_callback(finished.put)
-                if not flying:
-                    return
-                try:
-                    future = finished.get(timeout=5)
-                except Empty:
-                    idle_seconds = 0 if self._client.nthreads() else idle_seconds + 5
-                    if idle_seconds >= WAIT_SECONDS:
-                        raise Unavailable(
-                            "The Dask cluster has lost all its workers. Start some, and run again."
-                        ) from None
-                    continue
-                yield flying.pop(future), future.result()
-        except KilledWorker as error:
-            raise Unavailable(
-                "A batch ended every worker that tried it, most likely for want of memory. Lower RISKDB_BATCH_MEMORY."
-            ) from error
-        except (FutureCancelledError, OSError) as error:
+
+        def submit(job: Job) -> None:
+            work = partial(_work, code_version(), dumps(task), dumps(job))
+            future = self._client.submit(work, key=f"{name}-{uuid4().hex}")
+            flying[future] = job
+            future.add_done_callback(finished.put)
+
+        threads, looked_at = self.workers, time.monotonic()
+        able_at = looked_at
+        while True:
+            for job in islice(waiting, max(2 * threads - len(flying), 0)):
+                submit(job)
+            if not flying:
+                return
+            with suppress(Empty):
+                if (future := finished.get(timeout=LOOK_SECONDS)) in flying:
+                    yield flying.pop(future), _result(future)
+                    able_at = time.monotonic()
+            if time.monotonic() - looked_at >= LOOK_SECONDS:
+                threads, looked_at, (is_able, stuck) = self._threads(), time.monotonic(), self._look_at_workers()
+                able_at = looked_at if is_able else able_at
+                if looked_at - able_at >= self._wait_seconds:
+                    raise Unavailable(_PAUSED if self._client.nthreads() else _NO_WORKERS)
+                for future in [own for own in flying if own.key in stuck]:
+                    submit(flying.pop(future))
+                    future.cancel()
+
+    def _threads(self) -> int:
+        with _reaching_scheduler():
+            return max(sum(self._client.nthreads().values()), 1)
+
+    def _look_at_workers(self) -> tuple[bool, set[str]]:
+        """Whether any worker can make progress, and the tasks that wait on workers which are paused and idle.
+
+        Dask pauses a worker that is short of memory, and it may never resume.
+        """
+        with _reaching_scheduler():
+            workers, given = self._client.scheduler_info(n_workers=-1)["workers"], self._client.processing()
+        paused = {
+            address
+            for address, own in workers.items()
+            if own["status"] == "paused" and not own["metrics"]["task_counts"].get("executing")
+        }
+        return len(paused) < len(workers), {key for address in paused for key in given.get(address, ())}
+
+
+@contextmanager
+def _reaching_scheduler() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise Unavailable(_LOST) from error
+
+
+def _result(future: Any) -> Any:
+    from distributed import KilledWorker
+    from distributed.client import FutureCancelledError
+
+    try:
+        return future.result()
+    except KilledWorker as error:
+        raise Unavailable(
+            "A batch ended every worker that tried it, most likely for want of memory. Lower RISKDB_BATCH_MEMORY."
+        ) from error
+    except (FutureCancelledError, OSError) as error:
+        if future.status != "error":
             raise Unavailable(_LOST) from error
+        raise RiskdbError(f"A batch failed on a Dask worker: {error}. Check that worker's disk and files.") from error
 
 
 def _work(version: str, task: bytes, job: bytes) -> Any:
@@ -148,10 +195,9 @@ def _open_dask(settings: Settings) -> Iterator[Cluster]:
                 client = stack.enter_context(
                     Client(settings.dask_scheduler, timeout=10, set_as_default=False, security=_security(settings))
                 )
-                client.wait_for_workers(1, timeout=WAIT_SECONDS)
             except (OSError, ValueError) as error:
                 raise Unavailable(
-                    f"The Dask scheduler at {settings.dask_scheduler} cannot be reached, or has no worker ({error}). "
+                    f"The Dask scheduler at {settings.dask_scheduler} cannot be reached ({error}). "
                     "Start it, or unset RISKDB_DASK_SCHEDULER to compute on this machine."
                 ) from None
         else:
@@ -164,6 +210,9 @@ def _open_dask(settings: Settings) -> Iterator[Cluster]:
                     {
                         "distributed.worker.multiprocessing-method": "fork" if may_fork else "spawn",
                         "distributed.worker.profile.enabled": False,
+                        # Its status pages need no credential.
+                        "distributed.scheduler.http.routes": [],
+                        "distributed.worker.http.routes": [],
                         # Dask's default makes malloc map fresh pages for every array.
                         "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
                     }
@@ -174,6 +223,8 @@ def _open_dask(settings: Settings) -> Iterator[Cluster]:
                 threads_per_worker=1,
                 processes=True,
                 host="127.0.0.1",
+                # A key that is made for this run keeps out the machine's other users.
+                security=True,
                 dashboard_address="127.0.0.1:0",
                 scheduler_kwargs={"dashboard": False},
                 memory_limit=0,
@@ -181,7 +232,7 @@ def _open_dask(settings: Settings) -> Iterator[Cluster]:
             )
             client = stack.enter_context(Client(stack.enter_context(local), set_as_default=False))
         try:
-            yield DaskCluster(client)
+            yield DaskCluster(client, settings.dask_wait_seconds)
         except Exception as error:
             # A client that has lost its scheduler raises errors of many kinds.
             if isinstance(error, RiskdbError) or (

@@ -15,20 +15,20 @@ from riskdb.engine.standardised.update import update_standardised
 from riskdb.settings import Settings
 from riskdb.store.figures.runs import take_run_turn
 from riskdb.store.server.database import database_url
+from riskdb.store.server.logins import worker_address
 from riskdb.store.server.schema import open_store
 
 
 def run(settings: Settings, request: Request, on_progress: OnProgress = lambda *_: None) -> RunReport:
     """Compute what the request makes due. Readers see all of it at once, or none if anything goes wrong."""
-    url = database_url(settings)
-    with open_store(url) as connection:
+    with open_store(database_url(settings)) as connection:
         take_run_turn(connection)
         inputs = pin_inputs(connection, settings)
         plan = plan_run(connection, inputs, request, settings)
         if plan.days is None:
             return report_nothing_due(connection, plan)
 
-        with unpublished_run(connection, url, plan) as this_run:
+        with unpublished_run(connection, worker_address(connection), plan) as this_run:
             with open_cluster(settings) as cluster:
                 budget = read_budget(connection, inputs, cluster.workers, settings.batch_memory)
                 outcomes = update_daily_figures(connection, cluster, this_run, plan, budget, on_progress)

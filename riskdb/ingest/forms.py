@@ -70,7 +70,9 @@ def quoting_currency(text: str) -> str:
 
 def whole_currency(text: str) -> str:
     if (code := quoting_currency(text)) in MINOR_UNITS:
-        raise ValueError(f"is a hundredth of a currency, and figures are kept in whole ones. Give {MINOR_UNITS[code]}.")
+        raise ValueError(
+            f"is a hundredth of a currency or less, and figures are in whole ones. Give {MINOR_UNITS[code]}."
+        )
     return code
 
 

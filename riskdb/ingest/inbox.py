@@ -15,6 +15,7 @@ import psutil
 from filelock import FileLock
 
 from riskdb.errors import Refusal, RiskdbError, Unavailable
+from riskdb.home import private_folder
 from riskdb.ingest import inbox_rules
 from riskdb.ingest.contents import Contents
 from riskdb.ingest.kinds.registry import KINDS
@@ -34,9 +35,9 @@ MOST_FAULTS = 25
 
 
 def load_inbox(settings: Settings) -> Intake:
-    folder, rules = settings.home / settings.inbox, inbox_rules.read_rules(settings)
-    folder.mkdir(parents=True, exist_ok=True)
+    folder, rules = private_folder(settings.home, settings.inbox), inbox_rules.read_rules(settings)
     with FileLock(folder / ".lock"):
+        _clear_loaded(folder, settings.inbox_kept_days)
         inbox = _Inbox(settings, folder, rules)
         ready = _settled(folder, settings.inbox_quiet_seconds, inbox.intake.notes)
         kinds = {path: inbox_rules.kind_of(path, path.name, rules) for path in ready}
@@ -49,6 +50,14 @@ def load_inbox(settings: Settings) -> Intake:
             if kind in ("prices", "portfolios", ""):
                 inbox.try_again()
         return inbox.finish()
+
+
+def _clear_loaded(folder: Path, kept_days: int) -> None:
+    """Each file's name begins with the moment at which it was loaded. A file with any other name is not riskdb's."""
+    for path in folder.glob("loaded/????????T??????.?????? *") if kept_days else ():
+        with suppress(ValueError, OSError):
+            if (datetime.now() - datetime.strptime(path.name[:8], "%Y%m%d")).days > kept_days:
+                path.unlink()
 
 
 class _Inbox:
@@ -184,7 +193,7 @@ class _Inbox:
 
     def _move(self, file: Refused, folder: str, label: str) -> Path:
         target = self._folder / folder / f"{datetime.now():%Y%m%dT%H%M%S.%f} {label}{file.name[-50:]}"
-        target.parent.mkdir(exist_ok=True)
+        private_folder(self._settings.home, target.parent)
         return file.path.rename(target)
 
 

@@ -54,6 +54,8 @@ class Intake:
     reports: list[LoadReport] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
+    # Those of which a feed brought prices, new or not.
+    factors: set[str] = field(default_factory=set)
 
 
 class Superseded(Refusal):

@@ -39,9 +39,14 @@ STABLECOINS = ("USDT", "USDC")
 CURRENCY_CODE = f"{'|'.join(STABLECOINS)}|[A-Z]{{3}}"
 # What follows a currency's code in a name that means cash and nothing else.
 CASH_SUFFIX = " cash"
-# The codes of hundredths, each with its currency. Letter case matters.
+# The codes of minor units such as pence, each with its currency. Letter case matters.
 MINOR_UNITS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ZAX": "ZAR", "ILA": "ILS", "ILs": "ILS"}
-MINOR_UNITS |= {"USc": "USD", "USd": "USD", "USX": "USD", "EUc": "EUR", "EUX": "EUR"}
+MINOR_UNITS |= {"USc": "USD", "USd": "USD", "USX": "USD", "EUc": "EUR", "EUX": "EUR", "KWF": "KWD"}
+
+
+def unit_of(code: str | None) -> float:
+    """What one of a code is in its whole currency. A Kuwaiti fils is a thousandth, and the others are hundredths."""
+    return 0.001 if code == "KWF" else 0.01 if code in MINOR_UNITS else 1.0
 
 
 # How a point of a curve is quoted. The last two are for curves of credit spreads.
@@ -126,7 +131,7 @@ def describe_factor(name: str, terms: Mapping[str, Any], base_currency: str) -> 
         terms.get("curve") or terms.get("surface"),
         parse_tenor(terms["tenor"]) if "tenor" in terms else (),
         terms.get("quote", "cds" if kind == "spread" else "zero"),
-        0.01 if currency in MINOR_UNITS else 1.0,
+        unit_of(currency),
         Conventions(*map(terms.get, Conventions._fields)) if "tenor" in terms else _NO_CONVENTIONS,
         _point(terms) if "surface" in terms else None,
     )

@@ -46,6 +46,7 @@ from riskdb.store.figures.runs import Run
 from riskdb.store.figures.tables import FigureTable
 from riskdb.store.inputs import loads
 from riskdb.store.server.database import Connection, database_url
+from riskdb.store.server.logins import worker_address
 from riskdb.store.server.schema import open_store
 
 # What a comparison found in each table, for each batch.
@@ -70,9 +71,8 @@ class Replay:
 
 
 def replay(settings: Settings, number: int) -> Replay:
-    url = database_url(settings)
-    with open_store(url) as connection:
-        run = stored.past_run(connection, url, number)
+    with open_store(database_url(settings)) as connection:
+        run = stored.past_run(connection, worker_address(connection), number)
         counts = {table.name: stored.row_count(connection, run, table) for table in FIGURE_TABLES}
         found = Replay(counts, list(_surroundings(connection, settings, run)))
         reason, day, has_models = stored.purpose(connection, run)

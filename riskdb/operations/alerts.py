@@ -15,11 +15,13 @@ from urllib.parse import unquote
 from filelock import FileLock
 
 from riskdb.errors import RiskdbError
+from riskdb.home import private_folder
 from riskdb.settings import Settings
 
 log = logging.getLogger(__name__)
 
 REMEMBERED = 200
+SHORT_PART = 1000
 _PASSWORD = re.compile(r"(?<=://)[^/@\s:]*:([^@\s]+)@")
 
 
@@ -42,14 +44,16 @@ def destinations(settings: Settings) -> dict[str, Any]:
         found[sha256(url.encode()).hexdigest()[:16]] = destination = apprise.Apprise(asset=asset)
         if not destination.add(url):
             raise RiskdbError(f"The setting alerts: URL number {number} is not one that Apprise knows. Correct it.")
+        if "overflow=" not in url:
+            for service in destination:
+                service.overflow_mode = apprise.OverflowMode.SPLIT
     return found
 
 
 @contextmanager
 def memory(settings: Settings) -> Iterator[dict[str, Any]]:
     """What has been said so far. It is saved if the block ends well."""
-    folder = settings.home / "alerts"
-    folder.mkdir(parents=True, exist_ok=True)
+    folder = private_folder(settings.home, "alerts")
     with FileLock(folder / "said.lock", is_singleton=True):
         path = folder / "said.json"
         before = _read(path)
@@ -76,7 +80,8 @@ def raise_alert(settings: Settings, title: str, body: str, key: str = "") -> Non
     except OSError:
         if (key or body) not in _unsaved:
             _unsaved.add(key or body)
-            _deliver(destinations(settings), _alert(settings, title, body))
+            for destination in destinations(settings).values():
+                _deliver(destination, _alert(settings, title, body))
 
 
 _unsaved: set[str] = set()
@@ -91,18 +96,34 @@ def send(settings: Settings) -> int:
     if not settings.alerts or not unsent(settings):
         return 0
     known = destinations(settings)
-    answering = dict(known)
     with FileLock(settings.home / "alerts" / "sending.lock"):
-        for path in unsent(settings):
-            if alert := _read(path):
-                _deliver(answering, alert)
+        waiting = {path: _read(path) for path in unsent(settings)}
+        for number, (name, destination) in enumerate(known.items(), 1):
+            due = [path for path, alert in waiting.items() if alert and name not in alert["sent_to"]]
+            for path in _deliver_all(destination, due, waiting):
+                waiting[path]["sent_to"].append(name)
+                _write(path, waiting[path])
+            if any(name not in waiting[path]["sent_to"] for path in due):
+                log.warning("Alerts could not be sent to URL number %s, and will be sent later.", number)
+        for path, alert in waiting.items():
             if not alert or known.keys() <= set(alert["sent_to"]):
                 path.unlink()
-            else:
-                _write(path, alert)
-    if failing := [str(number) for number, name in enumerate(known, 1) if name not in answering]:
-        log.warning("Alerts could not be sent to URL number %s, and will be sent later.", " and ".join(failing))
     return len(unsent(settings))
+
+
+def _deliver_all(destination: Any, due: list[Path], alerts: dict[Path, dict[str, Any]]) -> Iterator[Path]:
+    """Yields each alert that the destination takes, oldest first.
+
+    After a refusal, the newest is tried. That tells an outage from an alert that would hold up all the others.
+    """
+    left, is_up = list(due), False
+    while left:
+        if _deliver(destination, alerts[path := left.pop(0)]):
+            yield path
+        elif left and not is_up:
+            if not (is_up := _deliver(destination, alerts[newest := left.pop()])):
+                return
+            yield newest
 
 
 def _alert(settings: Settings, title: str, body: str) -> dict[str, Any]:
@@ -113,13 +134,17 @@ def _alert(settings: Settings, title: str, body: str) -> dict[str, Any]:
     }
 
 
-def _deliver(answering: dict[str, Any], alert: dict[str, Any]) -> None:
-    """A destination that fails is taken out of `answering`."""
-    for name in answering.keys() - set(alert["sent_to"]):
-        if answering[name].notify(alert["body"], alert["title"], notify_type="warning", body_format="text"):
-            alert["sent_to"].append(name)
-        else:
-            del answering[name]
+def _deliver(destination: Any, alert: dict[str, Any]) -> bool:
+    """Apprise does not know every service's limit, so a long alert that is refused is tried in short parts."""
+
+    def notify(body: str, title: str) -> bool:
+        return bool(destination.notify(body, title, notify_type="warning", body_format="text"))
+
+    title, body = alert["title"], alert["body"]
+    parts = [body[start : start + SHORT_PART] for start in range(0, len(body), SHORT_PART)]
+    return notify(body, title) or (
+        len(parts) > 1 and all(notify(part, f"{title} ({at}/{len(parts)})") for at, part in enumerate(parts, 1))
+    )
 
 
 def _read(path: Path) -> dict[str, Any]:

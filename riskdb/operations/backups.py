@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from riskdb.home import private_folder
 from riskdb.settings import Settings
 from riskdb.store.server.backups import back_up
 from riskdb.store.server.database import database_url
@@ -13,7 +14,7 @@ def back_up_nightly(settings: Settings) -> Path | None:
     """One file for each date. Older ones go only once the new one is whole."""
     if settings.database_url or not settings.backups_kept:
         return None
-    folder = settings.home / settings.backups
+    folder = private_folder(settings.home, settings.backups)
     path = folder / f"nightly-{datetime.now(ZoneInfo(settings.timezone)):%F}.dump"
     back_up(database_url(settings), path)
     abandoned = [draft for draft in folder.glob(".backup-*") if draft.stat().st_mtime < path.stat().st_mtime - 3600]

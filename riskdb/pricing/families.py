@@ -11,7 +11,7 @@ from riskdb.arrays import Floats
 from riskdb.errors import RiskdbError
 from riskdb.market.business_days import BusinessDays
 from riskdb.market.curves import discount_curve_of
-from riskdb.market.factors import MINOR_UNITS, Factor
+from riskdb.market.factors import MINOR_UNITS, Factor, unit_of
 from riskdb.pricing import cash, future, linear
 from riskdb.pricing.instrument import Instrument
 from riskdb.pricing.options import exotic, option, rate_option
@@ -90,7 +90,7 @@ def describe_instrument(
     family = FAMILIES[terms["type"]]
     underlying = factor(terms["factor"]) if "factor" in terms else None
     currency = terms.get("currency") or (underlying or tenors(terms["curve"])[0]).currency
-    unit = 0.01 if currency in MINOR_UNITS else underlying.unit if underlying else 1.0
+    unit = unit_of(currency) if currency in MINOR_UNITS else underlying.unit if underlying else 1.0
     given, indices, discounting = {}, [], set()
     for key, value in terms.items():
         if key != "type":

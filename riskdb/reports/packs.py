@@ -9,6 +9,7 @@ from functools import partial
 from io import BytesIO
 from pathlib import Path
 
+from riskdb.home import private_folder
 from riskdb.on_demand.answers import answer
 from riskdb.reports.blocks import Subject
 from riskdb.reports.pages import daily, quarterly
@@ -44,7 +45,7 @@ def write_packs(
             stem = f"{pack}-{subject.day}-run-{run['run_id']}"
             files[folder / f"{stem}.html"] = as_document(page).encode()
             files[folder / f"{stem}.xlsx"] = workbook.getvalue()
-    folder.mkdir(parents=True, exist_ok=True)
+    private_folder(settings.home, folder.absolute())
     for path, content in files.items():
         draft = path.with_name(f".{path.name}.{os.getpid()}")
         try:

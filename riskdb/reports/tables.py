@@ -56,10 +56,11 @@ def inert(text: str) -> str:
 
 
 def write_csv(names: Sequence[str], rows: Rows, out: TextIO) -> None:
-    """Numbers keep every digit."""
+    """Numbers keep every digit. Control characters are spelt out for a terminal, and kept for a file or a pipe."""
+    shown = _printable if out.isatty() else str
 
     def cell(value: Any) -> str:
-        return inert(value) if isinstance(value, str) else _text(value)
+        return shown(inert(value) if isinstance(value, str) else _text(value))
 
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(map(cell, names))

@@ -1,6 +1,7 @@
 """The flows, on Prefect's own servers."""
 
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,7 +12,7 @@ import pytest
 from tests import books
 from tests.firm import LOCAL_DASK
 from tests.ingest.reading.dialects import zipped
-from tests.services import feed_server, wait_until
+from tests.services import BIN, clean_environment, feed_server, process, wait_until
 
 
 def task_runs(prefect):
@@ -91,3 +92,62 @@ def test_the_multi_asset_demo_finds_february_2018_and_says_what_is_made_up(firm)
     worst = "SELECT date::text FROM exceptions WHERE portfolio = 'Options' ORDER BY pnl LIMIT 1"
     assert firm.value(worst) == "2018-02-05" and firm.value("SELECT count(*) FROM stresses WHERE pnl IS NULL") == 0
     assert "capital" in firm.command("whatif", firm.settings.home / "trades.csv", "--portfolio", "Shares").stdout
+
+
+def test_every_flow_can_be_pickled_and_a_profile_names_the_server(tmp_path):
+    (tmp_path / "profiles.toml").write_text(
+        'active = "own"\n[profiles.own]\nPREFECT_API_URL = "http://127.0.0.1:1/api"'
+    )
+    code = """if True:
+        from riskdb.flows import backfill, demo, end_of_day, pull
+        import cloudpickle, prefect.settings
+        for own in (backfill.backfill, demo.demo, end_of_day.end_of_day, pull.pull):
+            assert cloudpickle.loads(cloudpickle.dumps(own)).name == own.name
+        print(prefect.settings.get_current_settings().api.url)"""
+    (tmp_path / "user").mkdir()
+    (tmp_path / "user/.prefect").symlink_to(tmp_path)
+    environment = clean_environment(HOME=tmp_path / "user", RISKDB_HOME=tmp_path / "home")
+    assert subprocess.check_output([sys.executable, "-c", code], env=environment) == b"http://127.0.0.1:1/api\n"
+
+
+@pytest.mark.xdist_group("demo")
+def test_a_refused_login_is_named_and_bad_proxy_and_certificate_variables_are_no_crash(firm, tmp_path):
+    variables = {"no_proxy": "127.0.0.1,[::1],fd00::/8", "SSL_CERT_FILE": tmp_path / "absent", "PREFECT_HOME": tmp_path}
+    with feed_server([(401, b"{}")]) as (url, _):
+        said = firm.command("eod", status=1, PREFECT_API_URL=url, **variables).stderr
+    assert "refused the login" in said and "Traceback" not in said
+
+
+def last_day_after_a_run_of(deployment, firm, prefect, day):
+    """Starts a run of the deployment once it exists, and waits for its end."""
+    api = prefect["PREFECT_API_URL"]
+    found = wait_until(lambda: httpx.get(f"{api}/deployments/name/riskdb-end-of-day/{deployment}").json().get("id"))
+    parameters = {"parameters": {"day": day, "scheduled": False}}
+    run = httpx.post(f"{api}/deployments/{found}/create_flow_run", json=parameters).json()["id"]
+    wait_until(lambda: httpx.get(f"{api}/flow_runs/{run}").json().get("end_time"), 180)
+    assert httpx.get(f"{api}/flow_runs/{run}").json()["state_type"] == "COMPLETED"
+    return str(firm.value("SELECT max(as_of) FROM capital"))
+
+
+@pytest.mark.xdist_group("demo")
+@pytest.mark.long
+def test_a_day_is_published_through_serve_and_through_a_work_pool(firm, prefect, tmp_path):
+    firm.load(**books.simple())
+    polling = {"PREFECT_RUNNER_POLL_FREQUENCY": 1, "PREFECT_WORKER_QUERY_SECONDS": 1, "DO_NOT_TRACK": 1}
+    options = {"env": firm.environment(**prefect, **LOCAL_DASK, **polling), "cwd": tmp_path}
+    flow = "from riskdb.flows.end_of_day import end_of_day; end_of_day"
+    with process(sys.executable, "-c", f"{flow}.serve('served')", **options):
+        assert last_day_after_a_run_of("served", firm, prefect, "2021-03-24") == "2021-03-24"
+
+    shutil.copy(Path(__file__).parents[2] / "deploy/prefect.yaml", tmp_path)
+    by_module = "entrypoint_type=__import__('prefect.types.entrypoint').types.entrypoint.EntrypointType.MODULE_PATH"
+    for command in (
+        [BIN / "prefect", "work-pool", "create", "riskdb", "--type", "process"],
+        [BIN / "prefect", "--no-prompt", "deploy", "--all"],
+        [sys.executable, "-c", f"{flow}.deploy('deployed', work_pool_name='riskdb', {by_module})"],
+    ):
+        done = subprocess.run(command, capture_output=True, text=True, **options)
+        assert done.returncode == 0, done.stdout + done.stderr
+    with process(BIN / "prefect", "worker", "start", "--pool", "riskdb", **options):
+        assert last_day_after_a_run_of("on-work-pool", firm, prefect, "2021-03-25") == "2021-03-25"
+        assert last_day_after_a_run_of("deployed", firm, prefect, "2021-03-26") == "2021-03-26"

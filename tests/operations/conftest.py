@@ -12,14 +12,15 @@ from tests.services import free_port
 
 @pytest.fixture
 def webhook():
-    """`got` has what it was sent while its `status` was 200."""
-    hook = SimpleNamespace(got=[], status=200)
+    """`got` has what it was sent while its `status` was 200, but for the messages that it `refuses`."""
+    hook = SimpleNamespace(got=[], status=200, refuses=lambda message: False)
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            hook.got += [body] * (hook.status == 200)
-            self.send_response(hook.status)
+            status = 400 if hook.refuses(body["message"]) else hook.status
+            hook.got += [body] * (status == 200)
+            self.send_response(status)
             self.end_headers()
 
         def log_message(self, *arguments):

@@ -6,6 +6,7 @@ import pytest
 from riskdb.errors import RiskdbError
 from riskdb.operations import alerts
 from riskdb.operations.digest import queue_digest
+from riskdb.settings import Settings
 from tests.books import ONE_MODEL
 from tests.engine.backtesting.test_funds import AMOUNTS, MARCH, falling
 
@@ -108,3 +109,13 @@ def test_a_wrong_url_is_named_by_its_place(firm):
     with pytest.raises(RiskdbError, match="URL number 1 is not") as error:
         alerts.destinations(replace(firm.settings, alerts=("pigeon://hush",)))
     assert "hush" not in str(error.value)
+
+
+def test_a_long_alert_goes_in_parts_and_a_refused_one_holds_up_no_other(webhook, tmp_path):
+    settings = Settings(tmp_path, alerts=(webhook.url,))
+    webhook.refuses = lambda message: len(message) > 2000 or "poison" in message
+    for body in ("x" * 2500, "poison", "poison again", "second", "third"):
+        alerts.raise_alert(settings, "news", body)
+    assert alerts.send(settings) == 2
+    assert [own["message"] for own in webhook.got] == ["x" * 1000, "x" * 1000, "x" * 500, "third", "second"]
+    assert webhook.got[2]["title"] == "riskdb: news (3/3)"

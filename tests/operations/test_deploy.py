@@ -1,6 +1,7 @@
 """The files in deploy/. No container is started: Compose's commands and settings run as processes on loopback."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -15,7 +16,9 @@ import yaml
 
 import riskdb.demo
 from riskdb.demo.job import _ecb_history
+from riskdb.settings import Settings
 from riskdb.store.server.logins import login_url
+from tests.firm import Firm
 from tests.services import BIN, answers, clean_environment, free_port, process, wait_until
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
@@ -25,7 +28,7 @@ MANIFESTS = sorted(set((DEPLOY / "kubernetes").glob("*.yaml")) - {DEPLOY / "kube
 
 def test_the_files_follow_their_schemas():
     for command in (
-        [BIN / "check-jsonschema", "--builtin-schema", "vendor.compose-spec", DEPLOY / "compose.yaml"],
+        [BIN / "check-jsonschema", "--builtin-schema", "vendor.compose-spec", *DEPLOY.glob("compose*.yaml")],
         [BIN / "kubernetes-validate", "--strict", *MANIFESTS],
     ):
         done = subprocess.run(command, capture_output=True, text=True)
@@ -41,21 +44,36 @@ def test_no_root_no_default_password_and_no_open_port():
     pods = {
         one["metadata"]["name"]: one["spec"]["template"]["spec"] for one in objects if "template" in one.get("spec", ())
     }
-    assert pods.keys() == SERVICES.keys() and all(pod["securityContext"]["runAsNonRoot"] for pod in pods.values())
-    assert all(pods[name]["containers"][0]["args"] == SERVICES[name]["command"] for name in pods.keys() - {"postgres"})
+    assert all(pod["securityContext"]["runAsNonRoot"] for pod in pods.values())
+    args = {
+        own["name"]: own["args"] for pod in pods.values() for own in pod["containers"] + pod.get("initContainers", [])
+    }
+    assert args.keys() == SERVICES.keys()
+    assert all(args[name] == SERVICES[name]["command"] for name in args.keys() - {"postgres"})
+    assert "sql.yaml" not in yaml.safe_load((DEPLOY / "kubernetes/kustomization.yaml").read_text())["resources"]
     assert not any(one["kind"] == "Secret" or "type" in one.get("spec", ()) for one in objects)
 
 
 @pytest.mark.long
-def test_composes_services_publish_the_demo_book(firm, tmp_path):
+def test_composes_services_publish_the_demo_book(postgres_15, programs_15, tmp_path):
+    first_start = programs_15 / "psql", f"postgresql://admin@{postgres_15}/postgres", "--set=ON_ERROR_STOP=1", "--file"
+    variables = clean_environment(POSTGRES_PASSWORD="hush-postgres")
+    subprocess.run(
+        [*first_start, DEPLOY / "kubernetes/postgres-init.sql"], env=variables, check=True, capture_output=True
+    )
+    firm = Firm(Settings(tmp_path, f"postgresql://riskdb@{postgres_15}/riskdb"))
     ports = {port: str(free_port()) for port in ("4200", "8786", "8050")}
-    given = {"PREFECT_PASSWORD": "hush-prefect", "DASHBOARD_PASSWORD": "hush-dashboard", "POSTGRES_PASSWORD": ""}
+    given = {
+        "PREFECT_PASSWORD": "hush-prefect",
+        "DASHBOARD_PASSWORD": "hush-dashboard",
+        "POSTGRES_PASSWORD": "hush-postgres",
+    }
 
     def local(text):
         text = re.sub(r"\$\{(\w+):([?-])([^}]*)\}", lambda it: given[it[1]] if it[2] == "?" else it[3], text)
         text = re.sub(r"0\.0\.0\.0|(?<=//)(scheduler|prefect)", "127.0.0.1", text)
         text = re.sub("|".join(ports), lambda it: ports[it[0]], text)
-        return firm.settings.database_url if text.startswith("postgresql://") else text
+        return text.replace("postgres:5432", postgres_15)
 
     # The demo's book, held for its last two months, arrives in the inbox; its rates come from a feed.
     inbox = shutil.copytree(Path(riskdb.demo.__file__).with_name("book"), tmp_path / "serve/inbox")
@@ -65,7 +83,7 @@ def test_composes_services_publish_the_demo_book(firm, tmp_path):
     feed = f'wait_minutes = 0\n[[feeds]]\ntype = "ecb"\nurl = "{_ecb_history().as_uri()}"'
     (tmp_path / "serve/riskdb.toml").write_text(feed)
 
-    image = {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", "DO_NOT_TRACK": "1"}
+    image = {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", "DO_NOT_TRACK": "1", "PATH": f"{BIN}:{os.environ['PATH']}"}
     with ExitStack() as stack, (tmp_path / "log").open("w") as log:
         for name, service in SERVICES.items():
             home = tmp_path / ("serve" if name == "dashboard" else name)
@@ -73,9 +91,10 @@ def test_composes_services_publish_the_demo_book(firm, tmp_path):
             own |= {key: local(value) for key, value in service.get("environment", {}).items()}
             program, *arguments = map(local, service["command"])
             for _ in range(0 if name == "postgres" else service.get("deploy", {}).get("replicas", 1)):
-                stack.enter_context(
-                    process(BIN / program, *arguments, env=clean_environment(**image, **own), stderr=log)
+                started = stack.enter_context(
+                    process(program, *arguments, env=clean_environment(**image, **own), stderr=log)
                 )
+                assert name != "login" or started.wait() == 0
         wait_until(lambda: list(tmp_path.glob("serve/reports/daily-*.html")), 240)
         url = f"http://127.0.0.1:{ports['8050']}/"
         assert answers(url).status_code == 401 and "Swiss franc" in httpx.get(url, auth=("", "hush-dashboard")).text
@@ -88,6 +107,9 @@ def test_composes_services_publish_the_demo_book(firm, tmp_path):
         grafana["templating"]["list"][1]["query"]
     ]
     with psycopg.connect(login_url(firm.settings.database_url, "reader")) as connection:
+        assert connection.execute(
+            "SELECT has_function_privilege('pg_advisory_lock(bigint)', 'EXECUTE')"
+        ).fetchone() == (False,)
         for query in queries:
             query = re.sub(r"\$__timeFilter\((\w+)\)", r"\1 > '2000-01-01'", query)
             assert connection.execute(query.replace("${portfolio:sqlstring}", "'Bank'")).fetchall(), query

@@ -1,7 +1,9 @@
 """`riskdb serve` on a real schedule, and runs that lose Prefect."""
 
+import re
 import signal
 import subprocess
+import time
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 
@@ -33,9 +35,11 @@ def serving(firm, log, **variables):
     environment = firm.environment(**ports, **variables, PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS=2)
     with log.open("a") as out, process(BIN / "riskdb", "serve", env=environment, stderr=out) as service:
         wait_until(lambda: answers(f"http://127.0.0.1:{ports['RISKDB_DASHBOARD_PORT']}/health"))
-        yield f"http://127.0.0.1:{ports['RISKDB_PREFECT_PORT']}/api", service
+        login = (firm.settings.home / "prefect/login").read_text().strip()
+        yield f"http://{login}@127.0.0.1:{ports['RISKDB_PREFECT_PORT']}/api", service
         family = psutil.Process(service.pid).children(recursive=True)
         links = [link for one in family if one.is_running() for link in one.net_connections()]
+        assert not any(login in " ".join(one.cmdline()) for one in family if one.is_running())
         assert {link.laddr.ip for link in links if link.status == "LISTEN"} == {"127.0.0.1"}
         service.terminate()
         assert service.wait(60) == 0
@@ -85,6 +89,10 @@ def test_missed_days_are_caught_up_and_the_schedule_publishes(own_server, webhoo
     hour_ago = {"RISKDB_SCHEDULE": f"{start.minute} {start.hour} * * *", "RISKDB_WAIT_MINUTES": 5}
     with serving(firm, log, **variables, **hour_ago) as (prefect, _):
         (run,) = wait_until(lambda: completed(prefect), 180)
+        assert httpx.post(re.sub("//.*@", "//", prefect) + "/artifacts/filter", json={}).status_code == 401
+        assert httpx.get(f"{prefect}/health", headers={"Host": "example.com"}).status_code == 400
+        answer = httpx.get(f"{prefect}/health", headers={"Origin": "https://example.com"})
+        assert "access-control-allow-origin" not in answer.headers
         assert run["tags"] == ["catch-up"]
         published = firm.rows("SELECT as_of FROM capital WHERE portfolio = 'Q' AND run_id = 2 ORDER BY 1")
         assert published == [(day.date(),) for day in prices.index[-3:]]
@@ -93,6 +101,8 @@ def test_missed_days_are_caught_up_and_the_schedule_publishes(own_server, webhoo
         (summary,) = [one["data"] for one in listed(prefect, "artifacts") if one["type"] == "markdown"]
         assert "Run 2 published 3 portfolios" in summary and '"B" has no value' in summary
     assert len(list(firm.settings.home.glob("backups/nightly-*.dump"))) == 1
+    for name in ("", "alerts", "backups", "reports", "inbox", "prefect", "prefect.log", "postgres.log"):
+        assert not (firm.settings.home / name).stat().st_mode & 0o077, name
     assert len(list(firm.settings.home.glob(f"reports/daily-{today}-run-2.*"))) == 2
 
     # Now nothing is behind, so only the schedule can start a run. It waits for B, and Prefect dies meanwhile.
@@ -100,7 +110,9 @@ def test_missed_days_are_caught_up_and_the_schedule_publishes(own_server, webhoo
         wait_until(lambda: "for 1 price(s), such as B" in log.read_text(), 180)
         (running,) = [run for run in listed(prefect, "flow_runs") if run["state_type"] == "RUNNING"]
         assert running["auto_scheduled"] and len(firm.rows("TABLE runs")) == 2
-        (local,) = [one for one in psutil.Process(service.pid).children() if "server" in one.cmdline()]
+        (local,) = [
+            one for one in psutil.Process(service.pid).children() if "riskdb.flows.prefect_server" in one.cmdline()
+        ]
         local.kill()
         prices[["B"]].to_csv(inbox / "prices B.csv")
         wait_until(lambda: firm.rows("SELECT FROM runs WHERE run_id = 3 AND status = 'published'"), 120)
@@ -108,8 +120,9 @@ def test_missed_days_are_caught_up_and_the_schedule_publishes(own_server, webhoo
         assert moved == pytest.approx(100 * prices.B.diff().iloc[-1])
         shown = wait_until(lambda: [listed(prefect, what) for what in ("flow_runs", "logs") if listed(prefect, what)])
     password = firm.settings.database_url.split(":")[2].split("@")[0]
+    login = (firm.settings.home / "prefect/login").read_text().strip().partition(":")[2]
     for text in (log.read_text(), (firm.settings.home / "prefect.log").read_text(), str(shown), str(webhook.got)):
-        assert "hush" not in text and password not in text
+        assert "hush" not in text and password not in text and login not in text
 
 
 @pytest.mark.long
@@ -192,3 +205,31 @@ def test_eod_goes_on_to_its_end_without_prefect_and_then_fails_cleanly(firm, web
     said = firm.command("eod", status=1, **variables).stderr
     assert "Prefect's server did not answer" in said and "Traceback" not in said
     assert "Prefect's server did not answer" in webhook.got[-1]["message"]
+
+
+@pytest.mark.long
+def test_a_killed_run_is_marked_and_nothing_is_caught_up_while_paused(firm, tmp_path):
+    zone = evening_zone()
+    night = last_night(Settings(tmp_path, timezone=zone, schedule="* * * * *"))
+    firm.load(**books.until(night.day))
+    start = datetime.now(night.start.tzinfo) - timedelta(hours=1)
+    variables = {"RISKDB_TIMEZONE": zone, "RISKDB_SCHEDULE": f"{start.minute} {start.hour} * * *"}
+    command = BIN / "riskdb", "serve", "--no-dashboard"
+    with prefect_server(tmp_path) as (prefect, _), firm.connect() as gate:
+        api, environment = prefect["PREFECT_API_URL"], firm.environment(**prefect, **variables)
+
+        def states():
+            return [run["state_type"] for run in listed(api, "flow_runs") if "catch-up" in run["tags"]]
+
+        gate.execute("BEGIN; LOCK store.batch")
+        with process(*command, env=environment):
+            wait_until(lambda: states() == ["RUNNING"])
+        gate.execute("ROLLBACK")
+        (deployment,) = listed(api, "deployments")
+        posted(api, f"deployments/{deployment['id']}/pause_deployment")
+        with process(*command, env=environment):
+            wait_until(lambda: states() == ["CRASHED"])
+            time.sleep(7)
+            assert states() == ["CRASHED"] and not firm.rows("TABLE capital")
+            posted(api, f"deployments/{deployment['id']}/resume_deployment")
+            wait_until(lambda: firm.value(LAST_DAY) == night.day)

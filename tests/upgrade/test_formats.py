@@ -7,9 +7,12 @@ from pathlib import Path
 
 import pytest
 
+from riskdb.engine.cluster import SYNCHRONOUS
 from riskdb.on_demand.replay import replay
-from riskdb.store.server import embedded, schema
+from riskdb.settings import Settings
+from riskdb.store.server import embedded, programs, schema
 from riskdb.store.server.logins import login_url
+from tests.firm import Firm
 from tests.upgrade.make_format import answers
 
 FORMATS = sorted(Path(__file__).parent.glob("format_*"))
@@ -18,7 +21,7 @@ FILES = "prices positions factors instruments portfolios models splits pnl var s
 
 def migrated(firm, backup):
     """The database is put in place as the old release left it, without any of riskdb's code."""
-    restore = embedded.installed_programs() / "pg_restore"
+    restore = programs.packaged() / "pg_restore"
     subprocess.run([restore, "--no-owner", "--no-privileges", "-d", firm.settings.database_url, backup], check=True)
     if firm.value("TABLE store.alembic_version") != schema.revisions()[-1]:
         assert "riskdb db migrate" in firm.command("run", status=1).stderr
@@ -34,6 +37,8 @@ def restored(firm, backup):
 
 
 def as_texts(rows, columns):
+    """In format 1, the last digit of a quarter's mean depended on the order in which the server added its days."""
+    rows = [row | {"mean": f"{row['mean']:.12g}"} if "quarter" in row and row.get("mean") else row for row in rows]
     return sorted(json.dumps([row[column] for column in columns], sort_keys=True) for row in rows)
 
 
@@ -56,3 +61,13 @@ def test_every_view_is_as_it_was_and_every_run_replays(new_firm, folder, bring_i
         assert not found.differences and found.agreed == {table: n for table, n in found.published.items() if n}
 
     assert firm.run().last_day.isoformat() == max(row["date"] for row in then["prices"])
+
+
+@pytest.mark.long
+def test_a_backup_of_the_first_release_restores_into_a_home_on_an_older_installed_server(programs_15, tmp_path):
+    firm, variables = Firm(Settings(tmp_path, dask_scheduler=SYNCHRONOUS)), {"RISKDB_POSTGRES_BIN": programs_15}
+    try:
+        firm.command("db", "restore", FORMATS[0] / "backup.dump", **variables)
+        assert "is reproduced" in firm.command("replay", 1).stdout
+    finally:
+        embedded.stop(tmp_path)

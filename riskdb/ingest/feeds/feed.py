@@ -32,7 +32,7 @@ class Feed:
     """A feed's module takes its own keys, calls `configure`, and fills `contents`."""
 
     def __init__(self, name: str, keys: Keys, settings: Settings, full: bool) -> None:
-        self.name, self.keys, self._settings, self._full = name, keys, settings, full
+        self.name, self.keys, self.settings, self._full = name, keys, settings, full
         self.web, self.contents = Web(), Contents()
         self.errors: list[str] = []
         self._start, self._overlap = date(2000, 1, 1), 0
@@ -42,6 +42,7 @@ class Feed:
         self._start = keys.take("start", self._start, "a date such as 2015-01-01", lambda value: type(value) is date)
         self._overlap = keys.whole("overlap_days", 14, 0, 36500)
         web.timeout, web.backoff = keys.above("timeout", web.timeout, 0), keys.at_least("backoff", web.backoff, 0)
+        web.user_agent = keys.take("user_agent", web.user_agent, "one line of ASCII text", _is_header)
         web.retries = keys.whole("retries", web.retries, 0, 10)
         web.interval = 60 / keys.above("requests_per_minute", requests_per_minute, 0)
         keys.finish("this feed")
@@ -72,13 +73,13 @@ class Feed:
 
     def since(self, factors: Collection[str]) -> dict[str, date]:
         """The first day to ask for, of each factor: a little before its last."""
-        with open_store(database_url(self._settings)) as connection:
+        with open_store(database_url(self.settings)) as connection:
             last = {} if self._full else last_days(connection, list(factors))
         return {name: last[name] - timedelta(self._overlap) if name in last else self._start for name in factors}
 
     def since_last(self) -> date:
         """For a feed whose factors are not known beforehand: a little before the last day that it delivered."""
-        with open_store(database_url(self._settings)) as connection:
+        with open_store(database_url(self.settings)) as connection:
             last = None if self._full else last_delivered_day(connection, self.name)
         return last - timedelta(self._overlap) if last else self._start
 
@@ -106,6 +107,10 @@ class Feed:
     def declare(self, factor: str, terms: Terms) -> None:
         """For a factor that no factors file has declared."""
         self.contents.defaults.append(Entry("factor", factor, ALWAYS, terms, partial(str, self.name)))
+
+
+def _is_header(value: Any) -> bool:
+    return isinstance(value, str) and value.isascii() and value.isprintable()
 
 
 def prices_of(source: Source, options: Options, ends_line: bool = True) -> tuple[Source, Observations]:

@@ -1,16 +1,20 @@
 """Asking a service politely, and never repeating its keys."""
 
 import logging
+import math
+import ssl
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import parse_qsl, quote, quote_plus, unquote, urlsplit
 from urllib.request import url2pathname
 
 import httpx
+from socksio import SOCKSError
 from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt
 
 import riskdb
@@ -18,6 +22,7 @@ from riskdb.errors import RiskdbError
 from riskdb.ingest.reading import limits
 from riskdb.ingest.reading.formats.documents import excerpt
 from riskdb.ingest.reading.source import Source
+from riskdb.network import mend_proxy_variables, trusted_certificates
 
 T = TypeVar("T")
 
@@ -46,6 +51,7 @@ class Web:
 
     def __init__(self) -> None:
         self.timeout, self.retries, self.backoff, self.interval = 60.0, 3, 2.0, 0.0
+        self.user_agent = f"riskdb/{riskdb.__version__}"
         self.secrets: set[str] = set()
         self._client: httpx.Client | None = None
         self._next_request = 0.0
@@ -103,6 +109,19 @@ class Web:
 
         return self.patiently(attempt)
 
+    def _new_client(self, name: str) -> httpx.Client:
+        mend_proxy_variables()
+        headers = {"User-Agent": self.user_agent, "Accept-Encoding": "identity"}
+        try:
+            certificates = trusted_certificates()
+            return httpx.Client(headers=headers, timeout=self.timeout, follow_redirects=True, verify=certificates)
+        except RiskdbError as error:
+            raise Outage(f"{name}: {error}", math.inf) from None
+        except (ValueError, httpx.InvalidURL):
+            # The library's message would quote the proxy's password.
+            remedy = "Give a proxy as an http://, https:// or socks5:// URL, and NO_PROXY as hosts between commas."
+            raise Outage(f"{name}: the proxy variables cannot be read. {remedy}", math.inf) from None
+
     def _excerpt(self, data: bytes) -> str:
         return excerpt(self.redacted(data[: 2**15].decode(errors="replace")).encode())
 
@@ -122,9 +141,8 @@ class Web:
             time.monotonic() + self.interval,
             time.monotonic() + TIMEOUTS_PER_REPLY * self.timeout,
         )
-        agent = {"User-Agent": f"Mozilla/5.0 (compatible; riskdb/{riskdb.__version__})", "Accept-Encoding": "identity"}
-        self._client = self._client or httpx.Client(headers=agent, timeout=self.timeout, follow_redirects=True)
-        data = bytearray()
+        self._client, data = self._client or self._new_client(name), bytearray()
+        self._client.event_hooks = {"request": [partial(_keep_keys_at_origin, url, headers)]}
         try:
             with self._client.stream(
                 "GET", httpx.URL(url).copy_merge_params(query) if query else url, headers=headers
@@ -139,8 +157,8 @@ class Web:
                         raise httpx.ReadTimeout("")
         except (httpx.UnsupportedProtocol, httpx.InvalidURL, httpx.LocalProtocolError, UnicodeError):
             raise RiskdbError(f"{name}: {address} or its key is malformed. Correct it in riskdb.toml.") from None
-        except httpx.HTTPError as error:
-            raise Outage(f"{name}: {address} did not answer in full ({type(error).__name__}). Try later.") from None
+        except (httpx.HTTPError, SOCKSError) as error:
+            raise _outage(f"{name}: {address}", error) from None
         if reply.is_success:
             return Source("prices", name, address, bytes(data))
         said = f': "{text}"' if (text := self._excerpt(bytes(data))) else ""
@@ -148,6 +166,27 @@ class Web:
         if reply.status_code in (408, 423, 429) or reply.is_server_error:
             raise Outage(f"{answer} Try again later.", _seconds(reply.headers.get("Retry-After", "")))
         raise RiskdbError(f"{answer} Check its url, series and key in riskdb.toml.")
+
+
+def _keep_keys_at_origin(url: str, headers: Mapping[str, str], request: httpx.Request) -> None:
+    """A feed's own headers may hold its key, so they do not follow a redirect to another site."""
+    first, now = ((own.scheme, own.host, own.port) for own in (httpx.URL(url), request.url))
+    is_upgrade = (first, now) == (("http", first[1], None), ("https", first[1], None))
+    for title in headers if now != first and not is_upgrade else ():
+        if title.lower() not in ("user-agent", "accept", "host"):
+            request.headers.pop(title, None)
+
+
+def _outage(place: str, error: Exception) -> Outage:
+    cause: BaseException | None = error
+    while cause and not isinstance(cause, ssl.SSLCertVerificationError):
+        cause = cause.__cause__ or cause.__context__
+    if isinstance(cause, ssl.SSLCertVerificationError):
+        remedy = "If your firm signs its own, add its root to the system's certificates, or name it in SSL_CERT_FILE."
+        return Outage(f"{place} has a certificate that is not trusted: {cause.verify_message}. {remedy}", math.inf)
+    if isinstance(error, httpx.ProxyError | SOCKSError):
+        return Outage(f"{place} was not reached through the proxy ({error}). Check HTTPS_PROXY and ALL_PROXY.")
+    return Outage(f"{place} did not answer in full ({type(error).__name__}). Try later.")
 
 
 def _is_secret(parameter: str) -> bool:

@@ -3,8 +3,10 @@
 import csv
 import io
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
+from typing import Any
 from urllib.parse import quote
+from zoneinfo import ZoneInfo
 
 from riskdb.errors import RiskdbError
 from riskdb.ingest.contents import Contents
@@ -43,6 +45,7 @@ def pull_query(feed: Feed) -> None:
     keys = feed.keys
     url, query, kind = feed.secret("url"), keys.required_text("query"), keys.choice("kind", "prices", KINDS)
     options = read_options(keys)
+    zone = ZoneInfo(keys.take("timezone", feed.settings.timezone, 'a zone such as "Europe/London"', _is_zone))
     if not url:
         raise keys.refuse("url", "or url_env must give the database's SQLAlchemy URL.")
     feed.configure()
@@ -54,7 +57,7 @@ def pull_query(feed: Feed) -> None:
         text = io.StringIO()
         try:
             for rows in other_databases.rows(url, query, since, feed.web.timeout):
-                csv.writer(text).writerows(rows)
+                csv.writer(text).writerows([_in_zone(value, zone) for value in row] for row in rows)
                 limits.check(feed.name, text.tell(), limits.FILE_BYTES, "bytes")
         except other_databases.QueryFailed as error:
             kind_of_error = Outage if error.may_pass else RiskdbError
@@ -63,3 +66,15 @@ def pull_query(feed: Feed) -> None:
 
     options = replace(options, delimiter=",", decimal=options.decimal or ".")
     feed.contents.add(Source(kind, feed.name, address, feed.web.patiently(read)), options)
+
+
+def _is_zone(value: Any) -> bool:
+    try:
+        return bool(ZoneInfo(str(value)))
+    except (KeyError, ValueError, OSError):
+        return False
+
+
+def _in_zone(value: Any, zone: ZoneInfo) -> Any:
+    """A driver gives a moment in the zone of its connection, which says nothing about the day that is meant."""
+    return value.astimezone(zone) if isinstance(value, datetime) and value.tzinfo else value

@@ -1,6 +1,6 @@
 """Pulling the feeds of the settings."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from typing import Any
 
 from riskdb.errors import RiskdbError, Unavailable
@@ -34,6 +34,7 @@ def pull_feed(settings: Settings, table: Mapping[str, Any], origin: str = "feed"
     try:
         with feed.web:
             FEEDS[feed.keys.choice("type", None, FEEDS)](feed)
+        intake.factors = {name for part in feed.contents.parts["prices"] for name in part.names}
         if feed.contents.sources:
             feed.contents.redacted = feed.web.redacted
             intake.reports.append(store(settings, feed.contents, origin))
@@ -48,3 +49,15 @@ def pull_feed(settings: Settings, table: Mapping[str, Any], origin: str = "feed"
         for texts in (report.notes, report.readings):
             texts[:] = map(feed.web.redacted, texts)
     return intake
+
+
+def still_awaited(
+    table: Mapping[str, Any], intake: Intake, absent_factors: Set[str], lacks_portfolios: bool
+) -> Mapping[str, Any] | None:
+    """What to ask a feed for again while a day is incomplete, given what it last brought. None is nothing."""
+    if isinstance(series := table.get("series"), list | dict) and intake.reports:
+        codes = series if isinstance(series, dict) else {code: code for code in series}
+        awaited = {name: code for name, code in codes.items() if name in absent_factors or name not in intake.factors}
+        return {**table, "series": awaited} if awaited else None
+    has_more = lacks_portfolios if table.get("kind", "prices") != "prices" else bool(intake.factors & absent_factors)
+    return table if has_more or intake.errors else None

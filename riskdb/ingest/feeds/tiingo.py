@@ -11,6 +11,7 @@ from riskdb.ingest.prices.observations import Observations
 from riskdb.ingest.reading import cells
 from riskdb.ingest.reading.options import Options
 from riskdb.ingest.reading.source import Source
+from riskdb.market.factors import CURRENCIES
 
 URL = "https://api.tiingo.com/tiingo/daily"
 
@@ -19,6 +20,7 @@ def pull(feed: Feed) -> None:
     series, key, url = feed.series("AAPL"), feed.secret("key"), feed.keys.required_text("url", URL).rstrip("/")
     if not key:
         raise feed.keys.refuse("key_env", "must name the variable that holds your Tiingo token.")
+    currency = feed.keys.take("currency", "", 'a code such as "CNY"', lambda value: value in ("", *CURRENCIES))
     feed.configure()
 
     def pull_one(factor: str, code: str, since: date) -> None:
@@ -31,9 +33,16 @@ def pull(feed: Feed) -> None:
         )
         feed.keep([source], [found])
         feed.contents.parts["actions"] += actions
-        feed.declare(factor, {"kind": "price", "currency": "USD"})
+        feed.declare(factor, {"kind": "price", "currency": currency or _currency_of(code)})
 
     feed.each(series, pull_one)
+
+
+def _currency_of(code: str) -> str:
+    """The replies name no currency. Shares of Shanghai and Shenzhen have six digits, and their B shares are foreign."""
+    if len(code) != 6 or not code.isdigit() or code.startswith("900"):
+        return "USD"
+    return "HKD" if code.startswith("20") else "CNY"
 
 
 def _read(source: Source, factor: str) -> tuple[Source, Observations, list[Entry]]:

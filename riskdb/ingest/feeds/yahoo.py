@@ -18,7 +18,7 @@ from riskdb.errors import RiskdbError
 from riskdb.ingest.feeds.feed import Feed, prices_of
 from riskdb.ingest.forms import Entry, quoting_currency
 from riskdb.ingest.prices.observations import Observations
-from riskdb.ingest.reading.formats.documents import parse_json
+from riskdb.ingest.reading.formats.documents import parse_json, yahoo_day
 from riskdb.ingest.reading.options import Options
 from riskdb.ingest.reading.source import Source
 from riskdb.market.factors import describe_factor
@@ -55,9 +55,9 @@ def _read(source: Source, factor: str, code: str) -> tuple[Source, Observations,
         session = meta.get("currentTradingPeriod", {}).get("regular", {})
         if session and time.time() < int(session["end"]):
             # The bar of a session that is still open is no close.
-            found = found.through(np.datetime64(datetime.fromtimestamp(int(session["start"]), zone).date()) - 1)
+            found = found.through(np.datetime64(yahoo_day(session["start"], zone)) - 1)
         for event in result.get("events", {}).get("splits", {}).values():
-            day = datetime.fromtimestamp(int(event["date"]), zone).date()
+            day = yahoo_day(event["date"], zone)
             ratio = float(event["numerator"]) / float(event["denominator"])
             if not ratio > 0:
                 raise ValueError
@@ -76,7 +76,7 @@ def _dividends(
 ) -> Iterator[Entry]:
     amounts: dict[date, float] = {}
     for event in chart.get("events", {}).get("dividends", {}).values():
-        day = datetime.fromtimestamp(int(event["date"]), zone).date()
+        day = yahoo_day(event["date"], zone)
         later = math.prod(split.terms["ratio"] for split in splits if split.effective_from > day)
         amounts[day] = amounts.get(day, 0.0) + float(event["amount"]) * later
     for day, amount in amounts.items():

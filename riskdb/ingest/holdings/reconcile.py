@@ -8,7 +8,7 @@ from riskdb.arrays import Flags, Floats
 from riskdb.ingest.holdings.prices import RoughPrices
 from riskdb.ingest.holdings.resolve import Resolved
 from riskdb.ingest.statements.doubts import warn
-from riskdb.market.factors import MINOR_UNITS
+from riskdb.market.factors import MINOR_UNITS, unit_of
 from riskdb.pricing.instrument import Instrument
 
 TOLERANCE = 0.002
@@ -67,7 +67,7 @@ class _Reconciler:
         targets = {*resolved.homes.values, *(set(stated.tolist()) - {None, "$"} if stated is not None else ())}
         found = []
         for target in sorted(targets):
-            whole, unit = MINOR_UNITS.get(target, target), 100 if target in MINOR_UNITS else 1
+            whole, unit = MINOR_UNITS.get(target, target), 1 / unit_of(target)
             is_possible = np.array([home == target for home in resolved.homes.values])[resolved.homes.codes]
             rates = self._of(lambda one, whole=whole: self._prices.rate(one.currency, whole)) * unit  # type: ignore[misc]
             found.append(np.where(is_possible | (stated == target), rates, np.nan))

@@ -13,7 +13,7 @@ from riskdb.ingest.statements import words
 from riskdb.ingest.statements.doubts import warn
 from riskdb.ingest.statements.identities import Identity
 from riskdb.ingest.statements.rows import PositionRows
-from riskdb.market.factors import MINOR_UNITS
+from riskdb.market.factors import MINOR_UNITS, unit_of
 from riskdb.pricing.families import FAMILIES
 
 SUGGESTIONS = 30
@@ -135,7 +135,7 @@ class _Cases:
             self._disputed[code] = (
                 f'its identifiers name both "{name}" and "{other}", and the first is used. Check the aliases.'
             )
-        unit = 0.01 if (currency if is_amount else identity.cash) in MINOR_UNITS else 1
+        unit = unit_of(currency if is_amount else identity.cash)
         held = Held(name, given_of(identity, name, is_cash))
         if not is_amount:
             return held._replace(currency=self._to_confirm(code, identity, name, home)), unit, False

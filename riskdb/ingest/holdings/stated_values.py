@@ -8,7 +8,7 @@ from riskdb.ingest.holdings.names import Held
 from riskdb.ingest.holdings.resolve import Resolved
 from riskdb.ingest.holdings.snapshots import Holdings
 from riskdb.ingest.reading.cells import Coded
-from riskdb.market.factors import CURRENCIES, MINOR_UNITS, STABLECOINS
+from riskdb.market.factors import CURRENCIES, MINOR_UNITS, STABLECOINS, unit_of
 
 # A value this near to the quantity times the price is in the currency of the price.
 TOLERANCE = 0.005
@@ -56,5 +56,5 @@ def _value(resolved: Resolved, row: int, value: float, product: float) -> tuple[
     elif not math.isnan(product) and stated == of_price:
         stated = home
     if stated in MINOR_UNITS:
-        return value / 100, MINOR_UNITS[stated]
+        return value / (1 / unit_of(stated)), MINOR_UNITS[stated]
     return value, str(stated if stated in (*CURRENCIES, *STABLECOINS) else home)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
+from itertools import islice
 
 from riskdb.book.book import Book, CycleError
 from riskdb.book.standardised import RELIEFS, TABLES_TERM
@@ -55,6 +56,7 @@ _FORM = Form(
 )
 
 
+DEEPEST = 100
 # A row that clears one of these changes what the portfolio's figures mean.
 _WEIGHTY = ("currency", "calendar", "parent", "benchmark", TABLES_TERM)
 
@@ -64,12 +66,29 @@ def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
 
 
 def _check(entries: Sequence[Entry], loading: Loading) -> None:
+    _check_depth(entries, loading.book)
     for entry in entries:
         first, last = entry.terms.get("stress_from"), entry.terms.get("stress_to")
         if (first or last) and not (first and last and first < last):
             raise entry.error("a stress period needs both stress_from and a later stress_to. Correct them.")
         _check_one(entry, loading.book, loading.factors, loading.portfolios)
         _check_fund(entry, loading)
+
+
+def _check_depth(entries: Sequence[Entry], book: Book) -> None:
+    """A new parent also deepens the stored portfolios below its child. A cycle is left to the check of each entry."""
+    moved = {entry.name: entry for entry in entries if "parent" in entry.terms}
+    for name in book.portfolios if moved else ():
+        for day in book.turning_days(name):
+            try:
+                line = [own for own, _ in islice(book.lineage(name, day), DEEPEST + 1)]
+            except CycleError:
+                return
+            if len(line) > DEEPEST and (entry := next(filter(None, map(moved.get, line)), None)):
+                raise entry.error(
+                    f'"{name}" would be more than {DEEPEST} levels deep, which is the limit. Give some portfolios a '
+                    "higher parent."
+                )
 
 
 def _check_fund(entry: Entry, loading: Loading) -> None:

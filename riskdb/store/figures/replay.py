@@ -9,6 +9,7 @@ from riskdb.store.figures.runs import SEEN, Run, inputs_of, seen_parameters
 from riskdb.store.figures.tables import FigureTable
 from riskdb.store.server.bulk import Columns, copy_columns
 from riskdb.store.server.database import Connection, one
+from riskdb.store.server.records import as_records
 
 TOLERANCE = 1e-9
 DIFFERENCES_SHOWN = 10
@@ -101,23 +102,32 @@ def compare(
         for name in table.content
         if name not in (*keys, *table.unreplayed)
     )
-    connection.execute(
-        f"CREATE TEMP TABLE incoming AS SELECT {', '.join(table.content)} FROM store.{table.name} LIMIT 0"
-    )
-    copy_columns(connection, "incoming", rows)
-    connection.execute("ANALYZE incoming")
+    # A read replica has no temporary tables, so it is given the rows as a parameter, which is slower.
+    if is_read_only := one(connection, "SELECT current_setting('transaction_read_only')::boolean"):
+        incoming, given = (
+            f"(SELECT {', '.join(table.content)} FROM unnest(%(rows)b::store.{table.name}[]))",
+            {"rows": as_records(connection, f"store.{table.name}", rows)},
+        )
+    else:
+        incoming, given = "incoming", {}
+        connection.execute(
+            f"CREATE TEMP TABLE incoming AS SELECT {', '.join(table.content)} FROM store.{table.name} LIMIT 0"
+        )
+        copy_columns(connection, "incoming", rows)
+        connection.execute("ANALYZE incoming")
     query = f"""
         SELECT count(*) FILTER (WHERE run_id = %(run)s AND change IS NULL), count(*) FILTER (WHERE run_id IS NULL),
                (array_remove(array_agg(place || change), NULL))[:%(shown)s]
         FROM (SELECT concat_ws(', ', '{table.name}', {", ".join(keys)}) || ': ' AS place, old.run_id,
                      CASE WHEN old.run_id IS NULL THEN 'the run stored no such row'
                           WHEN old.run_id <> %(run)s THEN NULL {cases} END AS change
-              FROM incoming new
+              FROM {incoming} new
               {join} JOIN (SELECT * FROM store.{table.name} f WHERE {SEEN}) old
               USING ({", ".join(keys)})) compared"""
-    parameters = {**seen_parameters(connection, run), "run": run.id, "shown": DIFFERENCES_SHOWN}
+    parameters = {**seen_parameters(connection, run), **given, "run": run.id, "shown": DIFFERENCES_SHOWN}
     found: Any = connection.execute(query, parameters).fetchone()
-    connection.execute("DROP TABLE incoming")
+    if not is_read_only:
+        connection.execute("DROP TABLE incoming")
     return Comparison(found[0], found[1], found[2] or [])
 
 

@@ -11,7 +11,7 @@ import psycopg
 from psycopg.types.json import Jsonb
 from psycopg.types.range import DateRange
 
-from riskdb.store.server.database import Connection, Lock, one, user
+from riskdb.store.server.database import Connection, Lock, one, require_own_session, user
 from riskdb.valuation.proposal import Proposal
 
 log = logging.getLogger(__name__)
@@ -100,8 +100,7 @@ def seen_by(connection: Connection, run: Run) -> tuple[str, str, dict[str, list[
 
 def take_run_turn(connection: Connection) -> None:
     """Runs take turns, since each builds on the last. The turn ends with the connection, however that ends."""
-    # The server then notices within two minutes that a machine which had the turn is gone.
-    connection.execute("SET tcp_keepalives_idle = 60; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 6")
+    require_own_session(connection)
     if not one(connection, "SELECT pg_try_advisory_lock(%s)", [int(Lock.RUN)]):
         log.warning("Waiting for another run to finish.")
         connection.execute("SELECT pg_advisory_lock(%s)", [int(Lock.RUN)])

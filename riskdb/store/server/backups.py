@@ -12,8 +12,8 @@ from typing import Any
 from psycopg import conninfo, sql
 
 from riskdb.errors import RiskdbError
-from riskdb.store.server import embedded, schema
-from riskdb.store.server.database import Connection, Lock, connect, one
+from riskdb.store.server import programs, schema
+from riskdb.store.server.database import Connection, Lock, connect, one, require_own_session
 
 _SCHEMAS = "store, reporting, history, compliance, inputs, computed"
 _TABLES = """SELECT oid::regclass::text FROM pg_class WHERE relkind = 'r' AND relpersistence <> 't'
@@ -44,6 +44,7 @@ def back_up(url: str, path: Path) -> None:
 def restore(url: str, path: Path) -> None:
     """Restore a backup in one transaction. Then the schema is brought up to date and the roles are made."""
     with connect(url) as connection:
+        require_own_session(connection)
         connection.execute("SELECT pg_advisory_lock(%s), pg_advisory_lock(%s)", [int(Lock.SCHEMA), int(Lock.LOAD)])
         for (table,) in connection.execute(_TABLES).fetchall():
             if one(connection, f"SELECT true FROM {table} LIMIT 1"):
@@ -77,14 +78,14 @@ def _ending(connection: Connection) -> str:
 def _replay(url: str, path: Path, ending: str) -> str:
     """Returns what went wrong. The script passes through here, so that only a whole one is committed."""
     reader = [
-        _program("pg_restore", int(embedded.MAJOR)),
+        _program("pg_restore", programs.PACKAGED_MAJOR),
         "--no-owner",
         "--no-privileges",
         "--file=-",
         str(path.absolute()),
     ]
     options = "--no-psqlrc", "--set=ON_ERROR_STOP=1", "--set=VERBOSITY=terse"
-    psql = _program("psql", int(embedded.MAJOR))
+    psql = _program("psql", programs.PACKAGED_MAJOR)
     with (
         subprocess.Popen(reader, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as reading,
         _client(psql, url, *options, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as writing,
@@ -119,7 +120,7 @@ def _program(name: str, major: int) -> str:
         version = re.search(rb"\d+", subprocess.run([found, "--version"], capture_output=True).stdout)
         if version and int(version[0]) >= major:
             return found
-    return str(embedded.installed_programs() / name)
+    return str(programs.packaged() / name)
 
 
 def _text(said: bytes) -> str:

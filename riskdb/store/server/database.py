@@ -6,8 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import IntEnum
 from typing import Any
+from urllib.parse import unquote
 
 import psycopg
+from psycopg import sql
 
 from riskdb.errors import Forbidden, RiskdbError, Unavailable
 from riskdb.settings import Settings
@@ -20,7 +22,24 @@ _OPTIONS: dict[str, Any] = {
     "keepalives_idle": 60,
     "keepalives_interval": 10,
     "keepalives_count": 6,
+    "tcp_user_timeout": 120_000,
 }
+# The views' rare subplans look costly to the planner, which would compile queries that take milliseconds.
+# With its own keepalives, the server frees the locks of a machine that has vanished within two minutes.
+# A run may wait and compute for long, so it lifts the server's time-outs, unless the URL itself sets them.
+_SESSION = """
+    SET jit = off; SET DateStyle = ISO; SET extra_float_digits = 1;
+    SET default_transaction_isolation = 'read committed';
+    SET tcp_keepalives_idle = 60; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 6;
+    SET tcp_user_timeout = 120000;
+    SELECT set_config(name, '0', false)
+    FROM unnest(ARRAY['statement_timeout', 'lock_timeout', 'transaction_timeout', 'idle_session_timeout',
+                      'idle_in_transaction_session_timeout']) name
+    WHERE current_setting(name, true) <> '0' AND strpos({options}, name) = 0"""
+# How long a statement of a person or of a page may take, and how long its transaction may stand idle.
+READER_TIMEOUT = "10min"
+# In a URL's query, this begins the name of a setting that riskdb makes once it has connected.
+SETTING_PREFIX = "riskdb.set."
 
 
 class Lock(IntEnum):
@@ -38,7 +57,7 @@ def database_url(settings: Settings) -> str:
     if settings.database_url is None:
         from riskdb.store.server import embedded
 
-        return embedded.ensure_running(settings.home)
+        return embedded.ensure_running(settings.home, settings.postgres_bin and settings.home / settings.postgres_bin)
     url, found = re.subn(r"^postgres(ql)?(\+\w+)?://", "postgresql://", settings.database_url.strip())
     if not found:
         raise RiskdbError(
@@ -50,6 +69,7 @@ def database_url(settings: Settings) -> str:
 @contextmanager
 def connect(url: str, **overrides: Any) -> Iterator[Connection]:
     """A connection in autocommit mode. The database's errors leave it as RiskdbError."""
+    url, own_settings = _without_settings(url)
     try:
         options = {**_OPTIONS, **psycopg.conninfo.conninfo_to_dict(url)}
         connection = psycopg.connect(
@@ -64,11 +84,9 @@ def connect(url: str, **overrides: Any) -> Iterator[Connection]:
         cause = str(error).splitlines()[0]
         raise Unavailable(f"Cannot reach PostgreSQL: {cause}. Check the server and RISKDB_DATABASE_URL.") from None
     try:
-        # The views' rare subplans look costly to the planner, which would compile queries that take milliseconds.
-        connection.execute(
-            "SET jit = off; SET DateStyle = ISO; SET extra_float_digits = 1;"
-            " SET default_transaction_isolation = 'read committed'"
-        )
+        connection.execute(sql.SQL(_SESSION).format(options=connection.info.options))
+        for pair in own_settings:
+            connection.execute("SELECT set_config(%s, %s, false)", pair)
         yield connection
     except psycopg.Error as error:
         if connection.broken:
@@ -82,6 +100,35 @@ def connect(url: str, **overrides: Any) -> Iterator[Connection]:
         raise RiskdbError(f"PostgreSQL: {error}") from error
     finally:
         connection.close()
+
+
+def _without_settings(url: str) -> tuple[str, list[tuple[str, str]]]:
+    pattern = rf"[?&]{re.escape(SETTING_PREFIX)}(\w+)=([^&]*)"
+    return re.sub(pattern, "", url), [(name, unquote(value)) for name, value in re.findall(pattern, url)]
+
+
+def full_address(connection: Connection, **login: str) -> str:
+    """All that another machine needs to connect likewise, even what came from PGPASSWORD, .pgpass or PGSERVICE."""
+    info, local = connection.info, ("service", "passfile", "hostaddr")
+    given = {key: value for key, value in info.get_parameters().items() if key not in local}
+    found = {"host": info.host, "port": str(info.port), "dbname": info.dbname, "user": info.user}
+    return psycopg.conninfo.make_conninfo(**(given | found | {"password": info.password} | login))
+
+
+def require_own_session(connection: Connection) -> None:
+    """Refuse a pooler that lends a session for one transaction only, since a lock would stay behind in it.
+
+    A pooler is known by its made-up process id. While a second client holds a session, the first must keep its own.
+    """
+    query = "SELECT pg_backend_pid()"
+    if (first := one(connection, query)) == connection.info.backend_pid:
+        return
+    with connect(full_address(connection)) as other, other.transaction():
+        if one(other, query) == first or one(connection, query) != first:
+            raise RiskdbError(
+                "The database is behind a pooler in transaction mode, where runs cannot take turns. Set pool_mode to "
+                "session for this database, or connect directly."
+            )
 
 
 def one(connection: Connection, query: Any, parameters: Any = None) -> Any:

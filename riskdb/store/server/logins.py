@@ -1,10 +1,11 @@
 """The URL with which each role connects."""
 
-import re
+from contextlib import suppress
 from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
-from riskdb.errors import RiskdbError
-from riskdb.store.server.roles import read_login
+from riskdb.errors import RiskdbError, Unavailable
+from riskdb.store.server.database import SETTING_PREFIX, Connection, connect, full_address, one
+from riskdb.store.server.roles import own_login
 from riskdb.store.server.schema import open_store
 
 
@@ -15,7 +16,7 @@ class NoLogin(RiskdbError):
 def login_url(url: str, purpose: str) -> str:
     """The owner's `url` with a role's login in its place."""
     with open_store(url) as connection:
-        login = read_login(connection, purpose)
+        login = own_login(connection, purpose)
         database = connection.info.dbname
     if login is None:
         raise NoLogin(f"This database has no {purpose} login. Grant its owner CREATEROLE; run `riskdb db migrate`.")
@@ -34,8 +35,16 @@ def with_login(url: str, name: str, password: str, database: str) -> str:
 
 
 def with_setting(url: str, name: str, value: str) -> str:
-    """A URL whose connections begin with one more of PostgreSQL's settings."""
-    address, _, text = url.partition("?")
-    query, escaped = dict(parse_qsl(text)), re.sub(r"([\\\s])", r"\\\1", value)
-    query["options"] = f"{query.get('options', '')} -c {name}={escaped}".lstrip()
-    return f"{address}?{urlencode(query, quote_via=quote)}"
+    """A URL with which `connect` makes one more of PostgreSQL's settings. A pooler would refuse it as an option."""
+    return f"{url}{'&' if '?' in url else '?'}{SETTING_PREFIX}{name}={quote(value, safe='')}"
+
+
+def worker_address(connection: Connection) -> str:
+    """How a run's workers connect: with the operator's role if the server admits it, and else as the run does."""
+    with suppress(Unavailable):
+        if one(connection, "SELECT has_table_privilege('store.login', 'SELECT')") and (
+            login := own_login(connection, "operator")
+        ):
+            with connect(address := full_address(connection, user=login[0], password=login[1])):
+                return address
+    return full_address(connection)

@@ -10,7 +10,7 @@ from psycopg import sql
 from riskdb.errors import Forbidden, RiskdbError, Unavailable, suggestion
 from riskdb.store.server.database import Connection, connect, one
 from riskdb.store.server.logins import NoLogin, with_login, with_setting
-from riskdb.store.server.roles import set_login
+from riskdb.store.server.roles import own_login, set_login
 from riskdb.store.server.schema import open_store
 
 LEAST_PASSWORD = 8
@@ -33,6 +33,7 @@ def _managing(url: str) -> Iterator[tuple[Connection, dict[str, sql.Identifier]]
     """A transaction, and this database's three roles by their purposes."""
     try:
         with open_store(url) as connection, connection.transaction():
+            own_login(connection, "reader")
             roles = dict(connection.execute("SELECT purpose, role FROM store.login").fetchall())
             if not roles:
                 raise NoLogin(
@@ -129,7 +130,7 @@ def vouched_for(url: str, name: str) -> tuple[str, frozenset[str]] | None:
                                                AND rolname NOT IN (session_user, 'none')"""
         if not one(connection, query, [name]):
             return None
-    with suppress(Unavailable), connect(own := with_setting(url, "role", name)) as connection:
+    with suppress(Unavailable, Forbidden), connect(own := with_setting(url, "role", name)) as connection:
         if one(connection, "SELECT current_user") == name and (rights := _rights(connection)):
             return own, rights
     return None

@@ -7,20 +7,21 @@ from contextlib import contextmanager
 from typing import Any
 
 from riskdb.errors import RiskdbError, Unavailable
-from riskdb.store.server.database import Connection, connect, one
+from riskdb.store.server.database import READER_TIMEOUT, Connection, connect, one
 from riskdb.store.server.logins import NoLogin, login_url
 from riskdb.store.server.schema import open_store, revisions
 
 log = logging.getLogger(__name__)
 
 Row = dict[str, Any]
+_AS_READER = f"SET search_path = reporting; SET statement_timeout = '{READER_TIMEOUT}'"
 
 
 @contextmanager
 def query(url: str, statement: str, parameters: Any = None) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
     """The column names and the rows of one statement, in a read-only transaction that is never committed."""
     with connect(reading_url(url)) as connection:
-        connection.execute("SET search_path = reporting; BEGIN READ ONLY")
+        connection.execute(f"{_AS_READER}; BEGIN READ ONLY")
         # After a first query, the transaction cannot be made writable.
         connection.execute("SELECT 1")
         if statement.strip()[:4].lower() == "copy":
@@ -69,7 +70,7 @@ class Views:
 def open_views(url: str, zone: str = "UTC") -> Iterator[Views]:
     """Open the views at one moment. `url` is from `reading_url`, and times come in the named zone."""
     with connect(url, connect_timeout=5) as connection:
-        connection.execute("SET search_path = reporting; BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+        connection.execute(f"{_AS_READER}; BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
         connection.execute("SELECT set_config('TimeZone', %s, true)", [zone])
         yield Views(connection)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, cast
 
 from riskdb.errors import RiskdbError
 from riskdb.store.server import roles
-from riskdb.store.server.database import Connection, Lock, connect, one
+from riskdb.store.server.database import Connection, Lock, connect, one, require_own_session
 
 if TYPE_CHECKING:
     import sqlalchemy
@@ -57,6 +57,7 @@ def schema_session(url: str) -> Iterator["sqlalchemy.Connection"]:
     import sqlalchemy
 
     with connect(url) as connection:
+        require_own_session(connection)
         connection.execute("SELECT pg_advisory_lock(%s)", [int(Lock.SCHEMA)])
         is_new = _revision(connection) is None
         if (encoding := one(connection, "SHOW server_encoding")) not in ("UTF8", "SQL_ASCII"):

@@ -6,7 +6,8 @@ FROM store.current_capital WHERE model IS NOT NULL GROUP BY 1, 2, 3;
 
 CREATE OR REPLACE VIEW reporting.disclosure_mr3 AS
 SELECT date_trunc('quarter', as_of)::date AS quarter, portfolio, currency, m.measure, max(m.value) AS maximum,
-       avg(m.value) AS mean, min(m.value) AS minimum, (array_agg(m.value ORDER BY as_of DESC))[1] AS period_end
+       avg(m.value ORDER BY as_of) AS mean, min(m.value) AS minimum,
+       (array_agg(m.value ORDER BY as_of DESC))[1] AS period_end
 FROM reporting.capital CROSS JOIN LATERAL (VALUES ('var_10d', var_10d), ('svar_10d', svar_10d)) m (measure, value)
 WHERE m.value IS NOT NULL GROUP BY 1, 2, 3, 4;
 

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import date, datetime, time, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -59,6 +59,12 @@ def no_table(name: str, text: bytes) -> RiskdbError:
     return RiskdbError(f'{name}: there is no list of records, but: "{excerpt(text)}". Get the data again.')
 
 
+def yahoo_day(stamp: Any, zone: ZoneInfo) -> date:
+    """Around a change to summer time, Yahoo stamps a day that begins at midnight an hour or two before it."""
+    moment = datetime.fromtimestamp(int(stamp), zone)
+    return moment.date() + timedelta(moment.time() in (time(22), time(23)))
+
+
 def _yahoo(name: str, chart: Any, options: Options) -> Table:
     """A bar is stamped with its session's opening, so its day is that of the exchange's own time zone."""
     (result,) = chart["result"]
@@ -66,7 +72,7 @@ def _yahoo(name: str, chart: Any, options: Options) -> Table:
     series = quotes | result["indicators"].get("adjclose", [{}])[0]
     bars: dict[str, dict[str, Any]] = {}
     for stamp, *values in zip(result["timestamp"], *series.values(), strict=True):
-        day, bar = datetime.fromtimestamp(int(stamp), zone).date().isoformat(), dict(zip(series, values, strict=True))
+        day, bar = yahoo_day(stamp, zone).isoformat(), dict(zip(series, values, strict=True))
         # The last bar may repeat a day, with a later price.
         if bar["close"] is not None or day not in bars:
             bars[day] = {"date": day, **bar}
