@@ -40,7 +40,7 @@ def _names_server() -> bool:
     profiles = Path(os.environ.get("PREFECT_PROFILES_PATH") or home / "profiles.toml")
     active = os.environ.get("PREFECT_PROFILE") or _setting(profiles, "active")
     with suppress(OSError):
-        if re.search(rb"(?m)^\s*(export\s+)?PREFECT_API_URL\s*=\s*\S", Path(".env").read_bytes()):
+        if re.search(rb"(?m)^ *(export +)?PREFECT_API_URL *= *['\"]?http", Path(".env").read_bytes()):
             return True
     return bool(
         os.environ.get("PREFECT_API_URL")

@@ -49,18 +49,19 @@ def regardless() -> Iterator[None]:
 
 def end_abandoned_runs(longest: timedelta) -> None:
     """Mark as crashed the ends of day that have been running for longer than any may. A killed one cannot say so."""
-    mark_crashed(start_time={"before_": datetime.now(UTC) - longest})
+    mark_crashed(datetime.now(UTC) - longest)
 
 
-def mark_crashed(**conditions: Any) -> None:
-    """Mark as crashed the unfinished ends of day that meet some conditions of Prefect's FlowRunFilter."""
+def mark_crashed(silent_since: datetime, **conditions: Any) -> None:
+    """Mark as crashed the unfinished ends of day whose state is older, and that meet a FlowRunFilter's conditions."""
     flows = FlowFilter.model_validate({"name": {"any_": ["riskdb-end-of-day"]}})
     runs = FlowRunFilter.model_validate(
         {"state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}, **conditions}
     )
     with regardless(), get_client(sync_client=True) as client:
         for run in client.read_flow_runs(flow_filter=flows, flow_run_filter=runs):
-            client.set_flow_run_state(run.id, Crashed(message="Its process ended without a word."), force=True)
+            if run.state and run.state.timestamp < silent_since:
+                client.set_flow_run_state(run.id, Crashed(message="Its process ended without a word."), force=True)
 
 
 def leave_summary(headline: str, details: str) -> None:

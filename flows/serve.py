@@ -53,6 +53,11 @@ def serve(settings: Settings, stopping: threading.Event) -> None:
     due_night(settings)
     with ExitStack() as stack:
         named = get_current_settings().api.url
+        if not named and not os.environ.get("PREFECT_SERVER_API_AUTH_STRING"):
+            raise RiskdbError(
+                "Prefect's settings name a server in one place and clear it in another, so none is started. Give "
+                "PREFECT_API_URL a server, or remove it from your Prefect profile, .env and prefect.toml."
+            )
         local = None if named else PrefectServer(settings.home, settings.prefect_port)
         url = local.url if local else str(named)
         if local:
@@ -145,14 +150,17 @@ class _Service:
             client.hello().raise_for_status()
             self._deployment = self._deploy(client)
             # This service has no run in progress, so any that seems to be was killed.
-            mark_crashed(deployment_id={"any_": [self._deployment]})
+            mark_crashed(datetime.now(UTC), deployment_id={"any_": [self._deployment]})
         runs = client.get_scheduled_flow_runs_for_deployments([self._deployment], datetime.now(UTC))
         missed = [run.id for run in runs if run.auto_scheduled][:-1]
         for number in missed:
             client.set_flow_run_state(number, Cancelled(name="Skipped", message="A later run stands for it."))
         due = [run.id for run in runs if run.id not in missed]
-        if not due and self._is_behind and time.monotonic() >= self._retry_at and not _is_paused(client):
-            due = [client.create_flow_run_from_deployment(self._deployment, tags=["catch-up"]).id]
+        if not due and self._is_behind and time.monotonic() >= self._retry_at:
+            # This counts as its chance to catch up, so a pause that is forgotten still ends in the alert of a late day.
+            self._retry_at = time.monotonic()
+            if not _is_paused(client):
+                due = [client.create_flow_run_from_deployment(self._deployment, tags=["catch-up"]).id]
         if due and client.set_flow_run_state(due[0], Pending()).status == SetStateStatus.ACCEPT:
             command = [sys.executable, "-P", "-m", "riskdb.flows.scheduled_run", str(due[0])]
             self._running = (

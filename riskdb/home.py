@@ -1,9 +1,13 @@
 """Keeping what riskdb writes in the home folder from the machine's other users."""
 
+import logging
 import os
+import stat
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
+
+log = logging.getLogger(__name__)
 
 
 def private_folder(home: Path, name: Path | str) -> Path:
@@ -18,13 +22,14 @@ def private_folder(home: Path, name: Path | str) -> Path:
 
 
 def private_log(path: Path) -> BinaryIO:
-    log = os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600), "ab")
+    file = os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600), "ab")
     _close_to_others(path)
-    return log
+    return file
 
 
 def _close_to_others(path: Path) -> None:
-    """Permissions that somebody chose stay: those that admit only a group, or that let others write."""
+    """Permissions that somebody chose stay: those that admit only a group, or that let a group or others write."""
     with suppress(PermissionError):
-        if (mode := path.stat().st_mode) & 0o007 and not mode & 0o002:
-            path.chmod(mode & 0o700)
+        if (mode := stat.S_IMODE(path.stat().st_mode)) & 0o007 and not mode & 0o002:
+            path.chmod(mode & ~(0o007 if mode & 0o020 else 0o077))
+            log.info("%s is now closed to the machine's other users.", path)

@@ -20,7 +20,7 @@ def mend_proxy_variables(*direct: str) -> None:
     for name in [name for name in ("no_proxy", "NO_PROXY") if name in os.environ] or ["no_proxy"] * bool(direct):
         hosts = [host.strip() for host in os.environ.get(name, "").split(",")]
         hosts = [_bare_address(host) if host.count(":") > 1 and "://" not in host else host for host in hosts]
-        os.environ[name] = ",".join(dict.fromkeys(filter(None, [*hosts, *direct])))
+        os.environ[name] = ",".join(dict.fromkeys(filter(None, [*hosts, *direct * (hosts != ["*"])])))
 
 
 def _bare_address(host: str) -> str:

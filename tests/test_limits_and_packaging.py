@@ -51,7 +51,7 @@ def test_loaded_files_are_cleared_after_ninety_days(firm):
     assert {path.name for path in folder.iterdir()} == {recent, "notes.txt"}
 
 
-@pytest.mark.parametrize(("before", "after"), [(0o755, 0o700), (0o750, 0o750), (0o777, 0o777)])
+@pytest.mark.parametrize(("before", "after"), [(0o755, 0o700), (0o750, 0o750), (0o775, 0o770), (0o777, 0o777)])
 def test_a_folder_of_the_home_is_closed_unless_it_was_opened_on_purpose(tmp_path, before, after):
     for folder in (inside := tmp_path / "home/reports", outside := tmp_path / "shared"):
         folder.mkdir(parents=True)

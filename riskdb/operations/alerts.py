@@ -5,8 +5,9 @@ import logging
 import os
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,8 @@ from riskdb.settings import Settings
 log = logging.getLogger(__name__)
 
 REMEMBERED = 200
-SHORT_PART = 1000
+SHORT_PART, LEAST_PART = 1000, 60
+Alert = dict[str, Any]
 _PASSWORD = re.compile(r"(?<=://)[^/@\s:]*:([^@\s]+)@")
 
 
@@ -44,9 +46,6 @@ def destinations(settings: Settings) -> dict[str, Any]:
         found[sha256(url.encode()).hexdigest()[:16]] = destination = apprise.Apprise(asset=asset)
         if not destination.add(url):
             raise RiskdbError(f"The setting alerts: URL number {number} is not one that Apprise knows. Correct it.")
-        if "overflow=" not in url:
-            for service in destination:
-                service.overflow_mode = apprise.OverflowMode.SPLIT
     return found
 
 
@@ -80,8 +79,8 @@ def raise_alert(settings: Settings, title: str, body: str, key: str = "") -> Non
     except OSError:
         if (key or body) not in _unsaved:
             _unsaved.add(key or body)
-            for destination in destinations(settings).values():
-                _deliver(destination, _alert(settings, title, body))
+            for name, destination in destinations(settings).items():
+                _deliver(name, destination, _alert(settings, title, body))
 
 
 _unsaved: set[str] = set()
@@ -100,8 +99,7 @@ def send(settings: Settings) -> int:
         waiting = {path: _read(path) for path in unsent(settings)}
         for number, (name, destination) in enumerate(known.items(), 1):
             due = [path for path, alert in waiting.items() if alert and name not in alert["sent_to"]]
-            for path in _deliver_all(destination, due, waiting):
-                waiting[path]["sent_to"].append(name)
+            for path in _try_all(partial(_deliver, name, destination), due, waiting):
                 _write(path, waiting[path])
             if any(name not in waiting[path]["sent_to"] for path in due):
                 log.warning("Alerts could not be sent to URL number %s, and will be sent later.", number)
@@ -111,19 +109,20 @@ def send(settings: Settings) -> int:
     return len(unsent(settings))
 
 
-def _deliver_all(destination: Any, due: list[Path], alerts: dict[Path, dict[str, Any]]) -> Iterator[Path]:
-    """Yields each alert that the destination takes, oldest first.
+def _try_all(deliver: Callable[[Alert], bool], due: list[Path], alerts: dict[Path, Alert]) -> Iterator[Path]:
+    """Yields each alert once it has been tried, oldest first.
 
     After a refusal, the newest is tried. That tells an outage from an alert that would hold up all the others.
     """
     left, is_up = list(due), False
     while left:
-        if _deliver(destination, alerts[path := left.pop(0)]):
-            yield path
-        elif left and not is_up:
-            if not (is_up := _deliver(destination, alerts[newest := left.pop()])):
-                return
+        is_sent = deliver(alerts[path := left.pop(0)])
+        yield path
+        if not is_sent and left and not is_up:
+            is_up = deliver(alerts[newest := left.pop()])
             yield newest
+            if not is_up:
+                return
 
 
 def _alert(settings: Settings, title: str, body: str) -> dict[str, Any]:
@@ -134,17 +133,27 @@ def _alert(settings: Settings, title: str, body: str) -> dict[str, Any]:
     }
 
 
-def _deliver(destination: Any, alert: dict[str, Any]) -> bool:
-    """Apprise does not know every service's limit, so a long alert that is refused is tried in short parts."""
+def _deliver(name: str, destination: Any, alert: Alert) -> bool:
+    """Send what a destination has not had of an alert, in parts that fit, and note in the alert how far it got.
 
-    def notify(body: str, title: str) -> bool:
-        return bool(destination.notify(body, title, notify_type="warning", body_format="text"))
-
-    title, body = alert["title"], alert["body"]
-    parts = [body[start : start + SHORT_PART] for start in range(0, len(body), SHORT_PART)]
-    return notify(body, title) or (
-        len(parts) > 1 and all(notify(part, f"{title} ({at}/{len(parts)})") for at, part in enumerate(parts, 1))
+    Apprise does not know every service's limit, so a long part that is refused is tried again in short ones.
+    """
+    title, body, reached = alert["title"], alert["body"], alert.setdefault("reached", {})
+    size = min(
+        len(body) if own.overflow_mode != "upstream" else own.body_maxlen - len(title) - 20 for own in destination
     )
+    while True:
+        start = reached.get(name, 0)
+        part = body[start : start + max(size, LEAST_PART)]
+        if destination.notify(part, title + " (continued)" * bool(start), notify_type="warning", body_format="text"):
+            reached[name] = start + len(part)
+            if reached[name] == len(body):
+                alert["sent_to"].append(name)
+                return True
+        elif len(part) > SHORT_PART:
+            size = SHORT_PART
+        else:
+            return False
 
 
 def _read(path: Path) -> dict[str, Any]:

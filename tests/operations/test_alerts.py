@@ -118,4 +118,13 @@ def test_a_long_alert_goes_in_parts_and_a_refused_one_holds_up_no_other(webhook,
         alerts.raise_alert(settings, "news", body)
     assert alerts.send(settings) == 2
     assert [own["message"] for own in webhook.got] == ["x" * 1000, "x" * 1000, "x" * 500, "third", "second"]
-    assert webhook.got[2]["title"] == "riskdb: news (3/3)"
+    assert webhook.got[2]["title"] == "riskdb: news (continued)"
+
+
+def test_the_parts_that_were_sent_are_not_sent_again(webhook, tmp_path):
+    settings = Settings(tmp_path, alerts=(webhook.url,))
+    webhook.refuses = lambda message: "y" in message
+    alerts.raise_alert(settings, "news", "x" * 1000 + "y")
+    assert [alerts.send(settings) for _ in range(2)] == [1, 1]
+    webhook.refuses = lambda message: False
+    assert alerts.send(settings) == 0 and [own["message"] for own in webhook.got] == ["x" * 1000, "y"]

@@ -59,5 +59,7 @@ def still_awaited(
         codes = series if isinstance(series, dict) else {code: code for code in series}
         awaited = {name: code for name, code in codes.items() if name in absent_factors or name not in intake.factors}
         return {**table, "series": awaited} if awaited else None
-    has_more = lacks_portfolios if table.get("kind", "prices") != "prices" else bool(intake.factors & absent_factors)
+    # A firm's own source may bring only the rows that are ready, so what it brought does not show what it has.
+    might_have = absent_factors if table.get("type") in ("url", "sql") else absent_factors & intake.factors
+    has_more = bool(might_have) if table.get("kind", "prices") == "prices" else lacks_portfolios
     return table if has_more or intake.errors else None

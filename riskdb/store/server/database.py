@@ -85,6 +85,8 @@ def connect(url: str, **overrides: Any) -> Iterator[Connection]:
         raise Unavailable(f"Cannot reach PostgreSQL: {cause}. Check the server and RISKDB_DATABASE_URL.") from None
     try:
         connection.execute(sql.SQL(_SESSION).format(options=connection.info.options))
+        if own_settings:
+            require_own_session(connection)
         for pair in own_settings:
             connection.execute("SELECT set_config(%s, %s, false)", pair)
         yield connection
@@ -126,7 +128,7 @@ def require_own_session(connection: Connection) -> None:
     with connect(full_address(connection)) as other, other.transaction():
         if one(other, query) == first or one(connection, query) != first:
             raise RiskdbError(
-                "The database is behind a pooler in transaction mode, where runs cannot take turns. Set pool_mode to "
+                "The database is behind a pooler in transaction mode, where locks and roles leak. Set pool_mode to "
                 "session for this database, or connect directly."
             )
 

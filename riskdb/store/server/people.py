@@ -1,5 +1,6 @@
 """People's own logins: adding and removing them, and finding out what the database lets one do."""
 
+import logging
 import secrets
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
@@ -12,6 +13,8 @@ from riskdb.store.server.database import Connection, connect, one
 from riskdb.store.server.logins import NoLogin, with_login, with_setting
 from riskdb.store.server.roles import own_login, set_login
 from riskdb.store.server.schema import open_store
+
+log = logging.getLogger(__name__)
 
 LEAST_PASSWORD = 8
 # PostgreSQL would cut a longer name short.
@@ -130,9 +133,12 @@ def vouched_for(url: str, name: str) -> tuple[str, frozenset[str]] | None:
                                                AND rolname NOT IN (session_user, 'none')"""
         if not one(connection, query, [name]):
             return None
-    with suppress(Unavailable, Forbidden), connect(own := with_setting(url, "role", name)) as connection:
-        if one(connection, "SELECT current_user") == name and (rights := _rights(connection)):
-            return own, rights
+    try:
+        with connect(own := with_setting(url, "role", name)) as connection:
+            if one(connection, "SELECT current_user") == name and (rights := _rights(connection)):
+                return own, rights
+    except (Unavailable, Forbidden) as error:
+        log.warning("The dashboard cannot act as %r. Grant that role to its login. (%s)", name, error)
     return None
 
 

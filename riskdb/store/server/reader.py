@@ -14,14 +14,19 @@ from riskdb.store.server.schema import open_store, revisions
 log = logging.getLogger(__name__)
 
 Row = dict[str, Any]
-_AS_READER = f"SET search_path = reporting; SET statement_timeout = '{READER_TIMEOUT}'"
+# A time-out that the URL sets is kept.
+_AS_READER = f"""
+    SET search_path = reporting;
+    SELECT set_config(name, '{READER_TIMEOUT}', false)
+    FROM unnest(ARRAY['statement_timeout', 'idle_in_transaction_session_timeout']) name
+    WHERE current_setting(name) = '0'"""
 
 
 @contextmanager
 def query(url: str, statement: str, parameters: Any = None) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
     """The column names and the rows of one statement, in a read-only transaction that is never committed."""
     with connect(reading_url(url)) as connection:
-        connection.execute(f"{_AS_READER}; BEGIN READ ONLY")
+        connection.execute(_AS_READER).execute("BEGIN READ ONLY")
         # After a first query, the transaction cannot be made writable.
         connection.execute("SELECT 1")
         if statement.strip()[:4].lower() == "copy":
@@ -70,7 +75,7 @@ class Views:
 def open_views(url: str, zone: str = "UTC") -> Iterator[Views]:
     """Open the views at one moment. `url` is from `reading_url`, and times come in the named zone."""
     with connect(url, connect_timeout=5) as connection:
-        connection.execute(f"{_AS_READER}; BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+        connection.execute(_AS_READER).execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
         connection.execute("SELECT set_config('TimeZone', %s, true)", [zone])
         yield Views(connection)
 

@@ -132,5 +132,7 @@ def test_polling_asks_only_for_what_is_absent_or_failed(firm):
     intake, _ = pull(firm, feed, [(404, b"{}"), (200, tiingo(VALUES))])
     assert still_awaited(feed, intake, {"C", "Other"}, True)["series"] == {"A": "A", "C": "C"}
     intake, _ = pull(firm, URL_FEED, [(200, BODY)])
-    assert still_awaited(URL_FEED, intake, {"C"}, True) is None
-    assert still_awaited(URL_FEED, intake, {"X"}, False) == URL_FEED
+    assert still_awaited(URL_FEED, intake, set(), True) is None
+    assert still_awaited(URL_FEED, intake, {"C"}, False) == URL_FEED
+    intake, _ = pull(firm, ecb := FEEDS["ecb"][0], [(200, FEEDS["ecb"][2](VALUES))])
+    assert [still_awaited(ecb, intake, {name}, True) for name in ("C", "EURUSD")] == [None, ecb]
