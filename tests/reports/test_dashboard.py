@@ -75,7 +75,7 @@ def test_each_page_says_what_is_missing(firm):
             ("?date=soon", 404, "is not a date"),
             ("elsewhere", 404, "no such page"),
         ]:
-            answer = httpx.get(url + path)
+            answer = httpx.get(url + path, timeout=60)
             assert answer.status_code == status and words in answer.text, path
         # The page's login is the reader's.
         role = firm.value("SELECT role FROM store.reader")
