@@ -41,25 +41,31 @@ def start_postgres(stack, network, programs):
 
 
 def start_dask(stack, network, folder):
-    """Returns the variables with which a command finds it."""
+    """Returns the variables with which a command finds it, and a function that starts one of its hosts afresh."""
     made = Security.temporary()
     (cert := folder / "cert.pem").write_text(made.tls_ca_file)
     (key := folder / "key.pem").write_text(made.tls_client_key)
     address = f"tls://{network.addresses['scheduler']}:8786"
     options = "--protocol", "tls", "--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", key, "--no-dashboard"
     environment = os.environ | {"DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL": "20s"}
-    for name in ("scheduler", *WORKERS):
+    started = {name: stack.enter_context(ExitStack()) for name in ("scheduler", *WORKERS)}
+
+    def restart(name):
+        started[name].close()
         role = ["scheduler"] if name == "scheduler" else ["worker", address, "--nthreads", "1"]
         command = BIN / "dask", *role, *options, "--host", network.addresses[name]
-        stack.enter_context(process(*network.on(name), *command, env=environment))
+        started[name].enter_context(process(*network.on(name), *command, env=environment))
+
+    for name in started:
+        restart(name)
     files = {"RISKDB_DASK_TLS_CA": cert, "RISKDB_DASK_TLS_CERT": cert, "RISKDB_DASK_TLS_KEY": key}
-    return {"RISKDB_DASK_SCHEDULER": address, "RISKDB_BATCH_MEMORY": "256KiB", **files}
+    return {"RISKDB_DASK_SCHEDULER": address, "RISKDB_BATCH_MEMORY": "256KiB", **files}, restart
 
 
 @pytest.mark.long
 def test_a_run_outlasts_the_loss_of_a_worker_and_then_of_the_database(firm, programs_15, tmp_path):
     with hosts("postgres", "scheduler", *WORKERS) as network, ExitStack() as outer:
-        server, variables = start_postgres(outer, network, programs_15), start_dask(outer, network, tmp_path)
+        server, (variables, restart) = start_postgres(outer, network, programs_15), start_dask(outer, network, tmp_path)
         firm.load(**books.book())
         firm.run()
         for number in range(ROUNDS):
@@ -74,13 +80,15 @@ def test_a_run_outlasts_the_loss_of_a_worker_and_then_of_the_database(firm, prog
             with process(*command, env=far.environment(**variables), stderr=subprocess.PIPE) as running:
                 wait_until(lambda far=far: far.rows("TABLE store.batch"))
                 # The lock keeps the run from ending before the second cut.
-                with network.cut_off(chance.choice(WORKERS)):
+                with network.cut_off(lost := chance.choice(WORKERS)):
                     time.sleep(chance.uniform(0, LONGEST_CUT / 2))
                     assert running.poll() is None
                     gate.close()
                     with network.cut_off("postgres"):
                         time.sleep(chance.uniform(1, LONGEST_CUT))
                 said = running.communicate(timeout=400)[1].decode()
+            # A worker that the scheduler has given up on ends itself, and a supervisor would start it again.
+            restart(lost)
             assert "Traceback" not in said, f"round {number}: {said}"
             if running.returncode:
                 assert far.value(FIGURES) == before, f"round {number}: {said}"
