@@ -83,7 +83,11 @@ def _known_deployment(client: SyncPrefectClient) -> DeploymentResponse | None:
 def _is_paused(client: SyncPrefectClient) -> bool:
     """Prefect's pages can pause the deployment, or only its schedule. Either stops the catching up."""
     known = _known_deployment(client)
-    return bool(known and (known.paused or (known.schedules and not any(own.active for own in known.schedules))))
+    return bool(known and known.paused) or _is_schedule_off(known)
+
+
+def _is_schedule_off(known: DeploymentResponse | None) -> bool:
+    return bool(known and known.schedules and not any(own.active for own in known.schedules))
 
 
 class _Service:
@@ -172,7 +176,7 @@ class _Service:
     def _deploy(self, client: SyncPrefectClient) -> UUID:
         """A pause outlasts a restart."""
         settings, known = self._settings, _known_deployment(client)
-        is_active = not known or not known.schedules or any(own.active for own in known.schedules)
+        is_active = not _is_schedule_off(known)
         deployment: Any = end_of_day.to_deployment(
             DEPLOYMENT,
             schedule=Cron(settings.schedule, timezone=settings.timezone, slug="nightly", active=is_active),

@@ -133,11 +133,17 @@ def _flag(value: Any) -> bool:
     return str(value).lower() == "true"
 
 
-def _zone(value: Any) -> str:
+def is_zone(value: Any) -> bool:
     try:
-        return ZoneInfo(str(value)).key
+        return bool(ZoneInfo(str(value)))
     except (KeyError, ValueError, OSError):
-        raise ValueError(f'must be a time zone such as "Europe/London", not {value!r}') from None
+        return False
+
+
+def _zone(value: Any) -> str:
+    if not is_zone(value):
+        raise ValueError(f'must be a time zone such as "Europe/London", not {value!r}')
+    return str(value)
 
 
 def _cron(value: Any) -> str:

@@ -11,14 +11,12 @@ from riskdb.book.book import Book
 from riskdb.book.standardised import rules_of
 from riskdb.engine.daily.market_inputs import MarketInputs, factors_needed
 from riskdb.market.fx import Crosses
+from riskdb.regulation.standardised.charge import MONTHLY_DAYS
 from riskdb.regulation.standardised.rules import Rules
 from riskdb.store.figures.runs import Inputs
 from riskdb.store.inputs import crif, loads
 from riskdb.store.server.database import Connection
 from riskdb.valuation.standardised.crif import CrifSet, Rate, TradeRows, Unusable
-
-# The charge is reported monthly, so a CRIF that is older than this was not delivered.
-MONTHLY_DAYS = 35
 
 
 @dataclass

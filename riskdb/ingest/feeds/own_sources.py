@@ -16,6 +16,7 @@ from riskdb.ingest.kinds.registry import KINDS
 from riskdb.ingest.reading import limits
 from riskdb.ingest.reading.options import read_options
 from riskdb.ingest.reading.source import Source
+from riskdb.settings import is_zone
 from riskdb.store.server import other_databases
 
 
@@ -45,7 +46,7 @@ def pull_query(feed: Feed) -> None:
     keys = feed.keys
     url, query, kind = feed.secret("url"), keys.required_text("query"), keys.choice("kind", "prices", KINDS)
     options = read_options(keys)
-    zone = ZoneInfo(keys.take("timezone", feed.settings.timezone, 'a zone such as "Europe/London"', _is_zone))
+    zone = ZoneInfo(keys.take("timezone", feed.settings.timezone, 'a zone such as "Europe/London"', is_zone))
     if not url:
         raise keys.refuse("url", "or url_env must give the database's SQLAlchemy URL.")
     feed.configure()
@@ -66,13 +67,6 @@ def pull_query(feed: Feed) -> None:
 
     options = replace(options, delimiter=",", decimal=options.decimal or ".")
     feed.contents.add(Source(kind, feed.name, address, feed.web.patiently(read)), options)
-
-
-def _is_zone(value: Any) -> bool:
-    try:
-        return bool(ZoneInfo(str(value)))
-    except (KeyError, ValueError, OSError):
-        return False
 
 
 def _in_zone(value: Any, zone: ZoneInfo) -> Any:

@@ -17,6 +17,8 @@ LINES = list(dict.fromkeys(RISK_TYPES.values()))
 _IS_DEFAULT, _IS_RESIDUAL = (np.array([own == measure for _, own in LINES]) for measure in ("default", "residual"))
 # The bucket that each type of residual risk is reported in.
 _RESIDUAL_BUCKETS = {"RRAO_1_PERCENT": "exotic", "RRAO_01_PERCENT": "other"}
+# The charge is reported monthly, so after this many days the next one, or its CRIF file, is overdue.
+MONTHLY_DAYS = 35
 
 
 class BucketFigures(NamedTuple):

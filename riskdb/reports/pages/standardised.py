@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from riskdb.regulation.standardised.charge import LINES
+from riskdb.regulation.standardised.charge import LINES, MONTHLY_DAYS
 from riskdb.regulation.standardised.tables import buckets_of
 from riskdb.reports.blocks import Block, Chart, Fact, Facts, Notice, Page, Subject, Table, Trace
 from riskdb.reports.charts import BLUE
@@ -20,7 +20,8 @@ _PARTS = "currency, sbm, drc, rrao, charge AS total, scenario"
 _LATEST = f"""
     SELECT DISTINCT ON (portfolio) portfolio, as_of AS standardised_date, {_PARTS},
            nullif(unclassified, 0) AS unclassified, reason
-    FROM standardised_totals WHERE as_of BETWEEN %(day)s::date - 35 AND %(day)s ORDER BY portfolio, as_of DESC"""
+    FROM standardised_totals WHERE as_of BETWEEN %(day)s::date - {MONTHLY_DAYS} AND %(day)s
+    ORDER BY portfolio, as_of DESC"""
 _SPARSE = "unclassified", "reason"
 _BUCKETS = f"""
     SELECT {_PLACE}, risk_class, measure, bucket, holds, low, medium, high, net FROM standardised_buckets

@@ -13,9 +13,8 @@ from psycopg import conninfo, sql
 
 from riskdb.errors import RiskdbError
 from riskdb.store.server import programs, schema
-from riskdb.store.server.database import Connection, Lock, connect, one, require_own_session
+from riskdb.store.server.database import SCHEMAS, Connection, Lock, connect, one, require_own_session
 
-_SCHEMAS = "store, reporting, history, compliance, inputs, computed"
 _TABLES = """SELECT oid::regclass::text FROM pg_class WHERE relkind = 'r' AND relpersistence <> 't'
              AND relnamespace NOT IN ('pg_catalog'::regnamespace, 'information_schema'::regnamespace)
              AND oid::regclass::text NOT IN ('store.login', 'store.alembic_version')"""
@@ -93,7 +92,7 @@ def _replay(url: str, path: Path, ending: str) -> str:
         assert reading.stdout and reading.stderr and writing.stdin
         unread = ""
         with suppress(BrokenPipeError):
-            start = f"BEGIN; SET client_min_messages = error; DROP SCHEMA IF EXISTS {_SCHEMAS} CASCADE;\n"
+            start = f"BEGIN; SET client_min_messages = error; DROP SCHEMA IF EXISTS {SCHEMAS} CASCADE;\n"
             # Servers before version 17 do not know this setting.
             head = reading.stdout.read(4096).replace(b"SET transaction_timeout = 0;", b"", 1)
             writing.stdin.write(start.encode() + head)

@@ -15,6 +15,7 @@ from riskdb.errors import Forbidden, RiskdbError, Unavailable
 from riskdb.settings import Settings
 
 Connection = psycopg.Connection[tuple[Any, ...]]
+SCHEMAS = "store, reporting, history, compliance, inputs, computed"
 # With the keepalives, a server that has vanished is an error within two minutes.
 _OPTIONS: dict[str, Any] = {
     "application_name": "riskdb",

@@ -6,7 +6,7 @@ from contextlib import suppress
 import psycopg
 from psycopg import sql
 
-from riskdb.store.server.database import READER_TIMEOUT, Connection, Lock, one, take_turn
+from riskdb.store.server.database import READER_TIMEOUT, SCHEMAS, Connection, Lock, one, take_turn
 from riskdb.store.server.tables import TEXT, Table
 
 _READ = """
@@ -72,7 +72,7 @@ def provide(connection: Connection) -> None:
 
 
 def _forget_logins(connection: Connection) -> None:
-    schemas = sql.SQL("store, reporting, history, inputs, computed, compliance")
+    schemas = sql.SQL(SCHEMAS)
     query = (
         "WITH gone AS (DELETE FROM store.login RETURNING role) SELECT role FROM gone JOIN pg_roles ON rolname = role"
     )
