@@ -29,7 +29,7 @@ validate: install
 
 faults: install
 	RISKDB_FAULT_ROUNDS=480 $(BIN)/pytest tests/operations/test_faults.py
-	RISKDB_NETWORK_ROUNDS=20 RISKDB_LONGEST_CUT=180 $(BIN)/pytest tests/operations/test_network_faults.py
+	RISKDB_NETWORK_ROUNDS=20 $(BIN)/pytest tests/operations/test_network_faults.py
 
 sequences: install
 	RISKDB_SEQUENCES=1000 $(BIN)/pytest --numprocesses 2 tests/corrections/test_sequences.py

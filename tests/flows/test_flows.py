@@ -94,6 +94,19 @@ def test_the_multi_asset_demo_finds_february_2018_and_says_what_is_made_up(firm)
     assert "capital" in firm.command("whatif", firm.settings.home / "trades.csv", "--portfolio", "Shares").stdout
 
 
+@pytest.mark.long
+def test_the_temporary_server_of_a_single_command_refuses_a_client_without_the_login(tmp_path):
+    code = """
+import riskdb.flows, httpx, prefect
+with prefect.get_client(sync_client=True) as client:
+    client.read_flow_runs()
+    print(httpx.post(f"{client.api_url}flow_runs/filter", json={}).status_code)
+"""
+    environment = clean_environment(RISKDB_HOME=tmp_path)
+    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
+    assert done.stdout.split() == ["401"], done.stderr
+
+
 def test_every_flow_can_be_pickled_and_a_profile_names_the_server(tmp_path):
     (tmp_path / "profiles.toml").write_text(
         'active = "own"\n[profiles.own]\nPREFECT_API_URL = "http://127.0.0.1:1/api"'

@@ -22,8 +22,9 @@ from tests.services import BIN, process, wait_until
 from tests.store.server.test_firms_servers import is_up
 
 ROUNDS = int(os.environ.get("RISKDB_NETWORK_ROUNDS", 1))
-# A cut may outlast the time in which each side notices it. The scheduler is told to notice sooner than by default.
-LONGEST_CUT = int(os.environ.get("RISKDB_LONGEST_CUT", 6))
+# The longest cut of each round in turn, in seconds. The long ones outlast the time in which each side notices a cut.
+# The scheduler is told to notice sooner than by default.
+LONGEST_CUTS = 6, 180, 15, 40
 WORKERS = "worker 1", "worker 2"
 
 
@@ -74,18 +75,18 @@ def test_a_run_outlasts_the_loss_of_a_worker_and_then_of_the_database(firm, prog
                 admin.execute("CREATE DATABASE round")
             chance, far = random.Random(number), Firm(Settings(tmp_path / "far", f"{server}/round"))
             far.load(**books.book())
-            before = far.value(FIGURES)
+            before, longest = far.value(FIGURES), LONGEST_CUTS[number % len(LONGEST_CUTS)]
             command, gate = (BIN / "riskdb", "run"), far.connect()
             gate.execute("BEGIN; LOCK store.progress IN SHARE MODE")
             with process(*command, env=far.environment(**variables), stderr=subprocess.PIPE) as running:
                 wait_until(lambda far=far: far.rows("TABLE store.batch"))
                 # The lock keeps the run from ending before the second cut.
                 with network.cut_off(lost := chance.choice(WORKERS)):
-                    time.sleep(chance.uniform(0, LONGEST_CUT / 2))
+                    time.sleep(chance.uniform(0, longest / 2))
                     assert running.poll() is None
                     gate.close()
                     with network.cut_off("postgres"):
-                        time.sleep(chance.uniform(1, LONGEST_CUT))
+                        time.sleep(chance.uniform(1, longest))
                 said = running.communicate(timeout=400)[1].decode()
             # A worker that the scheduler has given up on ends itself, and a supervisor would start it again.
             restart(lost)
