@@ -223,7 +223,8 @@ def read_settings(home: Path | None = None) -> Settings:
     try:
         written = tomllib.loads(path.read_text("utf-8-sig")) if path.is_file() else {}
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise RiskdbError(f"{path}: {error}. Correct the file, and save it as UTF-8.") from None
+        remedy = "Correct the file: text goes in double quotes, and the encoding is UTF-8."
+        raise RiskdbError(f"{path}: {error}. {remedy}") from None
     for key in written.keys() - _PARSERS.keys():
         remedy = suggestion(key, _PARSERS, f"The settings are {', '.join(_PARSERS)}.")
         raise RiskdbError(f'{path}: there is no setting "{key}". {remedy}')

@@ -201,6 +201,8 @@ def _open_dask(settings: Settings) -> Iterator[Cluster]:
                     "Start it, or unset RISKDB_DASK_SCHEDULER to compute on this machine."
                 ) from None
         else:
+            # Under Prefect, each start and stop would otherwise fill a page of the log.
+            logging.getLogger("distributed").setLevel(logging.WARNING)
             # A forked worker inherits the imports, but forking is safe only before any thread has started.
             may_fork = sys.platform == "linux" and threading.active_count() == 1
             if may_fork:

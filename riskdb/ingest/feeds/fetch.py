@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import parse_qsl, quote, quote_plus, unquote, urlsplit
-from urllib.request import url2pathname
+from urllib.request import getproxies, proxy_bypass, url2pathname
 
 import httpx
 from socksio import SOCKSError
@@ -158,7 +158,7 @@ class Web:
         except (httpx.UnsupportedProtocol, httpx.InvalidURL, httpx.LocalProtocolError, UnicodeError):
             raise RiskdbError(f"{name}: {address} or its key is malformed. Correct it in riskdb.toml.") from None
         except (httpx.HTTPError, SOCKSError) as error:
-            raise _outage(f"{name}: {address}", error) from None
+            raise _outage(f"{name}: {address}", url, error) from None
         if reply.is_success:
             return Source("prices", name, address, bytes(data))
         said = f': "{text}"' if (text := self._excerpt(bytes(data))) else ""
@@ -177,16 +177,29 @@ def _keep_keys_at_origin(url: str, headers: Mapping[str, str], request: httpx.Re
             request.headers.pop(title, None)
 
 
-def _outage(place: str, error: Exception) -> Outage:
+def _outage(place: str, url: str, error: Exception) -> Outage:
     cause: BaseException | None = error
     while cause and not isinstance(cause, ssl.SSLCertVerificationError):
         cause = cause.__cause__ or cause.__context__
     if isinstance(cause, ssl.SSLCertVerificationError):
         remedy = "If your firm signs its own, add its root to the system's certificates, or name it in SSL_CERT_FILE."
-        return Outage(f"{place} has a certificate that is not trusted: {cause.verify_message}. {remedy}", math.inf)
+        if "mismatch" in (said := cause.verify_message.rstrip(".")):
+            remedy = "In its url, use the host name that is on the certificate."
+        return Outage(f"{place} has a certificate that is not trusted: {said}. {remedy}", math.inf)
     if isinstance(error, httpx.ProxyError | SOCKSError):
         return Outage(f"{place} was not reached through the proxy ({error}). Check HTTPS_PROXY and ALL_PROXY.")
+    if isinstance(error, httpx.ConnectError | httpx.ConnectTimeout):
+        if variable := _proxy_variable(url):
+            return Outage(f"{place} was not reached through the proxy in {variable} ({error}). Check that variable.")
+        return Outage(f"{place} cannot be reached ({error}). Check its url, or try later.")
     return Outage(f"{place} did not answer in full ({type(error).__name__}). Try later.")
+
+
+def _proxy_variable(url: str) -> str | None:
+    """The variable that names the proxy through which this address is reached, if any does."""
+    parts = urlsplit(url)
+    schemes = [] if proxy_bypass(parts.hostname or "") else [parts.scheme, "all"]
+    return next((f"{scheme.upper()}_PROXY" for scheme in schemes if scheme in getproxies()), None)
 
 
 def _is_secret(parameter: str) -> bool:

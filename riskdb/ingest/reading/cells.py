@@ -38,7 +38,7 @@ class Coded:
 def parse_name(text: str) -> str:
     """Excel's ="007" is 007, and an accent is one character with its letter, however the system stored it."""
     if len(text) > LONGEST_NAME or re.search("[\x00-\x1f\x7f]", text):
-        raise ValueError(f"is not a name. Keep it to one line of at most {LONGEST_NAME} characters.")
+        raise ValueError(f"is not a name. Use at most {LONGEST_NAME} characters, with no line break or control code.")
     if re.fullmatch(r"#(REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!|ERROR!?)", text):
         raise ValueError("is a spreadsheet's error, and no name. Mend the formula.")
     if text.startswith('="') and text.count('"') == 2 and len(text) > 3 and text.endswith('"'):

@@ -247,4 +247,4 @@ def test_one_failing_feed_does_not_stop_the_next(firm):
         feeds = [f'[[feeds]]\ntype = "ecb"\nretries = 0\nurl = "{each}"\n' for each in (down, url)]
         (firm.settings.home / "riskdb.toml").write_text('[[feeds]]\ntype = "fred"\nseries = 1\n' + "".join(feeds))
         said = firm.command("pull", status=1).stderr
-    assert "did not answer" in said and "series must be" in said and "hunter" not in said and len(stored(firm)) == 3
+    assert "cannot be reached" in said and "series must be" in said and "hunter" not in said and len(stored(firm)) == 3

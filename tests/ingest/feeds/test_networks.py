@@ -60,6 +60,15 @@ def test_a_socks_proxy_and_ipv6_addresses_among_the_exceptions(firm, monkeypatch
     assert "proxy variables cannot be read" in error and "hunter2" not in error
 
 
+def test_a_proxy_that_is_down_is_named(firm, monkeypatch):
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("http_proxy", f"http://me:hunter2@127.0.0.1:{reserved.getsockname()[1]}")
+        monkeypatch.setenv("no_proxy", "example.org")
+        (error,) = pull(firm, URL_FEED, [(200, BODY)])[0].errors
+    assert "through the proxy in HTTP_PROXY" in error and "refused" in error and "hunter2" not in error
+
+
 def test_a_firms_own_certificate_is_named_until_it_is_trusted(firm, tmp_path, monkeypatch):
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
