@@ -9,6 +9,7 @@ import click
 from benchmarks import (
     backfill,
     daily,
+    derivatives,
     families,
     garch,
     loading,
@@ -25,6 +26,8 @@ from riskdb.store.server import embedded, programs
 BENCHMARKS = {
     "day": daily.day,
     "portfolios": daily.portfolios,
+    "derivatives": derivatives.derivatives,
+    "trades": derivatives.trades,
     "blended": daily.blended,
     "correction": daily.correction,
     "backfill": backfill.backfill,

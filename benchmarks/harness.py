@@ -7,12 +7,14 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import psutil
 import psycopg
 
 from benchmarks.books import Book
+from benchmarks.derivatives_book import Derivatives
 
 RISKDB = Path(sys.executable).with_name("riskdb")
 # Real market data, which belongs to its publishers.
@@ -35,7 +37,7 @@ def seconds(action: Callable[..., object], *arguments: object) -> float:
 class Database:
     url: str
     home: Path
-    book: Book | None = None
+    book: Book | Derivatives | None = None
     nights: int = 0
 
     def environment(self, **variables: str) -> dict[str, str]:
@@ -63,18 +65,21 @@ class Database:
         self.riskdb("load", "prices", path)
         self.execute("CHECKPOINT")
 
-    def night(self) -> float:
+    def night(self, **variables: str) -> float:
         self.load_next_day()
-        return seconds(self.riskdb, "run")
+        return seconds(partial(self.riskdb, "run", **variables))
 
-    def peak_gibibytes(self, **variables: str) -> float:
-        """One more night's greatest sum of resident memory over the command and its workers."""
+    def peak_gibibytes(self, of_a_worker: bool = False, **variables: str) -> float:
+        """One more night's greatest sum of resident memory over the command and its workers; or else the most that any
+        one worker grew by."""
         self.load_next_day()
         running = psutil.Popen([RISKDB, "run"], env=self.environment(**variables), stdout=subprocess.DEVNULL)
         peak = 0
         while running.poll() is None:
             with suppress(psutil.NoSuchProcess):
-                peak = max(peak, sum(each.memory_info().rss for each in [running, *running.children(recursive=True)]))
+                own, *workers = (each.memory_info().rss for each in [running, *running.children(recursive=True)])
+                # A worker is forked from the command, and so starts at its size.
+                peak = max(peak, max(workers, default=0) - own if of_a_worker else own + sum(workers))
             time.sleep(0.01)
         assert running.returncode == 0
         return peak / 2**30
@@ -87,7 +92,7 @@ class Bench:
     repeats: int
     misses: list[str] = field(default_factory=list)
     _stored: dict[Book, Database] = field(default_factory=dict)
-    _files: dict[tuple[Book, bool], Path] = field(default_factory=dict)
+    _files: dict[tuple[Book | Derivatives, bool], Path] = field(default_factory=dict)
     _databases: int = 0
 
     def database(self) -> Database:
@@ -99,12 +104,12 @@ class Bench:
     def drop(self, database: Database) -> None:
         Database(self.server, self.scratch).execute(f"DROP DATABASE {database.url.rpartition('/')[2]}")
 
-    def files(self, book: Book, long: bool = False) -> Path:
+    def files(self, book: Book | Derivatives, long: bool = False) -> Path:
         if (book, long) not in self._files:
             self._files[book, long] = book.write(self.scratch / f"book_{len(self._files)}", long)
         return self._files[book, long]
 
-    def loaded(self, book: Book) -> Database:
+    def loaded(self, book: Book | Derivatives) -> Database:
         database = self.database()
         database.book = book
         database.riskdb("load", self.files(book))

@@ -85,6 +85,12 @@ def grouped(keys: Sequence[Key]) -> tuple[list[Key], Ints]:
     return list(places), np.fromiter(map(places.__getitem__, keys), np.int64, len(keys))
 
 
+def renumbered(numbers: Ints) -> tuple[Ints, Ints]:
+    """The distinct numbers in their order, and the place of each number among them. None may be below zero."""
+    is_used = np.bincount(numbers) > 0
+    return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[numbers]
+
+
 def by_key(keys: Sequence[Key], codes: Ints) -> Iterator[tuple[Key, Ints]]:
     """Each key that some of the codes stand for, with their places."""
     for code in np.flatnonzero(np.bincount(codes)).tolist():

@@ -42,9 +42,14 @@ CREATE TABLE store.instrument_sensitivity (
     instruments text[] COLLATE "C" NOT NULL,
     factors text[] COLLATE "C" NOT NULL,
     risk_classes text[] COLLATE "C" NOT NULL,
+    instrument_places integer[] NOT NULL,
+    factor_places integer[] NOT NULL,
     delta double precision[] NOT NULL,
     gamma double precision[] NOT NULL
 );
+-- Compressing the numbers would take longer than computing them.
+ALTER TABLE store.instrument_sensitivity ALTER instrument_places SET STORAGE EXTERNAL, ALTER factor_places SET STORAGE EXTERNAL,
+    ALTER delta SET STORAGE EXTERNAL, ALTER gamma SET STORAGE EXTERNAL;
 
 CREATE TABLE store.window_pnl (
     id bigint NOT NULL DEFAULT nextval('store.row_id'),

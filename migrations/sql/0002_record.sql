@@ -59,6 +59,18 @@ CREATE TABLE store.outdated (
     is_planned boolean NOT NULL
 );
 
+-- What one run keeps for the next, only to save it time. riskdb/store/figures/kept.py says when a row counts.
+CREATE TABLE store.kept (
+    portfolio text COLLATE "C" NOT NULL,
+    day date NOT NULL,
+    data bytea NOT NULL,
+    purpose text NOT NULL,
+    form text NOT NULL,
+    run_id integer NOT NULL,
+    PRIMARY KEY (portfolio, purpose)
+);
+ALTER TABLE store.kept ALTER data SET STORAGE EXTERNAL;
+
 INSERT INTO store.outdated
 SELECT array_agg(portfolio), stage, first_day, last_day, '9999-12-31', load_id, NULL, false
 FROM (

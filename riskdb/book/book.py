@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from itertools import pairwise
 
 from riskdb.book.definitions import ALWAYS, Definitions, Terms, Versions
@@ -110,6 +110,13 @@ class Book(Definitions):
     def instrument(self, name: str) -> Instrument:
         terms = self.instruments.terms(name) or self.cash.terms(name)
         return describe_instrument(name, terms, self.factor, self.curves.__getitem__, self.business_days)
+
+    def described(self, names: Iterable[str], declared: Mapping[str, Terms]) -> Iterator[Instrument]:
+        """The instruments of these names, given the terms of those that are declared."""
+        factor, cash = cache(self.factor), self.cash
+        for name in names:
+            terms = declared.get(name) or cash.terms(name)
+            yield describe_instrument(name, terms, factor, self.curves.__getitem__, self.business_days)
 
     def cash_in(self, currency: str) -> Instrument:
         """A unit of a currency, under the name that can mean nothing else."""

@@ -23,6 +23,8 @@ class OfKind(Versions):
     def terms(self, name: str, day: date = ALWAYS) -> Terms:
         """The version in force on `day`, or no terms if there is none."""
         versions = self.get(name, {})
+        if len(versions) == 1 and ALWAYS in versions:
+            return versions[ALWAYS]
         since = max((start for start in versions if start <= day), default=None)
         return {} if since is None else versions[since]
 

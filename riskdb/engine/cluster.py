@@ -1,5 +1,6 @@
 """Spreading batches over Dask."""
 
+import gc
 import logging
 import os
 import pickle
@@ -152,6 +153,8 @@ def _work(version: str, task: bytes, job: bytes) -> Any:
         )
     # Once glibc has freed a block this large, it reuses the memory of smaller ones and stops mapping fresh pages.
     np.empty(31 * 2**20, np.uint8)
+    # By default, Python would search a batch's instruments for cycles over and over while they are being made.
+    gc.set_threshold(200_000)
     return pickle.loads(task)(pickle.loads(job))
 
 

@@ -110,14 +110,16 @@ def _fit_swap(swap: QuotedSwap, nodes: Nodes, discounting: Nodes | None) -> None
     slopes = exponents(Nodes(nodes.times, unit))
     moves = slopes[:, 0] != 0
     settled, values, slopes, rates = values[~moves].sum(axis=0), values[moves], slopes[moves], quotes
+    # Each scenario stops by itself, so that its rate does not depend on which others are priced with it.
+    is_open = np.ones(len(rates), bool)
     with np.errstate(all="ignore"):
         for _ in range(NEWTON_STEPS):
             terms = values * np.exp(-slopes * rates)
             miss = settled + terms.sum(axis=0)
-            rates = rates + miss / (terms * slopes).sum(axis=0)
-            if not (np.abs(miss) > 1e-12).any():
+            rates = np.where(is_open, rates + miss / (terms * slopes).sum(axis=0), rates)
+            if not (is_open := is_open & (np.abs(miss) > 1e-12)).any():
                 break
-    nodes.rates[-1] = np.where(np.abs(miss) <= 1e-12, rates, np.nan)
+    nodes.rates[-1] = np.where(is_open, np.nan, rates)
 
 
 @kernel

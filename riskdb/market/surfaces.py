@@ -54,9 +54,14 @@ class Surface:
         self._rows = np.full((len(self._times), len(self._swap_months), len(self._coordinates)), -1)
         self._rows[places] = [row for row, _ in points]
 
+    def grid(self, levels: Floats) -> Floats:
+        """The volatilities: (expiries, swap tenors, smile, scenarios). A smile that has a hole is all NaN."""
+        grid = np.where(self._rows[..., None] < 0, np.nan, levels[self._rows])
+        return np.where(np.isnan(grid).any(axis=2, keepdims=True), np.nan, np.maximum(grid, 0.0))
+
     def vols(
         self,
-        levels: Floats,
+        grid: Floats,
         times: Floats,
         strikes: Floats,
         moneyness: Callable[[], Floats],
@@ -67,10 +72,8 @@ class Surface:
 
         `moneyness` gives each option's in each scenario, and `deltas` its call delta in percent at some volatilities.
         """
-        grid = np.where(self._rows[..., None] < 0, np.nan, levels[self._rows])
-        grid = np.where(np.isnan(grid).any(axis=2, keepdims=True), np.nan, np.maximum(grid, 0.0))
         before, after, weights = neighbours(self._times, times)
-        inside = np.clip(times, self._times[0], self._times[-1])
+        inside = np.minimum(np.maximum(times, self._times[0]), self._times[-1])
         expiries = before, after, (1 - weights) * self._times[before] / inside, weights * self._times[after] / inside
         tenors = neighbours(self._swap_months, np.zeros(len(times)) if swap_months is None else swap_months)
 
@@ -79,7 +82,7 @@ class Surface:
 
         if self._axis == "moneyness":
             return at(moneyness())
-        vols = at(np.repeat(np.where(self._axis == "delta", 50.0, strikes)[:, None], levels.shape[1], axis=1))
+        vols = at(np.repeat(np.where(self._axis == "delta", 50.0, strikes)[:, None], grid.shape[3], axis=1))
         for _ in range(DELTA_STEPS if self._axis == "delta" else 0):
             vols = at(deltas(vols))
         return vols

@@ -84,9 +84,9 @@ def scenario(connection: Connection, settings: Settings, portfolio: str, day: da
         days = revaluation.market.history.days[revaluation.market.scenarios.days_of(revaluation.day, of)]
         holdings = revaluation.holdings
         revaluation.past_pnl(int(rows[0]), official.model)
-        pricing, priced, _ = revaluation.priced(int(rows[0]), of)
+        pricing, levels = revaluation.narrowed(rows, of)
         for place in np.flatnonzero(days == np.datetime64(scenario_day)).tolist():
-            found = explained(pricing, holdings, rows, priced.levels[:, [0, 1 + place]])
+            found = explained(pricing, pricing.holdings, pricing.holdings.every_row, levels[:, [0, 1 + place]])
             yield {"portfolio": rows, "previous_day": day, "has_vectors": rows[0] in holdings.with_vectors, **found}
 
     table = replace(PNL_PARTS.table, name="parts", columns={**PNL_PARTS.table.columns, "has_vectors": FLAG})

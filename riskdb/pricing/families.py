@@ -91,10 +91,10 @@ def describe_instrument(
     underlying = factor(terms["factor"]) if "factor" in terms else None
     currency = terms.get("currency") or (underlying or tenors(terms["curve"])[0]).currency
     unit = unit_of(currency) if currency in MINOR_UNITS else underlying.unit if underlying else 1.0
-    given, indices, discounting = {}, [], set()
+    given, indices, discounting, known = {}, [], set(), terms_of(family)
     for key, value in terms.items():
         if key != "type":
-            form = terms_of(family)[key].form
+            form = known[key].form
             given[key] = _DECODERS[form](value) if form in _DECODERS else value
             if form == "index":
                 indices.append(factor(value))

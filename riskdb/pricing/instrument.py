@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property
 from operator import attrgetter
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
@@ -120,12 +120,9 @@ class Instrument(ABC):
     @cached_property
     def requirements(self) -> Requirements:
         found = Requirements([], list(self.discount_curves), [], [])
-        for key, term in terms_of(self.__class__).items():
-            if isinstance(name := getattr(self, key), str):
-                if term.form in ("curve", "index", "quote"):
-                    {"curve": found.curves, "index": found.indices, "quote": found.quotes}[term.form].append(name)
-                elif term.names_factor and not (key == "factor" and self.pair):
-                    found.factors.append(name)
+        for key, place in _naming_terms(self.__class__):
+            if isinstance(name := getattr(self, key), str) and not (key == "factor" and self.pair):
+                found[place].append(name)
         return found
 
     @property
@@ -177,6 +174,14 @@ class Instrument(ABC):
     def fault(self, quotes: Quotes) -> str | None:
         """Why it has no value although all its market data is there, if the family knows."""
         return None
+
+
+@cache
+def _naming_terms(family: type[Instrument]) -> list[tuple[str, int]]:
+    """A family's terms that may name market data, each with the place of its list among the Requirements."""
+    places = {"curve": 1, "index": 2, "quote": 3}
+    terms = terms_of(family).items()
+    return [(key, places.get(term.form, 0)) for key, term in terms if term.form in places or term.names_factor]
 
 
 def numbers(instruments: Sequence[Instrument], term: str) -> Floats:

@@ -22,12 +22,14 @@ class ReferenceData(Memo):
 
     fixings: gives the days on which a factor has a value, and those values. It may go past the valuation day.
     splits: each factor's splits, by its name. Its values are as they were quoted.
+    memory: the bytes that any one table of values, or of simulated paths, may take.
     """
 
     since: np.datetime64
     business_days: BusinessDays = field(default_factory=BusinessDays)
     fixings: Callable[[str], tuple[Days, Floats]] = lambda name: (np.empty(0, "datetime64[D]"), np.empty(0))
     splits: Mapping[str, Ratios] = field(default_factory=dict)
+    memory: int = 2**27
 
     def fixings_on(self, name: str, days: Days) -> Floats:
         """A factor's values dated these very days, with NaN where there is none."""
@@ -83,6 +85,14 @@ class Quotes:
     levels: Floats
     followed: Collection[str] = ()
     _curves: dict[str, Nodes] = field(default_factory=dict, init=False)
+    _grids: dict[str, Floats] = field(default_factory=dict, init=False)
+    _part_of: "tuple[Quotes, Ints] | None" = field(default=None, init=False)
+
+    def only(self, columns: Ints) -> "Quotes":
+        """Some columns of the levels, with today's first. Their curves are not built again."""
+        other = Quotes(self.today, self.levels.take(columns, axis=1), self.followed)
+        other._part_of = self, columns
+        return other
 
     def with_curves(self, curves: Mapping[str, Nodes]) -> "Quotes":
         """The same levels, with these zero rates in place of those that the levels would give."""
@@ -92,11 +102,20 @@ class Quotes:
 
     def curve(self, name: str) -> Nodes:
         """A curve's zero rates in each scenario. They are built once, however many pricers ask."""
-        if name not in self._curves:
+        if name not in self._curves and self._part_of:
+            whole, columns = self._part_of
+            self._curves[name] = Nodes(whole.curve(name).times, whole.curve(name).rates.take(columns, axis=1))
+        elif name not in self._curves:
             curve = self.today.curve(name)
             discounting = self.curve(curve.discount_curve) if curve.discount_curve else None
             self._curves[name] = curve.nodes(self.levels, discounting)
         return self._curves[name]
+
+    def grid(self, name: str) -> Floats:
+        """A surface's volatilities in each scenario. They too are built once."""
+        if name not in self._grids:
+            self._grids[name] = self.today.surface(name).grid(self.levels)
+        return self._grids[name]
 
 
 # Gives a new array of unit values, each in its instrument's currency: (instruments, 1 + scenarios).

@@ -70,9 +70,9 @@ class Conversions:
         return origins, held, sizes
 
 
-def find_conversions(book: Book, held: Iterable[str], last: np.datetime64) -> Conversions:
-    """The conversions through the day `last` of the instruments of these names, and of those that they become."""
-    instruments, found = {name: book.instrument(name) for name in held}, list[Conversion]()
+def find_conversions(book: Book, held: Iterable[Instrument], last: np.datetime64) -> Conversions:
+    """The conversions through the day `last` of these instruments, and of those that they become."""
+    instruments, found = {one.name: one for one in held}, list[Conversion]()
     waiting = list(instruments.values())
     while waiting:
         actions, new = actions_of(book, {one.factor or "" for one in waiting}), dict[str, Instrument]()

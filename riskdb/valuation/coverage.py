@@ -127,7 +127,7 @@ class _Appraisal:
 
     @cached_property
     def _rate(self) -> Callable[[str, str], Floats]:
-        return self._whole.pricing.converter(self._at_last_prices)
+        return self._whole.pricing.converter(self._at_last_prices.levels)
 
     def of(self, row: int, entries: Ints, is_unknown: bool) -> tuple[float, float]:
         """The value and the size of a portfolio's holdings of one instrument.

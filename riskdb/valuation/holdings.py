@@ -51,6 +51,10 @@ class Holdings:
         return np.repeat(np.arange(len(self.bounds) - 1), np.diff(self.bounds))
 
     @property
+    def every_row(self) -> Ints:
+        return np.arange(len(self.bounds) - 1)
+
+    @property
     def instruments(self) -> Ints:
         """The instrument of each holding."""
         return self.column_instruments[self.columns]
@@ -74,6 +78,16 @@ class Holdings:
         return Holdings(
             offsets(lengths), np.searchsorted(used, self.columns[taken]), self.sizes[taken], basis, *of_columns
         )
+
+    def in_columns_of(self, other: "Holdings") -> "Holdings | None":
+        """The same holdings, with their columns numbered as the other's are. It is None if the other lacks some."""
+        own, others = (one.column_currencies << 32 | one.column_instruments for one in (self, other))
+        if not np.isin(own, others).all():
+            return None
+        # The last place serves the basis -1.
+        places = np.append(others.searchsorted(own), -1)
+        of_columns = other.column_instruments, other.column_currencies
+        return Holdings(self.bounds, places[self.columns], self.sizes, places[self.basis], *of_columns)
 
     def keeping(self, kept: Flags) -> "Holdings":
         """Only the marked holdings. The portfolios and the columns stay."""

@@ -47,10 +47,15 @@ class PastPeriod:
             limit = np.busday_offset(revaluation.market.history.days[revaluation.day], outliving, "backward")
             ends: Days = np.array([one.last_day for one in revaluation.pricing.instruments], "datetime64[D]")
             ends_sooner = (ends <= limit)[priced.holdings.column_instruments, None]
-            priced = replace(priced, moves=np.where(ends_sooner, 0, priced.moves))
-        values, pnl = priced.revalue(self._rows)
+            parts = [
+                priced.product(self._rows, np.where(ends_sooner, 0, moves))
+                for _, moves in priced.moves_in(priced.scenarios)
+            ]
+            values, pnl = np.min([own for own, _ in parts], axis=0), np.hstack([own for _, own in parts])
+        else:
+            values, pnl = priced.revalue(self._rows)
         if (supplied := revaluation.holdings.supplied) and self._span == 1 and moved is True:
-            supplied.add(self._rows, self._dates, revaluation.pricing.converter(priced), values, pnl)
+            supplied.add(self._rows, self._dates, revaluation.pricing.converter(priced.levels), values, pnl)
         elif supplied:
             has_vectors = np.isin(self._rows, list(supplied.sources))
             values[has_vectors] = pnl[has_vectors] = np.nan

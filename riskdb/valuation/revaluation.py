@@ -14,7 +14,7 @@ from riskdb.measures.model import Model, ScenarioSet
 from riskdb.measures.notes import Note
 from riskdb.measures.scenario_pnl import Valued
 from riskdb.valuation.holdings import Holdings
-from riskdb.valuation.portfolio_pnl import Priced
+from riskdb.valuation.portfolio_pnl import Priced, Streamed
 from riskdb.valuation.unit_values import Pricing, Valuation
 
 
@@ -30,6 +30,7 @@ class Revaluation:
     """Scenario P&L by full revaluation, with any supplied vectors. Each instrument is priced once for each set.
 
     The market levels are those of `day`. So are the scenarios, unless they are to be `drawn_on` another day.
+    `recalled` may be given the P&L of all the holdings under some sets, as `streamed_pnl` gave it before.
     """
 
     def __init__(self, market: Market, holdings: Holdings, day: int, drawn_on: int | None = None) -> None:
@@ -38,6 +39,7 @@ class Revaluation:
         self.day = day
         self.drawn_on = day if drawn_on is None else drawn_on
         self.pricing = market.valuation.on(holdings, day)
+        self.recalled: dict[ScenarioSet, Floats] = {}
         self._priced: dict[ScenarioSet, tuple[Priced, list[tuple[int, Priced]], Floats | None]] = {}
         self._short: dict[ScenarioSet, list[tuple[int, Priced]]] = {}
         self._notes: dict[int, Ints | None] = {}
@@ -78,13 +80,20 @@ class Revaluation:
 
         return Valued(rows, values, source)
 
-    def priced(self, row: int, of: ScenarioSet) -> tuple[Pricing, Priced, int]:
-        """What a portfolio's P&L under the set comes from, and its row there."""
+    def streamed_pnl(self, of: ScenarioSet) -> Floats | None:
+        """The P&L of every portfolio's positions under a set, if that has been priced and was too large to keep."""
+        priced = self._priced[of][0] if of in self._priced else None
+        return priced.revalue(self.holdings.every_row)[1] if priced and isinstance(priced.changes, Streamed) else None
+
+    def narrowed(self, rows: Ints, of: ScenarioSet) -> tuple[Pricing, Floats]:
+        """The pricing of some portfolios alone, and its levels under a set that they have been valued under.
+
+        Under a joint set, each portfolio has scenarios of its own, so ask for one.
+        """
         if not of.is_joint:
-            return self.pricing, self._priced[of][0], row
-        factors = self.pricing.factors_of(row, self.usable(of.needs))
-        own = self.pricing.narrowed(np.array([row]), factors)
-        return own, own.price(self._joint_levels(of, factors)[1]), 0
+            return Pricing(self.market.valuation, self.holdings.narrowed(rows), self.day), self._priced[of][0].levels
+        factors = self.pricing.factors_of(rows.item(), self.usable(of.needs))
+        return self.pricing.narrowed(rows, factors), self._joint_levels(of, factors)[1]
 
     def fault(self, row: int, scenarios: ScenarioSet, needs: int) -> str:
         """Why a portfolio cannot be valued under these scenarios."""
@@ -126,7 +135,9 @@ class Revaluation:
     def _sample(self, rows: Ints, of: ScenarioSet) -> tuple[Floats, Sample]:
         values, sample = self._joint_sample(rows, of) if of.is_joint else self._shared_sample(rows, of)
         if (supplied := self.holdings.supplied) and of.is_as_it_happened:
-            supplied.add(rows, self.scenario_dates(of), self.pricing.converter(self._priced[of][0]), values, sample.pnl)
+            supplied.add(
+                rows, self.scenario_dates(of), self.pricing.converter(self._priced[of][0].levels), values, sample.pnl
+            )
         elif supplied:
             values[np.isin(rows, list(supplied.sources))] = np.nan
         return values, sample
@@ -137,6 +148,8 @@ class Revaluation:
             if of.least:
                 changes = self._with_short_histories(of, changes, usable)
             priced = self.pricing.price(self.market.history.shocked(self.day, changes, usable))
+            if of in self.recalled:
+                self.market.valuation.streamed.remember(self.pricing.day, priced, self.recalled[of])
             bits = [] if notes is None else [note.value for note in Note(int(np.bitwise_or.reduce(notes)))]
             marked = [(bit, self._marked(usable, notes & bit > 0)) for bit in bits if notes is not None]
             known = self._priced[of] = priced, marked, weights

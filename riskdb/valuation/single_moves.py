@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
@@ -10,8 +11,6 @@ import numpy as np
 from riskdb.arrays import Floats, Ints, offsets, ranges
 from riskdb.valuation.holdings import Holdings
 from riskdb.valuation.unit_values import Pricing
-
-SCENARIOS_AT_ONCE = 128
 
 
 class Totals(NamedTuple):
@@ -36,8 +35,7 @@ class SingleMoves:
         self.pricing, self.today = pricing, today
         priced = replace(pricing.price(np.stack([today, today], axis=1)), holdings=holdings)
         self.positions = replace(priced, holdings=holdings.keeping(~priced.unvalued())).net_positions(rows)
-        columns, of_position = np.unique(self.positions.columns, return_inverse=True)
-        needs = pricing.dependencies(columns, ~np.isnan(today))
+        needs, of_position = pricing.dependencies(self.positions.columns, ~np.isnan(today))
         counts = np.fromiter(map(len, needs), np.int64, len(needs))
         self.places = np.repeat(np.arange(len(of_position)), counts[of_position])
         flat = np.fromiter(chain.from_iterable(map(sorted, needs)), np.int64)
@@ -50,8 +48,9 @@ class SingleMoves:
         """The P&L of each pair's position when its factor alone goes to its level in `moved`."""
         found, scenarios = np.zeros(len(self.places)), self._scenarios[self.factors]
         columns = self.positions.columns[self.places]
-        for start in range(0, scenarios.max(initial=-1) + 1, SCENARIOS_AT_ONCE):
-            numbers = np.arange(start, min(start + SCENARIOS_AT_ONCE, scenarios.max() + 1))
+        count, at_once = scenarios.max(initial=-1) + 1, self.pricing.scenarios_at_once
+        for start in range(0, count, at_once):
+            numbers = np.arange(start, min(start + at_once, count))
             levels = np.where(self._scenarios[:, None] == numbers, moved[:, None], self.today[:, None])
             moves = self.pricing.price(np.column_stack([self.today, levels])).moves
             own = np.flatnonzero((scenarios >= start) & (scenarios <= numbers[-1]))
@@ -67,7 +66,11 @@ class SingleMoves:
 
     def by_factor(self, amounts: Floats) -> Totals:
         """An amount for each pair, added up over each portfolio's positions."""
-        return _totals(self.positions.owners[self.places], self.factors, amounts)
+        return _totals(self._by_factor, amounts)
+
+    @cached_property
+    def _by_factor(self) -> tuple[Ints, Ints]:
+        return _keys(self.positions.owners[self.places], self.factors)
 
     def with_quotes(self, pnl: Floats, moved: Floats, followed: Collection[str]) -> Totals:
         """As `by_factor`, with what each quoted price adds by going its own way, instead of following its curves."""
@@ -78,12 +81,18 @@ class SingleMoves:
         rows = {factor.name: row for row, factor in enumerate(pricing.factors)}
         own = (self.joint_pnl(moved, followed) - self.joint_pnl(moved))[quoted]
         factors = np.append(self.factors, [rows[str(quotes[place])] for place in quoted])
-        return _totals(positions.owners[np.append(self.places, quoted)], factors, np.append(pnl, own))
+        return _totals(_keys(positions.owners[np.append(self.places, quoted)], factors), np.append(pnl, own))
 
 
-def _totals(owners: Ints, items: Ints, amounts: Floats) -> Totals:
-    # A key has the owner in its high half and the item in its low half.
-    keys, places = np.unique(owners << 32 | items, return_inverse=True)
+def _keys(owners: Ints, items: Ints) -> tuple[Ints, Ints]:
+    """The distinct keys, and each entry's place among them. A key has the owner in its high half and the item in its
+    low half."""
+    distinct = np.unique(keys := owners << 32 | items)
+    return distinct, distinct.searchsorted(keys)
+
+
+def _totals(keyed: tuple[Ints, Ints], amounts: Floats) -> Totals:
+    keys, places = keyed
     return Totals(keys >> 32, keys & 2**32 - 1, np.bincount(places, amounts, len(keys)).astype(np.float64))
 
 

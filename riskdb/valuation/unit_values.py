@@ -1,21 +1,30 @@
 """Pricing what is held in full under scenarios, and saying why a portfolio cannot be."""
 
 from collections.abc import Callable, Collection, Sequence
-from functools import cache, cached_property
+from dataclasses import replace
+from functools import cache, cached_property, partial
 
 import numpy as np
 
-from riskdb.arrays import Flags, Floats, Ints, as_date, kernel
+from riskdb.arrays import Flags, Floats, Ints, as_date, grouped, kernel
 from riskdb.market.fx import Crosses
 from riskdb.market.history import History
 from riskdb.measures.forecast import TOO_LARGE
 from riskdb.measures.notes import Note
-from riskdb.pricing.families import pricer
 from riskdb.pricing.instrument import Instrument
 from riskdb.pricing.quotes import Quotes, ReferenceData, Today
 from riskdb.valuation.holdings import Holdings
-from riskdb.valuation.portfolio_pnl import Priced
+from riskdb.valuation.portfolio_pnl import Priced, Streamed
+from riskdb.valuation.streamed_pnl import StreamedPnl
+from riskdb.valuation.unit_pricer import UnitPricer
 from riskdb.valuation.vectors import Converter
+
+# Instruments other than shares are priced under at most so many scenarios at a time.
+SCENARIOS_AT_ONCE = 256
+# The values of fewer instruments times scenarios are kept, since they are quick to price again and small.
+LEAST_STREAMED = 2**18
+# Of the pricers of a day and the day before, the largest are kept, and the latest.
+PRICERS_KEPT = 3
 
 
 class Valuation:
@@ -42,12 +51,40 @@ class Valuation:
             if factor.curve is not None:
                 self.tenors.setdefault(factor.curve, []).append(row)
         self._latest: Pricing | None = None
+        self._pricers: dict[tuple[int, bytes], UnitPricer] = {}
+        self.streamed = StreamedPnl()
 
     def on(self, holdings: Holdings, day: int) -> "Pricing":
         latest = self._latest
         if latest is None or latest.holdings is not holdings or (latest.is_dated and latest.day != day):
             latest = self._latest = Pricing(self, holdings, day)
         return latest
+
+    def pricer(self, numbers: Ints, day: int) -> UnitPricer:
+        """That of some instruments on a day. The details of a day ask again for its own, and for the day before's."""
+        if (key := (day, numbers.tobytes())) not in self._pricers:
+            kept = sorted((own for own in self._pricers if abs(own[0] - day) <= 1), key=lambda own: -len(own[1]))
+            self._pricers = {own: self._pricers[own] for own in kept[: PRICERS_KEPT - 1]}
+            self._pricers[key] = self._prepared([self.instruments[number] for number in numbers.tolist()], day)
+        return self._pricers[key]
+
+    def _prepared(self, instruments: Sequence[Instrument], day: int) -> UnitPricer:
+        history, chosen, stored = self.history, self.chosen, self.rows
+        tenors = {curve: [(row, self.factors[row]) for row in own] for curve, own in self.tenors.items()}
+        # An exchange rate that an instrument is on may be a cross, so each gets a derived row after the factors.
+        rows = stored | {"".join(pair): len(self.factors) + i for i, pair in enumerate(_pairs_under(instruments))}
+
+        def past(name: str, count: int) -> Floats:
+            return history.log_changes(chosen[stored[name]], day, count) if name in stored else np.empty(0)
+
+        def level(name: str) -> float:
+            return float(history.levels[history.rows[name], day])
+
+        return UnitPricer(instruments, Today(history.days[day], rows, tenors, past, self.reference, level))
+
+
+def _pairs_under(instruments: Sequence[Instrument]) -> list[tuple[str, str]]:
+    return sorted({one.pair for one in instruments if one.pair})
 
 
 class Pricing:
@@ -57,8 +94,8 @@ class Pricing:
         # It keeps no reference to the valuation, which keeps one to it: a cycle would hold a batch's memory.
         self.holdings, self.day = holdings, day
         self.instruments, self.factors = valuation.instruments, valuation.factors
-        history, chosen, rows = valuation.history, valuation.chosen, valuation.rows
-        self._history, self._chosen, self._rows = history, chosen, rows
+        history = valuation.history
+        self._history, self._chosen, self._rows = history, valuation.chosen, valuation.rows
         self._currencies, self._crosses, self._tenors = valuation.currencies, valuation.crosses, valuation.tenors
         date = history.days[day].item()
         held = np.flatnonzero(np.bincount(holdings.column_instruments)).tolist()
@@ -70,22 +107,11 @@ class Pricing:
         places[numbers] = np.arange(len(numbers))
         # Each column's place among the live instruments, or -1.
         self._places = places[holdings.column_instruments]
-        tenors = {curve: [(row, self.factors[row]) for row in own] for curve, own in self._tenors.items()}
-        # An exchange rate that an instrument is on may be a cross, so each gets a derived row after the factors.
-        self._underlying_pairs = sorted({one.pair for one in live if one.pair})
-        rows = rows | {"".join(pair): len(self.factors) + i for i, pair in enumerate(self._underlying_pairs)}
-        stored = self._rows
-
-        def past(name: str, count: int) -> Floats:
-            return history.log_changes(chosen[stored[name]], day, count) if name in stored else np.empty(0)
-
-        def level(name: str) -> float:
-            return float(history.levels[history.rows[name], day])
-
-        self._today = Today(history.days[day], rows, tenors, past, valuation.reference, level)
-        self._pricer = pricer(live, self._today)
+        self._underlying_pairs, self._streamed = _pairs_under(live), valuation.streamed
+        self._pricer = valuation.pricer(np.array(numbers, np.int64), day)
+        self._today, rows = self._pricer.today, self._pricer.today.rows
         amounts = [one.amounts for one in live]
-        self._refused = [place for place, kind in enumerate(amounts) if kind is None]
+        self._refused = np.flatnonzero([kind is None for kind in amounts])
         self._notional = [place for place, kind in enumerate(amounts) if kind == "notional"]
         self._notionals = [(rows[str(live[place].factor)], live[place].multiplier) for place in self._notional]
         sources, source_of = np.unique([*(one.currency for one in live), ""], return_inverse=True)
@@ -117,23 +143,66 @@ class Pricing:
         day = as_date(self._today.day)
         return np.array([*(one.notes(day) for one in self._live), Note.ENDED.value if self._has_ended else 0], np.int64)
 
-    @cached_property
-    def risk_classes(self) -> set[str]:
-        return {factor.risk_class for factor in self.factors}
+    def classes_by_portfolio(self, usable: Flags) -> list[list[str]]:
+        """The risk classes of the factors that each portfolio's value depends on, in the order of their names."""
+        held, every = self.holdings, {factor.risk_class for factor in self.factors}
+        if len(every) == 1:
+            return [list(every) for _ in held.every_row]
+        needs, places = self.dependencies(np.arange(len(self._places)), usable)
+        classes, codes = grouped([frozenset(self.factors[row].risk_class for row in own) for own in needs])
+        of_rows = (np.unique(codes[places[held.columns_of(row)]]).tolist() for row in held.every_row[:, None])
+        return [sorted(set[str]().union(*map(classes.__getitem__, own))) for own in of_rows]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether all that is held is shares, cash or futures, which cost next to nothing to price."""
+        return self._pricer.is_plain
+
+    @property
+    def scenarios_at_once(self) -> int:
+        """How many scenarios' values of every column fit in the memory that is allowed for one table."""
+        return min(max(self._today.reference.memory // max(8 * len(self._places), 1), 8), SCENARIOS_AT_ONCE)
 
     def price(self, levels: Floats, followed: Collection[str] = ()) -> Priced:
         """Value every instrument under `levels`: (factors, 1 + scenarios), with today's first.
 
         `followed` names the quoted prices that move with them.
         """
-        quotes = self.quotes(levels, followed)
-        values = self._pricer(quotes)
-        units = values[:, 0].copy()
-        if self._notional or self._refused:
-            units[self._notional] = [abs(quotes.levels[row, 0] * multiplier) for row, multiplier in self._notionals]
-            units[self._refused] = np.nan
-        rates = self._crosses.rates(self._pairs, levels)
-        return Priced(self.holdings, levels, *_convert(values, units, self._places, rates, self._pair_of))
+        columns, count, memory = len(self._places), levels.shape[1] - 1, self._today.reference.memory
+        if self._pricer.is_plain or count <= self.scenarios_at_once:
+            return Priced(self.holdings, levels, *self._values(levels, followed))
+
+        def moves(scenarios: Ints) -> Floats:
+            return self._values(levels.take(np.append(0, scenarios + 1), axis=1), followed)[2]
+
+        today, units, _ = self._values(levels[:, :2].copy(), followed)
+        streamed = Streamed(moves, self.scenarios_at_once, partial(self._streamed.of, self.day))
+        priced = Priced(self.holdings, levels, today, units, streamed)
+        is_kept = columns <= len(self.holdings.bounds) or columns * count < min(LEAST_STREAMED, memory // 8)
+        return replace(priced, changes=priced.moves) if is_kept or followed else priced
+
+    def _values(self, levels: Floats, followed: Collection[str]) -> tuple[Floats, Floats, Floats]:
+        """Each column's value today, what an amount is divided by, and the changes in its value."""
+        quotes, rates = self.quotes(levels, followed), self._crosses.rates(self._pairs, levels)
+        today, divisors = np.zeros(len(self._places)), np.full(len(self._places), np.inf)
+        moves, units = np.empty((len(self._places), levels.shape[1] - 1)), np.empty(len(self._live))
+        order, bounds = self._columns_by_place
+        for places, values, same_as in self._pricer.parts(quotes):
+            units[places] = values[:, 0]
+            _convert(
+                today, moves, np.ascontiguousarray(values, float), same_as, places, order, bounds, rates, self._pair_of
+            )
+        units[self._notional] = [abs(quotes.levels[row, 0] * multiplier) for row, multiplier in self._notionals]
+        units[self._refused] = np.nan
+        moves[order[: bounds[0]]], live = 0.0, order[bounds[0] :]
+        divisors[live] = units[self._places[live]] * rates[self._pair_of[live], 0]
+        return today, divisors, moves
+
+    @cached_property
+    def _columns_by_place(self) -> tuple[Ints, Ints]:
+        """The live instrument in place i has the columns order[bounds[i]:bounds[i + 1]]. Ended ones come first."""
+        order = np.argsort(self._places, kind="stable")
+        return order, self._places[order].searchsorted(np.arange(len(self._live) + 1))
 
     def quotes(self, levels: Floats, followed: Collection[str] = ()) -> Quotes:
         if self._underlying_pairs:
@@ -142,28 +211,38 @@ class Pricing:
 
     def factors_of(self, row: int, usable: Flags) -> tuple[int, ...]:
         """The factors that a portfolio's value depends on, in the order of their names."""
-        rows = set[int]().union(*self.dependencies(self.holdings.columns_of(np.array([row])), usable))
+        rows = set[int]().union(*self.dependencies(self.holdings.columns_of(np.array([row])), usable)[0])
         return tuple(sorted(rows, key=lambda factor: self.factors[factor].name))
 
-    def dependencies(self, columns: Ints, usable: Flags) -> list[frozenset[int]]:
-        """For each of some columns, the factors that its value depends on. Quoted prices are not among them."""
+    def dependencies(self, columns: Ints, usable: Flags) -> tuple[list[frozenset[int]], Ints]:
+        """The sets of factors that the values of some columns depend on, and each column's place among those sets.
+
+        Quoted prices are not among the factors.
+        """
         known, pairs = self._dependencies.setdefault(usable.tobytes(), {}), self._crosses.among(usable)
 
-        def of_column(column: int) -> frozenset[int]:
-            if self._places[column] < 0:
+        def of_key(key: int) -> frozenset[int]:
+            if key < 0:
                 return frozenset()
-            instrument = self._live[self._places[column]]
-            rows = [self._rows[name] for name in instrument.requirements.factors]
-            for source, target in filter(None, [self._pairs[self._pair_of[column]], instrument.pair]):
+            place, pair = divmod(key, len(self._pairs))
+            needs = self._pricer.needs[0][place]
+            rows = [self._rows[name] for name in needs.factors]
+            for source, target in filter(None, [self._pairs[pair], needs.pair]):
                 if source != target:
                     rows += [factor for factor, _ in self._crosses.route(source, target, pairs) or ()]
-            for curve in instrument.requirements.curves:
+            for curve in needs.curves:
                 rows += [tenor for tenor in self._tenors[curve] if usable[tenor]]
             return frozenset(rows)
 
-        wanted = columns.tolist()
-        known |= {column: of_column(column) for column in wanted if column not in known}
-        return [known[column] for column in wanted]
+        distinct, places = np.unique(self._keys_of_needs[columns], return_inverse=True)
+        known |= {key: of_key(key) for key in distinct.tolist() if key not in known}
+        return [known[key] for key in distinct.tolist()], places
+
+    @cached_property
+    def _keys_of_needs(self) -> Ints:
+        """A number for each column's needs and conversion, which is below zero if its instrument has ended."""
+        keys: Ints = np.append(self._pricer.needs[1], -1)[self._places] * len(self._pairs) + self._pair_of
+        return keys
 
     def narrowed(self, rows: Ints, factors: Sequence[int]) -> "Pricing":
         """The pricing of these portfolios and their factors alone."""
@@ -185,7 +264,7 @@ class Pricing:
         unpriced = np.isnan(priced.today[columns])
         unsized = (basis >= 0) & ~(np.abs(priced.units[basis]) > 0)
         if not (unpriced | unsized).any():
-            if not (broken := columns[np.isnan(priced.moves[columns]).any(axis=1)]).size:
+            if not (broken := columns[priced.is_broken[columns]]).size:
                 return TOO_LARGE
             column = broken[0]
         else:
@@ -223,8 +302,8 @@ class Pricing:
                 return reason
         return self._own_cause(self.quotes(priced.levels), instrument, of_factor)
 
-    def converter(self, priced: Priced) -> Converter:
-        return cache(lambda source, target: self._crosses.rates([(source, target)], priced.levels)[0])
+    def converter(self, levels: Floats) -> Converter:
+        return cache(lambda source, target: self._crosses.rates([(source, target)], levels)[0])
 
     def fault_of_pair(self, priced: Priced, of_factor: Callable[[int], str], source: str, target: str) -> str | None:
         """Why one currency cannot be converted into another, if it cannot."""
@@ -264,16 +343,24 @@ class Pricing:
 
 
 @kernel
-def _convert(values: Floats, units: Floats, places: Ints, rates: Floats, pairs: Ints) -> tuple[Floats, Floats, Floats]:
-    today, divisors = np.zeros(len(places)), np.full(len(places), np.inf)
-    moves = np.empty((len(places), values.shape[1] - 1))
-    for column, place in enumerate(places):
-        if place < 0:
-            moves[column] = 0.0
-            continue
-        base = today[column] = values[place, 0] * rates[pairs[column], 0]
-        divisors[column] = units[place] * rates[pairs[column], 0]
-        value, rate, move = values[place, 1:], rates[pairs[column], 1:], moves[column]
-        for scenario in range(len(move)):
-            move[scenario] = value[scenario] * rate[scenario] - base
-    return today, divisors, moves
+def _convert(
+    today: Floats,
+    moves: Floats,
+    values: Floats,
+    same_as: Ints,
+    places: Ints,
+    order: Ints,
+    bounds: Ints,
+    rates: Floats,
+    pairs: Ints,
+) -> None:
+    """Fill in the columns of one block's instruments, in their portfolios' currencies."""
+    is_whole, spread = values.shape[1] == len(same_as) and same_as[-1] == len(same_as) - 1, np.empty(len(same_as))
+    for row, place in enumerate(places):
+        for scenario in range(0 if is_whole else len(same_as)):
+            spread[scenario] = values[row, same_as[scenario]]
+        for column in order[bounds[place] : bounds[place + 1]]:
+            base = today[column] = values[row, 0] * rates[pairs[column], 0]
+            value, rate, move = (values[row] if is_whole else spread)[1:], rates[pairs[column], 1:], moves[column]
+            for scenario in range(len(move)):
+                move[scenario] = value[scenario] * rate[scenario] - base

@@ -12,6 +12,7 @@ from riskdb.engine.backtesting.batches import BacktestBatch, cut_backtests, due_
 from riskdb.engine.backtesting.columns import day_of, find, key, series_of
 from riskdb.engine.backtesting.exceptions import exception_rows
 from riskdb.engine.backtesting.figure import Backtests
+from riskdb.engine.backtesting.kept_history import PackingReader
 from riskdb.engine.backtesting.registry import BACKTEST_FIGURES
 from riskdb.engine.cluster import Cluster, OnProgress
 from riskdb.engine.daily.exception_causes import EXCEPTION_CAUSES
@@ -20,8 +21,7 @@ from riskdb.engine.planning.marks import marked_days
 from riskdb.engine.planning.planner import Plan
 from riskdb.engine.planning.work import Outcome
 from riskdb.outdating.progress import PNL, Track
-from riskdb.store.figures import write
-from riskdb.store.figures.read import FigureReader
+from riskdb.store.figures import kept, write
 from riskdb.store.figures.runs import Run
 from riskdb.store.figures.write import Scope, TableRows
 from riskdb.store.server.bulk import Text
@@ -68,7 +68,8 @@ def store_backtests(
 
     Returns the as-of days of its exceptions by portfolio: those whose causes are not stored, and those whose are.
     """
-    backtests = Backtests(FigureReader(connection, run, batch.portfolios, batch.models), batch, BACKTEST_FIGURES)
+    kept.forget(connection, run, batch.portfolios, batch.since)
+    backtests = Backtests(PackingReader(connection, run, batch), batch, BACKTEST_FIGURES)
     count = len(batch.portfolios)
     onward = Scope(Text(np.arange(count), batch.portfolios), batch.since, np.full(count, np.datetime64(date.max)))
     scope = onward if batch.replaces_rows else None

@@ -1,6 +1,7 @@
-"""Computing the daily figures of one batch, day by day. Nothing here writes to the store."""
+"""Computing the daily figures of one batch, day by day. Nothing here writes a figure to the store."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from riskdb.arrays import offsets
 from riskdb.engine.daily.default_proxies import name_default_proxies
 from riskdb.engine.daily.figure import DailyFigure, OfficialEstimates
 from riskdb.engine.daily.inputs import BatchInputs
+from riskdb.engine.daily.kept_forecasts import KeptForecasts
 from riskdb.engine.daily.pnl import compute_pnl
 from riskdb.engine.daily.results import BatchResults
 from riskdb.engine.daily.unmodelled import enter_coverage, without_unmodelled
@@ -20,7 +22,9 @@ from riskdb.valuation.positions import Positions
 from riskdb.valuation.revaluation import Revaluation
 
 
-def compute_batch(inputs: BatchInputs, figures: Sequence[DailyFigure]) -> BatchResults:
+def compute_batch(
+    inputs: BatchInputs, figures: Sequence[DailyFigure], kept: KeptForecasts | None = None
+) -> BatchResults:
     """The P&L and the estimates that are due, and those of the `figures` that are computed with an official one."""
     batch, market, positions = inputs.batch, inputs.market, inputs.positions
     results = BatchResults(batch)
@@ -30,6 +34,8 @@ def compute_batch(inputs: BatchInputs, figures: Sequence[DailyFigure]) -> BatchR
     for i, day in enumerate(batch.as_of.tolist()):
         holdings = positions.on(batch.days[day])
         results.held.append(holdings.column_instruments[~positions.cautions.is_unknown[holdings.column_instruments]])
+        parents = [row for row in batch.children if batch.detailed[i, row]]
+        market.valuation.streamed.expected = {day: [partial(inputs.of_children, row, day) for row in parents]}
         _refuse_unknown_days(results, i)
         _refuse_unusable_positions(results, i, positions)
         _refuse_models_without_vectors(results, i, holdings)
@@ -37,7 +43,11 @@ def compute_batch(inputs: BatchInputs, figures: Sequence[DailyFigure]) -> BatchR
         for places in sharing_scenarios.values():
             whole = Revaluation(market, holdings, day)
             revaluation, left_out = without_unmodelled(results, i, whole, places, positions.cautions)
+            if kept:
+                kept.recall(results, i, places, revaluation)
             compute_estimates(results, i, revaluation, places, holdings.with_vectors)
+            if kept:
+                kept.keep(results, i, places, revaluation)
             name_default_proxies(results, i, revaluation, places, inputs)
             enter_coverage(results, i, places, left_out)
             for place in places:

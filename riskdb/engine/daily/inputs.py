@@ -1,7 +1,11 @@
 """Reading what a batch needs from the store: its positions, and the history of the factors that they depend on."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from riskdb.engine.daily.data_findings import find_cautions
-from riskdb.engine.daily.market_inputs import MarketInputs, factors_needed
+from riskdb.engine.daily.market_inputs import MarketInputs, factors_needed, read_instruments
 from riskdb.engine.daily.supplied import BatchVectors
 from riskdb.engine.planning.batches import Batch
 from riskdb.market.scenarios import Scenarios
@@ -13,6 +17,7 @@ from riskdb.store.inputs import loads
 from riskdb.store.inputs.positions import read_snapshots, read_warned
 from riskdb.store.server.database import Connection
 from riskdb.valuation.conversions import find_conversions
+from riskdb.valuation.holdings import Holdings
 from riskdb.valuation.positions import Positions
 from riskdb.valuation.revaluation import Market
 from riskdb.valuation.unit_values import Valuation
@@ -28,7 +33,7 @@ class BatchInputs(MarketInputs, Memo):
         snapshots = read_snapshots(connection, pinned.last_load, holders, first, last)
         if pinned.proposal:
             symbols, snapshots = pinned.proposal.symbols, pinned.proposal.added_to(snapshots, holders)
-        conversions = find_conversions(book, snapshots.held(symbols), last)
+        conversions = find_conversions(book, read_instruments(connection, pinned, book, snapshots.held(symbols)), last)
         self.positions = Positions(snapshots, symbols, batch.members, batch.currencies, conversions)
         self.vectors = BatchVectors(connection, pinned.last_load, book, batch)
         self.positions.vectors_on = self.vectors.on
@@ -43,5 +48,10 @@ class BatchInputs(MarketInputs, Memo):
         history = self.history(batch.span)
         series = Series(self.factors, history.levels, history.changes, batch.number, batch.first_valued)
         scenarios = Scenarios(series, history.unbroken, history.proxied)
-        reference = self.reference(first, last)
+        reference = replace(self.reference(first, last), memory=batch.table_memory)
         self.market = Market(history, scenarios, Valuation(history, instruments, self.positions.currencies, reference))
+
+    def of_children(self, row: int, day: int) -> Holdings:
+        """What each child of a parent holds on one of the batch's days, in the parent's currency."""
+        names, bounds, numbers = self.batch.children[row]
+        return self.positions.of_groups(bounds, numbers, np.full(len(names), row)).on(self.batch.days[day])

@@ -8,14 +8,18 @@ import numpy as np
 from riskdb.arrays import Days, Floats
 from riskdb.book.actions import actions_of, quoted_series
 from riskdb.book.book import Book
+from riskdb.book.definitions import ALWAYS
 from riskdb.engine.planning.batches import Span
 from riskdb.market.actions import restore_quotes, splits_among
 from riskdb.market.history import History
 from riskdb.pricing.instrument import Instrument
 from riskdb.pricing.quotes import ReferenceData
 from riskdb.store.figures.runs import Inputs
+from riskdb.store.inputs import loads
 from riskdb.store.inputs.prices import read_blocked, read_dividends, read_prices, read_series
 from riskdb.store.server.database import Connection
+
+INSTRUMENTS_AT_ONCE = 20_000
 
 
 class MarketInputs:
@@ -50,6 +54,16 @@ class MarketInputs:
         return ReferenceData(first, self.book.business_days, fixings, splits)
 
 
+def read_instruments(connection: Connection, pinned: Inputs, book: Book, names: Sequence[str]) -> list[Instrument]:
+    """The instruments of these names, without reading the terms of any other."""
+    proposed = pinned.proposal.definitions.get("instrument", {}) if pinned.proposal else {}
+    found: list[Instrument] = []
+    for some in (names[start : start + INSTRUMENTS_AT_ONCE] for start in range(0, len(names), INSTRUMENTS_AT_ONCE)):
+        declared = loads.read_instruments(connection, pinned.last_load, some)
+        found += book.described(some, declared | {name: versions[ALWAYS] for name, versions in proposed.items()})
+    return found
+
+
 def factors_needed(
     book: Book,
     instruments: Sequence[Instrument],
@@ -62,5 +76,6 @@ def factors_needed(
     for curve in {name for one in instruments for name in one.requirements.curves}:
         names.update(tenor.name for tenor in book.curves[curve])
     if len({name for one in instruments for name in one.pair or [one.currency]}.union(currencies)) > 1:
-        names.update(pair.name for pair in book.pairs(symbols) if pair.name in book.factors or pair.name in book.priced)
+        known = {*book.factors, *book.priced}
+        names.update(pair.name for pair in book.pairs(name for name in symbols if name in known))
     return book.with_sources(names.union(consulted))

@@ -34,7 +34,7 @@ def compute_pnl(results: BatchResults, i: int, revaluation: Revaluation, inputs:
         into, has_positions = history.days[day + 1].item(), inputs.positions.holding_any(history.days[day])
         for row in supplied.sources.keys() & rows.tolist():
             found = inputs.vectors.hypothetical(
-                supplied, row, into, results.pnl[i, row], pricing.converter(priced), has_positions
+                supplied, row, into, results.pnl[i, row], pricing.converter(priced.levels), has_positions
             )
             results.pnl[i, row] = np.nan if isinstance(found, str) else found
             if isinstance(found, str) and due[row]:

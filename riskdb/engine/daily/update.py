@@ -11,6 +11,7 @@ from riskdb.engine.cluster import Cluster, OnProgress
 from riskdb.engine.daily.batch import compute_batch
 from riskdb.engine.daily.details.contributions import CONTRIBUTIONS
 from riskdb.engine.daily.inputs import BatchInputs
+from riskdb.engine.daily.kept_forecasts import KeptForecasts
 from riskdb.engine.daily.registry import CHANGES, DAILY_FIGURES
 from riskdb.engine.daily.stale_prices import stale_price_rows
 from riskdb.engine.daily.var import ESTIMATES
@@ -79,7 +80,7 @@ def store_daily_figures(connection: Connection, run: Run, number: int, batch: Ba
     if batch.replaces_rows:
         batch = adjusted_to_stored_figures(connection, run, batch)
     inputs = BatchInputs(connection, run.inputs, batch)
-    results = compute_batch(inputs, DAILY_FIGURES)
+    results = compute_batch(inputs, DAILY_FIGURES, KeptForecasts(connection, run))
     parts = [figure.to_write(results, batch.replaces_rows) for figure in DAILY_FIGURES]
     write.write_batch(
         connection, run, number, [*parts, stale_price_rows(results, inputs.market, run.inputs.carry_days)]

@@ -119,6 +119,8 @@ class Batch:
     limited_from: dict[int, date]
     # Whether stored figures may lie on these days.
     replaces_rows: bool
+    # The bytes that any one table of instruments' values may take.
+    table_memory: int
 
     @property
     def days(self) -> Days:
@@ -299,6 +301,7 @@ def _cut_group(
                 },
                 limited_from={row: limited_from[own] for row, own in enumerate(names[low:high]) if own in limited_from},
                 replaces_rows=kind.replaces_rows,
+                table_memory=budget.table_memory,
             )
 
 

@@ -16,22 +16,31 @@ from riskdb.store.figures.runs import Inputs
 from riskdb.store.inputs import loads
 from riskdb.store.server.database import Connection
 
+# What a derivative takes, with its schedules and its pricers of two days.
+INSTRUMENT_BYTES = 8_000
+
 
 @dataclass(frozen=True)
 class BatchBudget:
     """The workers that share the batches, the bytes of memory that each may use, and what a batch may have to read.
 
-    symbols: how many factors and instruments there are.
+    factors, instruments: at least as many as there are, of factors and of declared instruments.
     follows_levels: a level may come from a price of long before, through a proxy or as an unmodelled position's.
     pricing_history: the most past changes that any instrument's pricer reads.
     """
 
     workers: int
     memory: int
-    symbols: int
+    factors: int
+    instruments: int
     carry_days: int
     follows_levels: bool
     pricing_history: int
+
+    @property
+    def table_memory(self) -> int:
+        """What any one table of instruments' values may take. Beyond it, they are priced in several passes."""
+        return min(self.memory // 8, 2**27)
 
 
 def read_budget(connection: Connection, inputs: Inputs, workers: int, memory: int) -> BatchBudget:
@@ -44,7 +53,11 @@ def read_budget(connection: Connection, inputs: Inputs, workers: int, memory: in
     if inputs.proposal:
         variants += [dict(own[ALWAYS]) for own in inputs.proposal.definitions.get("instrument", {}).values()]
     history = max((FAMILIES[terms["type"]].history_days(terms) for terms in variants), default=0)
-    return BatchBudget(workers, memory, loads.count_symbols(connection), inputs.carry_days, follows_levels, history)
+    instruments, declared, priced = (
+        loads.count_definitions(connection, kind) for kind in ("instrument", "factor", "priced")
+    )
+    factors = min(declared + priced, loads.count_symbols(connection))
+    return BatchBudget(workers, memory, factors, instruments, inputs.carry_days, follows_levels, history)
 
 
 class Footprint:
@@ -61,14 +74,16 @@ class Footprint:
         self._scenarios = max((n * model.scenarios.count for n, model in zip(sets, models, strict=True)), default=1)
         self._histories = 3 + 2 * len({(model.factor_volatility, model.ten_day_scenarios.span) for model in models})
         self._figures = sum(len(model.confidences) for model in models) + 1
-        self._symbols = budget.symbols
+        self._budget = budget
         self._currencies, self._stress_days = currencies, stress_days
 
     def of(self, portfolios: int, holdings: int) -> tuple[int, int]:
         """The bytes that the batch needs in any case, and for each of its days, should each have new snapshots."""
-        factors = min(self._symbols, holdings + 64)
-        columns = min(self._symbols * self._currencies, holdings)
+        factors, instruments = min(self._budget.factors, holdings + 64), min(self._budget.instruments, holdings)
+        # The values of derivatives in every scenario are kept only if they are fewer than the portfolios.
+        columns = min((factors + min(instruments, 8 * portfolios)) * self._currencies, holdings)
         fixed = 8 * (self._histories * factors * self.reach + (3 * factors + columns) * self._scenarios) + 80 * holdings
+        fixed += INSTRUMENT_BYTES * instruments + min(8 * instruments * self._scenarios, self._budget.table_memory)
         fixed += 8 * (5 * factors + columns) * self._stress_days
         return fixed, 8 * self._histories * factors + 60 * holdings + 160 * self._figures * portfolios
 

@@ -35,7 +35,7 @@ def held_positions(
     units = unit_sensitivities(instruments, pricing.quotes(priced.levels[:, :1].copy()), inputs.book, rules)
     unit_rows = Sensitivities.of_rows([row for unit in units for row in unit.rows])
     counts, names = np.array([len(unit.rows) for unit in units], np.int64), [one.name for one in instruments]
-    convert, starts = pricing.converter(priced), offsets(counts)
+    convert, starts = pricing.converter(priced.levels), offsets(counts)
     sizes = net.quantities * np.array([convert(one.currency, rules.currency)[0] for one in instruments])[places]
     for number, held in enumerate(found):
         own = slice(*net.owners.searchsorted([number, number + 1]))

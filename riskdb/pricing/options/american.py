@@ -17,7 +17,7 @@ from riskdb.pricing.options import lattice
 
 NODES, POINTS, PREMIUM_POINTS = 6, 5, 20
 FIRST_ROUNDS, MOST_ROUNDS, BUMP = 16, 40, 1e-4
-# The rounds end once they move no scenario's value by about this share of an option at the money.
+# A scenario's rounds end once they move its value by less than about this share of an option at the money.
 TOLERANCE = 5e-5
 
 
@@ -120,10 +120,13 @@ def _discount(x: float) -> float:
 
 
 @part
-def _improve(depths: Floats, tops: Floats, market: Floats, nodes: Floats, rule: Rule) -> bool:
-    """One round for every scenario. `tops` are the logs of the boundary at expiry. Returns whether all have settled."""
+def _improve(depths: Floats, tops: Floats, market: Floats, nodes: Floats, rule: Rule, misses: Floats) -> Floats:
+    """One round for every scenario whose miss is above zero. `tops` are the logs of the boundary at expiry.
+
+    Returns the new misses: by how much each scenario moved beyond the tolerance.
+    """
     rates, yields, widths, drifts, inverses = market[0], market[1], market[2], market[3], market[4]
-    squares, sums, moved = depths * depths, np.empty((3, len(tops))), 0
+    squares, sums, moved = depths * depths, np.empty((3, len(tops))), np.zeros(len(tops))
     cash, asset = sums[0], sums[1]
     for node, root in enumerate(nodes):
         time, own = root * root, depths[node]
@@ -137,10 +140,10 @@ def _improve(depths: Floats, tops: Floats, market: Floats, nodes: Floats, rule: 
             wanted, now = max(cash[s], 0.0), max(asset[s], 1e-300) * _exp(tops[s] - own[s])
             x = (wanted - now) / (wanted + now)
             depth = own[s] - x * (2 + x * x * (2 / 3))
-            depth = depth if depth > 0 else 0.0
-            moved += abs(depth - own[s]) * rates[s] > TOLERANCE * widths[s] * widths[s]
-            own[s] = depth
-    return moved == 0
+            depth = (depth if depth > 0 else 0.0) if misses[s] > 0 else own[s]
+            miss = abs(depth - own[s]) * rates[s] - TOLERANCE * widths[s] * widths[s]
+            own[s], moved[s] = depth, miss if miss > moved[s] else moved[s]
+    return moved
 
 
 @part
@@ -183,7 +186,7 @@ def _premiums(
     )
     todays = np.outer(nodes, market[2])
     for _ in range(FIRST_ROUNDS):
-        _improve(todays, tops, market, nodes, rule)
+        _improve(todays, tops, market, nodes, rule, np.ones(len(tops)))
     depths = np.empty((NODES, logs.shape[1]))
     for i in range(count):
         if not (rates[i] > 0).any():
@@ -192,8 +195,11 @@ def _premiums(
         sums = np.zeros((3, logs.shape[1]))
         for node in range(NODES):
             _first_guess(depths[node], todays[node, i::count], market)
+        # Each scenario stops by itself, so that its value does not depend on which others are priced with it.
+        misses = np.ones(logs.shape[1])
         for _ in range(MOST_ROUNDS):
-            if _improve(depths, tops, market, nodes, rule):
+            misses = _improve(depths, tops, market, nodes, rule, misses)
+            if not misses.any():
                 break
         _add_integrals(sums, logs[i] - tops, depths * depths, market, last, 0, -1.0)
         for s in range(logs.shape[1]):

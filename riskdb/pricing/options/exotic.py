@@ -12,7 +12,7 @@ from riskdb.arrays import Floats, as_date
 from riskdb.market.actions import shares
 from riskdb.pricing.instrument import Requirements, numbers
 from riskdb.pricing.options.formulas import barrier_options, digitals
-from riskdb.pricing.options.underlying import OnUnderlying, OptionMarket
+from riskdb.pricing.options.underlying import OnUnderlying, OptionLevels, OptionMarket
 from riskdb.pricing.quotes import Pricer, Quotes, ReferenceData, Today
 from riskdb.pricing.terms import Day, Number, Term
 
@@ -34,21 +34,23 @@ class DigitalOption(OnUnderlying):
     @classmethod
     def prepare(cls, options: Sequence[Self], today: Today) -> Pricer:
         market, places = OptionMarket(options, today), [at for at, one in enumerate(options) if one.surface]
-        smiling = OptionMarket([options[at] for at in places], today) if places else None
+        smiling = market if len(places) == len(options) else None
+        if places and not smiling:
+            smiling = OptionMarket([options[at] for at in places], today)
 
         def price(quotes: Quotes) -> Floats:
-            values = digitals(*market.levels(quotes))
+            values = digitals(*(found := market.levels(quotes)))
             if smiling:
-                values[places] += _skew(smiling, quotes)
+                values[places] += _skew(smiling, quotes, found if smiling is market else smiling.levels(quotes))
             values[market.lacks_price(quotes)] = np.nan
             return values
 
         return price
 
 
-def _skew(market: OptionMarket, quotes: Quotes) -> Floats:
+def _skew(market: OptionMarket, quotes: Quotes, own: OptionLevels) -> Floats:
     """A digital is the slope of a plain option's value in its strike. This is the part that the smile adds to it."""
-    steps, own = SLOPE_STEP * market.strikes, market.levels(quotes)
+    steps = SLOPE_STEP * market.strikes
     below, above = (
         own._replace(levels=market.levels(quotes, market.strikes + way * steps).levels).european() for way in (-1, 1)
     )

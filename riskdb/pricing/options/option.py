@@ -3,6 +3,7 @@ simulation."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from riskdb.market.conventions import years
 from riskdb.pricing.instrument import maturities
 from riskdb.pricing.options import american, lattice, simulated
 from riskdb.pricing.options.underlying import ON_FORWARDS, OnUnderlying, OptionLevels, OptionMarket
-from riskdb.pricing.quotes import Pricer, Quotes, Today
+from riskdb.pricing.quotes import Pricer, Quotes, ReferenceData, Today
 from riskdb.pricing.terms import Dated, Term, dated
 
 PRICERS = ("black_scholes", "black", "normal", "simulated")
@@ -29,18 +30,15 @@ class Option(OnUnderlying):
 
     @classmethod
     def prepare(cls, options: Sequence[Self], today: Today) -> Pricer:
-        market, outcomes, dividends = (
-            OptionMarket(options, today),
-            _outcomes(options, today),
-            _dividends(options, today),
-        )
+        market, dividends = OptionMarket(options, today), _dividends(options, today)
+        by_simulation = _steps(options, today)
         is_american = [one.exercise == "american" for one in options]
         on_yields = np.setdiff1d(np.flatnonzero(is_american), list(dividends)).astype(np.int64)
 
         def price(quotes: Quotes) -> Floats:
             found = market.levels(quotes)
             values = found.european()
-            for i, outcome in outcomes.items():
+            for i, outcome in _outcomes(by_simulation, today):
                 row = np.array([i])
                 payoffs = outcome.mean_payoff(found.forward(row)[0], market.strikes[i], market.signs[i])
                 values[i] = market.units[i] * np.exp(-found.funding(row)[0]) * payoffs
@@ -116,15 +114,23 @@ def _dividends(options: Sequence[Option], today: Today) -> dict[int, tuple[Float
     return found
 
 
-def _outcomes(options: Sequence[Option], today: Today) -> dict[int, simulated.Outcomes]:
-    wanted: dict[str, dict[int, int]] = {}
+def _steps(options: Sequence[Option], today: Today) -> dict[str, dict[int, list[int]]]:
+    """The places of the options that are priced by simulation, by their factor and by the days to their expiry."""
+    wanted: dict[str, dict[int, list[int]]] = {}
     for i, option in enumerate(options):
         if option.pricer == "simulated":
-            wanted.setdefault(option.factor, {})[i] = max(
-                int(np.busday_count(today.day + 1, maturities([option])[0] + 1)), 1
-            )
-    found: dict[int, simulated.Outcomes] = {}
-    for factor, steps in wanted.items():
-        by_steps = simulated.simulate(today.past(factor, simulated.LOOKBACK), set(steps.values()))
-        found |= {i: by_steps[count] for i, count in steps.items()}
-    return found
+            steps = max(int(np.busday_count(today.day + 1, maturities([option])[0] + 1)), 1)
+            wanted.setdefault(option.factor, {}).setdefault(steps, []).append(i)
+    return wanted
+
+
+def _outcomes(wanted: dict[str, dict[int, list[int]]], today: Today) -> Iterator[tuple[int, simulated.Outcomes]]:
+    """Each of those options, with the outcomes of its factor at its expiry."""
+    for factor, places in wanted.items():
+        changes = partial(today.past, factor, simulated.LOOKBACK)
+        for steps, own in today.reference.once(_simulations).outcomes(today.day, factor, places, changes):
+            yield from ((place, own) for place in places[steps])
+
+
+def _simulations(reference: ReferenceData) -> simulated.Simulations:
+    return simulated.Simulations(reference.memory)

@@ -133,7 +133,9 @@ class _Options(NamedTuple):
             return call_deltas(-moneyness / np.maximum(vols * roots, 1e-100))
 
         surface = quotes.today.surface(name)
-        return surface.vols(quotes.levels, self.times, 100 * self.strikes, lambda: moneyness, deltas, self.swap_months)
+        return surface.vols(
+            quotes.grid(name), self.times, 100 * self.strikes, lambda: moneyness, deltas, self.swap_months
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,6 @@
 """Danielsson and de Vries's option prices, from sums of daily changes drawn from history with fitted tails."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -52,17 +52,40 @@ def _daily_values(changes: Floats) -> Floats:
     return centred
 
 
-def simulate(changes: Floats, steps: Collection[int]) -> dict[int, Outcomes]:
+def simulate(changes: Floats, steps: Collection[int]) -> Iterator[tuple[int, Outcomes]]:
     """Simulate a factor's price at each expiry.
 
-    changes: the factor's latest daily log changes. Returns the outcomes after each number of days, which give NaN if
+    changes: the factor's latest daily log changes. Gives the outcomes after each number of days, which give NaN if
     there are too few changes.
     """
     if len(changes) < LEAST_CHANGES:
-        return dict.fromkeys(steps, Outcomes(np.full(PATHS, np.nan)))
-    values, sums, found = _daily_values(changes[-LOOKBACK:]), np.zeros(PATHS), {}
+        yield from dict.fromkeys(steps, Outcomes(np.full(PATHS, np.nan))).items()
+        return
+    values, sums = _daily_values(changes[-LOOKBACK:]), np.zeros(PATHS)
     for step in range(1, max(steps) + 1):
         sums += values.take(_picks(step))
         if step in steps:
-            found[step] = Outcomes(sums)
-    return found
+            yield step, Outcomes(sums)
+
+
+class Simulations:
+    """The outcomes of the latest days, shared by all portfolios. Those beyond `memory` are simulated when asked for."""
+
+    def __init__(self, memory: int) -> None:
+        self._most = memory // (16 * PATHS)
+        self._kept: dict[tuple[np.datetime64, str, int], Outcomes] = {}
+        self._days: list[np.datetime64] = []
+
+    def outcomes(
+        self, day: np.datetime64, factor: str, steps: Collection[int], changes: Callable[[], Floats]
+    ) -> Iterator[tuple[int, Outcomes]]:
+        """As `simulate`, for a factor as of a day."""
+        if day not in self._days:
+            self._days = [*self._days[-1:], day]
+            self._kept = {key: own for key, own in self._kept.items() if key[0] in self._days}
+        lacking = {step for step in steps if (day, factor, step) not in self._kept}
+        yield from ((step, self._kept[day, factor, step]) for step in steps if step not in lacking)
+        for step, own in simulate(changes(), lacking) if lacking else ():
+            if len(self._kept) < self._most:
+                self._kept[day, factor, step] = own
+            yield step, own

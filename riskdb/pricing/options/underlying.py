@@ -145,7 +145,7 @@ class OptionMarket:
         parts = [quotes.levels]
         for name, rows in self._surfaces:
             vols[rows] = sum(map(len, parts)) + np.arange(len(rows))
-            parts.append(self._on_surface(name, found, rows, strikes[rows]))
+            parts.append(self._on_surface(name, quotes, found, rows, strikes[rows]))
         return found._replace(levels=np.concatenate(parts)) if self._surfaces else found
 
     def lacks_price(self, quotes: Quotes) -> Flags:
@@ -164,7 +164,7 @@ class OptionMarket:
                 )
         return exponents
 
-    def _on_surface(self, name: str, found: OptionLevels, rows: Ints, strikes: Floats) -> Floats:
+    def _on_surface(self, name: str, quotes: Quotes, found: OptionLevels, rows: Ints, strikes: Floats) -> Floats:
         """Moneyness is the strike in percent of the factor, or under the normal model the strike less the factor."""
         is_normal, roots, column = self._is_normal[rows, None], np.sqrt(self.times[rows, None]), strikes[:, None]
 
@@ -177,7 +177,7 @@ class OptionMarket:
             return call_deltas(np.where(is_normal, (forwards - column) / widths, lognormal))
 
         with np.errstate(divide="ignore", invalid="ignore"):
-            return self._today.surface(name).vols(found.levels, self.times[rows], strikes, moneyness, deltas)
+            return self._today.surface(name).vols(quotes.grid(name), self.times[rows], strikes, moneyness, deltas)
 
 
 def call_deltas(distances: Floats) -> Floats:

@@ -66,7 +66,7 @@ class Discounting:
         forecasts: Sequence[str | None] | None = None,
         spreads: Ints | None = None,
     ) -> None:
-        self.payments, self._count = payments, len(curves)
+        self.owners, self._amounts, self.paid, self._count = *payments[:3], len(curves)
         given, codes = grouped(list(zip(curves, forecasts or curves, strict=True)))
         pairs = [(curve, forecast or curve) for curve, forecast in given]
         spreads = np.full(len(curves), -1) if spreads is None else spreads
@@ -101,23 +101,23 @@ class Discounting:
         return values
 
     def add_to(self, values: Floats, quotes: Quotes, scales: Floats | None = None) -> None:
-        amounts = self.payments.amounts if scales is None else self.payments.amounts * scales
+        amounts = self._amounts if scales is None else self._amounts * scales
         for curve, forecast, order, bounds, spreads, paid, firsts, lasts in self._groups:
             count = len(paid) if forecast else 0
             since, until = (_reading(quotes.curve(forecast or curve), times[:count]) for times in (firsts, lasts))
             shared = _reading(quotes.curve(curve), paid), since, until, quotes.levels, spreads
-            _discount(values, *shared, bounds, self.payments.owners[order], amounts[order])
+            _discount(values, *shared, bounds, order, self.owners, amounts)
 
     def each(self, quotes: Quotes, column: int) -> Floats:
         """The value of each payment in one scenario."""
-        values = np.empty(len(self.payments.owners))
+        values = np.empty(len(self.owners))
         for curve, forecast, order, bounds, spreads, paid, firsts, lasts in self._groups:
             exponents = quotes.curve(curve).scenario(column).exponents(paid)[:, 0]
             exponents += np.where(spreads < 0, 0.0, quotes.levels[spreads, column] / 100 * paid)
             if forecast:
                 nodes = quotes.curve(forecast).scenario(column)
                 exponents += (nodes.exponents(firsts) - nodes.exponents(lasts))[:, 0]
-            values[order] = self.payments.amounts[order] * np.repeat(np.exp(-exponents), np.diff(bounds))
+            values[order] = self._amounts[order] * np.repeat(np.exp(-exponents), np.diff(bounds))
         return values
 
 
@@ -153,6 +153,7 @@ def growths(nodes: Nodes, firsts: Floats, lasts: Floats) -> Floats:
         values[:0],
         np.full(count, -1),
         np.arange(count + 1),
+        np.arange(count),
         np.arange(count),
         np.ones(count),
     )
@@ -199,6 +200,7 @@ def _discount(
     levels: Floats,
     spreads: Ints,
     bounds: Ints,
+    order: Ints,
     owners: Ints,
     amounts: Floats,
 ) -> None:
@@ -216,7 +218,7 @@ def _discount(
             _add_exponents(exponents, firsts, key, -1.0)
             _add_exponents(exponents, lasts, key, 1.0)
         _exp(exponents, factors)
-        for payment in range(bounds[key], bounds[key + 1]):
-            total, amount = values[owners[payment]], amounts[payment]
+        for place in range(bounds[key], bounds[key + 1]):
+            total, amount = values[owners[order[place]]], amounts[order[place]]
             for s in range(len(factors)):
                 total[s] += amount * factors[s]

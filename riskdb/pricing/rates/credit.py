@@ -12,6 +12,7 @@ from riskdb.market.schedules import Periods, Schedule
 from riskdb.pricing.exposures import OnCredit
 from riskdb.pricing.instrument import CashFlow, maturities, numbers
 from riskdb.pricing.quotes import Pricer, Quotes, Today
+from riskdb.pricing.rates.hazard_integrals import legs
 from riskdb.pricing.rates.hazards import STANDARD, Contract, HazardCurve, cut_into_pieces, to_maturity
 from riskdb.pricing.rates.legs import Leg, coupons_of
 from riskdb.pricing.rates.scheduled import LegOf, WithLegs
@@ -53,19 +54,16 @@ class CreditDefaultSwap(WithLegs, OnCredit):
         parts = []
         for (credit, curve, recovery), rows in by_key(keys, codes[periods.owners]):
             hazards = HazardCurve(today, today.tenors.get(credit, ()), recovery / 100, contracts)
-            parts.append(
-                (
-                    hazards,
-                    curve,
-                    *cut_into_pieces(today, Periods._make(column[rows] for column in periods), hazards.days),
-                )
+            pieces, owners, places = cut_into_pieces(
+                today, Periods._make(column[rows] for column in periods), hazards.days
             )
+            parts.append((hazards, curve, pieces.table, owners, places))
 
         def price(quotes: Quotes) -> Floats:
             values = np.zeros((len(swaps), quotes.levels.shape[1]))
             for hazards, curve, pieces, owners, places in parts:
                 rates = quotes.curve(curve)
-                defaults, annuities = pieces.legs(pieces.discounting(rates), hazards.nodes(quotes.levels, rates))
+                defaults, annuities = legs(pieces, *rates, *hazards.nodes(quotes.levels, rates))
                 _add_pieces(values, owners, places, defaults, annuities, losses, premiums)
             return values
 

@@ -88,7 +88,7 @@ class CrossCurrencySwap(Scheduled, InTwoCurrencies):
     @classmethod
     def discounted_legs(cls, swaps: Sequence[Self], quotes: Quotes) -> tuple[Discounted, Discounted]:
         received, paid = (
-            Discounted(own.payments.owners, years(quotes.today.day, own.payments.paid), own.each(quotes, 0))
+            Discounted(own.owners, years(quotes.today.day, own.paid), own.each(quotes, 0))
             for own in cls._discounting(swaps, quotes.today)
         )
         rates = quotes.levels[quotes.today.rows_of([one.factor for one in swaps]), 0]

@@ -81,17 +81,24 @@ class Debt(WithLegs, OnCredit):
     @classmethod
     def prepare(cls, debts: Sequence[Self], today: Today) -> Pricer:
         units, discounting = cls.units(debts, today), _discounting(debts, today)
-        owners, times = discounting.payments.owners, years(today.day, discounting.payments.paid)
+        owners, times = discounting.owners, years(today.day, discounting.paid)
         scales = units[owners] * np.exp(-numbers(debts, "spread")[owners] / 100 * times)
         if not (by_price := [one for one in debts if one.quote]):
             return lambda quotes: discounting(quotes, scales)
         quoted, places = _Settlement(by_price, today), np.flatnonzero([bool(one.quote) for one in debts])
 
+        matched: dict[bytes, Floats] = {}
+
         def price(quotes: Quotes) -> Floats:
-            spreads = np.zeros(len(debts))
-            spreads[places] = quoted.spreads(quotes, 0)
-            values = discounting(quotes, scales * np.exp(-spreads[owners] * times))
-            follows = np.flatnonzero([one.quote in quotes.followed for one in by_price])
+            # Today's levels alone decide the spreads, and many sets of scenarios start from the same ones.
+            key = b"" if quotes.followed else quotes.levels[:, 0].tobytes()
+            if quotes.followed or key not in matched:
+                spreads = np.zeros(len(debts))
+                spreads[places] = quoted.spreads(quotes, 0)
+                matched.clear()
+                matched[key] = scales * np.exp(-spreads[owners] * times)
+            values = discounting(quotes, matched[key])
+            follows = np.flatnonzero([one.quote in quotes.followed for one in by_price] if quotes.followed else [])
             for column in range(quotes.levels.shape[1]) if len(follows) else ():
                 values[places[follows], column] = (units[places] * quoted.values(quotes, column))[follows]
             return values
@@ -108,7 +115,7 @@ class Debt(WithLegs, OnCredit):
         if by_price := [one for one in debts if one.quote]:
             spreads[[bool(one.quote) for one in debts]] = _Settlement(by_price, today).spreads(quotes, 0)
         discounting = _discounting(debts, today)
-        owners, times = discounting.payments.owners, years(today.day, discounting.payments.paid)
+        owners, times = discounting.owners, years(today.day, discounting.paid)
         scales = cls.units(debts, today)[owners] * np.exp(-spreads[owners] * times)
         return Discounted(owners, times, scales * discounting.each(quotes, 0))
 
@@ -182,7 +189,7 @@ class _Settlement:
         self._accrued = _discounting(debts, today, self._accrual(current))
         self._at_settlement = _discounting(debts, today, Payments.known(np.arange(count), np.ones(count), self.days))
         self._all = _discounting(debts, today)
-        owners, paid = self._all.payments.owners, self._all.payments.paid
+        owners, paid = self._all.owners, self._all.paid
         self._owners, self._is_bought = owners, paid > self.days[owners]
         self._times, self._waits = years(today.day, paid), (paid - self.days[owners]).astype(np.int64) / 365
 
@@ -204,7 +211,7 @@ class _Settlement:
     def _bought(self, quotes: Quotes, column: int) -> tuple[Floats, Floats]:
         """The value at settlement of each payment that the buyer gets, and each debt's accrued interest."""
         values = self._all.each(quotes, column) / self._at_settlement.each(quotes, column)[self._owners]
-        accrued = self._sums(self._accrued.payments.owners, self._accrued.each(quotes, column))
+        accrued = self._sums(self._accrued.owners, self._accrued.each(quotes, column))
         return values * self._is_bought, accrued
 
     def spreads(self, quotes: Quotes, column: int) -> Floats:

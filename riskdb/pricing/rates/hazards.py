@@ -14,10 +14,11 @@ import numpy as np
 from riskdb.arrays import Days, Floats, Ints, as_date, offsets, ranges
 from riskdb.market.business_days import WEEKDAYS
 from riskdb.market.conventions import add_months, day_of_month, years
-from riskdb.market.curves import NEWTON_STEPS, Nodes
+from riskdb.market.curves import Nodes
 from riskdb.market.factors import Factor
 from riskdb.market.schedules import Periods, Rules, Schedule, periods_of
 from riskdb.pricing.quotes import Today
+from riskdb.pricing.rates.hazard_integrals import fit_last_node
 from riskdb.pricing.rates.legs import Coupons
 
 STANDARD = Rules(3, "ACT/360", WEEKDAYS, "following", True)
@@ -51,23 +52,10 @@ class Pieces(NamedTuple):
     def take(self, rows: Any) -> "Pieces":
         return Pieces._make(column[rows] for column in self)
 
-    def discounting(self, rates: Nodes) -> tuple[Floats, Floats, Floats]:
-        """Minus the log of the discount factor at each start and end, and the value of each coupon."""
-        coupons = self.coupons[:, None] * np.exp(-rates.exponents(self.paid))
-        return rates.exponents(self.starts), rates.exponents(self.ends), coupons
-
-    def legs(self, discounting: tuple[Floats, Floats, Floats], hazards: "Hazards") -> tuple[Floats, Floats]:
-        """In each span and scenario: the value of one that is paid on a default, and that of a premium of 100%."""
-        first, last, coupons = discounting
-        early, late = hazards.at(self.starts), hazards.at(self.ends)
-        decay = last + late - first - early
-        decay[np.abs(decay) < 1e-8] = 1e-8
-        share = -np.expm1(-decay) / decay
-        defaults = (late - early) * np.exp(-first - early)
-        waits = share * (self.starts - self.origins)[:, None]
-        waits += (share - 1 + decay * share) / decay * (self.ends - self.starts)[:, None]
-        annuities = coupons * np.exp(-late) + defaults * waits * (self.accrues * 365 / 360)[:, None]
-        return defaults * share * self.covered[:, None], annuities
+    @property
+    def table(self) -> Floats:
+        """A row for each piece, as the integrals take them."""
+        return np.column_stack(self)
 
 
 def cut_into_pieces(today: Today, periods: Periods, nodes: Ints) -> tuple[Pieces, Ints, Ints]:
@@ -113,19 +101,13 @@ class Hazards(NamedTuple):
     times: Floats
     totals: Floats
 
-    def at(self, times: Floats) -> Floats:
-        """The last rate goes on beyond the last node."""
-        after = np.clip(np.searchsorted(self.times, times), 1, len(self.times) - 1)
-        shares = (times - self.times[after - 1]) / (self.times[after] - self.times[after - 1])
-        return self.totals[after - 1] + shares[:, None] * (self.totals[after] - self.totals[after - 1])
-
 
 class Contract(NamedTuple):
     """The standard contract of one tenor. Its buyer is handed back so many years of `accrued` premium at settlement."""
 
     periods: Periods
     accrued: float
-    pieces: dict[bytes, Pieces]
+    pieces: dict[bytes, Floats]
 
 
 def _standard_contract(today: Today, tenor: tuple[int, ...]) -> Contract:
@@ -164,9 +146,8 @@ class HazardCurve:
         self.days: Ints = np.array(
             [(own.periods.paid[-1] + 1 - today.day).astype(int) for own in self._contracts], np.int64
         )
-        self._settlement = years(
-            today.day, today.reference.business_days.advance(WEEKDAYS, np.array([today.day]), CASH_SETTLEMENT_DAYS)
-        )
+        settled = today.reference.business_days.advance(WEEKDAYS, np.array([today.day]), CASH_SETTLEMENT_DAYS)
+        self._settlement = float(years(today.day, settled)[0])
 
     def nodes(self, levels: Floats, rates: Nodes) -> Hazards:
         """From the tenors that have a level in the first column."""
@@ -184,33 +165,9 @@ class HazardCurve:
         return Hazards(times, totals)
 
     def _fit(self, contract: Contract, spreads: Floats, hazards: Hazards, rates: Nodes) -> None:
-        """Set the last node so that the contract is worth nothing at its spread, by the secant method; or to NaN."""
+        """Set the last node so that the contract is worth nothing at its spread, or to NaN if no rate does that."""
         if (key := self.days.tobytes()) not in contract.pieces:
             pieces, _, places = cut_into_pieces(self._today, contract.periods, self.days)
-            contract.pieces[key] = pieces.take(places)
-        is_settled = contract.pieces[key].ends <= hazards.times[-2]
-        early, late = contract.pieces[key].take(is_settled), contract.pieces[key].take(~is_settled)
-
-        def value(pieces: Pieces, discounting: tuple[Floats, Floats, Floats], total: Floats) -> Floats:
-            hazards.totals[-1] = total
-            defaults, annuities = pieces.legs(discounting, hazards)
-            values: Floats = self._loss * defaults.sum(axis=0) - spreads * annuities.sum(axis=0)
-            return values
-
-        before = spreads / self._loss * hazards.times[-1]
-        known = value(early, early.discounting(rates), before) + spreads * contract.accrued * np.exp(
-            -rates.exponents(self._settlement)[0]
-        )
-        discounting, total = late.discounting(rates), before + 1e-4
-        with np.errstate(all="ignore"):
-            missed = known + value(late, discounting, before)
-            for _ in range(NEWTON_STEPS):
-                miss = known + value(late, discounting, total)
-                if not (is_open := np.abs(miss) > 1e-13).any():
-                    break
-                before, missed, total = (
-                    total,
-                    miss,
-                    np.where(is_open, total - miss * (total - before) / (miss - missed), total),
-                )
-        hazards.totals[-1] = np.where(np.abs(miss) <= 1e-13, total, np.nan)
+            contract.pieces[key] = pieces.take(places).table
+        terms = contract.accrued, self._settlement, self._loss
+        fit_last_node(contract.pieces[key], *terms, spreads, *rates, *hazards)

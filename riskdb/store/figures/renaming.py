@@ -68,6 +68,7 @@ def move_figures(connection: Connection, run: Run, tables: Iterable[FigureTable]
                 FROM moved""",
             parameters,
         )
+    connection.execute("DELETE FROM store.kept WHERE portfolio IN (%(old)s, %(new)s)", parameters)
     return count
 
 

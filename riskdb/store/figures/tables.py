@@ -109,6 +109,11 @@ OUTDATED = Table(
     {"portfolios": NAME.array, "stage": TEXT, "first_day": DAY, "last_day": DAY, "reaches": DAY}
     | {"load_id": INTEGER.or_null, "cause": TEXT.or_null, "is_planned": FLAG},
 )
+KEPT = Table(
+    "kept",
+    {"portfolio": NAME, "day": DAY, "data": BYTES, "purpose": TEXT, "form": TEXT, "run_id": INTEGER},
+    primary_key=("portfolio", "purpose"),
+)
 # A run's findings on what is absent, such as a stale price or positions that did not arrive.
 NOTICE = Table(
     "notice",
@@ -156,4 +161,4 @@ EARLIER_LIMIT_USE = Table(
 )
 
 TABLES = [RUN, OUTCOME, BATCH, REPLACED, PROGRESS, OUTDATED, NOTICE, EXPLANATION, ACKNOWLEDGEMENT, SIGNOFF]
-TABLES += [RESTATED_LIMITS, RESTATED, TOUCHED, EARLIER_LIMIT_USE]
+TABLES += [KEPT, RESTATED_LIMITS, RESTATED, TOUCHED, EARLIER_LIMIT_USE]

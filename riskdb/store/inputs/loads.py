@@ -129,6 +129,11 @@ def read_symbols(connection: Connection) -> list[str]:
     return names
 
 
+def count_definitions(connection: Connection, kind: str) -> int:
+    """At least as many as there are names of this kind."""
+    return int(one(connection, "SELECT count(*) FROM inputs.definition WHERE kind = %s", [kind]))
+
+
 def count_symbols(connection: Connection) -> int:
     return int(one(connection, "SELECT coalesce(max(id) + 1, 0) FROM inputs.symbol"))
 
@@ -197,6 +202,28 @@ def read_definitions(
         for name in names:
             of_kind.setdefault(name, {})[start] = terms
     return definitions
+
+
+_INSTRUMENTS = """
+    (SELECT DISTINCT ON (name) name, terms FROM inputs.definition
+     WHERE kind = 'instrument' AND load_id <= %s {} ORDER BY name DESC, effective_from DESC, load_id DESC) newest
+    WHERE terms <> 'null'"""
+
+
+def read_instruments(connection: Connection, through_load: int, names: Sequence[str]) -> dict[str, Terms]:
+    """The terms of the declared instruments among these names."""
+    query = f"SELECT coalesce(json_object_agg(name, terms), '{{}}') FROM {_INSTRUMENTS.format('AND name = ANY (%b)')}"
+    found: dict[str, Terms] = one(connection, query, [through_load, list(names)])
+    return found
+
+
+def volatilities_used(connection: Connection, through_load: int) -> list[Terms]:
+    """Each combination of a type with a vol or a surface that some instrument has."""
+    used = "terms -> 'type', terms -> 'vol', terms -> 'surface'"
+    found = connection.execute(f"SELECT DISTINCT {used} FROM {_INSTRUMENTS.format('')}", [through_load])
+    return [
+        {key: own for key, own in zip(("type", "vol", "surface"), row, strict=True) if own} for row in found if row[0]
+    ]
 
 
 def read_versions(

@@ -21,8 +21,8 @@ _CHUNK_ROWS = 8192
 _WIRE: dict[str, np.dtype[Any]] = {"f": np.dtype(">f8"), "i": np.dtype(">i4"), "b": np.dtype("?"), "M": np.dtype(">i4")}
 _ARRAY_HEADER = 20
 _ELEMENT_OIDS = {"f": 701, "i": 23, "b": 16, "U": 25, "M": 1082}
-# Rows with a longer field are encoded a few at a time, so that one does not pad thousands.
-_LONG_FIELD, _LONG_ROWS = 4096, 8
+# Rows with a long field are not padded to it, and a huge field is sent as it is.
+_LONG_FIELD, _HUGE_FIELD = 4096, 2**16
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,8 @@ def arrays(rows: Sequence[NDArray[Any]] | NDArray[Any]) -> Text:
     values = (values - EPOCH).astype(np.int64) if kind == "M" else values
     elements = np.empty(len(values), [("length", ">i4"), ("value", _WIRE[kind])])
     elements["length"], elements["value"] = np.where(present, _WIRE[kind].itemsize, -1), values
-    keep = (np.arange(elements.itemsize) < 4) | present[:, None]
-    data = elements.view(np.uint8)[keep.ravel()].tobytes()
+    keep = slice(None) if present.all() else ((np.arange(elements.itemsize) < 4) | present[:, None]).ravel()
+    data = elements.view(np.uint8)[keep].data
     bounds = pairwise(offsets(4 + present * _WIRE[kind].itemsize)[offsets(lengths)].tolist())
     fields = [
         _array_header(kind, n) + data[start:end] for n, (start, end) in zip(lengths.tolist(), bounds, strict=True)
@@ -100,19 +100,24 @@ def copy_columns(connection: Connection, table: str, columns: Columns) -> None:
 
 def copy_rows(connection: Connection, table: str, names: Iterable[str], rows: Iterable[Sequence[bytes | None]]) -> None:
     """Add rows by binary COPY. Each field is already in its binary form, or is None for NULL."""
+    _copy(connection, table, names, _rows(rows))
 
-    def chunks() -> Iterator[bytes]:
-        pieces = []
-        for row in rows:
-            pieces.append(struct.pack(">h", len(row)))
-            for field in row:
-                pieces += struct.pack(">i", -1 if field is None else len(field)), field or b""
-            if len(pieces) > 4096:
-                yield b"".join(pieces)
+
+def _rows(rows: Iterable[Sequence[bytes | None]]) -> Iterator[bytes]:
+    pieces: list[bytes] = []
+    for row in rows:
+        pieces.append(struct.pack(">h", len(row)))
+        for field in row:
+            pieces.append(struct.pack(">i", -1 if field is None else len(field)))
+            if field and len(field) > _HUGE_FIELD:
+                yield from (b"".join(pieces), field)
                 pieces = []
-        yield b"".join(pieces)
-
-    _copy(connection, table, names, chunks())
+            elif field:
+                pieces.append(field)
+        if len(pieces) > 4096:
+            yield b"".join(pieces)
+            pieces = []
+    yield b"".join(pieces)
 
 
 def _copy(connection: Connection, table: str, names: Iterable[str], chunks: Iterable[bytes]) -> None:
@@ -126,22 +131,26 @@ def _copy(connection: Connection, table: str, names: Iterable[str], chunks: Iter
         copy.write(_TRAILER)
 
 
-def _some(column: Column, rows: slice) -> Column:
-    if isinstance(column, Partial):
-        return Partial(column.values[rows], column.present[rows])
-    if isinstance(column, Text):
-        return Text(np.arange(len(column.codes[rows])), [column.words[code] for code in column.codes[rows].tolist()])
-    return column[rows]
+def _encode_long(columns: Columns) -> Iterator[bytes]:
+    """Row by row, since padding every row to a long field would cost more than a loop does."""
+    count, encoded = row_count(columns), []
+    for column in columns.values():
+        if isinstance(column, Text):
+            words = [word.encode() if isinstance(word, str) else word for word in column.words]
+            encoded.append([words[code] for code in column.codes.tolist()])
+            continue
+        values, present = (column.values, column.present) if isinstance(column, Partial) else (column, [True] * count)
+        values = (values - EPOCH).astype(np.int64) if values.dtype.kind == "M" else values
+        values = values.astype(_WIRE[values.dtype.kind] if values.ndim == 1 else values.dtype.newbyteorder(">"))
+        encoded.append([values[row : row + 1].tobytes() if present[row] else None for row in range(count)])
+    return _rows(zip(*encoded, strict=True))
 
 
 def encode(columns: Columns) -> Iterator[bytes]:
     """Rows are laid out with their text padded to the longest word, and the padding is then masked out."""
     texts = [column for column in columns.values() if isinstance(column, Text)]
-    if row_count(columns) > _LONG_ROWS and any(len(word or "") > _LONG_FIELD for text in texts for word in text.words):
-        for start in range(0, row_count(columns), _LONG_ROWS):
-            yield from encode(
-                {name: _some(column, slice(start, start + _LONG_ROWS)) for name, column in columns.items()}
-            )
+    if any(len(word or "") > _LONG_FIELD for text in texts for word in text.words):
+        yield from _encode_long(columns)
         return
     fields: list[tuple[str, Any]] = [("count", ">i2")]
     vocabularies = {}

@@ -25,6 +25,7 @@ _RIGHTS = {
         GRANT USAGE ON SEQUENCE store.row_id TO {{role}};
         GRANT SELECT, INSERT ON ALL TABLES IN SCHEMA store TO {{role}};
         GRANT DELETE ON store.progress, store.outdated TO {{role}};
+        GRANT UPDATE, DELETE ON store.kept TO {{role}};
         REVOKE ALL ON store.login FROM {{role}};
         REVOKE INSERT ON store.reader, store.explanation, store.signoff, store.alembic_version FROM {{role}};
         REVOKE INSERT ON store.acknowledgement, store.restated, store.touched, store.earlier_limit_use FROM {{role}}""",

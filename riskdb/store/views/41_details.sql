@@ -30,9 +30,12 @@ CALL store.describe('sensitivities', 'Delta and gamma to each factor, for the de
     "is_partial": "Whether the portfolio also has vectors of scenario P&L, whose sensitivities are not known."}');
 
 CREATE OR REPLACE VIEW reporting.instrument_sensitivities AS
-SELECT as_of, portfolio, t.instrument, t.factor, t.risk_class, t.delta, t.gamma, c.currency, s.run_id
+SELECT as_of, portfolio, (named.instruments ->> t.instrument) COLLATE "C" AS instrument, (named.factors ->> t.factor) COLLATE "C" AS factor,
+       (named.risk_classes ->> t.factor) COLLATE "C" AS risk_class, t.delta, t.gamma, c.currency, s.run_id
 FROM store.current_instrument_sensitivity s JOIN store.current_capital c USING (as_of, portfolio, model)
-CROSS JOIN LATERAL unnest(instruments, factors, risk_classes, s.delta, s.gamma) AS t (instrument, factor, risk_class, delta, gamma);
+-- An element of a JSON array is found at once, while one of a text array takes a walk from its start.
+CROSS JOIN LATERAL (SELECT to_jsonb(s.instruments), to_jsonb(s.factors), to_jsonb(s.risk_classes) OFFSET 0) named (instruments, factors, risk_classes)
+CROSS JOIN LATERAL unnest(instrument_places, factor_places, s.delta, s.gamma) AS t (instrument, factor, delta, gamma);
 
 CALL store.describe('instrument_sensitivities', 'The sensitivities of each position. They add up to those of reporting.sensitivities.');
 

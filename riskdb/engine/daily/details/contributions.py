@@ -17,12 +17,14 @@ from riskdb.measures.model import Model
 from riskdb.measures.scenario_pnl import forecasts
 from riskdb.store.figures.tables import figure_table
 from riskdb.store.server.tables import FLOAT, NAME
-from riskdb.valuation.portfolio_pnl import Priced
 from riskdb.valuation.revaluation import Revaluation
-from riskdb.valuation.unit_values import Pricing
 from riskdb.valuation.vectors import Converter, Supplied
+from riskdb.valuation.weighted_pnl import Weighted, weighted_pnl
 
 INTERACTION, SUPPLIED = "interaction", "supplied"
+# The most portfolios times scenarios whose weights are held at once.
+WEIGHTED_AT_ONCE = 2**20
+DERIVATIVES_AT_ONCE = 4096
 
 
 class Breakdown(NamedTuple):
@@ -38,8 +40,8 @@ class Breakdown(NamedTuple):
 
 def _contribution_rows(official: OfficialEstimates) -> Iterator[Rows]:
     levels = official.model.confidences
-    for row in official.detailed.tolist():
-        for name, part in _breakdowns(official, row).items():
+    for row, components in _components(official):
+        for name, part in _breakdowns(official, row, components).items():
             # Adding zero turns -0.0 into 0.0.
             own = part.contributions.T + 0.0
             alone = np.empty((len(own), 0)) if part.standalone is None else part.standalone.T + 0.0
@@ -56,74 +58,80 @@ def _contribution_rows(official: OfficialEstimates) -> Iterator[Rows]:
 
 
 class _Components(NamedTuple):
-    """A portfolio's figures, with what they are made of. It is the row `own` of `priced`.
+    """A portfolio's figures, with what they are made of, without any vectors.
 
     totals: its VaR and ES for each level in turn.
     weights: (2 * confidences, scenarios), which turn a P&L into its contribution to each of those.
-    instruments, per_unit: the instrument of each holding, and the contributions of one unit of it.
     """
 
-    pricing: Pricing
-    priced: Priced
-    own: int
     totals: Floats
     weights: Floats
-    instruments: Ints
-    per_unit: Floats
-    by_instrument: Breakdown
+    held: Weighted
+    convert: Converter
 
 
-def _components(revaluation: Revaluation, model: Model, row: int) -> _Components:
-    """The component VaR and ES of each instrument of a portfolio that can be valued, without any vectors."""
+def _components(official: OfficialEstimates) -> Iterator[tuple[int, _Components]]:
+    """Those of each detailed portfolio, with its row."""
+    revaluation, model = official.revaluation, official.model
+    for rows in _priced_together(official):
+        totals, weights = map(np.array, zip(*(_weights(revaluation, model, row) for row in rows), strict=True))
+        pricing, levels = revaluation.narrowed(rows, model.scenarios)
+        weights, convert = weights[:, :, : levels.shape[1] - 1], pricing.converter(levels)
+        for row, *own in zip(rows.tolist(), totals, weights, weighted_pnl(pricing, levels, weights), strict=True):
+            yield row, _Components._make([*own, convert])
+
+
+def _priced_together(official: OfficialEstimates) -> Iterator[Ints]:
+    """The detailed portfolios in groups. A group is priced under every scenario that has a weight in any of them, so
+    derivatives are priced in small groups."""
+    revaluation, scenarios = official.revaluation, official.model.scenarios
+    most_rows = 1 if scenarios.is_joint else max(WEIGHTED_AT_ONCE // scenarios.count, 1)
+    sizes = np.diff(revaluation.holdings.bounds)[official.detailed] * (not revaluation.pricing.is_plain)
+    start = 0
+    while start < len(sizes):
+        count = max(int(sizes[start : start + most_rows].cumsum().searchsorted(DERIVATIVES_AT_ONCE)), 1)
+        yield official.detailed[start : start + count]
+        start += count
+
+
+def _weights(revaluation: Revaluation, model: Model, row: int) -> tuple[Floats, Floats]:
+    """The `totals` and the `weights` of a portfolio that can be valued."""
     source = revaluation.value(np.array([row]), model.scenarios, model.needs).source
-    one_day = forecast(model, source)
-    pricing, priced, own = revaluation.priced(row, model.scenarios)
-    count = priced.moves.shape[1]
-    pnl = np.nan_to_num(source(model.scenarios).pnl[0, :count])
+    one_day, pnl = forecast(model, source), np.nan_to_num(source(model.scenarios).pnl[0])
     totals = np.stack(one_day.tail(model.confidences), axis=2).ravel()
-    weights = np.concatenate([one_day.emphasis(0, level)[:, :count] for level in model.confidences])
+    weights = np.concatenate([one_day.emphasis(0, level) for level in model.confidences])
     # Where the scenarios that count happen to sum to nothing, all count by their size.
     weights[(_sums(pnl, weights) == 0) & (totals != 0)] = pnl
     sums = _sums(pnl, weights)
-    weights *= np.divide(totals, sums, -np.ones(len(sums)), where=sums != 0)[:, None]
-
-    start, end = priced.holdings.bounds[own : own + 2]
-    columns = priced.holdings.columns[start:end]
-    instruments, per_unit = priced.holdings.column_instruments[columns], _sums(priced.moves[columns], weights)
-    starts = run_offsets(instruments)[:-1]
-    held = (
-        np.add.reduceat(per_unit * priced.quantities(slice(start, end))[:, None], starts) if end > start else per_unit
-    )
-    by_instrument = Breakdown([pricing.instruments[number].name for number in instruments[starts].tolist()], held)
-    return _Components(pricing, priced, own, totals, weights, instruments, per_unit, by_instrument)
+    return totals, weights * np.divide(totals, sums, -np.ones(len(sums)), where=sums != 0)[:, None]
 
 
-def _breakdowns(official: OfficialEstimates, row: int) -> dict[str, Breakdown]:
+def _breakdowns(official: OfficialEstimates, row: int, components: _Components) -> dict[str, Breakdown]:
     """A portfolio's estimate split by instrument, by risk class and, for a parent, by child."""
-    revaluation, model = official.revaluation, official.model
-    pricing, priced, own, totals, weights, instruments, per_unit, by_instrument = _components(revaluation, model, row)
-    days, convert = revaluation.scenario_dates(model.scenarios), pricing.converter(priced)
+    revaluation, model, (totals, weights, held, convert) = official.revaluation, official.model, components
+    days, by_instrument = revaluation.scenario_dates(model.scenarios), _by_instrument(official, held)
     if (supplied := revaluation.holdings.supplied) and row in supplied.sources:
         vectors = supplied.by_instrument(row, days, convert, weights)
-        names, shares, _ = _by_class(pricing, priced, own, weights, by_instrument.contributions.sum(axis=0))
+        names, shares, _ = _by_class(held, by_instrument.contributions.sum(axis=0))
         parts = {
             "instrument": _merged([by_instrument, *(Breakdown(*one) for one in vectors)]),
             "risk_class": Breakdown([*names, SUPPLIED], np.vstack([shares, totals - shares.sum(axis=0)])),
         }
     else:
-        parts = {"instrument": by_instrument, "risk_class": _by_class(pricing, priced, own, weights, totals)}
+        parts = {"instrument": by_instrument, "risk_class": _by_class(held, totals)}
     if children := official.inputs.batch.children.get(row):
-        groups = official.inputs.positions.of_groups(
-            children.bounds, children.numbers, np.full(len(children.names), row)
-        )
-        holdings = groups.on(np.datetime64(official.day))
+        holdings = official.inputs.of_children(row, revaluation.day)
         # What the parent's estimate leaves out as unmodelled is left out of its children's parts too.
-        holdings = holdings.keeping(np.isin(holdings.instruments, instruments))
+        holdings = holdings.keeping(np.isin(holdings.instruments, held.instruments))
         split = Revaluation(revaluation.market, holdings, revaluation.day)
-        parts["child"] = _by_child(
-            split, children.names, model, instruments, per_unit, partial(_of_vectors, days, convert, weights)
-        )
+        parts["child"] = _by_child(split, children.names, model, held, partial(_of_vectors, days, convert, weights))
     return parts
+
+
+def _by_instrument(official: OfficialEstimates, held: Weighted) -> Breakdown:
+    starts, names = run_offsets(held.instruments)[:-1], official.inputs.positions.instruments
+    sums = np.add.reduceat(held.per_unit * held.quantities[:, None], starts) if len(starts) else held.per_unit
+    return Breakdown([names[number] for number in held.instruments[starts].tolist()], sums)
 
 
 def _of_vectors(days: Days, convert: Converter, weights: Floats, supplied: Supplied, rows: Sequence[int]) -> Floats:
@@ -149,37 +157,25 @@ def _sums(pnl: Floats, weights: Floats) -> Floats:
     return sums
 
 
-def _by_class(pricing: Pricing, priced: Priced, row: int, weights: Floats, totals: Floats) -> Breakdown:
+def _by_class(held: Weighted, totals: Floats) -> Breakdown:
     """The contribution of each risk class, whose factors move alone. The rest is their interaction."""
-    if len(pricing.risk_classes) == 1:
-        return Breakdown(list(pricing.risk_classes), totals[None]) if totals.any() else Breakdown([], totals[None][:0])
-    factors = pricing.factors_of(row, ~np.isnan(priced.levels[:, 0]))
-    classes = np.array([pricing.factors[factor].risk_class for factor in factors])
-    names = np.unique(classes).tolist()
-    if len(names) < 2:
-        return Breakdown(names, totals[None]) if totals.any() else Breakdown([], totals[None][:0])
-    own, levels = pricing.narrowed(np.array([row]), factors), priced.levels[list(factors)]
-    alone = [
-        own.price(np.where((classes == name)[:, None], levels, levels[:, :1])).revalue(np.arange(1))[1][0]
-        for name in names
-    ]
-    found = _sums(np.array(alone), weights)
-    return Breakdown([*names, INTERACTION], np.vstack([found, totals - found.sum(axis=0)]))
+    if len(held.classes) < 2:
+        return Breakdown(held.classes, totals[None]) if totals.any() else Breakdown([], totals[None][:0])
+    return Breakdown([*held.classes, INTERACTION], np.vstack([held.by_class, totals - held.by_class.sum(axis=0)]))
 
 
 def _by_child(
     split: Revaluation,
     names: list[str],
     model: Model,
-    instruments: Ints,
-    per_unit: Floats,
+    held: Weighted,
     of_vectors: Callable[[Supplied, Sequence[int]], Floats],
 ) -> Breakdown:
     """The contribution of each child. `split` has a row for each, in the parent's currency."""
     holdings, priced = split.holdings, split.trial(model.needs)
-    is_open, found = np.diff(holdings.bounds) > 0, np.zeros((len(names), per_unit.shape[1]))
+    is_open, found = np.diff(holdings.bounds) > 0, np.zeros((len(names), held.per_unit.shape[1]))
     if is_open.any():
-        each = per_unit[np.searchsorted(instruments, holdings.column_instruments[holdings.columns])]
+        each = held.per_unit[np.searchsorted(held.instruments, holdings.instruments)]
         found[is_open] = np.add.reduceat(each * priced.quantities()[:, None], holdings.bounds[:-1][is_open])
     if holdings.supplied and (with_vectors := list(holdings.supplied.sources)):
         found[with_vectors] += of_vectors(holdings.supplied, with_vectors)

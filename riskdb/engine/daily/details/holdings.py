@@ -21,7 +21,7 @@ def _rows(official: OfficialEstimates) -> Iterator[Rows]:
     pricing, rows, day = official.revaluation.pricing, official.detailed, np.datetime64(official.day)
     positions, whole = official.inputs.positions, official.inputs.positions.on(day)
     priced = replace(_with_prices_moved(pricing, official.revaluation.trial(official.model.needs)), holdings=whole)
-    held, convert = priced.net_positions(rows), pricing.converter(priced)
+    held, convert = priced.net_positions(rows), pricing.converter(priced.levels)
     columns, places = np.unique(held.columns, return_inverse=True)
     instruments = [pricing.instruments[number] for number in whole.column_instruments[columns].tolist()]
     homes = [positions.currencies[number] for number in whole.column_currencies[columns].tolist()]

@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskdb.arrays import Flags, Floats, Ints
+from riskdb.arrays import Flags, Floats, Ints, renumbered
+from riskdb.book.definitions import ALWAYS
 from riskdb.engine.daily.figure import OfficialEstimates, Rows, as_arrays, detail_figure, official_figure
 from riskdb.engine.daily.inputs import BatchInputs
 from riskdb.market.factors import Factor
 from riskdb.market.steps import step_of
 from riskdb.store.figures.tables import figure_table
-from riskdb.store.server.tables import FLAG, FLOAT, NAME
+from riskdb.store.inputs import loads
+from riskdb.store.server.tables import FLAG, FLOAT, INTEGER, NAME
 from riskdb.valuation.single_moves import SingleMoves
 
 # A gamma below this part of the position's value or of its delta is only rounding.
@@ -36,9 +38,9 @@ def _rate_volatilities(inputs: BatchInputs) -> set[str]:
     book = inputs.book
     if not any(factor.kind == "vol" for factor in inputs.factors):
         return set()
-    every = (book.instruments.terms(name) for name in book.instruments)
-    kinds = {(own["type"], own.get("vol"), own.get("surface")): own for own in every if own}
-    return {name for terms in kinds.values() for name, use in book.factor_uses(terms).items() if use == "rate vol"}
+    used, proposal = loads.volatilities_used(inputs.connection, inputs.pinned.last_load), inputs.pinned.proposal
+    used += [own[ALWAYS] for own in proposal.definitions.get("instrument", {}).values()] if proposal else []
+    return {name for terms in used for name, use in book.factor_uses(terms).items() if use == "rate vol"}
 
 
 def sensitivities_of(official: OfficialEstimates) -> Sensitivities | None:
@@ -101,21 +103,24 @@ def _instrument_rows(official: OfficialEstimates) -> Iterator[Rows]:
     found = official.once(sensitivities_of)
     assert found is not None
     moves, factors = found.moves, official.inputs.factors
-    rows = found.rows[moves.positions.owners[moves.places]]
-    is_kept = np.isin(rows, official.detailed) & ((found.delta != 0) | (found.gamma != 0))
-    order, names = _by_name(factors, moves.places, moves.factors, is_kept), official.inputs.positions.instruments
-    yield {
-        "portfolio": official.detailed,
-        **as_arrays(
-            len(official.detailed),
-            official.detailed.searchsorted(rows[order]),
-            instruments=np.array(names, object)[moves.positions.instruments[moves.places[order]]],
-            factors=_texts(factors, "name", moves.factors[order]),
-            risk_classes=_texts(factors, "risk_class", moves.factors[order]),
-            delta=found.delta[order] + 0.0,
-            gamma=found.gamma[order] + 0.0,
-        ),
-    }
+    kept = np.flatnonzero((found.delta != 0) | (found.gamma != 0))
+    bounds = moves.positions.owners[moves.places[kept]].searchsorted(np.arange(len(found.rows) + 1))
+    names = np.array(official.inputs.positions.instruments, object)
+    factor_names, classes = (_texts(factors, term, np.arange(len(factors))) for term in ("name", "risk_class"))
+    for place in found.rows.searchsorted(official.detailed).tolist():
+        own = kept[bounds[place] : bounds[place + 1]]
+        instruments, instrument_places = renumbered(moves.positions.instruments[moves.places[own]])
+        moved, factor_places = renumbered(moves.factors[own])
+        yield {
+            "portfolio": found.rows[place : place + 1],
+            "instruments": [names[instruments]],
+            "factors": [factor_names[moved]],
+            "risk_classes": [classes[moved]],
+            "instrument_places": [instrument_places],
+            "factor_places": [factor_places],
+            "delta": [found.delta[own] + 0.0],
+            "gamma": [found.gamma[own] + 0.0],
+        }
 
 
 _SHARED = {"model": NAME, "factors": NAME.array, "risk_classes": NAME.array, "delta": FLOAT.array, "gamma": FLOAT.array}
@@ -128,6 +133,12 @@ SENSITIVITIES = official_figure(
     ),
     _factor_rows,
 )
+# A firm's derivatives make millions of entries, so each name is stored once, and an entry has its place from 0.
 INSTRUMENT_SENSITIVITIES = detail_figure(
-    figure_table("instrument_sensitivity", _SHARED | {"instruments": NAME.array}, key=("model",)), _instrument_rows
+    figure_table(
+        "instrument_sensitivity",
+        _SHARED | {"instruments": NAME.array, "instrument_places": INTEGER.array, "factor_places": INTEGER.array},
+        key=("model",),
+    ),
+    _instrument_rows,
 )
