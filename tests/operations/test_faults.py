@@ -1,4 +1,7 @@
-"""Seeded faults at random moments of a night's load and run. RISKDB_FAULT_ROUNDS says how many; each kind in turn."""
+"""Seeded faults at random moments of a night's load and run, each kind in turn.
+
+RISKDB_FAULT_ROUNDS says how many rounds to run. RISKDB_FIRST_FAULT_ROUND starts at a later one, to repeat a failure.
+"""
 
 import os
 import random
@@ -21,6 +24,7 @@ from tests.services import BIN, DASK_ON_LOOPBACK, free_port, kill_tree, process,
 
 FAULTS = "command", "worker", "workers", "scheduler", "postgres", "connections", "disk", "rivals"
 ROUNDS = int(os.environ.get("RISKDB_FAULT_ROUNDS", len(FAULTS)))
+FIRST_ROUND = int(os.environ.get("RISKDB_FIRST_FAULT_ROUND", "0"))
 CORRECTED = "2021-06-15"
 
 
@@ -181,7 +185,7 @@ def test_nothing_is_lost_doubled_or_half_seen(tmp_path, capsys):
         after, counts, outcomes = {calm.value(FIGURES), calm.value(INPUTS)}, calm.row_counts(), Counter()
         assert not before & after
 
-        for number in range(ROUNDS):
+        for number in range(FIRST_ROUND, FIRST_ROUND + ROUNDS):
             fault, chance, firm = FAULTS[number % len(FAULTS)], random.Random(number), site.firm("round", "yesterday")
             name = "load" if fault not in FAULTS[1:4] and chance.random() < 0.25 else "run"
             if name == "run":
@@ -210,5 +214,8 @@ def test_nothing_is_lost_doubled_or_half_seen(tmp_path, capsys):
             firm.run()
             for table, rows in firm.row_counts().items():
                 assert rows == counts[table] or table in ("run", "outcome", "batch"), f"round {number}, {table}"
+            if number % 40 == 39:
+                with capsys.disabled():
+                    print(f"\nRound {number} passed.", flush=True)
     with capsys.disabled():
         print("".join(f"\n{fault}: the command {how} in {n}" for (fault, how), n in sorted(outcomes.items())))
