@@ -1,9 +1,11 @@
 """Array types, and the one way in which kernels are compiled."""
 
+import inspect
 import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from datetime import date
 from functools import cache, wraps
+from importlib import import_module
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -20,6 +22,30 @@ Key = TypeVar("Key", bound=Hashable)
 
 _parts: list[tuple[Callable[..., Any], bool]] = []
 _registering = threading.Lock()
+# The kernels that nearly every run needs, by module and name, each with the types of its arguments.
+USUAL_KERNELS: dict[tuple[str, str], tuple[Callable[..., Any], str]] = {}
+# Numba's notation for the types in the signatures of those kernels.
+_NOTATION = {
+    "floats": "f8[::1]",
+    "ints": "i8[::1]",
+    "flags": "b1[::1]",
+    "table": "f8[:, ::1]",
+    "weights": "Array(f8, 1, 'C', readonly=True)",
+    "int": "i8",
+    "float": "f8",
+}
+
+
+@cache
+def _dispatcher(function: Callable[..., Any]) -> Any:
+    import numba
+    from numba.extending import register_jitable
+
+    with _registering:
+        while _parts:
+            own, is_inlined = _parts.pop()
+            register_jitable(error_model="numpy", forceinline=is_inlined)(own)
+    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
@@ -28,28 +54,49 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     There is no fastmath: sums keep their order, so a figure is the same to the bit in any batch.
     """
 
-    @cache
-    def compiled() -> Any:
-        import numba
-        from numba.extending import register_jitable
-
-        with _registering:
-            while _parts:
-                own, is_inlined = _parts.pop()
-                register_jitable(error_model="numpy", forceinline=is_inlined)(own)
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-
     @wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
-        result: R = compiled()(*args, **kwargs)
+        result: R = _dispatcher(function)(*args, **kwargs)
         return result
 
     return call
 
 
+def usual_kernel(arguments: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """A `kernel` that nearly every run needs, and which is therefore compiled ahead of its first use.
+
+    `arguments` has a word for the type of each: a key of _NOTATION, or else a type in Numba's own notation.
+    """
+
+    def register(function: Callable[P, R]) -> Callable[P, R]:
+        USUAL_KERNELS[function.__module__, function.__name__] = function, arguments
+        return kernel(function)
+
+    return register
+
+
+def compile_ahead(name: tuple[str, str]) -> None:
+    """Compile one of the USUAL_KERNELS into Numba's cache on disk, from which other processes then load it."""
+    from numba.core.sigutils import normalize_signature
+
+    import_module(name[0])
+    function, arguments = USUAL_KERNELS[name]
+    signature = "".join(f"{_NOTATION.get(word, word)}, " for word in arguments.split())
+    _dispatcher(function).compile(normalize_signature(f"({signature})")[0])
+
+
+def start_numba() -> bool:
+    """Load Numba, which takes half a second, and say whether its cache on disk was empty.
+
+    Each kernel then loads in a few milliseconds.
+    """
+    _nothing()
+    return bool(_dispatcher(inspect.unwrap(_nothing)).stats.cache_misses)
+
+
 @kernel
-def start_numba() -> None:
-    """The first kernel in a process takes half a second to load, and each later one a few milliseconds."""
+def _nothing() -> None:
+    pass
 
 
 def part(function: Callable[P, R]) -> Callable[P, R]:

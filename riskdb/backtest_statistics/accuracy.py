@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from riskdb.arrays import Floats, kernel
+from riskdb.arrays import Floats, usual_kernel
 from riskdb.backtest_statistics.observations import Record, Result, Test, dot
 from riskdb.measures.methods.parametric import unit_tail
 from riskdb.measures.tails import equal_tail
@@ -45,7 +45,7 @@ def _annualised_volatility(record: Record) -> Floats:
     return np.sqrt(250 * squares / (record.days - 2))
 
 
-@kernel
+@usual_kernel("table table")
 def _spreads(x: Floats, y: Floats) -> Floats:
     """Each row's sums of xx, xy and yy about the means. Sums about the first day are zero for a constant series."""
     sums, days = np.empty((3, len(x))), x.shape[1]

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from riskdb.arrays import Flags, Floats, Ints, kernel, offsets
+from riskdb.arrays import Flags, Floats, Ints, offsets, usual_kernel
 from riskdb.backtest_statistics.coverage import chi_squared, likelihood_ratio
 from riskdb.backtest_statistics.observations import Record, Result, Test, centred
 
@@ -60,7 +60,7 @@ def _duration(record: Record) -> Result:
     return chi_squared(_weibull_ratios(offsets(record.exceptions), record.places[1], record.days), 1)
 
 
-@kernel
+@usual_kernel("ints ints int")
 def _weibull_ratios(bounds: Ints, days: Ints, count: int) -> Floats:
     """Twice the log-likelihood of the best shape, at most 10, less that of shape 1. The outer spells are censored."""
     ratios = np.full(len(bounds) - 1, np.nan)
@@ -104,7 +104,7 @@ def _dynamic_quantile(record: Record) -> Result:
     return chi_squared(explained / (record.p * (1 - record.p)), ranks)
 
 
-@kernel
+@usual_kernel("b1[:,::1] table float")
 def _explained(hits: Flags, var: Floats, p: float) -> tuple[Floats, Ints]:
     """The sum of squares of hits - p that a constant, VaR and the last hits explain, and the rank of those."""
     size = QUANTILE_LAGS + 3

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from riskdb.arrays import Floats, kernel
+from riskdb.arrays import Floats, usual_kernel
 from riskdb.backtest_statistics import accuracy
 from riskdb.backtest_statistics.coverage import two_sided
 from riskdb.backtest_statistics.observations import Record, Result, Test, centred, dot
@@ -73,7 +73,7 @@ def _diebold_mariano(loss: Callable[[Record], Floats], compared: Compared) -> Re
     return two_sided(differences.mean(axis=1) / np.sqrt(variances / days))
 
 
-@kernel
+@usual_kernel("table int")
 def _long_run_variances(series: Floats, lags: int) -> Floats:
     """Newey and West's, whose weights are those of the squares of moving sums of lags + 1 days."""
     variances, days = np.empty(len(series)), series.shape[1]

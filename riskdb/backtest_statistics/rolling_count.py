@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from riskdb.arrays import Flags, Floats, Ints, kernel
+from riskdb.arrays import Flags, Floats, Ints, usual_kernel
 
 # A record holds a series' latest outcomes as bits, the newest in the lowest bit of the first word.
 RECORD_WORDS = 4
@@ -32,7 +32,7 @@ def rolling_count(
     return counts, np.bitwise_count(rolled).sum(axis=1, dtype=np.int64), rolled
 
 
-@kernel
+@usual_kernel("ints flags flags ints u8[:,::1] u8[:,::1] ints")
 def _roll(
     starts: Ints, observed: Flags, exception: Flags, observations: Ints, records: Records, kept: Records, spans: Ints
 ) -> tuple[Ints, Records]:

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from riskdb.arrays import Floats, Ints, kernel, offsets
+from riskdb.arrays import Floats, Ints, offsets, usual_kernel
 from riskdb.backtest_statistics.observations import Record, Result, Test, dot
 
 RESAMPLES = 999
@@ -58,7 +58,7 @@ def _uniforms() -> Floats:
     return np.random.RandomState(0).rand(2**16)
 
 
-@kernel
+@usual_kernel("ints floats floats")
 def _bootstrap(bounds: Ints, residuals: Floats, uniforms: Floats) -> tuple[Floats, Floats]:
     """Efron and Tibshirani's test of a zero mean: the t statistic, against those of the centred residuals."""
     statistics, p_values = np.full(len(bounds) - 1, np.nan), np.full(len(bounds) - 1, np.nan)

@@ -4,8 +4,6 @@ import gc
 import logging
 import os
 import pickle
-import sys
-import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
@@ -17,8 +15,8 @@ from uuid import uuid4
 
 import numpy as np
 
-from riskdb.arrays import start_numba
 from riskdb.engine.code_version import code_version
+from riskdb.engine.local_cluster import local_client
 from riskdb.errors import RiskdbError, Unavailable
 from riskdb.settings import Settings
 from riskdb.store.figures.runs import Run
@@ -185,8 +183,7 @@ def open_cluster(settings: Settings) -> AbstractContextManager[Cluster]:
 
 @contextmanager
 def _open_dask(settings: Settings) -> Iterator[Cluster]:
-    import dask
-    from distributed import Client, LocalCluster
+    from distributed import Client
     from distributed.comm.core import CommClosedError
 
     # They log a traceback when the scheduler is lost, which is reported in words.
@@ -204,38 +201,7 @@ def _open_dask(settings: Settings) -> Iterator[Cluster]:
                     "Start it, or unset RISKDB_DASK_SCHEDULER to compute on this machine."
                 ) from None
         else:
-            # Under Prefect, each start and stop would otherwise fill a page of the log.
-            logging.getLogger("distributed").setLevel(logging.WARNING)
-            # A forked worker inherits the imports, but forking is safe only before any thread has started.
-            may_fork = sys.platform == "linux" and threading.active_count() == 1
-            if may_fork:
-                start_numba()
-            stack.enter_context(
-                dask.config.set(
-                    {
-                        "distributed.worker.multiprocessing-method": "fork" if may_fork else "spawn",
-                        "distributed.worker.profile.enabled": False,
-                        # Its status pages need no credential.
-                        "distributed.scheduler.http.routes": [],
-                        "distributed.worker.http.routes": [],
-                        # Dask's default makes malloc map fresh pages for every array.
-                        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
-                    }
-                )
-            )
-            local = LocalCluster(
-                n_workers=settings.workers,
-                threads_per_worker=1,
-                processes=True,
-                host="127.0.0.1",
-                # A key that is made for this run keeps out the machine's other users.
-                security=True,
-                dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-            )
-            client = stack.enter_context(Client(stack.enter_context(local), set_as_default=False))
+            client = stack.enter_context(local_client(settings.workers))
         try:
             yield DaskCluster(client, settings.dask_wait_seconds)
         except Exception as error:

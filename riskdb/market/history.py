@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from riskdb.arrays import Days, Flags, Floats, Ints, kernel
+from riskdb.arrays import Days, Flags, Floats, Ints, usual_kernel
 from riskdb.market.actions import Action, Actions, Proceeds, change, correct
 from riskdb.market.factors import SHOCKS, Factor
 from riskdb.market.proxies import FOLLOWED_DAYS, fill_from_proxies
@@ -41,7 +41,9 @@ class History:
         self._shocks = np.array([SHOCKS.index(factor.shock) for factor in factors], np.int64)
         seen = np.searchsorted(dates, days, side="right")
         passed = np.searchsorted(days, dates, side="right")
-        self.levels, self.changes, self.unbroken = _align(observations, seen, passed, carry, self._shocks)
+        shape = len(factors), len(days)
+        self.levels, self.changes, self.unbroken = np.empty(shape), np.empty(shape), np.empty(shape, np.int32)
+        _align(self.levels, self.changes, self.unbroken, observations, seen, passed, carry, self._shocks)
         self._dates, self._is_observed = dates, ~np.isnan(observations)
         self._proceeds, self._delistings = self._apply_actions()
         self.proxied = fill_from_proxies(factors, self.levels, self.changes, self._proceeds)
@@ -126,7 +128,10 @@ class History:
 
     def shocked(self, day: int, changes: Floats, usable: Flags, chosen: Ints | slice = slice(None)) -> Floats:
         """The chosen factors' levels today and after each change: (factors, 1 + scenarios). NaN unless usable."""
-        return _shock(np.ascontiguousarray(self.levels[chosen, day]), changes, self._shocks[chosen], usable)
+        levels = np.ascontiguousarray(self.levels[chosen, day])
+        shocked = np.empty((len(levels), 1 + changes.shape[1]))
+        _shock(shocked, levels, changes, self._shocks[chosen], usable)
+        return shocked
 
     def next_day(self, day: int) -> Floats:
         """The move that makes a day's P&L."""
@@ -228,18 +233,22 @@ def unbroken_runs(changes: Floats) -> Ints:
     return runs
 
 
-@kernel
+@usual_kernel("table table i4[:,::1] table ints ints int ints")
 def _align(
-    observations: Floats, seen: Ints, passed: Ints, carry: int, shocks: Ints
-) -> tuple[Floats, Floats, NDArray[np.int32]]:
-    """seen: for each day, the dates on or before it. passed: for each date, the days on or before it.
+    levels: Floats,
+    changes: Floats,
+    unbroken: NDArray[np.int32],
+    observations: Floats,
+    seen: Ints,
+    passed: Ints,
+    carry: int,
+    shocks: Ints,
+) -> None:
+    """Fill in the levels, the change into each day, and how many changes in a row exist through each day.
 
-    Returns the levels, the change into each day, and how many changes in a row exist through each day.
+    seen: for each day, the dates on or before it. passed: for each date, the days on or before it.
     """
     count = len(shocks)
-    levels = np.empty((count, len(seen)))
-    changes = np.empty((count, len(seen)))
-    unbroken = np.empty((count, len(seen)), np.int32)
     series = np.empty((TILE, len(observations)))
     for factor in range(count):
         if factor % TILE == 0:
@@ -268,12 +277,10 @@ def _align(
             levels[factor, day] = before = level
             changes[factor, day] = change
             unbroken[factor, day] = run
-    return levels, changes, unbroken
 
 
-@kernel
-def _shock(levels: Floats, changes: Floats, shocks: Ints, usable: Flags) -> Floats:
-    shocked = np.empty((len(levels), 1 + changes.shape[1]))
+@usual_kernel("table floats table ints flags")
+def _shock(shocked: Floats, levels: Floats, changes: Floats, shocks: Ints, usable: Flags) -> None:
     for factor in range(len(levels)):
         if not usable[factor]:
             shocked[factor] = np.nan
@@ -289,4 +296,3 @@ def _shock(levels: Floats, changes: Floats, shocks: Ints, usable: Flags) -> Floa
         else:
             for s in range(len(out)):
                 out[s] = level + moves[s]
-    return shocked

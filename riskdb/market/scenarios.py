@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from riskdb.arrays import Flags, Floats, Ints, kernel
+from riskdb.arrays import Flags, Floats, Ints, usual_kernel
 from riskdb.market.series import Forecasts, Series
 from riskdb.measures.covariance import CORRECTIONS, repaired_root
 from riskdb.measures.methods import extremes, simulation
@@ -125,7 +125,8 @@ class Scenarios:
         if of.rescaling:
             forecasts = series.forecasts(of.rescaling.volatility, of.window + of.anchor - 1)
             oldest = of.window if of.rescaling.oldest is None else of.rescaling.oldest
-            changes = _rescale(series.changes, forecasts.sigma, of.rescaling.max_scale, end, of.window, oldest)
+            changes = np.empty((len(self.factors), of.window))
+            _rescale(changes, series.changes, forecasts.sigma, of.rescaling.max_scale, end, oldest)
             drawn = _with_notes(drawn._replace(changes=changes), forecasts, slice(end - of.window, end + 1))
         if of.demean:
             weights = age_weights(of.window, of.demean)
@@ -192,9 +193,9 @@ def _weighted(drawn: Drawn, series: Series, end: int, volatility: Volatility) ->
     return drawn._replace(changes=changes, weights=weights)
 
 
-@kernel
-def _rescale(changes: Floats, sigma: Floats, max_scale: float, end: int, window: int, oldest: int) -> Floats:
-    rescaled = np.empty((len(changes), window))
+@usual_kernel("table table table float int int")
+def _rescale(rescaled: Floats, changes: Floats, sigma: Floats, max_scale: float, end: int, oldest: int) -> None:
+    window = rescaled.shape[1]
     for factor in range(len(changes)):
         past, then, now = changes[factor, end - window : end], sigma[factor, end - window : end], sigma[factor, end]
         out = rescaled[factor]
@@ -203,4 +204,3 @@ def _rescale(changes: Floats, sigma: Floats, max_scale: float, end: int, window:
             out[s] = past[s] * (scale if then[s] > 0 else 1.0)
         for s in range(oldest, window):
             out[s] = past[s]
-    return rescaled

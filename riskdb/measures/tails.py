@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from riskdb.arrays import Floats, kernel
+from riskdb.arrays import Floats, usual_kernel
 
 # The rank of VaR among n equally likely losses, counted from the worst, for a tail probability p.
 RANKS: dict[str, Callable[[int, Fraction], Fraction | int]] = {
@@ -83,7 +83,7 @@ def tail_weights(pnl: Floats, weights: Floats, confidence: float, rule: str) -> 
     return found[[0, 0]] if found[1] @ pnl > found[0] @ pnl else found
 
 
-@kernel
+@usual_kernel("table weights floats")
 def share_below(pnl: Floats, weights: Floats, outcomes: Floats) -> Floats:
     """For each row, the share of the weight that lies on scenarios no higher than its outcome."""
     shares = np.empty(len(pnl))
@@ -106,7 +106,7 @@ def share_below(pnl: Floats, weights: Floats, outcomes: Floats) -> Floats:
     return shares
 
 
-@kernel
+@usual_kernel("table weights floats floats float")
 def _read_tail(pnl: Floats, weights: Floats, var_at: Floats, es_over: Floats, setback: float) -> tuple[Floats, Floats]:
     """VaR is the loss at cumulative weight `var_at`; ES is the mean loss over the worst `es_over` of weight."""
     rows, count = pnl.shape

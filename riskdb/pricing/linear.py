@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from riskdb.arrays import Floats, Ints, kernel
+from riskdb.arrays import Floats, Ints, usual_kernel
 from riskdb.pricing.instrument import Instrument, numbers
-from riskdb.pricing.quotes import Pricer, Today
+from riskdb.pricing.quotes import Pricer, Quotes, Today
 from riskdb.pricing.terms import (
     Underlying,
 )
@@ -35,14 +35,18 @@ class Linear(Instrument):
 def notionals(instruments: Sequence[Instrument], today: Today) -> Pricer:
     """Prices each instrument as its factor's level times its multiplier."""
     factors, multipliers = today.rows_of([one.factor for one in instruments]), numbers(instruments, "multiplier")
-    return lambda quotes: _value(quotes.levels, factors, multipliers)
+
+    def price(quotes: Quotes) -> Floats:
+        values = np.empty((len(factors), quotes.levels.shape[1]))
+        _value(values, quotes.levels, factors, multipliers)
+        return values
+
+    return price
 
 
-@kernel
-def _value(levels: Floats, factors: Ints, multipliers: Floats) -> Floats:
-    values = np.empty((len(factors), levels.shape[1]))
+@usual_kernel("table table ints floats")
+def _value(values: Floats, levels: Floats, factors: Ints, multipliers: Floats) -> None:
     for row in range(len(factors)):
         source, target, multiplier = levels[factors[row]], values[row], multipliers[row]
         for scenario in range(len(target)):
             target[scenario] = multiplier * source[scenario]
-    return values

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from riskdb.arrays import Floats, Ints, kernel
+from riskdb.arrays import Floats, Ints, usual_kernel
 
 
 def charge(var_10d: Floats, var_10d_avg: Floats, multiplier: Floats) -> Floats:
@@ -10,7 +10,7 @@ def charge(var_10d: Floats, var_10d_avg: Floats, multiplier: Floats) -> Floats:
     return np.maximum(np.maximum(var_10d, multiplier * var_10d_avg), 0.0)
 
 
-@kernel
+@usual_kernel("floats ints ints int")
 def trailing_mean(values: Floats, starts: Ints, at: Ints, span: int) -> Floats:
     """The mean of up to `span` values through each index in `at`, going back no further than its entry in `starts`.
     NaN is left out."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskdb.arrays import Flags, Floats, Ints, kernel, ranges
+from riskdb.arrays import Flags, Floats, Ints, ranges, usual_kernel
 from riskdb.valuation.holdings import Holdings
 
 # Below this bound, no measure can overflow.
@@ -120,7 +120,7 @@ class Priced:
         return NetPositions(owners[firsts], held.column_instruments[columns], columns, quantities)
 
 
-@kernel
+@usual_kernel("ints ints floats ints floats floats table ints")
 def _product(
     bounds: Ints, columns: Ints, sizes: Floats, basis: Ints, today: Floats, units: Floats, moves: Floats, rows: Ints
 ) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from riskdb.arrays import Flags, Floats, Ints, as_date, grouped, kernel
+from riskdb.arrays import Flags, Floats, Ints, as_date, grouped, usual_kernel
 from riskdb.market.fx import Crosses
 from riskdb.market.history import History
 from riskdb.measures.forecast import TOO_LARGE
@@ -342,7 +342,7 @@ class Pricing:
         return TOO_LARGE
 
 
-@kernel
+@usual_kernel("floats table table ints ints ints ints table ints")
 def _convert(
     today: Floats,
     moves: Floats,

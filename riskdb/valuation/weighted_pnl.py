@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskdb.arrays import Floats, Ints, kernel
+from riskdb.arrays import Floats, Ints, usual_kernel
 from riskdb.valuation.unit_values import Pricing
 
 
@@ -48,7 +48,7 @@ def weighted_pnl(pricing: Pricing, levels: Floats, weights: Floats) -> list[Weig
     return found
 
 
-@kernel
+@usual_kernel("f8[:,:,::1] table ints ints f8[:,:,::1]")
 def _add_weighted(sums: Floats, moves: Floats, bounds: Ints, columns: Ints, weights: Floats) -> None:
     """`moves` has the scenarios once for all the factors, and then for each class. They are added in their order."""
     count, counted = weights.shape[2], np.empty(weights.shape[2], np.int64)

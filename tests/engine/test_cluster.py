@@ -8,6 +8,8 @@ from distributed import Client, LocalCluster, Security, get_worker
 from distributed.core import Status
 
 import riskdb
+from benchmarks.books import Book
+from riskdb.arrays import USUAL_KERNELS
 from riskdb.engine import cluster as clusters
 from riskdb.errors import RiskdbError
 from riskdb.settings import Settings
@@ -47,6 +49,17 @@ def test_the_local_cluster_refuses_a_client_without_its_key_and_names_a_tasks_ow
         assert httpx.get(f"http://127.0.0.1:{pages}/json/identity.json").status_code == 404
         with pytest.raises(RiskdbError, match=r"failed on a Dask worker: .*No such file"):
             list(cluster.map(os.stat, [tmp_path / "absent"], "stat"))
+
+
+@pytest.mark.long
+def test_a_first_run_compiles_the_usual_kernels_ahead_for_the_types_that_they_are_called_with(firm, tmp_path):
+    book = Book(portfolios=4, positions=3, factors=6, days=1_300, held_days=300)
+    firm.load(book.write(tmp_path / "book"))
+    firm.command("run", RISKDB_DASK_SCHEDULER="", RISKDB_WORKERS="2", NUMBA_CACHE_DIR=tmp_path / "numba")
+    # Numba writes a file for each kernel and signature, such as tails._read_tail-109.py311.1.nbc.
+    compiled = [path.name.split("-")[0] for path in (tmp_path / "numba").rglob("*.nbc")]
+    usual = [f"{module.rpartition('.')[2]}.{name}" for module, name in USUAL_KERNELS]
+    assert sorted(compiled) == sorted([*usual, "arrays._nothing"])
 
 
 @pytest.fixture

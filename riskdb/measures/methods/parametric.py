@@ -8,7 +8,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from riskdb.arrays import Floats, Ints, kernel
+from riskdb.arrays import Floats, Ints, usual_kernel
 from riskdb.measures.covariance import CORRECTIONS
 from riskdb.measures.forecast import Distribution, Method, Source, as_of_refit
 from riskdb.measures.keys import Keys
@@ -37,7 +37,7 @@ def unit_tail(confidences: tuple[float, ...], df: float | None) -> tuple[Floats,
     return np.asarray(scale * t, float), scale * density / p * (df + t * t) / (df - 1)
 
 
-@kernel
+@usual_kernel("floats")
 def _normal_below(z: Floats) -> Floats:
     shares = np.empty(len(z))
     for row in range(len(z)):

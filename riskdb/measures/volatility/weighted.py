@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from riskdb.arrays import Floats, kernel
+from riskdb.arrays import Floats, part, usual_kernel
 from riskdb.measures.model import SEED_CHANGES, Volatility
 from riskdb.measures.tails import age_weights
 
@@ -31,7 +31,7 @@ def latest(pnl: Floats, volatility: Volatility, ddof: int = 0) -> Floats:
     return np.sqrt(weighted_squares(pnl, weights) / float(weights.sum() - ddof))
 
 
-@kernel
+@usual_kernel("table weights")
 def weighted_squares(pnl: Floats, weights: Floats) -> Floats:
     """Each row's weighted sum of squares. The weights are for its last entries."""
     sums = np.empty(len(pnl))
@@ -44,15 +44,19 @@ def weighted_squares(pnl: Floats, weights: Floats) -> Floats:
     return sums
 
 
-@kernel
 def weighted_forecasts(changes: Floats, weights: Floats, lookback: int, first: int) -> Floats:
     """A weighted mean of the past for each change.
 
     weights: newest first. Each forecast is summed in full: a recursion's rounding would depend on its start.
     """
+    sigma = np.full((len(changes), changes.shape[1] + 1), np.nan)
+    _fill_forecasts(sigma, changes, weights, np.cumsum(weights), lookback, first)
+    return sigma
+
+
+@usual_kernel("table table floats floats int int")
+def _fill_forecasts(sigma: Floats, changes: Floats, weights: Floats, totals: Floats, lookback: int, first: int) -> None:
     series, days = changes.shape
-    sigma = np.full((series, days + 1), np.nan)
-    totals = np.cumsum(weights)
     squares = np.empty(days)
     for row in range(series):
         for day in range(days):
@@ -70,14 +74,28 @@ def weighted_forecasts(changes: Floats, weights: Floats, lookback: int, first: i
                 sigma[row, max(start, first) : seeded] = np.sqrt(seed / totals[SEED_CHANGES - 1])
                 low = max(seeded, first)
                 sigma[row, low : end + 1] = 0.0
-                for age in range(min(lookback, end - start)):
-                    since = max(low, start + age + 1)
-                    sums = sigma[row, since : end + 1]
-                    past = squares[since - 1 - age : end - age]
-                    weight = weights[age]
-                    for day in range(len(sums)):
-                        sums[day] += weight * past[day]
+                _add_weighted_past(sigma[row, low : end + 1], squares[start:end], weights[:lookback], low - start)
                 for day in range(low, end + 1):
                     sigma[row, day] = np.sqrt(sigma[row, day] / totals[min(lookback, day - start) - 1])
             start = end + 1
-    return sigma
+
+
+@part
+def _add_weighted_past(sums: Floats, squares: Floats, weights: Floats, earlier: int) -> None:
+    """Add to each sum the weighted squares before it, newest first. The first sum has `earlier` squares before it."""
+    age = 0
+    # Four ages to a pass save three trips through `sums`, and are still added in their order.
+    while age + 4 <= min(len(weights), len(squares)):
+        short = max(age + 4 - earlier, 0)
+        for day in range(max(age + 1 - earlier, 0), short):
+            for own in range(age, earlier + day):
+                sums[day] += weights[own] * squares[earlier + day - 1 - own]
+        out, oldest = sums[short:], earlier + short - 4 - age
+        a, b, c, d = squares[oldest + 3 :], squares[oldest + 2 :], squares[oldest + 1 :], squares[oldest:]
+        p, q, r, s = weights[age], weights[age + 1], weights[age + 2], weights[age + 3]
+        for day in range(len(out)):
+            out[day] = out[day] + p * a[day] + q * b[day] + r * c[day] + s * d[day]
+        age += 4
+    for own in range(age, min(len(weights), len(squares))):
+        for day in range(max(own + 1 - earlier, 0), len(sums)):
+            sums[day] += weights[own] * squares[earlier + day - 1 - own]
