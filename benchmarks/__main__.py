@@ -26,6 +26,7 @@ from riskdb.store.server import embedded, programs
 BENCHMARKS = {
     "day": daily.day,
     "portfolios": daily.portfolios,
+    "root": daily.root,
     "derivatives": derivatives.derivatives,
     "trades": derivatives.trades,
     "blended": daily.blended,

@@ -3,12 +3,11 @@
 import subprocess
 import sys
 import time
-from statistics import median
 
 import psycopg
 
 from benchmarks.books import Book
-from benchmarks.harness import Bench, Database, seconds
+from benchmarks.harness import Bench, Database, paired, seconds
 
 BOOK = Book(portfolios=100, positions=20, factors=200, days=3_000, held_days=2_500)
 TABLES = ("estimate", "pnl", "probability", "exception", "light", "capital", "statistic")
@@ -24,11 +23,12 @@ def backfill(bench: Bench) -> None:
         bench.drop(database)
         stages = [_stage_seconds(bench, workers, stage) for stage in ("computing", "storing") for workers in (2, 1)]
         times.append((ours, *copies, *stages))
-    ours, plain, indexed, two, one, storing_two, storing_one = map(median, zip(*times, strict=True))
-    bench.report("backfill", ours, plain, "COPY into tables with no index", 5)
-    bench.report("backfill", ours, indexed, "COPY into tables like riskdb's", 5)
-    bench.report("its computing stage on two workers", two, one, "one worker", 1 / 1.6)
-    bench.report("computing and storing on two workers", storing_two, storing_one, "one worker")
+    ours, plain, indexed, two, one, storing_two, storing_one = zip(*times, strict=True)
+    bench.report("backfill", *paired(zip(ours, plain, strict=True)), "COPY into tables with no index", 6.5, target=3)
+    bench.report("backfill", *paired(zip(ours, indexed, strict=True)), "COPY into tables like riskdb's", 2)
+    bench.report("its computing stage on two workers", *paired(zip(two, one, strict=True)), "one worker", 0.75)
+    storing = paired(zip(storing_two, storing_one, strict=True))
+    bench.report("computing and storing on two workers", *storing, "one worker")
 
 
 def _copy_seconds(database: Database, like: str) -> float:

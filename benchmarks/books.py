@@ -31,7 +31,7 @@ SPARE_DAYS = 12
 
 @dataclass(frozen=True)
 class Book:
-    """The positions are held for the last `held_days` of the `days`."""
+    """The positions are held for the last `held_days` of the `days`. With `has_root`, all are under one parent."""
 
     portfolios: int = 10_000
     positions: int = 100
@@ -39,6 +39,7 @@ class Book:
     days: int = 1_000
     held_days: int = 1
     models: str = MODELS
+    has_root: bool = False
 
     @cached_property
     def prices(self) -> pd.DataFrame:
@@ -76,5 +77,8 @@ class Book:
             "quantity": self.holdings.quantity.astype(int),
         }
         pd.DataFrame(positions).to_csv(folder / "positions.csv", index=False)
+        if self.has_root:
+            tree = pd.DataFrame({"portfolio": ["Firm", *names], "parent": ["", *["Firm"] * len(names)]})
+            tree.to_csv(folder / "portfolios.csv", index=False)
         (folder / "models.toml").write_text(self.models)
         return folder

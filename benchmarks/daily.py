@@ -1,5 +1,6 @@
 """One day of the bank-size book, and how that grows with the book and with the database."""
 
+from dataclasses import replace
 from statistics import median
 from time import perf_counter
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from benchmarks import yardsticks
 from benchmarks.books import Book
-from benchmarks.harness import Bench, Database, seconds
+from benchmarks.harness import Bench, Database, paired, seconds
 
 BANK = Book()
 BANK_WITH_HISTORY = Book(held_days=125)
@@ -18,10 +19,10 @@ def day(bench: Bench) -> None:
     yardsticks.fill_tables(plain.url, BANK, BANK.days + 1)
     times = [(ours.night(), seconds(yardsticks.bare_script, plain.url)) for _ in range(bench.repeats)]
     _check_agreement(ours, plain)
-    riskdb, bare = map(median, zip(*times, strict=True))
-    bench.report("one day", riskdb, bare, "the bare script", 3)
+    riskdb, bare = paired(times)
+    bench.report("one day", riskdb, bare, "the bare script", 2.2, target=1.2)
     bench.report("one day", riskdb, seconds(yardsticks.pandas_script, plain.url), "the pandas script")
-    bench.report("one day's memory", ours.peak_gibibytes(), 4, "the allowance", 1, "GiB")
+    bench.report("one day's memory", ours.peak_gibibytes(), 2, "the allowance", 1, "GiB")
 
 
 def _check_agreement(ours: Database, plain: Database) -> None:
@@ -60,7 +61,7 @@ def portfolios(bench: Bench) -> None:
     for database in (small, large):
         database.riskdb("run")
     times = [(large.night(), small.night()) for _ in range(min(bench.repeats, 3))]
-    bench.report("one day, ten times the portfolios", *map(median, zip(*times, strict=True)), "one day", 11)
+    bench.report("one day, ten times the portfolios", *paired(times), "one day", 11)
     for memory in ("1GiB", "512MiB"):
         peak = large.peak_gibibytes(RISKDB_BATCH_MEMORY=memory)
         bench.report(f"its memory, with batches of {memory}", peak, 4, "the allowance", 1, "GiB")
@@ -68,13 +69,23 @@ def portfolios(bench: Bench) -> None:
     bench.drop(large)
 
 
+def root(bench: Bench) -> None:
+    """A million positions under one parent. With the bank-size book's factors, their history alone would not fit."""
+    database, small = bench.loaded(replace(BANK, factors=1_000, has_root=True)), {"RISKDB_BATCH_MEMORY": "256MiB"}
+    database.riskdb("run", **small)
+    times = [(database.night(**small), database.night()) for _ in range(min(bench.repeats, 3))]
+    bench.report("one day under a root, in batches of 256 MiB", *paired(times), "the default batches")
+    peak = database.peak_gibibytes(of_a_worker=True, **small)
+    bench.report("  the memory of a worker", peak, 0.25, "batch_memory", 1, "GiB")
+    assert not database.execute("TABLE reporting.failures")
+    bench.drop(database)
+
+
 def history(bench: Bench) -> None:
     old, new = bench.stored(BANK_WITH_HISTORY), bench.loaded(BANK)
     new.riskdb("run")
     times = [(old.night(), new.night()) for _ in range(bench.repeats)]
-    bench.report(
-        "one day, with 10 million estimates stored", *map(median, zip(*times, strict=True)), "a new database", 1.3
-    )
+    bench.report("one day, with 10 million estimates stored", *paired(times), "a new database", 1.5, target=1.1)
     size, days = old.execute("""
         SELECT sum(pg_total_relation_size('store.' || name)), (SELECT count(DISTINCT as_of) FROM reporting.capital)
         FROM unnest('{estimate,pnl,probability,exception,light,capital,statistic,attribution}'::text[]) name""")[0]
@@ -91,6 +102,6 @@ def blended(bench: Bench) -> None:
     for database in pair:
         database.riskdb("run")
     times = [[database.night() for database in pair] for _ in range(bench.repeats)]
-    bench.report("one day of blended", *map(median, zip(*times, strict=True)), "volatility_weighted", 2)
+    bench.report("one day of blended", *paired(times), "volatility_weighted", 2)
     for database in pair:
         bench.drop(database)

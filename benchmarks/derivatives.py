@@ -2,10 +2,9 @@
 
 import time
 from dataclasses import replace
-from statistics import median
 
 from benchmarks.derivatives_book import SCENARIOS, Derivatives, drawn
-from benchmarks.harness import Bench
+from benchmarks.harness import Bench, paired
 
 BOOK = Derivatives()
 SAMPLE, SAMPLED_SCENARIOS = 2_000, 10
@@ -20,10 +19,9 @@ def derivatives(bench: Bench) -> None:
             (database.night(), database.night(RISKDB_DETAIL="0"), _quantlib_seconds(book))
             for _ in range(min(bench.repeats, 3))
         ]
-        whole, bare, theirs = map(median, zip(*times, strict=True))
         if book is BOOK:
-            bench.report("one day of derivatives", whole, theirs, "QuantLib", 1 / 100)
-        bench.report(f"with details, under {book.method}", whole, bare, "detail = 0", 2)
+            bench.report("one day of derivatives", *paired(own[::2] for own in times), "QuantLib", 1 / 100)
+        bench.report(f"with details, under {book.method}", *paired(own[:2] for own in times), "detail = 0", 2)
         bench.report("  the memory of a worker", database.peak_gibibytes(of_a_worker=True), 1, "batch_memory", 1, "GiB")
         bench.drop(database)
 
@@ -33,7 +31,7 @@ def trades(bench: Bench) -> None:
     for database in (large, small):
         database.riskdb("run", RISKDB_DETAIL="0")
     times = [(large.night(), small.night()) for _ in range(min(bench.repeats, 3))]
-    bench.report("one day of ten times the trades", *map(median, zip(*times, strict=True)), "one day", 11)
+    bench.report("one day of ten times the trades", *paired(times), "one day", 11)
     bench.drop(large)
     bench.drop(small)
 

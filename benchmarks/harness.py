@@ -4,11 +4,12 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 import psutil
 import psycopg
@@ -31,6 +32,15 @@ def seconds(action: Callable[..., object], *arguments: object) -> float:
     start = time.perf_counter()
     action(*arguments)
     return time.perf_counter() - start
+
+
+def paired(times: Iterable[Sequence[float]]) -> tuple[float, float]:
+    """The median of our times, and the yardstick's time that gives the median ratio.
+
+    Each pair is taken one straight after the other, so its ratio does not depend on the machine's speed that minute.
+    """
+    ours, ratios = map(median, zip(*((own, own / theirs) for own, theirs in times), strict=True))
+    return ours, ours / ratios
 
 
 @dataclass
@@ -125,10 +135,20 @@ class Bench:
         return self._stored[book]
 
     def report(
-        self, what: str, ours: float, theirs: float, against: str, limit: float | None = None, unit: str = "s"
+        self,
+        what: str,
+        ours: float,
+        theirs: float,
+        against: str,
+        limit: float | None = None,
+        unit: str = "s",
+        target: float | None = None,
     ) -> None:
+        """A ratio over its `limit` fails the benchmarks. A `target` is one that riskdb aims at and has yet to reach."""
         verdict = "" if limit is None else f"{'within' if ours <= limit * theirs else 'MISSES'} {limit:.3g}"
         self.misses += [what] * verdict.startswith("MISSES")
+        if target is not None:
+            verdict += f"; {'meets' if ours <= target * theirs else 'MISSES'} the target of {target:.3g}"
         print(
             f"{what:<44}{ours:8.3f} {unit:<4}{ours / theirs:7.3g} x {against} ({theirs:.3f} {unit})  {verdict}",
             flush=True,
