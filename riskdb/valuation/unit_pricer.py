@@ -105,7 +105,8 @@ class UnitPricer:
         rows += [
             row for curve in {name for one in needs for name in one.curves} for row, _ in today.tenors.get(curve, ())
         ]
-        quoted = today.rows_of([name for one in own for name in one.requirements.quotes])
+        # A pricing that is narrowed to some factors has no rows for quoted prices, and never moves them.
+        quoted = today.rows_of([name for one in own for name in one.requirements.quotes if name in today.rows])
         return _Block(places, price, np.array(rows, np.int64), quoted)
 
 

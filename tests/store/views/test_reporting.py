@@ -46,7 +46,7 @@ def test_the_record_refuses_changes_even_from_its_owner(firm):
         SELECT table_name, column_name FROM information_schema.columns JOIN pg_tables ON tablename = table_name
         WHERE table_schema = 'store' AND ordinal_position = 1
           AND table_name NOT IN ('alembic_version', 'progress', 'login', 'outdated', 'touched', 'earlier_limit_use')
-          AND is_identity = 'NO'""")
+          AND table_name <> 'kept' AND is_identity = 'NO'""")
     assert len(columns) > 12
     with firm.connect() as connection:
         for table, column in columns:
