@@ -18,6 +18,7 @@ from riskdb.settings import Settings
 from riskdb.store.inputs import loads, prices
 from riskdb.store.server.database import database_url
 from riskdb.store.server.reader import open_inputs
+from riskdb.valuation.faults import Faults
 from riskdb.valuation.holdings import Holdings
 from riskdb.valuation.unit_values import Valuation
 
@@ -57,9 +58,8 @@ def value_instrument(settings: Settings, name: str, day: date | None, quantity: 
         pricing = valuation.on(Holdings(np.arange(2), first, np.array([quantity]), first - 1, first, first), today)
         priced = pricing.price(history.levels[:, [today, today]].copy())
         if np.isnan(value := priced.revalue(first)[0].item()):
-            raise RiskdbError(
-                f"As of {day}, {pricing.fault(priced, 0, lambda factor: history.fault(factor, today, 0))}"
-            )
+            faults = Faults(pricing, priced, lambda factor: history.fault(factor, today, 0))
+            raise RiskdbError(f"As of {day}, {faults.of_portfolio(0)}")
         quotes, notes = pricing.quotes(priced.levels), pricing.notes(~np.isnan(priced.levels[:, 0]))
         flows = [flow._replace(amount=quantity * flow.amount) for flow in instrument.cash_flows(quotes)]
         figures = {"value": value} | {key: float(own) for key, own in instrument.figures(quotes).items() if own == own}

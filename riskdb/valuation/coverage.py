@@ -9,6 +9,7 @@ import numpy as np
 
 from riskdb.arrays import Flags, Floats, Ints
 from riskdb.errors import and_more
+from riskdb.valuation.faults import Faults
 from riskdb.valuation.holdings import Holdings
 from riskdb.valuation.portfolio_pnl import Priced
 from riskdb.valuation.revaluation import Revaluation
@@ -96,7 +97,9 @@ def leave_out(
         for number in numbers.tolist():
             entries, name = own[instruments[own] == number], whole.pricing.instruments[number].name
             reason = (
-                f'"{name}" {UNKNOWN}' if is_unknown[number] else whole.pricing.fault_among(priced, entries, of_factor)
+                f'"{name}" {UNKNOWN}'
+                if is_unknown[number]
+                else Faults(whole.pricing, priced, of_factor).of_holdings(entries)
             )
             positions.append(Unmodelled(name, *appraisal.of(row, entries, bool(is_unknown[number])), reason))
         is_out = np.isin(instruments[own], numbers)

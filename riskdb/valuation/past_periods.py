@@ -1,7 +1,6 @@
 """Today's holdings under the changes of a past period."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from riskdb.market.scenarios import Scenarios
 from riskdb.market.series import Series
 from riskdb.measures.model import Model, ScenarioSet
 from riskdb.measures.scenario_pnl import forecasts
+from riskdb.valuation.faults import Faults
 from riskdb.valuation.portfolio_pnl import Priced
 from riskdb.valuation.revaluation import Revaluation
 
@@ -73,15 +73,13 @@ class PastPeriod:
                 return f"the calendar has no {self._needs + 1} days through {last_day}. Load more."
             return self._history.fault(factor, self._last, self._needs)
 
-        pricing, priced, row = self._revaluation.pricing, self._priced(moved), int(self._rows[portfolio])
-        if (supplied := pricing.holdings.supplied) and row in supplied.sources:
+        faults, row = Faults(self._revaluation.pricing, self._priced(moved), of_factor), int(self._rows[portfolio])
+        if (supplied := faults.pricing.holdings.supplied) and row in supplied.sources:
             if self._span > 1:
                 return f"{supplied.refusal(row, f'a scenario of {self._span} days')} Choose another regime for it."
-            if reason := supplied.fault(
-                row, self._dates, "the period", partial(pricing.fault_of_pair, priced, of_factor)
-            ):
+            if reason := supplied.fault(row, self._dates, "the period", faults.of_pair):
                 return reason
-        return pricing.fault(priced, row, of_factor)
+        return faults.of_portfolio(row)
 
     def _priced(self, moved: Flags | bool) -> Priced:
         today, day = self._revaluation.market.history, self._revaluation.day

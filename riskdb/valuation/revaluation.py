@@ -13,6 +13,7 @@ from riskdb.measures.forecast import Sample
 from riskdb.measures.model import Model, ScenarioSet
 from riskdb.measures.notes import Note
 from riskdb.measures.scenario_pnl import Valued
+from riskdb.valuation.faults import Faults
 from riskdb.valuation.holdings import Holdings
 from riskdb.valuation.portfolio_pnl import Priced, Streamed
 from riskdb.valuation.unit_values import Pricing, Valuation
@@ -99,12 +100,12 @@ class Revaluation:
         """Why a portfolio cannot be valued under these scenarios."""
         priced, of_factor = self.trial(needs), partial(self.market.history.fault, last=self.day, changes=needs)
         if supplied := self.holdings.supplied:
-            of_pair = partial(self.pricing.fault_of_pair, priced, of_factor)
+            of_pair = Faults(self.pricing, priced, of_factor).of_pair
             if reason := supplied.fault(row, self.scenario_dates(scenarios), "the window", of_pair):
                 return reason
         if scenarios in self._priced and not np.isnan(priced.revalue(np.array([row]))[0].item()):
             priced = self._priced[scenarios][0]
-        return self.pricing.fault(priced, row, of_factor)
+        return Faults(self.pricing, priced, of_factor).of_portfolio(row)
 
     def scenario_dates(self, of: ScenarioSet) -> Days:
         """The day before the first scenario of a set that is as it happened, and the day of each."""

@@ -1,6 +1,6 @@
-"""Pricing what is held in full under scenarios, and saying why a portfolio cannot be."""
+"""Pricing what is held in full under scenarios."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
 
@@ -9,7 +9,6 @@ import numpy as np
 from riskdb.arrays import Flags, Floats, Ints, as_date, grouped, usual_kernel
 from riskdb.market.fx import Crosses
 from riskdb.market.history import History
-from riskdb.measures.forecast import TOO_LARGE
 from riskdb.measures.notes import Note
 from riskdb.pricing.instrument import Instrument
 from riskdb.pricing.quotes import Quotes, ReferenceData, Today
@@ -95,8 +94,8 @@ class Pricing:
         self.holdings, self.day = holdings, day
         self.instruments, self.factors = valuation.instruments, valuation.factors
         history = valuation.history
-        self._history, self._chosen, self._rows = history, valuation.chosen, valuation.rows
-        self._currencies, self._crosses, self._tenors = valuation.currencies, valuation.crosses, valuation.tenors
+        self.history, self._chosen, self.rows = history, valuation.chosen, valuation.rows
+        self._currencies, self.crosses, self.tenors = valuation.currencies, valuation.crosses, valuation.tenors
         date = history.days[day].item()
         held = np.flatnonzero(np.bincount(holdings.column_instruments)).tolist()
         numbers = [number for number in held if not self.instruments[number].has_ended(date)]
@@ -109,7 +108,7 @@ class Pricing:
         self._places = places[holdings.column_instruments]
         self._underlying_pairs, self._streamed = _pairs_under(live), valuation.streamed
         self._pricer = valuation.pricer(np.array(numbers, np.int64), day)
-        self._today, rows = self._pricer.today, self._pricer.today.rows
+        self.today, rows = self._pricer.today, self._pricer.today.rows
         amounts = [one.amounts for one in live]
         self._refused = np.flatnonzero([kind is None for kind in amounts])
         self._notional = [place for place, kind in enumerate(amounts) if kind == "notional"]
@@ -125,7 +124,7 @@ class Pricing:
         """Each portfolio's bits of Note for what it holds; None if there are none."""
         # A surface cannot go without a point, so only a curve is noted.
         short = {
-            name for name, rows in self._tenors.items() if not usable[rows].all() and not self.factors[rows[0]].point
+            name for name, rows in self.tenors.items() if not usable[rows].all() and not self.factors[rows[0]].point
         }
         if not short and not self._has_ended and not self._own_notes.any():
             return None
@@ -140,7 +139,7 @@ class Pricing:
     @cached_property
     def _own_notes(self) -> Ints:
         """Those of each live instrument, and last that of any which has ended."""
-        day = as_date(self._today.day)
+        day = as_date(self.today.day)
         return np.array([*(one.notes(day) for one in self._live), Note.ENDED.value if self._has_ended else 0], np.int64)
 
     def classes_by_portfolio(self, usable: Flags) -> list[list[str]]:
@@ -161,14 +160,14 @@ class Pricing:
     @property
     def scenarios_at_once(self) -> int:
         """How many scenarios' values of every column fit in the memory that is allowed for one table."""
-        return min(max(self._today.reference.memory // max(8 * len(self._places), 1), 8), SCENARIOS_AT_ONCE)
+        return min(max(self.today.reference.memory // max(8 * len(self._places), 1), 8), SCENARIOS_AT_ONCE)
 
     def price(self, levels: Floats, followed: Collection[str] = ()) -> Priced:
         """Value every instrument under `levels`: (factors, 1 + scenarios), with today's first.
 
         `followed` names the quoted prices that move with them.
         """
-        columns, count, memory = len(self._places), levels.shape[1] - 1, self._today.reference.memory
+        columns, count, memory = len(self._places), levels.shape[1] - 1, self.today.reference.memory
         if self._pricer.is_plain or count <= self.scenarios_at_once:
             return Priced(self.holdings, levels, *self._values(levels, followed))
 
@@ -183,7 +182,7 @@ class Pricing:
 
     def _values(self, levels: Floats, followed: Collection[str]) -> tuple[Floats, Floats, Floats]:
         """Each column's value today, what an amount is divided by, and the changes in its value."""
-        quotes, rates = self.quotes(levels, followed), self._crosses.rates(self._pairs, levels)
+        quotes, rates = self.quotes(levels, followed), self.crosses.rates(self._pairs, levels)
         today, divisors = np.zeros(len(self._places)), np.full(len(self._places), np.inf)
         moves, units = np.empty((len(self._places), levels.shape[1] - 1)), np.empty(len(self._live))
         order, bounds = self._columns_by_place
@@ -206,8 +205,8 @@ class Pricing:
 
     def quotes(self, levels: Floats, followed: Collection[str] = ()) -> Quotes:
         if self._underlying_pairs:
-            levels = np.concatenate([levels, self._crosses.rates(self._underlying_pairs, levels)])
-        return Quotes(self._today, levels, followed)
+            levels = np.concatenate([levels, self.crosses.rates(self._underlying_pairs, levels)])
+        return Quotes(self.today, levels, followed)
 
     def factors_of(self, row: int, usable: Flags) -> tuple[int, ...]:
         """The factors that a portfolio's value depends on, in the order of their names."""
@@ -219,19 +218,19 @@ class Pricing:
 
         Quoted prices are not among the factors.
         """
-        known, pairs = self._dependencies.setdefault(usable.tobytes(), {}), self._crosses.among(usable)
+        known, pairs = self._dependencies.setdefault(usable.tobytes(), {}), self.crosses.among(usable)
 
         def of_key(key: int) -> frozenset[int]:
             if key < 0:
                 return frozenset()
             place, pair = divmod(key, len(self._pairs))
             needs = self._pricer.needs[0][place]
-            rows = [self._rows[name] for name in needs.factors]
+            rows = [self.rows[name] for name in needs.factors]
             for source, target in filter(None, [self._pairs[pair], needs.pair]):
                 if source != target:
-                    rows += [factor for factor, _ in self._crosses.route(source, target, pairs) or ()]
+                    rows += [factor for factor, _ in self.crosses.route(source, target, pairs) or ()]
             for curve in needs.curves:
-                rows += [tenor for tenor in self._tenors[curve] if usable[tenor]]
+                rows += [tenor for tenor in self.tenors[curve] if usable[tenor]]
             return frozenset(rows)
 
         distinct, places = np.unique(self._keys_of_needs[columns], return_inverse=True)
@@ -248,98 +247,15 @@ class Pricing:
         """The pricing of these portfolios and their factors alone."""
         own, chosen = self.holdings.narrowed(rows), [self._chosen[factor] for factor in factors]
         return Pricing(
-            Valuation(self._history, self.instruments, self._currencies, self._today.reference, chosen), own, self.day
+            Valuation(self.history, self.instruments, self._currencies, self.today.reference, chosen), own, self.day
         )
-
-    def fault(self, priced: Priced, row: int, of_factor: Callable[[int], str]) -> str:
-        """Why a portfolio cannot be valued. `of_factor` says why a factor is not usable."""
-        return self.fault_among(priced, slice(*self.holdings.bounds[row : row + 2]), of_factor)
-
-    def fault_among(self, priced: Priced, holdings: slice | Ints, of_factor: Callable[[int], str]) -> str:
-        """Why one of some holdings cannot be valued."""
-        held = self.holdings
-        columns, basis = held.columns[holdings], held.basis[holdings]
-        for column in columns[np.isnan(held.sizes[holdings])]:
-            return self._why_unconverted(self.instruments[held.column_instruments[column]])
-        unpriced = np.isnan(priced.today[columns])
-        unsized = (basis >= 0) & ~(np.abs(priced.units[basis]) > 0)
-        if not (unpriced | unsized).any():
-            if not (broken := columns[priced.is_broken[columns]]).size:
-                return TOO_LARGE
-            column = broken[0]
-        else:
-            place = np.argmax(unpriced | unsized)
-            column = columns[place] if unpriced[place] else basis[place]
-        instrument = self.instruments[held.column_instruments[column]]
-        return f'"{instrument.name}" cannot be valued: {self._cause(priced, instrument, column, of_factor)}'
-
-    def _why_unconverted(self, held: Instrument) -> str:
-        """Why a holding from before a corporate action has no size after it."""
-        actions = self._history.actions[held.factor or ""]
-        past = [one for one in actions if one.day <= self._today.day and (one.kind == "split" or one.ratio)]
-        action = next((one for one in past if np.isnan(one.ratio)), past[-1])
-        if np.isnan(action.ratio):
-            return f'"{held.name}" cannot be valued: {action.fault}'
-        remedy = f'Declare "{action.new_factor}" in {held.currency}, or load' if held.is_outright else ""
-        return (
-            f'"{held.name}" is held from before a {action.kind} of "{held.factor}", which changes its terms. '
-            f"{remedy or 'Load the new contract, and'} positions from the day of the {action.kind}."
-        )
-
-    def _cause(self, priced: Priced, instrument: Instrument, column: int, of_factor: Callable[[int], str]) -> str:
-        if not np.isnan(priced.today[column]) and not abs(priced.units[column]) > 0:
-            what = "its price is zero" if priced.units[column] == 0 else f"it is of the type {instrument.type}"
-            return f"it is held as an amount, and {what}. Give a quantity."
-        lacking = np.isnan(priced.levels[:, 0])
-        for factor in map(self._rows.__getitem__, instrument.requirements.factors):
-            if lacking[factor]:
-                return of_factor(factor)
-        for curve in instrument.requirements.curves:
-            if lacking[self._tenors[curve]].all():
-                return f'no tenor of the curve "{curve}" is usable; {of_factor(self._tenors[curve][0])}'
-        for source, target in filter(None, [instrument.pair, self._pairs[self._pair_of[column]]]):
-            if reason := self.fault_of_pair(priced, of_factor, source, target):
-                return reason
-        return self._own_cause(self.quotes(priced.levels), instrument, of_factor)
 
     def converter(self, levels: Floats) -> Converter:
-        return cache(lambda source, target: self._crosses.rates([(source, target)], levels)[0])
+        return cache(lambda source, target: self.crosses.rates([(source, target)], levels)[0])
 
-    def fault_of_pair(self, priced: Priced, of_factor: Callable[[int], str], source: str, target: str) -> str | None:
-        """Why one currency cannot be converted into another, if it cannot."""
-        lacking = np.isnan(priced.levels[:, 0])
-        if self._crosses.route(source, target, self._crosses.among(~lacking)) is not None:
-            return None
-        for factor, _ in self._crosses.route(source, target) or ():
-            if lacking[factor]:
-                return of_factor(factor)
-        return f"no exchange rates link {source} to {target}. Load a factor such as {source}{target}."
-
-    def _own_cause(self, quotes: Quotes, instrument: Instrument, of_factor: Callable[[int], str]) -> str:
-        """Why an instrument has no value although its factors have levels, and each of its curves has some."""
-        needs, lacking, history = instrument.requirements, np.isnan(quotes.levels[:, 0]), self._history
-        for name in needs.quotes:
-            if np.isnan(self._today.level(name)):
-                return history.fault(history.rows[name], self.day, 0)
-        for name in needs.curves:
-            first = self.factors[self._tenors[name][0]]
-            if first.kind == "rate" and np.isnan(quotes.curve(name).rates).any():
-                quoted = "par yields" if first.quote == "par" else "quotes"
-                return (
-                    f'no zero rates fit the {quoted} of its curve "{name}". Look for a wrong one; they are in percent.'
-                )
-        if reason := instrument.fault(quotes):
-            return reason
-        for name in needs.curves:
-            if self.factors[self._tenors[name][0]].point and lacking[self._tenors[name]].any():
-                hole = next(row for row in self._tenors[name] if lacking[row])
-                return f'the surface "{name}" has a hole: {of_factor(hole)}'
-        for factor in map(self._rows.__getitem__, needs.quotes):
-            if lacking[factor]:
-                return of_factor(factor)
-        if any(self.factors[self._tenors[name][0]].kind == "spread" for name in needs.curves):
-            return "no hazard rates fit the spreads of its credit curve. Look for a wrong one; they are in percent."
-        return TOO_LARGE
+    def conversion_of(self, column: int) -> tuple[str, str]:
+        """The currency of a column's instrument, and the one that it is valued in."""
+        return self._pairs[int(self._pair_of[column])]
 
 
 @usual_kernel("floats table table ints ints ints ints table ints")

@@ -12,6 +12,7 @@ from riskdb.store.figures.tables import figure_table
 from riskdb.store.server.bulk import Text
 from riskdb.store.server.tables import DAY, FLOAT, NAME, Index
 from riskdb.valuation.coverage import leave_out
+from riskdb.valuation.faults import Faults
 from riskdb.valuation.revaluation import Revaluation
 
 
@@ -46,7 +47,7 @@ def compute_pnl(results: BatchResults, i: int, revaluation: Revaluation, inputs:
         # Where the positions had no value to begin with, the estimates' failures have already said so.
         before, _ = pricing.price(history.levels[:, [day, day]].copy()).revalue(failed)
         for row in failed[~np.isnan(before)].tolist():
-            reason = pricing.fault(priced, row, lambda factor: history.fault(factor, day + 1, 1))
+            reason = Faults(pricing, priced, lambda factor: history.fault(factor, day + 1, 1)).of_portfolio(row)
             results.failures.append(Failure(i, row, len(results.batch.models), reason))
 
 

@@ -13,6 +13,7 @@ from riskdb.market import stresses
 from riskdb.market.history import total_returns
 from riskdb.store.figures.tables import figure_table
 from riskdb.store.server.tables import FLOAT, NAME, TEXT
+from riskdb.valuation.faults import Faults
 from riskdb.valuation.revaluation import Revaluation
 
 
@@ -60,7 +61,8 @@ class Stress:
                 f"{self.period[1]}. Load its prices, or give it a proxy."
             )
 
-        reasons = {row: revaluation.pricing.fault(priced, row, of_factor) for row in rows[np.isnan(values)].tolist()}
+        faults = Faults(revaluation.pricing, priced, of_factor)
+        reasons = {row: faults.of_portfolio(row) for row in rows[np.isnan(values)].tolist()}
         if supplied := revaluation.holdings.supplied:
             remedy = "Stress those trades in the system that prices them."
             reasons |= {row: f"{supplied.refusal(row, 'A stress test')} {remedy}" for row in supplied.sources}

@@ -12,6 +12,7 @@ from riskdb.engine.standardised.sources import Held
 from riskdb.regulation.standardised.rules import Rules
 from riskdb.regulation.standardised.sensitivities import Sensitivities
 from riskdb.valuation.coverage import UNKNOWN
+from riskdb.valuation.faults import Faults
 from riskdb.valuation.standardised.crif import TradeRows
 from riskdb.valuation.standardised.unit_sensitivities import IN_CRIF, unit_sensitivities
 
@@ -99,7 +100,7 @@ class _Holders:
             elif self._is_unknown[entry]:
                 yield place, f'"{name}" {UNKNOWN} {IN_CRIF}'
             else:
-                yield place, self.pricing.fault_among(self.priced, np.array([entry]), self._why_no_level)
+                yield place, Faults(self.pricing, self.priced, self._why_no_level).of_holdings(np.array([entry]))
 
     def _why_no_level(self, factor: int) -> str:
         return self._history.fault(factor, self._day, 0)
