@@ -6,13 +6,34 @@ from riskdb.arrays import Floats, Ints
 from riskdb.measures.forecast import Sample
 from riskdb.measures.methods.registry import forecast
 from riskdb.measures.model import Model, ScenarioSet
-from riskdb.valuation.revaluation import Revaluation
+from riskdb.measures.scenario_pnl import Valued
+from riskdb.valuation.holdings import Holdings
+from riskdb.valuation.revaluation import Market, Revaluation
 
 # Each takes as long as one more portfolio does.
 MOST_TRADES = 50
+# The most trades times scenarios whose P&L is held at once.
+MOST_VALUES = 2**22
 
 
-def incremental_var(base: Revaluation, row: int, trades: Revaluation, rows: Ints, model: Model, level: int) -> Floats:
+class Trades:
+    """A day's trades, each as a portfolio of its own, to be valued under a model's scenarios."""
+
+    def __init__(self, market: Market, each: Holdings, day: int, model: Model) -> None:
+        self._market, self._each, self._day, self._model = market, each, day, model
+        self.at_once = max(MOST_VALUES // model.scenarios.count, 1)
+        self._together = Revaluation(market, each, day) if len(each.every_row) <= self.at_once else None
+
+    def value(self, rows: Ints) -> Valued:
+        scenarios, needs = self._model.scenarios, self._model.needs
+        if self._together:
+            return self._together.value(rows, scenarios, needs)
+        alone = Revaluation(self._market, self._each.narrowed(rows), self._day)
+        found = alone.value(np.arange(len(rows)), scenarios, needs)
+        return found._replace(rows=rows[found.rows])
+
+
+def incremental_var(base: Revaluation, row: int, trades: Trades, rows: Ints, model: Model, level: int) -> Floats:
     """For each of some `rows` of `trades`, what it alone adds to the VaR of one portfolio at one of the model's levels.
 
     It is NaN beyond the trades with the largest scenario P&L, and where the scenarios depend on what is held.
@@ -20,12 +41,11 @@ def incremental_var(base: Revaluation, row: int, trades: Revaluation, rows: Ints
     found, sizes = np.full(len(rows), np.nan), np.full(len(rows), -1.0)
     if model.scenarios.is_joint:
         return found
-    for own in trades.of(rows, model.scenarios, model.needs):
+    for start in range(0, len(rows), trades.at_once):
+        own = trades.value(rows[start : start + trades.at_once])
         sizes[rows.searchsorted(own.rows)] = np.nanmax(np.abs(own.source(model.scenarios).pnl), axis=1)
     chosen = rows[np.sort(np.argsort(-sizes, kind="stable")[:MOST_TRADES])]
-    whole, each = (
-        own.value(at, model.scenarios, model.needs) for own, at in ((base, np.array([row])), (trades, chosen))
-    )
+    whole, each = base.value(np.array([row]), model.scenarios, model.needs), trades.value(chosen)
 
     def with_each(of: ScenarioSet) -> Sample:
         """The portfolio as it is, and then with each trade."""

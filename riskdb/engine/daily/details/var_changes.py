@@ -22,7 +22,7 @@ from riskdb.store.figures.tables import figure_table
 from riskdb.store.server.tables import DAY, FLOAT, NAME, TEXT
 from riskdb.valuation.coverage import modelled_part
 from riskdb.valuation.holdings import Holdings
-from riskdb.valuation.incremental import incremental_var
+from riskdb.valuation.incremental import Trades, incremental_var
 from riskdb.valuation.revaluation import Revaluation
 
 TRADES_LAST = "The positions are changed last, since today's cannot all be valued on the day before."
@@ -60,7 +60,7 @@ class _Change:
             self._held = replace(self._held, supplied=self._held.supplied.reaching_back(self._held_before.supplied))
         self._carried, self._ones = self._positions.carried(*self._dates), np.ones(len(official.detailed))
         self.trades = self._held.less(self._carried, self._ones).netted()
-        self._ratios, self._alone = self._positions.split_ratios(*self._dates), dict[int, Revaluation]()
+        self._ratios, self._alone = self._positions.split_ratios(*self._dates), dict[int, Trades]()
         # Vectors do not say whether they changed with the trades or with the market.
         self.with_vectors = [*self._held.with_vectors, *self._held_before.with_vectors]
         self._has_traded = (np.diff(self.trades.bounds) > 0) | np.isin(np.arange(len(self._ones)), self.with_vectors)
@@ -138,7 +138,7 @@ class _Change:
             return np.full(end - first, np.nan)
         if untraded.day not in self._alone:
             each = replace(self._trades_on(untraded.day), bounds=self._trade_bounds)
-            self._alone[untraded.day] = Revaluation(self._market, each, untraded.day)
+            self._alone[untraded.day] = Trades(self._market, each, untraded.day, self._model)
         return incremental_var(
             untraded, place, self._alone[untraded.day], np.arange(first, end), self._model, self._level
         )

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from riskdb.on_demand.replay import replay
+from riskdb.valuation import incremental
 
 WINDOW, NAMES = 30, list("ABCD")
 PARTS = "previous_var_1d, positions, market, scenarios, other, var_1d"
@@ -50,8 +51,9 @@ def change_of(firm, portfolio="P", columns=PARTS):
     return row
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_steps_are_positions_then_market_levels_then_scenarios(firm, seed):
+@pytest.mark.parametrize("seed, trades_at_once", [(0, 100), (1, 2), (2, 1)])
+def test_the_steps_are_positions_then_market_levels_then_scenarios(firm, monkeypatch, seed, trades_at_once):
+    monkeypatch.setattr(incremental, "MOST_VALUES", trades_at_once * WINDOW)
     prices, old, new = market(seed), {"A": 100, "B": -40, "C": 10}, {"A": 100, "B": 30, "D": 55}
     prices.iloc[-1] *= 0.9
     firm.load(prices=prices, models=model(), positions=snapshots(P={prices.index[-4]: old, prices.index[-1]: new}))
