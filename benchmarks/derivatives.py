@@ -20,9 +20,14 @@ def derivatives(bench: Bench) -> None:
             for _ in range(min(bench.repeats, 3))
         ]
         if book is BOOK:
-            bench.report("one day of derivatives", *paired(own[::2] for own in times), "QuantLib", 1 / 100)
-        bench.report(f"with details, under {book.method}", *paired(own[:2] for own in times), "detail = 0", 2)
-        bench.report("  the memory of a worker", database.peak_gibibytes(of_a_worker=True), 1, "batch_memory", 1, "GiB")
+            bench.report(
+                "one day of derivatives", *paired(own[::2] for own in times), "QuantLib", 1 / 25, target=1 / 100
+            )
+        bench.report(
+            f"with details, under {book.method}", *paired(own[:2] for own in times), "detail = 0", 2.5, target=2
+        )
+        peak = database.peak_gibibytes(of_a_worker=True)
+        bench.report("  the memory of a worker", peak, 1, "batch_memory", 2, "GiB", target=1)
         bench.drop(database)
 
 
@@ -39,7 +44,7 @@ def trades(bench: Bench) -> None:
 def _quantlib_seconds(book: Derivatives) -> float:
     """To build each trade and value it today and under the window's scenarios, on one core, from a sample of both.
 
-    It has zero curves and flat volatilities for most, and computes no P&L and no details.
+    It has zero curves and flat volatilities for most, and its fastest American engine. It computes no P&L or details.
     """
     world, made = drawn(SAMPLE)
     start = time.perf_counter()

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import QuantLib as ql
 
 from benchmarks.books import SPARE_DAYS
 from tests.pricing import trades
@@ -17,7 +18,7 @@ from tests.pricing.world import CREDIT_TENORS, CURVES, INDICES, TENORS, World, r
 
 DAY, SCENARIOS = date(2025, 6, 17), 500
 SHARES, ISSUERS = 50, 20
-FAMILIES = [*trades.CLOSED_FORMS, trades.american_option]
+FAMILIES = [*trades.CLOSED_FORMS, partial(trades.american_option, scheme=ql.QdFpAmericanEngine.fastScheme)]
 # How each curve is quoted. A swap curve is discounted on the overnight curve of its currency.
 _OVERNIGHT, _TERM = {"quote": "ois"}, {"quote": "swap", "discount_curve": "EUR"}
 QUOTED = {"USD": _OVERNIGHT, "EUR": _OVERNIGHT, "EUR3M": _TERM | {"float_frequency": 4}, "EUR6M": _TERM}

@@ -57,6 +57,8 @@ class StreamedPnl:
         pnl = np.resize(pnl, (len(rows), len(scenarios))) if len(parts) > 1 else pnl
         for chosen, moves in priced.moves_in(np.flatnonzero(is_new)):
             pnl[:, chosen] = np.concatenate([own.product(own.holdings.every_row, moves)[1] for own in parts])
+            # Otherwise this table would stay while the next is made.
+            del moves
         self._enter(start, rows, scenarios, pnl)
         return pnl
 
