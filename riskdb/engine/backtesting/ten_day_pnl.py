@@ -19,7 +19,7 @@ from riskdb.engine.planning.planner import Plan
 from riskdb.engine.planning.work import Outcome, given_work
 from riskdb.measures.model import HORIZON
 from riskdb.outdating.progress import PNL
-from riskdb.store.figures import write
+from riskdb.store.figures import kept, write
 from riskdb.store.figures.read import FigureReader, Rows
 from riskdb.store.figures.runs import Run
 from riskdb.store.figures.tables import backfill_indexes, figure_table
@@ -54,10 +54,19 @@ def update_ten_day_pnl(
         places = np.repeat(np.arange(len(replaced)), [*map(len, replaced.values())])
         scope = Scope.of_days(places, list(replaced), np.concatenate(list(replaced.values())))
         rows = {name: np.concatenate([own[name] for own in parts]) for name in parts[0]} if parts else None
+        for own in parts:
+            # These days may be earlier than any other that the run changes.
+            kept.forget(connection, run, *_first_days(own))
         # The number 0 is no worker's batch, and no withdrawal's.
         write.write_batch(
             connection, run, 0, [TableRows(TEN_DAY_PNL, TEN_DAY_PNL.encode(rows, {}) if rows else None, scope)]
         )
+
+
+def _first_days(rows: Rows) -> tuple[list[str], Days]:
+    """The portfolios of one batch's rows, which are in the order of their days, and the first day of each."""
+    names, firsts = np.unique(rows["portfolio"], return_index=True)
+    return names.tolist(), rows["date"][firsts]
 
 
 def _reached(plan: Plan, outcomes: Sequence[Outcome]) -> Iterator[tuple[str, tuple[Outcome, DaySet]]]:
@@ -122,8 +131,8 @@ def ten_day_rows(connection: Connection, run: Run, number: int, batch: Batch) ->
         )
         priced = revaluation.pricing.price(history.later_day(day, HORIZON), followed=history.rows)
         if limits := batch.max_unmodelled:
-            kept, _ = leave_out(revaluation, priced, limits, inputs.positions.cautions.is_unknown, lambda _: "")
-            priced = replace(priced, holdings=kept)
+            modelled, _ = leave_out(revaluation, priced, limits, inputs.positions.cautions.is_unknown, lambda _: "")
+            priced = replace(priced, holdings=modelled)
         values, moves = priced.revalue(rows)
         # A vector of scenario P&L does not say what ten days brought.
         is_lacking = np.isnan(values) | np.isin(rows, list(revaluation.holdings.with_vectors))

@@ -23,3 +23,21 @@ def test_statistics_from_a_packed_history_equal_those_from_the_rows(new_firm):
     afresh.run()
     assert len(firm.views()["statistics"]) > 0
     assert_same(firm.views(), afresh.views())
+
+
+def test_ten_day_pnl_that_is_added_to_packed_days_is_counted(firm):
+    """Days that are signed off get no ten-day P&L until a run gives a reason."""
+    book = books.simple(days=184)
+    prices = book.pop("prices")
+    firm.load(prices=prices[:120], **book)
+    firm.run(detail=0)
+    firm.command("signoff", firm.value("SELECT max(as_of) FROM estimates"))
+    counts = []
+    for end, reason in ((180, None), (181, None), (182, "a review"), (183, None)):
+        firm.load(prices=prices[120:end])
+        firm.run(reason=reason)
+        stored = "SELECT count(*) FROM store.current_pnl_10d WHERE portfolio = 'P'"
+        counted = "SELECT observations FROM statistics_10d WHERE portfolio = 'P' ORDER BY as_of DESC LIMIT 1"
+        assert firm.value(counted) == firm.value(stored)
+        counts.append(firm.value(stored))
+    assert counts[2] > counts[1] + 50
