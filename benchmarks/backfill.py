@@ -24,9 +24,9 @@ def backfill(bench: Bench) -> None:
         stages = [_stage_seconds(bench, workers, stage) for stage in ("computing", "storing") for workers in (2, 1)]
         times.append((ours, *copies, *stages))
     ours, plain, indexed, two, one, storing_two, storing_one = zip(*times, strict=True)
-    bench.report("backfill", *paired(zip(ours, plain, strict=True)), "COPY into tables with no index", 6.5, target=3)
+    bench.report("backfill", *paired(zip(ours, plain, strict=True)), "COPY into tables with no index", 5, target=3)
     bench.report("backfill", *paired(zip(ours, indexed, strict=True)), "COPY into tables like riskdb's", 2)
-    bench.report("its computing stage on two workers", *paired(zip(two, one, strict=True)), "one worker", 0.75)
+    bench.report("its computing stage on two workers", *paired(zip(two, one, strict=True)), "one worker", 1 / 1.6)
     storing = paired(zip(storing_two, storing_one, strict=True))
     bench.report("computing and storing on two workers", *storing, "one worker")
 

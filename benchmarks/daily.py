@@ -85,7 +85,7 @@ def history(bench: Bench) -> None:
     old, new = bench.stored(BANK_WITH_HISTORY), bench.loaded(BANK)
     new.riskdb("run")
     times = [(old.night(), new.night()) for _ in range(bench.repeats)]
-    bench.report("one day, with 10 million estimates stored", *paired(times), "a new database", 1.5, target=1.1)
+    bench.report("one day, with 10 million estimates stored", *paired(times), "a new database", 1.3, target=1.1)
     size, days = old.execute("""
         SELECT sum(pg_total_relation_size('store.' || name)), (SELECT count(DISTINCT as_of) FROM reporting.capital)
         FROM unnest('{estimate,pnl,probability,exception,light,capital,statistic,attribution}'::text[]) name""")[0]

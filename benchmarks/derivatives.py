@@ -23,9 +23,7 @@ def derivatives(bench: Bench) -> None:
             bench.report(
                 "one day of derivatives", *paired(own[::2] for own in times), "QuantLib", 1 / 25, target=1 / 100
             )
-        bench.report(
-            f"with details, under {book.method}", *paired(own[:2] for own in times), "detail = 0", 2.5, target=2
-        )
+        bench.report(f"with details, under {book.method}", *paired(own[:2] for own in times), "detail = 0", 2)
         peak = database.peak_gibibytes(of_a_worker=True)
         bench.report("  the memory of a worker", peak, 1, "batch_memory", 2, "GiB", target=1)
         bench.drop(database)

@@ -52,6 +52,8 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile with Numba on first use, with a cache on disk. Commands that compute nothing never import Numba.
 
     There is no fastmath: sums keep their order, so a figure is the same to the bit in any batch.
+
+    A kernel with a large result fills in an array that it is given, since NumPy allocates those faster than Numba does.
     """
 
     @wraps(function)
