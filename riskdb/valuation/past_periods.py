@@ -101,7 +101,7 @@ class OnPastPeriod(Revaluation):
 
     def __init__(self, today: Revaluation, history: History, scenarios: Scenarios, changes: int) -> None:
         last = min(changes, len(history.days) - 1)
-        super().__init__(today.market._replace(scenarios=scenarios), today.holdings, today.day, last)
+        super().__init__(replace(today.market, scenarios=scenarios), today.holdings, today.day, last)
         self._past = history
 
     def scenario_dates(self, of: ScenarioSet) -> Days:

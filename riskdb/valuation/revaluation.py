@@ -1,8 +1,9 @@
 """One day's holdings under any set of scenarios."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -19,12 +20,41 @@ from riskdb.valuation.portfolio_pnl import Priced, Streamed
 from riskdb.valuation.unit_values import Pricing, Valuation
 
 
-class Market(NamedTuple):
+@dataclass(frozen=True)
+class _Shocked:
+    """The factors' levels under a set of scenarios. `usable`, `notes` and `weights` are as they were drawn.
+
+    absent: for each factor, how many of the first scenarios lie before its history. It stands still in those.
+    """
+
+    levels: Floats
+    usable: Flags
+    notes: Ints | None
+    weights: Floats | None
+    absent: Ints
+
+
+@dataclass(frozen=True)
+class Market:
     """Some factors' history, the scenarios that are drawn from it, and the instruments that are priced on it."""
 
     history: History
     scenarios: Scenarios
     valuation: Valuation
+    _in_use: WeakValueDictionary[tuple[int, int, ScenarioSet], _Shocked] = field(
+        default_factory=WeakValueDictionary, init=False
+    )
+
+    def shocked(self, day: int, drawn_on: int, of: ScenarioSet) -> _Shocked:
+        """The levels of a day under a set. They are large, so revaluations that are in use together share them."""
+        if (shocked := self._in_use.get((day, drawn_on, of))) is None:
+            changes, usable, notes, weights = self.scenarios.draw(drawn_on, of)
+            absent = np.zeros(len(usable), np.int64)
+            if of.least and np.isnan(changes[usable, 0]).any():
+                absent, changes = np.isnan(changes).sum(axis=1) * usable, np.where(np.isnan(changes), 0.0, changes)
+            shocked = _Shocked(self.history.shocked(day, changes, usable), usable, notes, weights, absent)
+            self._in_use[day, drawn_on, of] = shocked
+        return shocked
 
 
 class Revaluation:
@@ -41,7 +71,7 @@ class Revaluation:
         self.drawn_on = day if drawn_on is None else drawn_on
         self.pricing = market.valuation.on(holdings, day)
         self.recalled: dict[ScenarioSet, Floats] = {}
-        self._priced: dict[ScenarioSet, tuple[Priced, list[tuple[int, Priced]], Floats | None]] = {}
+        self._priced: dict[ScenarioSet, tuple[Priced, list[tuple[int, Priced]], _Shocked]] = {}
         self._short: dict[ScenarioSet, list[tuple[int, Priced]]] = {}
         self._notes: dict[int, Ints | None] = {}
         self._trials: dict[int, Priced] = {}
@@ -145,32 +175,26 @@ class Revaluation:
 
     def _shared_sample(self, rows: Ints, of: ScenarioSet) -> tuple[Floats, Sample]:
         if (known := self._priced.get(of)) is None:
-            changes, usable, notes, weights = self.market.scenarios.draw(self.drawn_on, of)
-            if of.least:
-                changes = self._with_short_histories(of, changes, usable)
-            priced = self.pricing.price(self.market.history.shocked(self.day, changes, usable))
+            shocked = self.market.shocked(self.day, self.drawn_on, of)
+            usable, notes, absent = shocked.usable, shocked.notes, shocked.absent
+            # A portfolio goes without the scenarios that lie before the history of any of its factors.
+            self._short[of] = [
+                (count, self._marked(usable, absent == count)) for count in set(absent[absent > 0].tolist())
+            ]
+            priced = self.pricing.price(shocked.levels)
             if of in self.recalled:
                 self.market.valuation.streamed.remember(self.pricing.day, priced, self.recalled[of])
             bits = [] if notes is None else [note.value for note in Note(int(np.bitwise_or.reduce(notes)))]
             marked = [(bit, self._marked(usable, notes & bit > 0)) for bit in bits if notes is not None]
-            known = self._priced[of] = priced, marked, weights
-        priced, marked, weights = known
+            known = self._priced[of] = priced, marked, shocked
+        priced, marked, shocked = known
         values, pnl = priced.revalue(rows)
         noted = np.zeros(len(rows), np.int64)
         for bit, trial in marked:
             noted[np.isnan(trial.revalue(rows)[0])] |= bit
-        for absent, trial in self._short.get(of, ()):
-            pnl[np.isnan(trial.revalue(rows)[0]), :absent] = np.nan
-        return values, Sample(pnl, noted, weights)
-
-    def _with_short_histories(self, of: ScenarioSet, changes: Floats, usable: Flags) -> Floats:
-        """A factor stands still in the scenarios before its history, and its portfolios then go without those."""
-        if not np.isnan(changes[usable, 0]).any():
-            return changes
-        absent = np.isnan(changes)
-        counts = absent.sum(axis=1) * usable
-        self._short[of] = [(count, self._marked(usable, counts == count)) for count in set(counts.tolist()) - {0}]
-        return np.where(absent, 0.0, changes)
+        for count, trial in self._short[of]:
+            pnl[np.isnan(trial.revalue(rows)[0]), :count] = np.nan
+        return values, Sample(pnl, noted, shocked.weights)
 
     def _joint_sample(self, rows: Ints, of: ScenarioSet) -> tuple[Floats, Sample]:
         """Portfolios that have the same factors share their scenarios. Without a simulation, a portfolio with few
@@ -190,7 +214,7 @@ class Revaluation:
 
     def _joint_levels(self, of: ScenarioSet, factors: tuple[int, ...]) -> tuple[Drawn, Floats]:
         if of not in self._joint or self._joint[of][0] != factors:
-            history, scenarios, *_ = self.market
+            history, scenarios = self.market.history, self.market.scenarios
             drawn = (
                 scenarios.draw(self.drawn_on, of, factors) if factors else Drawn(np.empty((0, 1)), np.empty(0, bool))
             )
