@@ -4,12 +4,11 @@ import time
 from collections.abc import Callable
 from datetime import date
 from functools import partial
-from statistics import median
 
 import numpy as np
 import QuantLib as ql
 
-from benchmarks.harness import Bench, seconds
+from benchmarks.harness import Bench, paired, seconds
 from tests.pricing import trades
 from tests.pricing.world import World, random_fixings, random_levels
 
@@ -64,5 +63,5 @@ def _compare(bench: Bench, family: Callable, count: int, sample: int) -> tuple[f
             taken += time.perf_counter() - start
         times.append((seconds(price), taken * count / sample * (SCENARIOS + 1) / SAMPLED_SCENARIOS))
     units = np.array([[one.get("multiplier", 1)] for one in terms[:sample]])
-    ours, theirs = map(median, zip(*times, strict=True))
+    ours, theirs = paired(times)
     return ours, theirs, np.abs(found - np.transpose(expected)) / units

@@ -11,7 +11,7 @@ import pandas as pd
 
 from benchmarks import yardsticks
 from benchmarks.books import Book
-from benchmarks.harness import RISKDB, Bench, seconds
+from benchmarks.harness import RISKDB, Bench, paired, seconds
 from riskdb.ingest.contents import Contents
 from riskdb.ingest.reading.source import Source
 
@@ -28,7 +28,7 @@ def load(bench: Bench) -> None:
             )
             bench.drop(database)
         what = f"load, with {'long' if long else 'wide'} prices"
-        bench.report(what, *map(median, zip(*times, strict=True)), "read_csv and COPY", 3)
+        bench.report(what, *paired(times), "read_csv and COPY", 3)
 
 
 def _workbook(frame: pd.DataFrame) -> bytes:

@@ -6,12 +6,11 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import count
-from statistics import median
 
 import httpx
 
 from benchmarks.daily import BANK, BANK_WITH_HISTORY
-from benchmarks.harness import RISKDB, Bench, Database, seconds
+from benchmarks.harness import RISKDB, Bench, Database, paired, seconds
 
 MAIL_MEGABYTES = 10
 
@@ -23,7 +22,7 @@ def pages(bench: Bench) -> None:
     with _served(bank) as ours, _served(demo) as theirs:
         for (page, our_path), their_path in zip(_paths(bank).items(), _paths(demo).values(), strict=True):
             times = [(seconds(ours, our_path), seconds(theirs, their_path)) for _ in range(9)]
-            bench.report(f"the {page} page", *map(median, zip(*times, strict=True)), "the demo's", 3)
+            bench.report(f"the {page} page", *paired(times), "the demo's", 3)
     folder = bench.scratch / "packs"
     print(f"the daily pack takes {seconds(bank.riskdb, 'report', '--pack', 'daily', '--out', folder):.1f} s")
     size = sum(path.stat().st_size for path in folder.iterdir()) / 10**6
@@ -41,7 +40,7 @@ def on_demand(bench: Bench) -> None:
         get(f"holdings?name={next(others)}")
         for page in ("portfolio", "holdings", "sensitivities", "change", "pnl", "scenarios", "models"):
             times = [[seconds(get, f"{page}?name={name}") for name in (next(others), own)] for own in stored[:9]]
-            bench.report(f"the {page} page, on demand", *map(median, zip(*times, strict=True)), "a stored one", 5)
+            bench.report(f"the {page} page, on demand", *paired(times), "a stored one", 5)
 
 
 def _paths(database: Database) -> dict[str, str]:

@@ -2,12 +2,11 @@
 
 import time
 from datetime import date, timedelta
-from statistics import median
 
 import numpy as np
 import QuantLib as ql
 
-from benchmarks.harness import Bench, seconds
+from benchmarks.harness import Bench, paired, seconds
 from riskdb.pricing.options.option import Option
 from riskdb.pricing.rates.bond import Bond
 from tests.pricing import quantlib
@@ -37,7 +36,7 @@ def pricing(bench: Bench) -> None:
         (seconds(quantlib.ours, options + bonds, DAY, levels), _by_quantlib(*sample, levels)[0] * COUNT / SAMPLE)
         for _ in range(bench.repeats)
     ]
-    bench.report("10,000 options and 10,000 bonds", *map(median, zip(*times, strict=True)), "QuantLib", 1 / 100)
+    bench.report("10,000 options and 10,000 bonds", *paired(times), "QuantLib", 1 / 100)
 
 
 def _by_quantlib(options: list[Option], bonds: list[Bond], levels: dict) -> tuple[float, np.ndarray]:

@@ -1,11 +1,10 @@
 """The everyday queries, with 10 million estimates stored."""
 
-from statistics import median
 
 import psycopg
 
 from benchmarks.daily import BANK_WITH_HISTORY
-from benchmarks.harness import Bench, seconds
+from benchmarks.harness import Bench, paired, seconds
 
 QUERIES = {
     "all portfolios on one day": "SELECT * FROM {0}.estimates WHERE as_of = '{1}'",
@@ -42,6 +41,6 @@ def queries(bench: Bench) -> None:
             pair = [query.format(schema, day) for schema in ("reporting", "plain")]
             assert connection.execute(pair[0]).rowcount == connection.execute(pair[1]).rowcount > 0
             times = [[seconds(connection.execute, each) for each in pair] for _ in range(9)]
-            ours, plain = map(median, zip(*times, strict=True))
+            ours, plain = paired(times)
             bench.report(what, ours, plain, "a plain indexed table", max(3, QUICK_SECONDS / plain))
     database.execute("DROP SCHEMA plain CASCADE")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
-from benchmarks.harness import DATA, Bench, Database, has_data, seconds
+from benchmarks.harness import DATA, Bench, Database, has_data, paired, seconds
 from riskdb.measures.methods.registry import parse_model
 from riskdb.measures.rolling import roll
 
@@ -51,4 +51,4 @@ def hendricks(bench: Bench) -> None:
     theirs = pd.read_csv(out / "pandas.csv", index_col=[0, 1, 2]).squeeze()
     # The pandas version counts the day on the edge of the tail in full.
     np.testing.assert_allclose(ours, theirs[ours.index], rtol=0.01, atol=1e-5)
-    bench.report("Hendricks' study of 1,000 portfolios", *map(median, zip(*times, strict=True)), "pandas", 1 / 5)
+    bench.report("Hendricks' study of 1,000 portfolios", *paired(times), "pandas", 1 / 5)

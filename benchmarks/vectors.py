@@ -3,14 +3,13 @@
 import subprocess
 import sys
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks.harness import Bench, seconds
+from benchmarks.harness import Bench, paired, seconds
 
 VECTORS, SCENARIOS, DESKS = 100_000, 500, 500
 # The least that stores the file: a row for each vector, with its P&L as an array. The rows are laid out by NumPy.
@@ -62,7 +61,7 @@ def vectors(bench: Bench) -> None:
             bench.drop(bare)
         bench.report(
             f"100,000 vectors, {layout} for each scenario",
-            *map(median, zip(*times, strict=True)),
+            *paired(times),
             "Parquet and COPY",
             3,
         )
