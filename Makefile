@@ -6,7 +6,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-long test-all lint validate faults sequences bench lowest install pins
 
-demo: install
+demo: .venv/installed-to-run
 	$(BIN)/riskdb demo
 
 test: install
@@ -48,14 +48,22 @@ lowest: $(BIN)/uv
 install: .venv/installed
 
 # Compiled bytecode halves the start-up of Prefect's server.
+INSTALL := $(BIN)/uv pip install --python $(BIN)/python --compile-bytecode --constraint constraints.txt --editable
+
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt --editable '.[dev]'
-	touch $@
+	$(INSTALL) '.[dev]' --quiet
+	touch $@ .venv/installed-to-run
+
+.venv/installed-to-run: pyproject.toml constraints.txt | $(BIN)/uv
+	@echo "Installing riskdb into .venv, without the developers' tools. This takes a minute or two."
+	@$(INSTALL) .
+	@touch $@
 
 $(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "riskdb needs Python 3.11 or later: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet uv
+	@echo "Creating a Python environment in .venv."
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/python -m pip install --quiet uv
 
 pins: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate pyproject.toml -o constraints.txt

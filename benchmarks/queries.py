@@ -1,6 +1,5 @@
 """The everyday queries, with 10 million estimates stored."""
 
-
 import psycopg
 
 from benchmarks.daily import BANK_WITH_HISTORY

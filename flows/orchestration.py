@@ -16,6 +16,7 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.client.schemas.filters import FlowFilter, FlowRunFilter
 from prefect.states import Crashed
 
+from riskdb.engine.cluster import OnProgress
 from riskdb.engine.run_report import RunReport
 
 OUTAGES = (httpx.HTTPError, RuntimeError, OSError)
@@ -24,6 +25,8 @@ LEAVING_SECONDS = 30
 lost: list[str] = []
 # The reports of the flows that have done their work. It is here because Prefect must be able to pickle a flow.
 finished: "ContextVar[list[RunReport]]" = ContextVar("finished")
+# Whoever started a flow in this process may watch the progress of its run.
+watcher: "ContextVar[OnProgress]" = ContextVar("watcher")
 
 
 def outage(error: BaseException | None) -> str:

@@ -116,6 +116,8 @@ def compute(request: Request) -> RunReport:
     def on_progress(stage: str, done: int, total: int) -> None:
         percent = 100 * done / max(total, 1)
         logger.info("%s: %.0f%%", stage, percent)
+        if watcher := orchestration.watcher.get(None):
+            watcher(stage, done, total)
         if orchestration.lost:
             return
         with orchestration.regardless():

@@ -9,6 +9,10 @@ from typing import BinaryIO
 
 log = logging.getLogger(__name__)
 
+# What riskdb itself keeps in a home folder, by default.
+HOME_FILES = {"postgres", "postgres.json", "postgres.lock", "postgres.log", "prefect", "prefect.log"}
+HOME_FILES |= {"inbox", "reports", "backups", "alerts"}
+
 
 def private_folder(home: Path, name: Path | str) -> Path:
     """A folder of the home, which is created if need be. One that the settings put elsewhere keeps its permissions."""

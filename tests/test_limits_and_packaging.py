@@ -63,7 +63,7 @@ def test_a_folder_of_the_home_is_closed_unless_it_was_opened_on_purpose(tmp_path
 @pytest.mark.long
 def test_a_clone_without_symbolic_links_builds_no_wheel(tmp_path):
     (tmp_path / "riskdb").mkdir()
-    for name in ("pyproject.toml", "hatch_build.py", "README.md", "riskdb/__init__.py"):
+    for name in ("pyproject.toml", "hatch_build.py", "README.md", "riskdb/version.py"):
         shutil.copy(ROOT / name, tmp_path / name)
     # This is what git writes in the place of a link.
     (tmp_path / "riskdb/flows").write_text("../flows")

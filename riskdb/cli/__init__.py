@@ -10,13 +10,13 @@ import sys
 
 import click
 
-import riskdb
 from riskdb.cli import (
     cash_flows,
     compliance,
     compute,
     corrections,
     database,
+    getting_started,
     inputs,
     people,
     reports,
@@ -24,47 +24,38 @@ from riskdb.cli import (
     study,
     whatif,
 )
+from riskdb.cli.help import Tasks
 from riskdb.errors import RiskdbError, printable
+from riskdb.version import __version__
 
+commands = Tasks(
+    "riskdb",
+    help="""End-of-day market risk: VaR, backtests and capital, stored in PostgreSQL.
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(riskdb.__version__, prog_name="riskdb")
-def commands() -> None:
-    """End-of-day market risk: VaR, backtests and capital, stored in PostgreSQL.
+    To begin, try `riskdb demo` or `riskdb init my_book`. `riskdb COMMAND --help` has each command's options, and an
+    example.""",
+    epilog="""The settings and the embedded database are in the home folder, which the variable RISKDB_HOME names.
 
-    Exit status: 0 done; 1 failed, and nothing was stored; 2 wrong usage; 3 published, but some portfolio failed.
-    """
-
-
-for command in (
-    compute.demo,
-    compute.run,
-    compute.detail,
-    compute.eod,
-    study.study,
-    whatif.whatif,
-    cash_flows.cash_flows,
-    inputs.load,
-    inputs.pull,
-    inputs.inbox,
-    inputs.accept,
-    corrections.withdraw,
-    corrections.rename,
-    compliance.explain,
-    compliance.acknowledge,
-    compliance.signoff,
-    compliance.replay,
-    compliance.stress_period,
-    reports.report,
-    reports.dashboard,
-    service.serve,
-    service.status,
-    service.alerts,
-    database.sql,
-    database.db,
-    people.login,
-):
-    commands.add_command(command)
+    Exit status: 0 done; 1 failed, and nothing was stored; 2 wrong usage; 3 published, but some portfolio failed.""",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+    tasks={
+        "Get started": [getting_started.demo, getting_started.init],
+        "Load data": [inputs.load, inputs.pull, inputs.inbox],
+        "Compute": [compute.run, compute.detail],
+        "Read the results": [database.sql, reports.dashboard, reports.report],
+        "Explore, without storing": [whatif.whatif, cash_flows.cash_flows, compliance.stress_period, study.study],
+        "Put a mistake right": [inputs.accept, corrections.withdraw, corrections.rename],
+        "Keep the compliance record": [
+            compliance.explain,
+            compliance.acknowledge,
+            compliance.signoff,
+            compliance.replay,
+        ],
+        "Run it every night": [service.serve, compute.eod, service.status, service.alerts],
+        "Administer": [database.db, people.login],
+    },
+)
+click.version_option(__version__, prog_name="riskdb")(commands)
 
 
 def main() -> None:

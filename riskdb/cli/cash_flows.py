@@ -6,16 +6,17 @@ from datetime import date
 import click
 
 from riskdb.cli.compute import day_option
+from riskdb.cli.help import examples
 from riskdb.settings import read_settings
 
 
-@click.command("cash-flows")
+@click.command("cash-flows", epilog=examples('cash-flows "SOFR 10Y" --quantity 1e8'))
 @click.argument("instrument")
 @day_option("--date", "day", help="The valuation day. By default, the latest that has prices.")
 @click.option("--quantity", type=float, default=100.0, show_default=True, help="The notional, or the units held.")
 @click.option("--format", "form", type=click.Choice(["table", "csv", "json"]), default="table", show_default=True)
 def cash_flows(instrument: str, day: date | None, quantity: float, form: str) -> None:
-    """The value of INSTRUMENT, and its payments that are still to come. Nothing is stored.
+    """Show an instrument's value, and its payments that are still to come.
 
     Use it to check a trade's terms against its confirmation, or against another system.
     """

@@ -6,19 +6,23 @@ from datetime import date, datetime
 import click
 
 from riskdb.cli.compute import day_option
+from riskdb.cli.help import examples
 from riskdb.errors import printable
 from riskdb.settings import read_settings
 
 _DAY = click.argument("day", metavar="DATE", type=click.DateTime(["%Y-%m-%d"]))
 
 
-@click.command()
+@click.command(epilog=examples('explain 2025-04-04 Growth --category market --text "Shares fell on news of tariffs."'))
 @_DAY
 @click.argument("portfolio")
 @click.option("--category", required=True, metavar="C", help="Such as integrity, precision, intraday or market.")
 @click.option("--text", required=True, metavar="T", help="The cause, in words.")
 def explain(day: datetime, portfolio: str, category: str, text: str) -> None:
-    """Record why a portfolio had an exception on DATE, the day of the loss."""
+    """Record why a portfolio lost more than its VaR.
+
+    DATE is the day of the loss.
+    """
     from riskdb.store.figures import compliance
     from riskdb.store.server.database import database_url
 
@@ -26,12 +30,12 @@ def explain(day: datetime, portfolio: str, category: str, text: str) -> None:
     click.echo(f"Explained {count} exception(s) of {portfolio} on {day.date()}.")
 
 
-@click.command()
+@click.command(epilog=examples('acknowledge 2025-04-04 Growth --text "The desk will sell a third tomorrow."'))
 @_DAY
 @click.argument("portfolio")
 @click.option("--text", required=True, metavar="T", help="What is being done about it.")
 def acknowledge(day: datetime, portfolio: str, text: str) -> None:
-    """Record that a portfolio's limit breaches of DATE have been seen."""
+    """Record that a portfolio's limit breaches of one day have been seen."""
     from riskdb.store.figures import compliance
     from riskdb.store.server.database import database_url
 
@@ -39,10 +43,13 @@ def acknowledge(day: datetime, portfolio: str, text: str) -> None:
     click.echo(f"Acknowledged {count} breach(es) of {portfolio} on {day.date()}.")
 
 
-@click.command()
+@click.command(epilog=examples("signoff 2025-03-31"))
 @_DAY
 def signoff(day: datetime) -> None:
-    """Close every day through DATE. Computing one again then needs a reason."""
+    """Close every day through DATE.
+
+    This cannot be undone. Computing a closed day again needs a reason, and is recorded as a restatement.
+    """
     from riskdb.store.figures import compliance
     from riskdb.store.server.database import database_url
 
@@ -52,10 +59,10 @@ def signoff(day: datetime) -> None:
         click.echo(f"Warning: {warning}", err=True)
 
 
-@click.command()
+@click.command(epilog=examples("replay 17"))
 @click.argument("run_id", type=click.IntRange(1))
 def replay(run_id: int) -> None:
-    """Compute a run again from its pinned inputs, storing nothing.
+    """Check that a past run gives the same figures from the same inputs.
 
     The exit status is 1 if a figure differs, or if the run stored none.
     """
@@ -83,14 +90,14 @@ def replay(run_id: int) -> None:
     sys.exit(1)
 
 
-@click.command("stress-period")
+@click.command("stress-period", epilog=examples("stress-period Bank --from 2007-01-01"))
 @click.argument("portfolio")
 @day_option("--date", "day", help="The day of the positions. By default, the last with prices.")
 @day_option("--from", "since", help="Search no earlier than this.")
 @click.option("--top", type=click.IntRange(1), default=3, show_default=True, help="How many periods to show.")
 @click.option("--format", "form", type=click.Choice(["table", "csv", "json"]), default="table", show_default=True)
 def stress_period(portfolio: str, day: date | None, since: date | None, top: int, form: str) -> None:
-    """Search history for the twelve months that would be worst for a portfolio's positions."""
+    """Find the twelve months that would have been worst for a portfolio."""
     from riskdb.on_demand.stress_period import Candidate, worst_periods
     from riskdb.reports.tables import WRITERS
 

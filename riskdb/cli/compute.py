@@ -6,6 +6,7 @@ from datetime import date, datetime
 
 import click
 
+from riskdb.cli.help import examples
 from riskdb.cli.output import progress_display, show_run
 from riskdb.errors import RiskdbError
 from riskdb.settings import read_settings
@@ -18,7 +19,7 @@ def day_option(*names: str, help: str) -> Callable[[Callable[..., None]], Callab
     return click.option(*names, type=click.DateTime(["%Y-%m-%d"]), metavar="YYYY-MM-DD", callback=to_date, help=help)
 
 
-@click.command()
+@click.command(epilog=examples("run", "run --outdated", "run --from 2025-01-02 --portfolio Growth"))
 @day_option("--date", "day", help="Compute this day, again if its inputs have changed.")
 @day_option("--from", "first", help="Compute from this day, again where inputs have changed.")
 @day_option("--to", "last", help="Compute no later day than this.")
@@ -33,7 +34,10 @@ def run(
     portfolios: tuple[str, ...],
     reason: str | None,
 ) -> None:
-    """Compute every day not yet computed, with backtests and capital."""
+    """Compute and publish VaR, backtests and capital.
+
+    It computes every day that has positions and enough prices, and has not been computed yet.
+    """
     if day and (first or last):
         raise click.UsageError("Give --date, or --from and --to, but not both.")
     if first and last and first > last:
@@ -46,21 +50,27 @@ def run(
     sys.exit(show_run(report))
 
 
-@click.command()
+@click.command(epilog=examples("detail Growth --date 2025-04-04"))
 @click.argument("portfolio")
 @day_option("--date", "day", help="A day that is published. By default, the portfolio's latest.")
 def detail(portfolio: str, day: date | None) -> None:
-    """Store the backtest statistics and the contributions of one more portfolio or day."""
+    """Store the breakdown of VaR for one more portfolio or day.
+
+    A run stores holdings, contributions, sensitivities and backtest statistics only for its last day.
+    """
     from riskdb.on_demand.detail import store_detail
 
     run_id, day = store_detail(read_settings(), portfolio, day)
     click.echo(f"Run {run_id} published the statistics and contributions of {portfolio} as of {day}.")
 
 
-@click.command()
+@click.command(epilog=examples("eod"))
 @day_option("--date", "day", help="The day to compute. By default, every day not yet computed.")
 def eod(day: date | None) -> None:
-    """Run the end-of-day flow in Prefect: pull the feeds, load the inbox, compute and publish, report, alert."""
+    """Run one end of day now, as a Prefect flow.
+
+    It pulls the feeds, loads the inbox, computes and publishes, writes the daily pack, and sends any alerts.
+    """
     from riskdb.flows.end_of_day import run_end_of_day
     from riskdb.flows.orchestration import leave
 
@@ -69,14 +79,3 @@ def eod(day: date | None) -> None:
     except RiskdbError as error:
         click.echo(f"Error: {error}", err=True)
         leave(1)
-
-
-@click.command()
-@click.option(
-    "--book", type=click.Choice(["currencies", "multi-asset", "fund"]), default="currencies", show_default=True
-)
-def demo(book: str) -> None:
-    """Run the whole job on real prices: a bank's currency desks; shares, futures and options; or two funds."""
-    from riskdb.demo.job import run_demo
-
-    sys.exit(show_run(run_demo(book), quiet=True))

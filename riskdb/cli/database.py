@@ -1,32 +1,63 @@
 """Commands that query and look after the database."""
 
+import shutil
 import sys
 from pathlib import Path
 
 import click
 
+from riskdb.cli.help import examples
 from riskdb.settings import current_home, read_settings
 
 
-@click.command()
-@click.argument("query")
+@click.command(
+    epilog=examples(
+        "sql --list",
+        "sql --describe estimates",
+        'sql "SELECT as_of, portfolio, var_1d FROM estimates WHERE is_official" --format csv',
+    )
+)
+@click.argument("query", required=False)
+@click.option("--list", "lists", is_flag=True, help="List the views, and say what each holds.")
+@click.option("--describe", "view", metavar="VIEW", help="List a view's columns, and say what each means.")
 @click.option("--format", "form", type=click.Choice(["table", "csv", "json"]), default="table", show_default=True)
-def sql(query: str, form: str) -> None:
-    """Query the reporting views, as a role that cannot write."""
+def sql(query: str | None, lists: bool, view: str | None, form: str) -> None:
+    """Query the stored figures in SQL, or list the views that hold them.
+
+    QUERY is one SELECT on the reporting views. It runs as a role that cannot write.
+    """
+    if (query is not None) + lists + (view is not None) != 1:
+        raise click.UsageError("Give one of these: a query, --list, or --describe VIEW.")
     from riskdb.reports.tables import WRITERS
-    from riskdb.store.server import reader
+    from riskdb.store.server import catalogue, reader
     from riskdb.store.server.database import database_url
 
-    with reader.query(database_url(read_settings()), query) as (names, rows):
-        WRITERS[form](names, rows, sys.stdout)
+    url = database_url(read_settings())
+    if query is not None:
+        with reader.query(url, query) as (names, rows):
+            WRITERS[form](names, rows, sys.stdout)
+        return
+    description, (names, listed) = (
+        ("", catalogue.list_views(url)) if view is None else catalogue.describe_view(url, view)
+    )
+    if form != "table":
+        WRITERS[form](names, listed, sys.stdout)
+        return
+    # Descriptions are long, so they are wrapped as those of --help are.
+    page = click.HelpFormatter(width=shutil.get_terminal_size((120, 24)).columns - 2)
+    if description:
+        page.write_text(description)
+        page.write_paragraph()
+    page.write_dl([(": ".join(heading), text or "") for *heading, text in listed], col_max=32)
+    click.echo(page.getvalue(), nl=False)
 
 
-@click.group()
+@click.group(epilog=examples("db backup riskdb.dump", "db url --reader"))
 def db() -> None:
-    """Look after the database."""
+    """Back up, restore, migrate or stop the database, or print its address."""
 
 
-@db.command()
+@db.command(epilog=examples("db url --reader"))
 @click.option("--reader", "read_only", is_flag=True, help="The same as --role reader.")
 @click.option("--role", type=click.Choice(["reader", "compliance", "operator"]), help="That role's login.")
 def url(read_only: bool, role: str | None) -> None:
@@ -42,9 +73,9 @@ def url(read_only: bool, role: str | None) -> None:
     click.echo(login_url(owner, role or "reader") if read_only or role else owner)
 
 
-@db.command()
+@db.command(epilog=examples("db migrate"))
 def migrate() -> None:
-    """Bring the schema up to date."""
+    """Bring the schema up to date, after an upgrade of riskdb."""
     from riskdb.store.server import schema
     from riskdb.store.server.database import database_url
 
@@ -52,10 +83,10 @@ def migrate() -> None:
     click.echo(f"The schema is up to date, at {now}." if before == now else f"Migrated the schema to {now}.")
 
 
-@db.command()
+@db.command(epilog=examples("db backup riskdb.dump"))
 @click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
 def backup(file: Path) -> None:
-    """Write one moment of the whole database to a file. Runs and loads go on meanwhile."""
+    """Back up the whole database to a file. Runs and loads can go on meanwhile."""
     from riskdb.store.server.backups import back_up
     from riskdb.store.server.database import database_url
 
@@ -63,7 +94,7 @@ def backup(file: Path) -> None:
     click.echo(f"Backed up to {file}: {file.stat().st_size / 10**6:,.1f} MB.")
 
 
-@db.command()
+@db.command(epilog=examples("db restore riskdb.dump"))
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 def restore(file: Path) -> None:
     """Fill an empty database from a backup."""
@@ -74,7 +105,7 @@ def restore(file: Path) -> None:
     click.echo(f"Restored {file}. `riskdb db url --role ROLE` prints the logins of this database.")
 
 
-@db.command()
+@db.command(epilog=examples("db stop"))
 def stop() -> None:
     """Stop the embedded server. The next command that needs it starts it again."""
     from riskdb.store.server import embedded

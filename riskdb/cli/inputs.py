@@ -8,22 +8,29 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from riskdb.cli.compute import day_option
+from riskdb.cli.help import examples
 from riskdb.cli.output import show_intake, show_load
 from riskdb.errors import Refusal, RiskdbError, suggestion
-from riskdb.settings import read_settings
+from riskdb.settings import current_home, read_settings
 
 if TYPE_CHECKING:
     from riskdb.ingest.contents import Contents
 
 
-@click.command()
+@click.command(
+    epilog=examples(
+        "load my_book",
+        "load prices closes.csv",
+        "load positions export.xlsx --portfolio Growth --date 2025-12-31 --dry-run",
+    )
+)
 @click.argument("what", metavar="FOLDER | KIND")
 @click.argument("files", nargs=-1, type=click.Path(path_type=Path))
 @click.option("--dry-run", is_flag=True, help="Say how the files are read and what they would change; store nothing.")
-@click.option("--factor", metavar="NAME", help="The factor that a file of one price series is of.")
+@click.option("--factor", metavar="NAME", help="The name for the prices of a file that has only one series.")
 @click.option("--column", metavar="NAME", help="The column that holds that series, where there are several.")
 @click.option("--prefix", metavar="TEXT", help="Put before each factor's name, as EUR makes USD into EURUSD.")
-@click.option("--date-format", metavar="dmy|mdy|ymd", help="The order of dates that do not show their own.")
+@click.option("--date-format", metavar="dmy|mdy|ymd", help="How to read a date such as 01/04/2020.")
 @click.option("--decimal", metavar="point|comma", help="The decimal mark.")
 @click.option("--encoding", metavar="NAME", help="The encoding of text, such as cp1251.")
 @click.option("--delimiter", metavar="MARK", help='What separates the cells, such as ";" or tab.')
@@ -40,10 +47,14 @@ if TYPE_CHECKING:
 @click.option("--columns", metavar="A,B,C", help='The header of a file that has none; "unused" skips a column.')
 @click.option("--allow-unknown", is_flag=True, help="Store unknown instruments. The portfolios that hold them fail.")
 @click.option("--merge", is_flag=True, help="Keep the stored terms of a portfolio that its file has no column for.")
-@click.option("--values", metavar="quantity|amount", help="What holdings with a column for each asset are in.")
+@click.option(
+    "--values", metavar="quantity|amount", help="What the cells are, where holdings have a column for each asset."
+)
 @click.option("--shift-days", type=int, default=0, metavar="N", help="Add N days to the date of each price.")
 def load(dry_run: bool, **given: Any) -> None:
-    """Load a folder, or files of one kind: all or nothing.
+    """Load prices, positions and other data from files.
+
+    Give a folder, or a kind and its files. Either all of them are stored, or none is.
 
     KIND is prices, positions, factors, instruments, aliases, portfolios, holidays, models, splits, dividends, actions,
     proxies, tags, scenario_pnl, crif, issuers, nav, pnl, var, stresses, limits, charges or rulings. In a FOLDER, the
@@ -111,17 +122,20 @@ def _contents(what: str, files: tuple[Path, ...], rename: tuple[str, ...], **giv
             contents.add(Source.of_file(what, path), options)
         return contents
     if Path(what).is_dir():
-        return read_folder(Path(what), options)
+        return read_folder(Path(what), options, current_home())
     if what in KINDS or Path(what).is_file():
         raise click.UsageError("Give a kind and then its files, as in `riskdb load prices FILE`; or a folder.")
     raise RiskdbError(f"There is no folder {what}. Check the path.")
 
 
-@click.command()
+@click.command(epilog=examples("pull", "pull ecb --full"))
 @click.argument("names", nargs=-1)
 @click.option("--full", is_flag=True, help="Ask for each series' whole history, and not only its last days.")
 def pull(names: tuple[str, ...], full: bool) -> None:
-    """Fetch the [[feeds]] of the settings, or those with these NAMES."""
+    """Fetch new data from the feeds in the settings.
+
+    Give NAMES to fetch only those feeds.
+    """
     from riskdb.ingest.feeds.pull import feed_name, pull_feed
 
     settings = read_settings()
@@ -137,21 +151,24 @@ def pull(names: tuple[str, ...], full: bool) -> None:
     sys.exit(failed)
 
 
-@click.command()
+@click.command(epilog=examples("inbox"))
 def inbox() -> None:
-    """Load the files that wait in the inbox folder, each by itself."""
+    """Load the files that are waiting in the inbox folder."""
     from riskdb.ingest.inbox import load_inbox
 
     sys.exit(show_intake(load_inbox(read_settings())))
 
 
-@click.command()
+@click.command(epilog=examples('accept 2025-04-04 AAPL --reason "Confirmed with the exchange"'))
 @click.argument("day", metavar="DATE", type=click.DateTime(["%Y-%m-%d"]))
 @click.argument("factor", metavar="FACTOR | PORTFOLIO")
 @click.option("--reason", required=True, metavar="TEXT", help="Why the data is right. It is kept with your name.")
 @day_option("--to", "last", help="Accept its findings through this day too.")
 def accept(day: datetime, factor: str, reason: str, last: date | None) -> None:
-    """Clear a finding: a blocked value, which then counts, or a warning on a series or on positions."""
+    """Confirm that data which riskdb doubted is right.
+
+    A blocked price is then used. A warning on a series, or on a portfolio's positions, is cleared.
+    """
     if not reason.strip():
         raise click.UsageError("--reason must say why.")
     from riskdb.ingest.accept import accept

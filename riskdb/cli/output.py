@@ -55,20 +55,25 @@ def show_run(report: "RunReport", quiet: bool = False) -> int:
     return 3 if report.failures or report.input_errors else 0
 
 
+def progress_lines() -> "OnProgress":
+    """A line every few seconds, which reads as well in a log as on a terminal."""
+    said = time.monotonic()
+
+    def log(stage: str, done: int, total: int) -> None:
+        nonlocal said
+        # A stage can have nothing to do, as when a run only backtests newly loaded P&L.
+        if total and time.monotonic() - said >= SECONDS_BETWEEN_LOG_LINES:
+            said = time.monotonic()
+            click.echo(f"{stage}: {done / total:.0%}", err=True)
+
+    return log
+
+
 @contextmanager
 def progress_display() -> Iterator["OnProgress"]:
-    """Bars on a terminal; elsewhere, a line every few seconds."""
+    """Bars on a terminal, and lines elsewhere."""
     if not sys.stderr.isatty():
-        said = time.monotonic()
-
-        def log(stage: str, done: int, total: int) -> None:
-            nonlocal said
-            # A stage can have nothing to do, as when a run only backtests newly loaded P&L.
-            if total and time.monotonic() - said >= SECONDS_BETWEEN_LOG_LINES:
-                said = time.monotonic()
-                click.echo(f"{stage}: {done / total:.0%}", err=True)
-
-        yield log
+        yield progress_lines()
         return
     from rich.console import Console
     from rich.progress import Progress, TaskID

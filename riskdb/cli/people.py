@@ -4,15 +4,16 @@ import sys
 
 import click
 
+from riskdb.cli.help import examples
 from riskdb.settings import read_settings
 
 
-@click.group()
+@click.group(epilog=examples("login add reviewer --role compliance"))
 def login() -> None:
-    """Add and remove the logins with which people sign in to the dashboard and to the database."""
+    """Manage the logins with which people sign in."""
 
 
-@login.command()
+@login.command(epilog=examples("login add reviewer --role compliance"))
 @click.argument("name")
 @click.option(
     "--role",
@@ -40,7 +41,7 @@ def add(name: str, roles: tuple[str, ...], asks: bool) -> None:
         click.echo(f"The password, which is not shown again: {made_up}")
 
 
-@login.command()
+@login.command(epilog=examples("login remove reviewer"))
 @click.argument("name")
 def remove(name: str) -> None:
     """Take away NAME's login. What they recorded stays under their name."""
@@ -53,7 +54,7 @@ def remove(name: str) -> None:
     )
 
 
-@login.command("list")
+@login.command("list", epilog=examples("login list"))
 def list_people() -> None:
     """Show each person's login and roles."""
     from riskdb.reports.tables import write_table

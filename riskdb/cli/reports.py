@@ -7,16 +7,19 @@ from pathlib import Path
 import click
 
 from riskdb.cli.compute import day_option
+from riskdb.cli.help import examples
 from riskdb.settings import read_settings
 
 
-@click.command()
+@click.command(epilog=examples("report", "report --date 2025-03-31 --pack quarterly --out packs"))
 @day_option("--date", "day", help="By default, the latest day. The quarterly pack is of its quarter, up to it.")
-@click.option("--out", "folder", type=click.Path(file_okay=False, path_type=Path), help="By default, that of eod.")
+@click.option(
+    "--out", "folder", type=click.Path(file_okay=False, path_type=Path), help="By default, reports in the home folder."
+)
 @click.option("--pack", type=click.Choice(["daily", "quarterly"]), help="Only this pack.")
 @click.option("--chart", "charted", multiple=True, metavar="PORTFOLIO", help="Chart this one; may be repeated.")
 def report(day: date | None, folder: Path | None, pack: str | None, charted: tuple[str, ...]) -> None:
-    """Write the daily pack and the quarterly backtesting pack, each as a page and as a workbook."""
+    """Write the daily and quarterly reports, as pages and workbooks."""
     from riskdb.reports.packs import PACKS, write_packs
 
     settings = read_settings()
@@ -26,10 +29,13 @@ def report(day: date | None, folder: Path | None, pack: str | None, charted: tup
         click.echo(path)
 
 
-@click.command()
+@click.command(epilog=examples("dashboard --port 8060"))
 @click.option("--port", type=click.IntRange(1, 65535), help="By default, the setting dashboard_port.")
 def dashboard(port: int | None) -> None:
-    """Serve the dashboard until interrupted."""
+    """Serve the dashboard, to read in a browser.
+
+    It runs until you press Ctrl-C.
+    """
     from riskdb.dashboard.server import Dashboard
 
     settings = read_settings()

@@ -9,14 +9,15 @@ from dataclasses import asdict
 
 import click
 
+from riskdb.cli.help import examples
 from riskdb.errors import RiskdbError
 from riskdb.settings import read_settings
 
 
-@click.command()
+@click.command(epilog=examples("serve"))
 @click.option("--no-dashboard", is_flag=True, help="Leave the dashboard to `riskdb dashboard`.")
 def serve(no_dashboard: bool) -> None:
-    """Run the end of day on its schedule, with the dashboard, until stopped."""
+    """Run the end of day on its schedule, and serve the dashboard."""
     stopping = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stopping.set())
@@ -42,10 +43,10 @@ def serve(no_dashboard: bool) -> None:
         serve(settings, stopping)
 
 
-@click.command()
+@click.command(epilog=examples("status --format json"))
 @click.option("--format", "form", type=click.Choice(["text", "json"]), default="text", show_default=True)
 def status(form: str) -> None:
-    """Say whether the day that is due is published, and what needs a person.
+    """Say whether the latest day is published, and what needs attention.
 
     Exit status: 0 all is well; 1 late, failed, or the database is down; 3 published, but some portfolio failed.
     """
@@ -72,7 +73,7 @@ def status(form: str) -> None:
     sys.exit(found.exit_status)
 
 
-@click.command()
+@click.command(epilog=examples("alerts --test"))
 @click.option("--test", "is_test", is_flag=True, help="Send a test alert too.")
 def alerts(is_test: bool) -> None:
     """Send the alerts that are waiting."""

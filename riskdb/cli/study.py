@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from riskdb.cli.compute import day_option
+from riskdb.cli.help import examples
 from riskdb.cli.output import progress_display
 from riskdb.errors import RiskdbError, suggestion
 from riskdb.settings import read_settings
@@ -14,7 +15,7 @@ from riskdb.settings import read_settings
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
-@click.command()
+@click.command(epilog=examples("study", "study challengers.toml --portfolio Growth --from 2020-01-01"))
 @click.argument("what", metavar="[MODELS | PAPER]", required=False)
 @click.option("--portfolio", "portfolios", multiple=True, metavar="NAME", help="A stored portfolio; may be repeated.")
 @click.option(
@@ -49,7 +50,9 @@ def study(
     data: Path | None,
     out: Path,
 ) -> None:
-    """Compare models without publishing: print a ranking, and write CSV files and charts.
+    """Compare models, and rank them by their backtests.
+
+    It prints the ranking, writes CSV files and charts, and publishes nothing.
 
     MODELS is a models file, in which a list where one value belongs makes a model for each. By default, the models in
     force are compared.

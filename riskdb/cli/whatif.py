@@ -7,24 +7,27 @@ from pathlib import Path
 import click
 
 from riskdb.cli.compute import day_option
+from riskdb.cli.help import examples
 from riskdb.settings import read_settings
 
 
-@click.command()
+@click.command(epilog=examples("whatif trades.csv --portfolio Growth"))
 @click.argument("file", type=click.Path(path_type=Path))
 @click.option("--portfolio", required=True, metavar="NAME", help="The portfolio that trades.")
 @day_option("--date", "day", help="The close to trade at. By default, the portfolio's latest published day.")
 @click.option("--instruments", type=click.Path(path_type=Path), metavar="FILE", help="Instruments that are not loaded.")
 @click.option("--format", "form", type=click.Choice(["table", "csv", "json"]), default="table", show_default=True)
 def whatif(file: Path, portfolio: str, day: date | None, instruments: Path | None, form: str) -> None:
-    """VaR, ES, capital, stress losses and limit use before and after the trades in FILE. Nothing is stored.
+    """Show what some trades would do to VaR, capital and limits.
 
     FILE has the columns instrument, and quantity or amount. The trades are added to what is held.
     """
+    from riskdb.ingest.reading.source import Source
     from riskdb.on_demand.whatif import Line, what_if
     from riskdb.reports.tables import WRITERS
 
-    lines, notes = what_if(read_settings(), file, portfolio, day, instruments)
+    declared = Source.of_file("instruments", instruments) if instruments else None
+    lines, notes = what_if(read_settings(), Source.of_file("trades", file), portfolio, day, declared)
     names, rows = list(Line._fields), [list(line) for line in lines]
     if form == "table":
         click.echo(f"As of {lines[0].as_of}\n" if lines else "Nothing is held, before or after.")

@@ -1,9 +1,6 @@
 """What the demo prints. It reads the reporting views as any user could."""
 
-import shlex
-import shutil
-import sys
-from pathlib import Path
+import textwrap
 from typing import NamedTuple, TextIO
 
 from riskdb.reports.tables import write_table
@@ -11,13 +8,11 @@ from riskdb.store.server import reader
 
 
 class Tour(NamedTuple):
-    """`sections` are titled queries; `queries` and `command` are suggested."""
+    """`sections` are titled queries, and `sources` says what is real and what is made up."""
 
     subject: str
     sections: dict[str, str]
     sources: str
-    queries: list[str]
-    command: str = ""
 
 
 _MONEY_COLUMNS = ("1-day VaR", "stressed VaR", "capital", "loss", "alone", "adds", "limit", "net assets", "value")
@@ -30,6 +25,8 @@ _SECTIONS = {
                to_char(charge, {_MONEY}) AS capital
         FROM capital JOIN traffic_light USING (as_of, portfolio, model) JOIN estimates USING (as_of, portfolio, model)
         WHERE as_of = (SELECT max(as_of) FROM capital) AND confidence = 0.99 ORDER BY portfolio""",
+    "Why the bank's VaR changed on that day": """
+        SELECT summary FROM var_changes WHERE portfolio = 'Bank' AND as_of = (SELECT max(as_of) FROM capital)""",
     _WORST: f"""
         SELECT date, portfolio AS desk, to_char(-pnl, {_MONEY}) AS loss, to_char(var_1d, {_MONEY}) AS "1-day VaR",
                round((-pnl / var_1d)::numeric, 1) AS times
@@ -37,27 +34,22 @@ _SECTIONS = {
               ORDER BY portfolio, pnl / var_1d) worst
         ORDER BY date, portfolio""",
     "What riskdb found behind the bank's largest exception": """
-        SELECT date, summary FROM exception_analysis WHERE is_official AND portfolio = 'Bank' AND date = (
+        SELECT summary FROM exception_analysis WHERE is_official AND portfolio = 'Bank' AND date = (
             SELECT date FROM exceptions WHERE is_official AND portfolio = 'Bank' ORDER BY pnl / var_1d LIMIT 1)""",
-    "The worst spells: each desk's highest count of exceptions in 250 days": """
-        SELECT DISTINCT ON (portfolio) as_of, portfolio AS desk, exceptions, zone, multiplier
-        FROM traffic_light WHERE model = 'historical' ORDER BY portfolio, exceptions DESC, as_of""",
+    "The compliance record": """
+        SELECT count(*) AS exceptions, count(explanation) AS explained,
+               (SELECT max(through) FROM signoffs) AS "signed off through"
+        FROM exceptions WHERE is_official AND confidence = 0.99""",
     "The models compared on the whole bank: a right one has 1% of exceptions": """
         SELECT model, count(*) AS days, count(*) FILTER (WHERE is_exception) AS exceptions,
                round(100 * avg(is_exception::int), 2) AS percent
         FROM backtest WHERE portfolio = 'Bank' AND confidence = 0.99 GROUP BY model ORDER BY percent""",
 }
-QUERIES = [
-    "SELECT portfolio, summary FROM exception_analysis WHERE is_official AND date = '2015-01-15'",
-    "SELECT portfolio, min(as_of), max(as_of), count(*) FROM traffic_light "
-    "WHERE model = 'historical' AND zone = 'red' GROUP BY 1",
-    "SELECT as_of, charge FROM capital WHERE portfolio = 'Bank' ORDER BY charge DESC LIMIT 5",
-]
 CURRENCIES = Tour(
     "a small bank's currency risk since 2006",
     _SECTIONS,
-    "The positions are made up. The rates are the European Central Bank's.",
-    QUERIES,
+    "The exchange rates are the European Central Bank's. The bank, its trades, its limits, its explanations and its\n"
+    "sign-off are made up, and so are the volatility and the interest rates that price its options and forwards.",
 )
 _LATEST = "as_of = (SELECT max(as_of) FROM capital)"
 MULTI_ASSET = Tour(
@@ -83,11 +75,6 @@ MULTI_ASSET = Tour(
     "The S&P 500, the NASDAQ, WTI and VIX are real, from the arch package. The positions, limits and contracts are\n"
     "made up, and so is the interest rate of 1%. The oil future moves with the spot price, and VIX serves as every\n"
     "option's volatility.",
-    [
-        "SELECT instrument, var_1d, es_1d FROM contributions WHERE portfolio = 'Firm' ORDER BY var_1d DESC",
-        "SELECT rank, scenario_date, pnl FROM worst_scenarios WHERE portfolio = 'Options' ORDER BY rank",
-    ],
-    'whatif "$RISKDB_HOME/trades.csv" --portfolio Shares',
 )
 FUND = Tour(
     "the VaR limits of a UCITS and a US fund from 2004 to 2008",
@@ -117,23 +104,15 @@ FUND = Tour(
     },
     "The S&P 500 and the NASDAQ are real, from the arch package, and so is Google, from matplotlib's sample data.\n"
     "The funds are made up, and hold the indices as they would trackers.",
-    [
-        "SELECT as_of, portfolio, var_percent, ratio FROM fund_limits WHERE days_in_breach = 1",
-        "SELECT date, message FROM findings WHERE finding = 'back_within_limit'",
-    ],
-    "whatif \"$RISKDB_HOME/trades.csv\" --portfolio 'Growth UCITS'",
 )
 
 
-def summarise(tour: Tour, url: str, home: Path, out: TextIO) -> None:
+def summarise(tour: Tour, url: str, out: TextIO) -> None:
     for title, query in tour.sections.items():
         out.write(f"\n{title}\n\n")
         with reader.query(url, query) as (names, rows):
+            if names == ["summary"]:
+                out.writelines(textwrap.fill(text, 110) + "\n" for (text,) in rows)
+                continue
             write_table(names, rows, out, [i for i, name in enumerate(names) if name in _MONEY_COLUMNS])
-    program = Path(sys.executable).with_name("riskdb")
-    command = "riskdb" if shutil.which("riskdb") == str(program) else shlex.quote(str(program))
-    out.write(f"\n{tour.sources} To try next:\n\n")
-    out.write(f"  export RISKDB_HOME={shlex.quote(str(home))}\n")
-    out.writelines(f'  {command} sql "{query}"\n' for query in tour.queries)
-    out.write(f"  {command} {tour.command}\n" if tour.command else "")
-    out.write(f"  {command} dashboard\n  {command} db url --reader   # for psql or a BI tool\n  {command} db stop\n\n")
+    out.write(f"\n{tour.sources}\n\n")

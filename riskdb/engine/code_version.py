@@ -5,8 +5,8 @@ from functools import cache
 from hashlib import sha256
 from pathlib import Path
 
-import riskdb
 from riskdb.pricing.plugins import own_families, registered
+from riskdb.version import __version__
 
 
 @cache
@@ -15,7 +15,7 @@ def code_version() -> str:
 
     A firm's own pricers count too, by their packages' versions and their modules' source.
     """
-    package = Path(riskdb.__file__).parent
+    package = Path(__file__).parents[1]
     digest = sha256()
     for path in sorted(package.rglob("*.py")):
         # These two are symlinks in a checkout, and compute nothing.
@@ -23,4 +23,4 @@ def code_version() -> str:
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     for entry, (_, family) in zip(registered(), own_families(), strict=True):
         digest.update(f"{entry.dist and entry.dist.version}".encode() + Path(inspect.getfile(family)).read_bytes())
-    return f"{riskdb.__version__}+{digest.hexdigest()[:12]}"
+    return f"{__version__}+{digest.hexdigest()[:12]}"

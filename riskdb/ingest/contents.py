@@ -1,5 +1,6 @@
 """What a load's sources say, by their kinds."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 
 from riskdb.book.book import Book
 from riskdb.errors import RiskdbError
+from riskdb.home import HOME_FILES
 from riskdb.ingest.forms import Entry
 from riskdb.ingest.kinds.registry import KINDS
 from riskdb.ingest.reading.formats.detect import read_tables
@@ -78,30 +80,53 @@ def is_readable(path: Path) -> bool:
     return path.is_file() and path.suffix.lower()[1:] in _SUFFIXES and not path.name.startswith((".", "~"))
 
 
-def read_folder(folder: Path, options: Options | None = None) -> Contents:
-    """The files that are named for their kind. The options that pick or describe rows apply to the positions alone."""
-    contents = Contents()
+def files_by_kind(folder: Path) -> dict[str, list[Path]]:
+    """The files of a folder that can be read, and are named for a kind."""
+    found: dict[str, list[Path]] = {}
+    for path in sorted(folder.iterdir()):
+        kind, *suffixes = path.name.lower().split(".")
+        if kind in KINDS and is_readable(path) and _SUFFIXES.issuperset(suffixes):
+            found.setdefault(kind, []).append(path)
+    return found
+
+
+def options_of_kind(kind: str, options: Options) -> Options:
+    """Where several kinds are loaded together, the options that pick or describe rows apply to the positions alone."""
+    return options if kind == "positions" else replace(options, date=None, portfolio=None, where=(), columns=())
+
+
+def read_folder(folder: Path, options: Options | None = None, home: Path | None = None) -> Contents:
+    """The files that are named for their kind. The folder may also be the `home`, whose own files are passed over."""
+    contents, options, named = Contents(), options or Options(), files_by_kind(folder)
     others = []
-    shared = options and replace(options, date=None, portfolio=None, where=(), columns=())
     for path in sorted(folder.iterdir()):
         kind, *suffixes = path.name.lower().split(".")
         if kind in KINDS and path.is_file() and len(suffixes) == 1 and not is_readable(path):
             wanted = f"{kind}.{'toml' if kind == 'models' else 'csv'}"
             raise RiskdbError(f"{path.name}: this format cannot be read. Save it as {wanted}, and move it out.")
-        if kind in KINDS and is_readable(path) and _SUFFIXES.issuperset(suffixes):
+        if path in named.get(kind, ()):
             if any(source.kind == kind for source in contents.sources):
                 raise RiskdbError(f"{path.name}: the folder has another file of {kind}. Keep one.")
-            contents.add(Source.of_file(kind, path), options if kind == "positions" else shared)
-        elif not path.name.startswith("."):
+            contents.add(Source.of_file(kind, path), options_of_kind(kind, options))
+        elif path.name == "riskdb.toml":
+            contents.notes += _unread_settings(path, home)
+        elif not path.name.startswith(".") and not (path.name in HOME_FILES and (folder / "riskdb.toml").exists()):
             others.append(path.name)
     if not contents.sources:
         raise RiskdbError(
             f"{folder} has nothing to load. Name the files for their kind: prices.csv, positions.csv, ..."
         )
-    if options != shared and not contents.parts["positions"]:
+    if options != options_of_kind("prices", options) and not contents.parts["positions"]:
         raise RiskdbError(
             f"{folder} has no positions, and in a folder --date, --portfolio, --where and --columns apply to those."
         )
     if others:
         contents.notes.append(f"Not loaded, since they are not named for a kind of file: {', '.join(others)}.")
     return contents
+
+
+def _unread_settings(path: Path, home: Path | None) -> list[str]:
+    """A warning if the file sets anything, and is not the home's."""
+    if not re.search(rb"(?m)^\s*[\w\[]", path.read_bytes()) or (home and home.resolve() == path.parent.resolve()):
+        return []
+    return [f"Warning: The settings in {path} are not in use. To use them, set RISKDB_HOME to that folder."]

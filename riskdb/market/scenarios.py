@@ -48,13 +48,13 @@ class Scenarios:
         self._proxied = proxied or {}
         self.factors = daily.factors
         self._daily = daily
-        self._unbroken = unbroken
+        self.unbroken = unbroken
         self._series: dict[tuple[int, int, int, bool], Series] = {(1, 1, 0, False): daily}
         self._recent: dict[tuple[int, ScenarioSet], Drawn] = {}
         self._tail_sizes: dict[tuple[ScenarioSet, int], tuple[int, Ints]] = {}
 
     def usable(self, day: int, needs: int) -> Flags:
-        usable: Flags = self._unbroken[:, day] >= needs
+        usable: Flags = self.unbroken[:, day] >= needs
         return usable
 
     def draw(self, day: int, of: ScenarioSet, factors: Sequence[int] | None = None) -> Drawn:
@@ -104,7 +104,7 @@ class Scenarios:
         return self._recent[day, of]
 
     def _as_far_as_each_goes(self, day: int, of: ScenarioSet) -> Drawn:
-        counts = np.clip(self._unbroken[:, day] // 100 * 100, of.least, of.window)
+        counts = np.clip(self.unbroken[:, day] // 100 * 100, of.least, of.window)
         drawn = self._of_each_factor(day, replace(of, window=min(of.window, (day + 1) // 100 * 100)))
         if counts.min(initial=of.window) == of.window:
             return drawn
@@ -153,7 +153,7 @@ class Scenarios:
         if of.simulation.tail.size is None:
             then = self._refit_day(day, of.simulation.tail.refit)
             for place, row in enumerate(chosen.tolist()):
-                is_whole = then >= 0 and self._unbroken[row, then] >= of.needs
+                is_whole = then >= 0 and self.unbroken[row, then] >= of.needs
                 sizes[place] = self._sizes_on(then if is_whole else day, of, row)
         names = [self.factors[row].name for row in chosen.tolist()]
         changes, unfitted = simulation.draw_from_tails(

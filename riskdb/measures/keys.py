@@ -1,7 +1,11 @@
 """Reading a table of settings, one checked key at a time."""
 
+import json
 import math
-from collections.abc import Callable, Collection, Mapping
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping
+from datetime import date
+from numbers import Number
 from typing import Any
 
 from riskdb.errors import RiskdbError, suggestion
@@ -88,3 +92,15 @@ class Keys:
 
 def is_share(value: Any) -> bool:
     return isinstance(value, float) and 0 < value < 1
+
+
+def as_toml(value: object) -> str:
+    """A setting's value as TOML writes it on one line. A setting whose value is None is left out."""
+    if isinstance(value, Mapping):
+        keys = {key: key if re.fullmatch(r"\w+", str(key), re.ASCII) else as_toml(str(key)) for key in value}
+        return f"{{ {', '.join(f'{keys[key]} = {as_toml(own)}' for key, own in value.items() if own is not None)} }}"
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return f"[{', '.join(map(as_toml, value))}]"
+    if isinstance(value, date):
+        return value.isoformat()[:10]
+    return str(value).lower() if isinstance(value, Number) else json.dumps(str(value), ensure_ascii=False)

@@ -7,7 +7,6 @@ import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,12 +64,11 @@ class Line(NamedTuple):
 
 
 def what_if(
-    settings: Settings, trades: Path, portfolio: str, day: date | None, instruments: Path | None = None
+    settings: Settings, trades: Source, portfolio: str, day: date | None, instruments: Source | None = None
 ) -> tuple[list[Line], list[str]]:
     """The lines of the portfolio, of those traded in below it, and of its ancestors; and notes."""
-    declared = Source.of_file("instruments", instruments) if instruments else None
     with open_inputs(database_url(settings)) as connection:
-        return try_trades(connection, settings, Source.of_file("trades", trades), portfolio, day, declared)
+        return try_trades(connection, settings, trades, portfolio, day, instruments)
 
 
 def try_trades(

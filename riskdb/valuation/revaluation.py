@@ -137,6 +137,13 @@ class Revaluation:
             priced = self._priced[scenarios][0]
         return Faults(self.pricing, priced, of_factor).of_portfolio(row)
 
+    def unbroken_changes(self, row: int) -> int:
+        """For how many daily changes in a row all of a portfolio's factors exist. It is 0 if it has no value today."""
+        if np.isnan(self.trial(1).revalue(np.array([row]))[0].item()):
+            return 0
+        factors = list(self.pricing.factors_of(row, self.usable(1)))
+        return int(self.market.scenarios.unbroken[factors, self.drawn_on].astype(np.int64).min(initial=self.drawn_on))
+
     def scenario_dates(self, of: ScenarioSet) -> Days:
         """The day before the first scenario of a set that is as it happened, and the day of each."""
         return self.market.history.dates_through(self.market.scenarios.days_of(self.drawn_on, of)[-1], of.window)

@@ -45,7 +45,7 @@ def compute_batch(
             revaluation, left_out = without_unmodelled(results, i, whole, places, positions.cautions)
             if kept:
                 kept.recall(results, i, places, revaluation)
-            compute_estimates(results, i, revaluation, places, holdings.with_vectors)
+            compute_estimates(results, i, revaluation, places)
             if kept:
                 kept.keep(results, i, places, revaluation)
             name_default_proxies(results, i, revaluation, places, inputs)

@@ -35,7 +35,8 @@ def _scope_of_attempts(batch: Batch) -> Scope:
 
 
 FAILURES = DailyFigure(
-    figure_table("failure", {"held_on": DAY, "model": NAME, "reason": TEXT}, key=("model",)),
+    # A replay must fail where its run did, but a later version of riskdb may say why in other words.
+    figure_table("failure", {"held_on": DAY, "model": NAME, "reason": TEXT}, key=("model",), unreplayed=("reason",)),
     Owner(_scope_of_attempts, lambda scope, model: scope._replace(dated_by="held_on")),
     _rows,
 )

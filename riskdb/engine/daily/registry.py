@@ -1,7 +1,6 @@
 """The registry of daily figures."""
 
 from riskdb.engine.daily import (
-    exception_causes,
     failures,
     fund_var,
     pnl,
@@ -11,6 +10,7 @@ from riskdb.engine.daily import (
     var,
 )
 from riskdb.engine.daily.details import contributions, holdings, pnl_parts, scenarios, sensitivities, var_changes
+from riskdb.engine.daily.exception_causes import EXCEPTION_CAUSES
 
 # The details that compare a day with the one before.
 CHANGES = [var_changes.VAR_CHANGES, pnl_parts.PNL_PARTS]
@@ -35,5 +35,5 @@ DAILY_FIGURES = [
     unmodelled.UNMODELLED,
     fund_var.FUND_VAR,
     stress_tests.STRESS_TESTS,
-    exception_causes.EXCEPTION_CAUSES,
+    EXCEPTION_CAUSES,
 ]

@@ -1,44 +1,41 @@
 """VaR, expected shortfall and ten-day VaR: each model's estimate for each portfolio and day."""
 
-from collections.abc import Collection, Sequence
-from datetime import date
+from collections.abc import Sequence
 
 import numpy as np
 
 from riskdb.arrays import Ints
 from riskdb.engine.daily.figure import ESTIMATE, DailyFigure, Rows, in_storage_order
 from riskdb.engine.daily.results import MEASURES, BatchResults, Failure
-from riskdb.engine.planning.batches import Batch
+from riskdb.engine.daily.short_history import LEAST_ADVISED, setting_that_works, too_few_scenarios, too_little_history
 from riskdb.measures.forecast import Estimate
 from riskdb.measures.methods.registry import METHODS
-from riskdb.measures.model import Model
 from riskdb.measures.notes import note_text
-from riskdb.measures.scenario_pnl import Forecast, ScenarioPnl, forecasts
+from riskdb.measures.scenario_pnl import Forecast, forecasts
 from riskdb.store.figures.tables import figure_table
 from riskdb.store.server.bulk import Text
 from riskdb.store.server.tables import FLAG, FLOAT, NAME, TEXT
-from riskdb.valuation.vectors import VECTORS_CALENDAR
+from riskdb.valuation.revaluation import Revaluation
 
 
-def compute_estimates(
-    results: BatchResults, i: int, scenario_pnl: ScenarioPnl, places: Sequence[int], with_vectors: Collection[int] = ()
-) -> None:
-    """Enter one day's estimates of models that share their scenarios, with the probability of the next day's P&L.
-
-    `with_vectors` are the rows of the portfolios that have vectors of scenario P&L.
-    """
+def compute_estimates(results: BatchResults, i: int, revaluation: Revaluation, places: Sequence[int]) -> None:
+    """Enter one day's estimates of models that share their scenarios, with the probability of the next day's P&L."""
     batch = results.batch
     models, day = [batch.models[place].model for place in places], int(batch.as_of[i])
     due = results.due[i][:, places]
     needs_p_value = results.needs_p_value[i][:, places] & ~np.isnan(results.pnl[i, :, None])
+    with_vectors = set(revaluation.holdings.with_vectors)
     if day < models[0].needs:
-        reasons = _too_little_history(batch, models[0], day), _too_few_scenarios(models[0], day)
-        results.failures += [
-            Failure(i, row, places[k], reasons[row in with_vectors]) for row, k in np.argwhere(due).tolist()
-        ]
+        for row, k in np.argwhere(due).tolist():
+            if row in with_vectors:
+                reason = too_few_scenarios(models[0], day)
+            else:
+                advice = setting_that_works(batch.models[places[k]], revaluation.unbroken_changes(row), batch.days[day])
+                reason = too_little_history(batch, models[0], day) + advice
+            results.failures.append(Failure(i, row, places[k], reason))
         return
     is_unvalued = due.any(axis=1)
-    for found in forecasts(scenario_pnl, models, due | needs_p_value):
+    for found in forecasts(revaluation, models, due | needs_p_value):
         rows, k = found.valued.rows, found.place
         is_unvalued[rows] = False
         if needs_p_value[rows, k].any():
@@ -47,8 +44,13 @@ def compute_estimates(
         if due[rows, k].any():
             _enter(results, i, places[k], found)
     for row in np.flatnonzero(is_unvalued).tolist():
-        reason = scenario_pnl.fault(row, models[0].scenarios, models[0].needs)
-        results.failures += [Failure(i, row, places[k], reason) for k in np.flatnonzero(due[row]).tolist()]
+        reason = revaluation.fault(row, models[0].scenarios, models[0].needs)
+        changes = 0 if row in with_vectors else revaluation.unbroken_changes(row)
+        for place in (places[k] for k in np.flatnonzero(due[row]).tolist()):
+            advice = (
+                setting_that_works(batch.models[place], changes, batch.days[day]) if changes >= LEAST_ADVISED else ""
+            )
+            results.failures.append(Failure(i, row, place, reason + advice))
 
 
 def _enter(results: BatchResults, i: int, place: int, found: Forecast) -> None:
@@ -62,23 +64,6 @@ def _enter(results: BatchResults, i: int, place: int, found: Forecast) -> None:
     results.enter(i, rows[is_sound], place, values[is_sound], Estimate._make(own[is_sound] for own in estimate))
     reason = f'Model "{results.batch.models[place].name}": {METHODS[found.model.method].refusal}'
     results.failures += [Failure(i, row, place, reason) for row in rows[is_due & ~is_sound].tolist()]
-
-
-def _too_little_history(batch: Batch, model: Model, day: int) -> str:
-    is_cut_short = batch.calendar.first > date.min
-    remedy = batch.calendar.beginning if is_cut_short else "Load a longer history, or a model with a shorter window."
-    window = model.scenarios.least or model.scenarios.window
-    return (
-        f"The window of {window} changes needs {model.needs + 1} days of prices, and the calendar has "
-        f"{day + 1} so far. {remedy}"
-    )
-
-
-def _too_few_scenarios(model: Model, day: int) -> str:
-    return (
-        f"The window needs {model.needs} scenario dates, and the calendar has {day} so far. Load vectors with more "
-        f"scenarios, or a model with a shorter window. {VECTORS_CALENDAR}"
-    )
 
 
 def _rows(results: BatchResults) -> Rows:

@@ -17,12 +17,12 @@ import httpx
 from socksio import SOCKSError
 from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt
 
-import riskdb
 from riskdb.errors import RiskdbError
 from riskdb.ingest.reading import limits
 from riskdb.ingest.reading.formats.documents import excerpt
 from riskdb.ingest.reading.source import Source
 from riskdb.network import mend_proxy_variables, trusted_certificates
+from riskdb.version import __version__
 
 T = TypeVar("T")
 
@@ -51,7 +51,7 @@ class Web:
 
     def __init__(self) -> None:
         self.timeout, self.retries, self.backoff, self.interval = 60.0, 3, 2.0, 0.0
-        self.user_agent = f"riskdb/{riskdb.__version__}"
+        self.user_agent = f"riskdb/{__version__}"
         self.secrets: set[str] = set()
         self._client: httpx.Client | None = None
         self._next_request = 0.0

@@ -3,7 +3,7 @@
 Each is recorded under the name `who`, which is by default that of the operating-system user.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date
 
@@ -36,6 +36,18 @@ def acknowledge(url: str, day: date, portfolio: str, comment: str, who: str = ""
     with _recording(url) as connection:
         query = "SELECT compliance.acknowledge(%s, %s, %s, %s)"
         return int(one(connection, query, [day, portfolio, comment, who or user()]))
+
+
+def record_many(
+    url: str,
+    explanations: Iterable[tuple[date, str, str, str]],
+    acknowledgements: Iterable[tuple[date, str, str]],
+    who: str,
+) -> None:
+    """Record all of them or none. Each has the arguments of `explain` or of `acknowledge`."""
+    with _recording(url) as connection, connection.transaction(), connection.cursor() as cursor:
+        cursor.executemany("SELECT compliance.explain(%s, %s, %s, %s, %s)", [(*own, who) for own in explanations])
+        cursor.executemany("SELECT compliance.acknowledge(%s, %s, %s, %s)", [(*own, who) for own in acknowledgements])
 
 
 def sign_off(url: str, day: date, who: str = "") -> tuple[date, list[str]]:

@@ -67,13 +67,12 @@ def database_url(settings: Settings) -> str:
     return url
 
 
-@contextmanager
-def connect(url: str, **overrides: Any) -> Iterator[Connection]:
-    """A connection in autocommit mode. The database's errors leave it as RiskdbError."""
-    url, own_settings = _without_settings(url)
+def open_connection(url: str, **overrides: Any) -> Connection:
+    """A bare connection in autocommit mode, which the caller must close."""
+    url = _without_settings(url)[0]
     try:
         options = {**_OPTIONS, **psycopg.conninfo.conninfo_to_dict(url)}
-        connection = psycopg.connect(
+        return psycopg.connect(
             psycopg.conninfo.make_conninfo(**{**options, "client_encoding": "UTF8", **overrides}),
             autocommit=True,
             prepare_threshold=None,
@@ -84,6 +83,12 @@ def connect(url: str, **overrides: Any) -> Iterator[Connection]:
     except psycopg.OperationalError as error:
         cause = str(error).splitlines()[0]
         raise Unavailable(f"Cannot reach PostgreSQL: {cause}. Check the server and RISKDB_DATABASE_URL.") from None
+
+
+@contextmanager
+def connect(url: str, **overrides: Any) -> Iterator[Connection]:
+    """A connection in autocommit mode. The database's errors leave it as RiskdbError."""
+    connection, own_settings = open_connection(url, **overrides), _without_settings(url)[1]
     try:
         connection.execute(sql.SQL(_SESSION).format(options=connection.info.options))
         if own_settings:

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from psycopg.errors import UndefinedColumn, UndefinedTable
+
 from riskdb.errors import RiskdbError, Unavailable
 from riskdb.store.server.database import READER_TIMEOUT, Connection, connect, one
 from riskdb.store.server.logins import NoLogin, login_url
@@ -15,7 +17,7 @@ log = logging.getLogger(__name__)
 
 Row = dict[str, Any]
 # A time-out that the URL sets is kept.
-_AS_READER = f"""
+AS_READER = f"""
     SET search_path = reporting;
     SELECT set_config(name, '{READER_TIMEOUT}', false)
     FROM unnest(ARRAY['statement_timeout', 'idle_in_transaction_session_timeout']) name
@@ -26,14 +28,18 @@ _AS_READER = f"""
 def query(url: str, statement: str, parameters: Any = None) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
     """The column names and the rows of one statement, in a read-only transaction that is never committed."""
     with connect(reading_url(url)) as connection:
-        connection.execute(_AS_READER).execute("BEGIN READ ONLY")
+        connection.execute(AS_READER).execute("BEGIN READ ONLY")
         # After a first query, the transaction cannot be made writable.
         connection.execute("SELECT 1")
         if statement.strip()[:4].lower() == "copy":
             raise RiskdbError("`riskdb sql` does not run COPY. Use a SELECT with --format csv.")
         # A prepared statement is a single one, so nothing can follow a COMMIT.
         connection.prepare_threshold = 0
-        cursor = connection.execute(statement.encode(), parameters, prepare=True)
+        try:
+            cursor = connection.execute(statement.encode(), parameters, prepare=True)
+        except (UndefinedTable, UndefinedColumn) as error:
+            remedy = "`riskdb sql --list` shows the views, and `riskdb sql --describe VIEW` the columns of one."
+            raise RiskdbError(f"PostgreSQL: {error}\n{remedy}") from None
         if cursor.description is None:
             raise RiskdbError("The statement returns no rows, and had no effect. `riskdb sql` runs one SELECT.")
         yield [column.name for column in cursor.description], iter(cursor)
@@ -75,7 +81,7 @@ class Views:
 def open_views(url: str, zone: str = "UTC") -> Iterator[Views]:
     """Open the views at one moment. `url` is from `reading_url`, and times come in the named zone."""
     with connect(url, connect_timeout=5) as connection:
-        connection.execute(_AS_READER).execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+        connection.execute(AS_READER).execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
         connection.execute("SELECT set_config('TimeZone', %s, true)", [zone])
         yield Views(connection)
 

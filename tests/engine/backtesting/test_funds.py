@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from riskdb.errors import RiskdbError
+from riskdb.ingest.reading.source import Source
 from riskdb.on_demand.replay import replay
 from riskdb.on_demand.whatif import what_if
 from tests import books
@@ -209,7 +210,10 @@ def test_the_regime_none_has_no_capital_and_no_limit(firm):
 def test_a_what_if_tests_the_limit_of_the_regime(firm, tmp_path):
     run(firm, "ucits", [8.2e6], limits="portfolio,measure,limit / F,var_1d,5%")
     (tmp_path / "trades.csv").write_text("instrument,amount\nX,1e8\n")
-    lines = {line.measure: line for line in what_if(firm.settings, tmp_path / "trades.csv", "F", None)[0]}
+    lines = {
+        line.measure: line
+        for line in what_if(firm.settings, Source.of_file("trades", tmp_path / "trades.csv"), "F", None)[0]
+    }
     own = lines["var_percent"]
     assert (round(own.before, 2), round(own.after, 2), own.limit, own.breach) == (18.34, 20.57, 20, True)
     assert lines["var_1d"].limit == 1e7 and "capital" not in lines
@@ -243,7 +247,7 @@ def test_a_breach_and_its_deadlines_stay_in_sight_while_the_benchmark_has_no_var
 def test_a_what_if_leaves_net_assets_as_they_were_where_the_market_value_stands_in(firm, tmp_path):
     run(firm, "ucits", [1e6], nav=None, limits="portfolio,measure,limit / F,var_1d,1.2%")
     (tmp_path / "trades.csv").write_text("instrument,amount\nX,5e7\n")
-    lines, notes = what_if(firm.settings, tmp_path / "trades.csv", "F", None)
+    lines, notes = what_if(firm.settings, Source.of_file("trades", tmp_path / "trades.csv"), "F", None)
     var, percent = (next(own for own in lines if own.measure == name) for name in ("var_1d", "var_percent"))
     assert (var.after, var.limit, var.breach) == (approx(1.5e6), approx(1.2e6), True)
     assert (percent.before, percent.after) == approx((ROOT_20, 1.5 * ROOT_20))

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from riskdb.errors import RiskdbError
+from riskdb.ingest.reading.source import Source
 from riskdb.on_demand.replay import replay
 from riskdb.on_demand.whatif import what_if
 from tests import books
@@ -315,7 +316,7 @@ def test_a_what_if_starts_from_what_the_snapshot_has_become(firm, tmp_path):
     prices = {"A": from_ex_date(series(), 0.5), "B": series(1)[:BEFORE]}
     run(firm, prices, "A,1000 / B,10", actions=f"{ACTIONS} / {EX},A,split,,2, / {EX},B,delisting,99,,")
     (tmp_path / "trades.csv").write_text("instrument,quantity\nA,1\n")
-    lines, _ = what_if(firm.settings, tmp_path / "trades.csv", "P", None)
+    lines, _ = what_if(firm.settings, Source.of_file("trades", tmp_path / "trades.csv"), "P", None)
     assert next(line.change for line in lines if line.measure == "market_value") == approx(prices["A"][LAST])
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from riskdb.errors import RiskdbError
+from riskdb.ingest.reading.source import Source
 from riskdb.on_demand.whatif import what_if
 from tests.firm import assert_close
 
@@ -288,7 +289,9 @@ def test_a_what_if_shows_the_charge_after_the_trade(firm, tmp_path):
     firm.run()
     (tmp_path / "trades.csv").write_text("instrument,quantity\nACME,-400\n")
     capital = next(
-        own for own in what_if(firm.settings, tmp_path / "trades.csv", "P", None)[0] if own.measure == "capital"
+        own
+        for own in what_if(firm.settings, Source.of_file("trades", tmp_path / "trades.csv"), "P", None)[0]
+        if own.measure == "capital"
     )
     assert (capital.before, capital.after) == pytest.approx((56_000, 33_600))
 

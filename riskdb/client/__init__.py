@@ -1,0 +1,1 @@
+"""`riskdb.connect()`: what the commands do, for notebooks and scripts."""
