@@ -90,7 +90,7 @@ def run_end_of_day(day: date | None) -> RunReport:
             raise
         if finished:
             return replace(
-                finished[0], warnings=[*finished[0].warnings, f"{text} It does not know that the run ended."]
+                finished[0], warnings=[*finished[0].warnings, f"{text} Prefect does not know that the run ended."]
             )
         settings = read_settings()
         text += " Check the server, and PREFECT_API_URL or your Prefect profile; then run `riskdb eod` again."

@@ -214,7 +214,9 @@ class _Service:
         self._retry_at = time.monotonic() + self._pause
         self._pause = min(2 * self._pause, LONGEST_PAUSE_SECONDS)
 
-    def stop(self, reason: str = "riskdb serve was stopped. Its next start catches up.") -> None:
+    def stop(
+        self, reason: str = "riskdb serve was stopped. When it next starts, it computes any days that it missed."
+    ) -> None:
         if self._running:
             number, process, _ = self._running
             children.end(process)

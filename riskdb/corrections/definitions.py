@@ -117,7 +117,7 @@ def check_remaining(loading: Loading) -> None:
         check_names(loading)
     except RiskdbError as error:
         raise RiskdbError(
-            f"Nothing is withdrawn. {error} You can also withdraw the load of that definition first; "
+            f"Nothing was withdrawn. {error} You can also withdraw the load of that definition first; "
             "reporting.loads lists the loads."
         ) from None
 

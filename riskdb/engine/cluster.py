@@ -34,7 +34,7 @@ LOOK_SECONDS = 5
 _NO_WORKERS = (
     "The Dask cluster has no worker. Start some and run again; if they are slow to start, raise dask_wait_seconds."
 )
-_PAUSED = "Every Dask worker is paused for want of memory. Restart them with a higher limit, or lower batch_memory."
+_PAUSED = "Every Dask worker is paused for lack of memory. Restart them with a higher limit, or lower batch_memory."
 _LOST = "The connection to the Dask scheduler was lost. Check it, and run again."
 
 
@@ -134,7 +134,7 @@ def _result(future: Any) -> Any:
         return future.result()
     except KilledWorker as error:
         raise Unavailable(
-            "A batch ended every worker that tried it, most likely for want of memory. Lower RISKDB_BATCH_MEMORY."
+            "Every worker that tried one batch died, most likely by running out of memory. Lower RISKDB_BATCH_MEMORY."
         ) from error
     except (FutureCancelledError, OSError) as error:
         if future.status != "error":

@@ -77,6 +77,6 @@ def _absent_positions(connection: Connection, plan: Plan) -> dict[str, str]:
     computed = {name for work in plan.works if union(work.due.values()) & last for name in work.portfolios}
     late = absent_positions(connection, day, plan.inputs.last_load)
     return {
-        name: f'The positions of "{name}" for {day} did not arrive, so those of {late[name]} stand. Load them.'
+        name: f'The positions of "{name}" for {day} did not arrive, so those of {late[name]} are used. Load them.'
         for name in sorted(late.keys() & computed)
     }

@@ -51,7 +51,7 @@ def read_crif(table: Table, notes: list[str]) -> list[CrifTable]:
     table = table if used.all() else table.take(np.flatnonzero(used))
     columns, every = table.select(SHAPE, notes), np.ones(len(table), bool)
     for text in (text for text in table.titles if titles.scale_of_title(text) != 1):
-        remedy = "Multiply them out, and remove those words."
+        remedy = "Convert them to whole units, and remove those words."
         raise table.error(-1, f'"{text[:80]}" says that the figures are not in whole units. {remedy}')
     days = cells.coded_days(table, {"date": columns["date"]}, every)["date"]
     portfolios = cells.coded(table, columns["portfolio"], "portfolio", cells.parse_name, every)

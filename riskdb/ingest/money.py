@@ -40,7 +40,7 @@ def check_money(table: Table, shape: Shape, columns: Sequence[str], book: Book) 
             raise table.error(
                 -1,
                 f'"{text[:80]}" says that the figures are not in whole units. '
-                "Multiply them out, and remove those words.",
+                "Convert them to whole units, and remove those words.",
             )
         if (
             "date" in found

@@ -98,7 +98,7 @@ def _against(value: float, other: float, is_percent: bool = False) -> str:
     example = (
         "pence for pounds" if not is_percent else "basis points for percent" if ratio > 1 else "decimals for percent"
     )
-    return f"is {size} the {other:.7g} beside it: a likely slip of units, such as {example}."
+    return f"is {size} the {other:.7g} beside it: probably an error of units, such as {example}."
 
 
 def is_beyond(move: float, earlier: Floats, bounds: tuple[float, float]) -> bool:

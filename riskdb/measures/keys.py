@@ -103,4 +103,8 @@ def as_toml(value: object) -> str:
         return f"[{', '.join(map(as_toml, value))}]"
     if isinstance(value, date):
         return value.isoformat()[:10]
-    return str(value).lower() if isinstance(value, Number) else json.dumps(str(value), ensure_ascii=False)
+    return (
+        str(value).lower()
+        if isinstance(value, Number)
+        else json.dumps(str(value), ensure_ascii=False).replace("\x7f", "\\u007f")
+    )

@@ -24,5 +24,5 @@ def own_families() -> Iterator[tuple[str, type[Instrument]]]:
         except Exception as error:
             raise RiskdbError(f"The pricer {entry.value} cannot be loaded: {error!r}. {remedy}") from error
         if not (isinstance(family, type) and issubclass(family, Instrument) and hasattr(family, "type")):
-            raise RiskdbError(f"The pricer {entry.value} is no subclass of Instrument with a `type`. {remedy}")
+            raise RiskdbError(f"The pricer {entry.value} is not a subclass of Instrument with a `type`. {remedy}")
         yield entry.value, family

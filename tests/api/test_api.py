@@ -1,7 +1,5 @@
-import re
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -81,9 +79,3 @@ def test_compare_ranks_a_grid_on_the_same_days():
 def test_bad_input_is_named(call, message):
     with pytest.raises(RiskdbError, match=message):
         call()
-
-
-def test_the_example_in_the_docs_runs():
-    page, names = (Path(__file__).parents[2] / "docs/python.md").read_text("utf-8"), {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
-    assert len(names["ranking"]) == 4

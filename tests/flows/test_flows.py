@@ -1,6 +1,5 @@
 """The flows, on Prefect's own servers."""
 
-import shlex
 import shutil
 import subprocess
 import sys
@@ -60,7 +59,7 @@ def test_a_wrong_address_is_not_retried_and_nothing_is_published(firm, prefect):
 @pytest.mark.xdist_group("demo")
 def test_the_demo_shows_2008_and_the_franc(demo):
     firm, shown = demo
-    assert "Daily market risk" in Path(shown.rpartition("The daily report is ")[2].strip()).read_text()
+    assert "Daily market risk" in Path(shown.rpartition("The daily report is ")[2].splitlines()[0]).read_text()
     assert firm.value("SELECT min(as_of)::text FROM capital") == "2006-01-02" and not firm.rows("TABLE failures")
     official = (
         "SELECT count(*) FROM exceptions WHERE model = 'historical' AND portfolio = 'Bank' AND date BETWEEN %s AND %s"
@@ -74,8 +73,19 @@ def test_the_demo_shows_2008_and_the_franc(demo):
     assert firm.rows(analysis)[0][0].startswith("EURCHF fell 14.4%") and "CHF cash lost EUR 4,207,198" in shown
     assert firm.value("SELECT bool_and(svar_10d > 0) FROM capital WHERE portfolio = 'Bank' AND as_of > '2012-01-01'")
     assert "2015-01-15  Swiss franc  4,207,198" in shown
-    suggested = [shlex.split(line)[1:] for line in shown.splitlines() if ' sql "' in line]
-    assert suggested and all(len(firm.command(*words).stdout.splitlines()) > 2 for words in suggested)
+    assert shown.endswith("riskdb dashboard\n") and "are made up" in shown and not firm.rows("TABLE findings")
+
+
+@pytest.mark.xdist_group("demo")
+def test_the_demos_desks_trade_and_its_past_is_explained_and_signed_off(demo):
+    firm, _ = demo
+    assert firm.rows("SELECT count(*), bool_and(positions <> 0) FROM var_changes") == [(7, True)]
+    assert {("fx_forward",), ("option",), ("cash",)} == set(firm.rows("SELECT type FROM instruments"))
+    through, signer = firm.rows("SELECT through, signed_by FROM signoffs")[0]
+    assert signer == "riskdb demo" and firm.value("SELECT count(*) FROM explanations") > 300
+    assert firm.value("SELECT bool_and(explanation LIKE 'Made up%') FROM explanations")
+    assert firm.value("SELECT min(date) FROM unexplained_exceptions") > through
+    assert not firm.rows("SELECT FROM unacknowledged_breaches WHERE as_of <= %s", through)
 
 
 def test_the_demo_keeps_out_of_a_database_with_other_data(firm):

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shutil
 import subprocess
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,8 +13,7 @@ import psycopg
 import pytest
 import yaml
 
-import riskdb.demo
-from riskdb.demo.job import _ecb_history
+from riskdb.demo.bank import ecb_history, write_book
 from riskdb.settings import Settings
 from riskdb.store.server.logins import login_url
 from tests.firm import Firm
@@ -76,11 +74,11 @@ def test_composes_services_publish_the_demo_book(postgres_15, programs_15, tmp_p
         return text.replace("postgres:5432", postgres_15)
 
     # The demo's book, held for its last two months, arrives in the inbox; its rates come from a feed.
-    inbox = shutil.copytree(Path(riskdb.demo.__file__).with_name("book"), tmp_path / "serve/inbox")
-    last_day = pd.read_csv(_ecb_history(), parse_dates=["Date"]).Date.max()
-    positions = pd.read_csv(inbox / "positions.csv").drop_duplicates(["portfolio", "instrument"])
-    positions.assign(date=last_day - pd.Timedelta(days=60)).to_csv(inbox / "positions.csv", index=False)
-    feed = f'wait_minutes = 0\n[[feeds]]\ntype = "ecb"\nurl = "{_ecb_history().as_uri()}"'
+    inbox = write_book(tmp_path / "serve/inbox")
+    positions = pd.read_csv(inbox / "positions.csv", parse_dates=["date"])
+    last_day = positions.date.max()
+    positions[positions.date >= last_day - pd.Timedelta(days=60)].to_csv(inbox / "positions.csv", index=False)
+    feed = f'wait_minutes = 0\n[[feeds]]\ntype = "ecb"\nurl = "{ecb_history().as_uri()}"'
     (tmp_path / "serve/riskdb.toml").write_text(feed)
 
     image = {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", "DO_NOT_TRACK": "1", "PATH": f"{BIN}:{os.environ['PATH']}"}
@@ -99,7 +97,7 @@ def test_composes_services_publish_the_demo_book(postgres_15, programs_15, tmp_p
         url = f"http://127.0.0.1:{ports['8050']}/"
         assert answers(url).status_code == 401 and "Swiss franc" in httpx.get(url, auth=("", "hush-dashboard")).text
         assert httpx.post(f"http://127.0.0.1:{ports['4200']}/api/flow_runs/filter", json={}).status_code == 401
-    assert firm.rows("SELECT count(*) FROM capital WHERE as_of = %s AND charge > 0", last_day.date()) == [(6,)]
+    assert firm.rows("SELECT count(*) FROM capital WHERE as_of = %s AND charge > 0", last_day.date()) == [(7,)]
     assert "hush" not in (tmp_path / "log").read_text() and not firm.rows("TABLE failures")
 
     grafana = json.loads((DEPLOY / "grafana.json").read_text())

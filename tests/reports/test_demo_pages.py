@@ -174,7 +174,6 @@ def test_the_cause_of_the_largest_move_in_var_is_within_three_clicks(tab, url, b
         tab.get_by_role("link", name="All", exact=True).click()
     with tab.expect_navigation():
         tab.locator("#largest td.change_date a").first.click()
-    # The demo holds constant amounts, so only the scenarios can move its VaR.
     why = tab.locator(".notice").inner_text()
     assert f"date={when}" in tab.url and f"EUR {abs(change):,.0f}" in why
     assert re.fullmatch(

@@ -140,7 +140,7 @@ class _Planner:
                         work.warnings.add(f'model "{name}" has no estimate yet: it needs {needs + 1} days of prices')
                 wanted[name] = wanted.get(name, NO_DAYS) | (held & with_full_window)
             if latest_day & held and not setup.models:
-                work.warnings.add("no model covers it; widen a model's `portfolios`")
+                work.warnings.add("no model covers it. Add it to the `portfolios` of a model")
         return wanted
 
     def _fill_pnl(self, held: DaySet) -> None:

@@ -210,7 +210,7 @@ def _cut_number(
                 (
                     f'{rows.table.place(row)}: the file stops without a line end, and "{held.instrument}" fell from '
                     f"{old:,.10g} to {part.sizes[row]:,.10g}. It may be cut off within that number. "
-                    "Get all of it again."
+                    "Get the whole file again."
                 ),
             )
 

@@ -39,17 +39,17 @@ def _faults_of_terms(entry: Entry, given: set[str], factor: Factor) -> Iterator[
         what, kinds, allowed = "has the terms of an index", ["rate"], _OF_AN_INDEX
     else:
         group = "surface" if given & _OF_A_SURFACE else "curve"
-        yield f"has terms of a {group}, but no {group}. Give one."
+        yield f"has the terms of a {group}, but no {group}. Give one."
         return
     if factor.curve and "tenor" not in given:
-        yield f"has terms of a {'surface' if factor.point else 'curve'}, but no tenor. Give one."
+        yield f"has the terms of a {'surface' if factor.point else 'curve'}, but no tenor. Give one."
     if factor.kind not in kinds:
         yield f"{what}, so its kind must be {kinds[0]}."
     for key in sorted(given - allowed):
         yield f"{what}, so it takes no {key}. Leave it empty."
     for key in ("frequency", "float_frequency"):
         if terms.get(key) == 0:
-            yield f"has a {key} of 0. Give the payments a year, or leave it empty."
+            yield f"has a {key} of 0. Give the number of payments a year, or leave it empty."
     if len(axes := sorted(given.intersection(SMILE_AXES))) > 1:
         yield f"has both a {axes[0]} and a {axes[1]}. Keep one."
     if "swap_tenor" in given and parse_tenor(terms["swap_tenor"])[1]:
@@ -74,7 +74,7 @@ def faults_of_curve(curve: str, book: Book) -> Iterator[tuple[str, str]]:
         if one.kind != first.kind:
             yield (
                 one.name,
-                f'{what} has a {first.kind} in "{first.name}" and a {one.kind} in "{one.name}". Name one apart.',
+                f'{what} has a {first.kind} in "{first.name}" and a {one.kind} in "{one.name}". Rename one of them.',
             )
         elif one.point and first.point and _axes(one) != _axes(first):
             yield (

@@ -80,14 +80,16 @@ def _check_terms(entry: Entry) -> None:
         raise entry.error(f'the fx factor "{name}" must be named for its pair, as EURUSD is dollars per euro.')
     if factor.kind == "fx" and entry.terms.get("currency", factor.currency) != factor.currency:
         raise entry.error(
-            f'"{name}" is a price in {factor.currency}. Leave its currency empty, or turn its name round.'
+            f'"{name}" is a price in {factor.currency}. Leave its currency empty, or reverse the pair in its name.'
         )
     if entry.terms.get("modellable") is False and entry.terms.get("reduced_set"):
         raise entry.error(f'"{name}" is not modellable, so it cannot be in the reduced set. Correct one of the two.')
     if entry.terms.get("idiosyncratic") and risk_class(factor) not in IDIOSYNCRATIC_CLASSES:
-        raise entry.error(f'"{name}" is no credit spread or equity, so it cannot be idiosyncratic. Leave that empty.')
+        raise entry.error(
+            f'"{name}" is not a credit spread or a share, so it cannot be idiosyncratic. Leave that empty.'
+        )
     if factor.unit != 1 and factor.kind != "price":
-        raise entry.error(f'"{name}" is no price, so it cannot be in hundredths. Give {factor.currency}.')
+        raise entry.error(f'"{name}" is not a price, so it cannot be in hundredths. Give {factor.currency}.')
 
 
 def _check(entries: Sequence[Entry], loading: Loading) -> None:
@@ -117,7 +119,7 @@ def _faults(name: str, book: Book, factors: Collection[str]) -> Iterator[str]:
         if factor.proxy not in factors:
             yield f'there is no factor "{factor.proxy}" to be the proxy. {suggestion(factor.proxy, factors, DECLARE)}'
         if (factor.shock == "absolute") != (book.declared_factor(factor.proxy).shock == "absolute"):
-            yield f'only one of "{name}" and its proxy "{factor.proxy}" has absolute shocks. Choose a like proxy.'
+            yield f'only one of "{name}" and its proxy "{factor.proxy}" has absolute shocks. Give both the same shock.'
     while (proxy := book.declared_factor(chain[-1]).proxy) is not None:
         if proxy in chain:
             yield f"a factor would be its own proxy: {' > '.join([*chain, proxy])}. Change one."

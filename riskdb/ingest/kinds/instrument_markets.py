@@ -119,7 +119,7 @@ class MarketCheck:
         underlying = self._book.factor(terms["factor"])
         is_pair = underlying.kind == "fx"
         if named["factor"].is_pair and not is_pair:
-            yield f'has the factor "{underlying.name}", which is no currency pair. Name one, such as EURUSD.'
+            yield f'has the factor "{underlying.name}", which is not a currency pair. Name one, such as EURUSD.'
         if underlying.name in instrument.requirements.indices and underlying.name not in self._factors:
             yield f'needs the past closes of "{underlying.name}", which is only a cross. Load its own prices.'
         # An instrument in another currency than its factor's could be a conversion or a quanto, so it is neither.

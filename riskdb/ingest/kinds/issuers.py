@@ -69,7 +69,7 @@ def _check(entries: Sequence[Entry], loading: Loading) -> None:
         listed = ", ".join(unknown[:NAMES_LISTED]) + and_more(len(unknown) - NAMES_LISTED)
         close = suggestion(unknown[0], known)
         loading.notes.append(
-            f"These are classified, and are no instrument, factor or curve yet: {listed}. {close}".rstrip()
+            f"These are classified, but are not yet an instrument, a factor or a curve: {listed}. {close}".rstrip()
         )
     for name, versions in book.issuers.items() if len(in_use) > 1 else ():
         if any(

@@ -96,7 +96,7 @@ def check_model(entry: Entry, factors: Collection[str]) -> None:
         for name in sorted(volatility.consulted.union(dict(volatility.quotes)).difference(factors)):
             remedy = suggestion(name, factors, "Load its prices first, or declare it in a factors file.")
             key = "state" if volatility.state else "factors"
-            raise entry.error(f'model "{entry.name}": volatility.{key} names "{name}", which is no factor. {remedy}')
+            raise entry.error(f'model "{entry.name}": volatility.{key} names "{name}", which is not a factor. {remedy}')
 
 
 def reranked(rankings: Mapping[date, list[str]], loaded: Sequence[Cell]) -> dict[date, list[str]]:

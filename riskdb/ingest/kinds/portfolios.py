@@ -155,7 +155,7 @@ def _check_one(entry: Entry, book: Book, factors: Collection[str], portfolios: C
     ends = [start - timedelta(1) for start in book.portfolios[entry.name] if start > entry.effective_from]
     last = min(ends, default=date.max)
     if model := lacking_model(book, entry.name, last):
-        remedy = suggestion(model, book.models_on(last), "Load it with this file, or first.")
+        remedy = suggestion(model, book.models_on(last), "Declare it in this file, or load it first.")
         raise entry.error(f'there is no model "{model}". {remedy}')
     try:
         for day in book.turning_days(entry.name):

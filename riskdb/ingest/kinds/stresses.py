@@ -21,7 +21,7 @@ from riskdb.pricing.families import TERMS
 
 def _percent(text: str) -> float:
     if (percent := parse_percent(text)) <= -100:
-        raise ValueError("would leave nothing of a price. Give more than -100.")
+        raise ValueError("would take a price to zero or below. Give a percentage above -100.")
     return percent
 
 
@@ -43,7 +43,9 @@ def _read(table: Table, notes: list[str]) -> Iterator[Entry]:
         first = rows[0]
         if len(rows) == 1 and first.terms.keys() in ({"from", "to"}, set()):
             if first.terms and first.terms["from"] >= first.terms["to"]:
-                raise first.error("from is not before to. Give the closes before and after the period.")
+                raise first.error(
+                    '"from" is not before "to". Give the last close before the period, and its final one.'
+                )
             yield first
             continue
         shocks: dict[tuple[str, str], Any] = {}

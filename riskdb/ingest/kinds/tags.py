@@ -80,7 +80,9 @@ def _enter(entries: Sequence[Entry], loading: Loading) -> None:
     if unknown:
         listed = ", ".join([*unknown][:NAMES_LISTED]) + and_more(len(unknown) - NAMES_LISTED)
         close = suggestion(next(iter(unknown)), [*book.instruments, *loading.factors])
-        loading.notes.append(f"These have tags, and are no instrument or factor yet: {listed}. {close}".rstrip())
+        loading.notes.append(
+            f"These have tags, but are not yet known as an instrument or a factor: {listed}. {close}".rstrip()
+        )
 
 
 def _check(entries: Sequence[Entry], loading: Loading) -> None:

@@ -25,7 +25,9 @@ def _read(table: Table, notes: list[str]) -> list[Reported]:
         table, columns, parsers | {"confidence": lambda text: parse_confidence(text.replace(",", "."))}, FIGURES["var"]
     )
     if np.mean(found.figures < 0) > 0.5:
-        raise table.error(int(found.rows[np.argmax(found.figures < 0)]), "VaR is positive for a loss. Turn its sign.")
+        raise table.error(
+            int(found.rows[np.argmax(found.figures < 0)]), "VaR is positive for a loss. Reverse its sign."
+        )
     return [found]
 
 

@@ -48,7 +48,7 @@ def cross_warnings(
                 if abs(np.log(value * cross)) < LASTING_GAP
                 else "One of them is wrong, or upside down"
             )
-            others = f" They part on {len(rows) - 1:,} earlier day(s) too." if len(rows) > 1 else ""
+            others = f" They also differ on {len(rows) - 1:,} earlier day(s) too." if len(rows) > 1 else ""
             message = (
                 f'"{pairs[at]}" is {value:.6g} on {days[row]}, and its cross by {legs} is {cross:.6g}.{others} {cause}.'
             )

@@ -177,7 +177,7 @@ def _series(table: Table, keys: list[str], places: list[int], notes: list[str]) 
         if not factor and not owners:
             raise table.error(
                 -1,
-                'nothing names the factor. Add a column "factor", or give --factor NAME and maybe --column NAME.',
+                'the prices have no name. Add a column "factor", or name them with --factor NAME.',
                 ("--factor", without_day(table.name) or "NAME"),
             )
         table.say(f'the values from "{header[chosen[0]]}"' if chosen else "")

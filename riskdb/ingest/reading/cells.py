@@ -40,7 +40,7 @@ def parse_name(text: str) -> str:
     if len(text) > LONGEST_NAME or re.search("[\x00-\x1f\x7f]", text):
         raise ValueError(f"is not a name. Use at most {LONGEST_NAME} characters, with no line break or control code.")
     if re.fullmatch(r"#(REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!|ERROR!?)", text):
-        raise ValueError("is a spreadsheet's error, and no name. Mend the formula.")
+        raise ValueError("is a spreadsheet's error, and not a name. Correct the formula.")
     if text.startswith('="') and text.count('"') == 2 and len(text) > 3 and text.endswith('"'):
         text = text[2:-1]
     return unicodedata.normalize("NFC", text)

@@ -29,7 +29,7 @@ OF_ANY_FILE = (
     Meaning(
         keys_of("side long_short ls buy_sell pay_receive pay_rec payer_receiver direction sign dr_cr debit_credit"),
         r"short|s|sell|sold|pay(er)?( fixed)?|p|dr?|debit|down|fall|decrease|-1?",
-        "turns the sign of its row, and is not applied here. Give signed numbers; a short is a negative position.",
+        "reverses the sign of its row, and is not applied here. Give signed numbers; a short is a negative position.",
     ),
     Meaning(
         keys_of("unit units uom scale scaling unit_mult quote_unit price_unit quoted_in denomination"),
@@ -61,12 +61,12 @@ OF_DAILY_FIGURES = (
     Meaning(
         keys_of("horizon horizon_days time_horizon holding_period var_horizon"),
         r"(?!(1([.,]0*)?|one)[ -]?(d|day)?$|daily$).*",
-        "is another horizon than one day. Keep the one-day rows with --where.",
+        "is a horizon other than one day. Keep the one-day rows with --where.",
     ),
     Meaning(
         keys_of("period basis pnl_type frequency"),
         r"[wmqy]td|cumulative|(week|month|quarter|year)[ -]to[ -]date",
-        "is no single day's figure. Keep the daily rows with --where.",
+        "is not the figure of a single day. Keep the daily rows with --where.",
     ),
 )
 

@@ -45,7 +45,7 @@ def check_record_counts(name: str, rows: Sequence[Row], counts: Sequence[int]) -
         if stated is not None and not any(0 <= stated - count <= 2 * may_count_more for count in counts):
             raise RiskdbError(
                 f'{name}: the file says "{text[:60]}", and it has {counts[0]:,} record(s). Some are lost or added. '
-                "Get all of it again."
+                "Get the whole file again."
             )
 
 

@@ -207,7 +207,7 @@ def _scale(lines: Lines, numbers: Numbers) -> None:
         title = lines.titles["scale"]
         remedy = f'Write 1, 1000 or "thousands"; or give --rename "{title}=unused".'
         raise lines.table.error(
-            row, f'"{lines["scale"][row].as_py()[:40]}" in the column "{title}" is no scale. {remedy}'
+            row, f'"{lines["scale"][row].as_py()[:40]}" in the column "{title}" is not a scale. {remedy}'
         )
     heading = lines.mapped("title units", titles.scale_of_title, 1.0)
     for role in (

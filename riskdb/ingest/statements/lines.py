@@ -279,7 +279,7 @@ def _refuse_ragged(grid: Table, header: Header, rows: Ints) -> None:
         and not grid.columns[titled - 1][last].is_valid
         and grid.width(last) < titled <= grid.width(int(rows[-2]) if len(rows) > 1 else header.row)
     ):
-        raise grid.error(last, "the file seems cut off within this row. Get all of it again.")
+        raise grid.error(last, "the file seems cut off within this row. Get the whole file again.")
 
 
 def _said_by_headings(sections: Sections, run_of: Ints) -> Columns:

@@ -31,7 +31,7 @@ def refuse_unowned(lines: Lines) -> None:
         subject = f"the columns {names} are" if len(lacking) > 1 else f"the column {names} is"
         raise table.error(
             -1,
-            f"{subject} missing, and no title stands in. Give {options_named}; or, where a column has it under "
+            f"{subject} missing, and no title gives it. Give {options_named}; or, where a column has it under "
             f'another title, --rename "TITLE={next(iter(lacking))}".',
             *((f"--{name}", value) for name, value in lacking.items()),
         )

@@ -54,7 +54,7 @@ def warnings_for(model: Model) -> list[str]:
         for level in model.confidences
         if model.method not in ("parametric", "evt") and count * tail_probability(level) < 1
     ] + [
-        f"confidence {level:g} is among the gains. Did you mean {1 - level:g}?"
+        f"confidence {level:g} gives a gain, and not a loss. Did you mean {1 - level:g}?"
         for level in model.confidences
         if level < 0.5
     ]

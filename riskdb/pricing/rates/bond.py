@@ -41,7 +41,7 @@ class Bond(Debt, Scheduled):
     def contradictions(cls, terms: Mapping[str, Any]) -> Iterator[str]:
         yield from super().contradictions(terms)
         if terms["coupon"] and not terms.get("frequency"):
-            yield "has a coupon but no frequency. Give its payments a year."
+            yield "has a coupon but no frequency. Give the number of its payments a year."
 
 
 @dataclass(frozen=True, kw_only=True)

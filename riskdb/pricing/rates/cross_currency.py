@@ -122,7 +122,7 @@ class CrossCurrencySwap(Scheduled, InTwoCurrencies):
         if terms["strike"] <= 0:
             yield "has a strike that is not above zero. Give the exchange rate between its two notionals."
         if terms["curve"] == terms["foreign_curve"]:
-            yield "has one curve as both curve and foreign_curve. Give each currency's own."
+            yield "has one curve as both curve and foreign_curve. Give each currency its own curve."
         for side in ("", "foreign_"):
             if (f"{side}index" in terms) == (f"{side}coupon" in terms):
                 yield f"needs either {'a' if side else 'an'} {side}index or a {side}coupon. Give one of the two."

@@ -142,7 +142,7 @@ class RateFuture(_OnOnePeriod):
     def contradictions(cls, terms: Mapping[str, Any]) -> Iterator[str]:
         yield from super().contradictions(terms)
         if not 50 < terms.get("strike", 100) < 110:
-            yield "has a strike that is no future's price. Give 100 less the rate in percent, such as 95.6."
+            yield "has a strike that is not a future's price. Give 100 less the rate in percent, such as 95.6."
 
 
 def _rates(today: Today, periods: Coupons) -> Payments:

@@ -43,4 +43,4 @@ class FxForward(Instrument):
         if terms["strike"] <= 0:
             yield "has a strike that is not above zero. Give the agreed exchange rate."
         if terms["curve"] == terms["foreign_curve"]:
-            yield "has one curve as both curve and foreign_curve. Give each currency's own."
+            yield "has one curve as both curve and foreign_curve. Give each currency its own curve."

@@ -92,7 +92,7 @@ class FixedForFloating(Scheduled):
     @classmethod
     def contradictions(cls, terms: Mapping[str, Any]) -> Iterator[str]:
         if not terms["frequency"] and "index" not in terms:
-            yield "has a frequency of 0. Give the fixed leg's payments a year."
+            yield "has a frequency of 0. Give the number of fixed payments a year."
         yield from super().contradictions(terms)
 
 
@@ -189,4 +189,4 @@ class BasisSwap(Scheduled):
         yield from super().contradictions(terms)
         forecasts = {terms.get(key, terms["curve"]) for key in ("forecast_curve", "pay_forecast_curve")}
         if len(forecasts) == 1 and terms["index"] != terms["pay_index"]:
-            yield "forecasts both indices on one curve, which would hide its basis risk. Give each its own."
+            yield "forecasts both indices on one curve, which would hide its basis risk. Give each index its own curve."

@@ -49,7 +49,7 @@ def parse_risk_type(text: str) -> str:
     if (name := text.upper().replace(" ", "_")) not in RISK_TYPES:
         remedy = "Use a class with _DELTA, _VEGA or _CURV, such as GIRR_DELTA; or one such as DRC_NS or RRAO_1_PERCENT."
         raise ValueError(
-            f"is no risk type of FRTB's standardised approach. {suggestion(name, RISK_TYPES, remedy, 0.8)}"
+            f"is not a risk type of FRTB's standardised approach. {suggestion(name, RISK_TYPES, remedy, 0.8)}"
         )
     return name
 
@@ -60,7 +60,7 @@ def parse_rating(text: str) -> str:
         return _STEPS[step[1]]
     bare = re.sub(r"[-+123\u2212\u2013]$", "", _bare(text))
     if (grade := _OTHER_RATINGS.get(bare, bare)) not in RATINGS:
-        raise ValueError(f"is no rating. Use {', '.join(RATINGS)}, or a credit quality step from 1 to 6.")
+        raise ValueError(f"is not a rating. Use {', '.join(RATINGS)}, or a credit quality step from 1 to 6.")
     return grade
 
 
@@ -79,13 +79,13 @@ def unknown_bucket(risk_class: str, bucket: str, tables: str) -> str | None:
 
 def _currency(text: str) -> str:
     if text.upper() not in (*CURRENCIES, *STABLECOINS):
-        raise ValueError("is no currency. Write its code, such as EUR.")
+        raise ValueError("is not a currency. Write its code, such as EUR.")
     return text.upper()
 
 
 def _pair(text: str) -> str:
     if not (pair := pair_of(re.sub(r"[/ _-]", "", text.upper()))):
-        raise ValueError("is no pair of currencies. Write it like EURUSD.")
+        raise ValueError("is not a pair of currencies. Write it like EURUSD.")
     return "".join(sorted(map(_currency, pair)))
 
 
@@ -101,7 +101,7 @@ def _direction(text: str) -> str:
     if text.upper() in (UP, DOWN):
         return text.upper()
     if not re.fullmatch(f"{_NUMBER}%?", text.upper()) or not (shock := float(text.rstrip("%").replace(",", "."))):
-        raise ValueError("is no shock. Give one above zero in the row of CVR+, and one below zero in that of CVR-.")
+        raise ValueError("is not a shock. Give one above zero in the row of CVR+, and one below zero in that of CVR-.")
     return UP if shock > 0 else DOWN
 
 
@@ -111,7 +111,7 @@ def _tranche_weight(text: str, or_rating: bool) -> str:
             return parse_rating(text)
     elif 0 <= (weight := float(text.rstrip("%").replace(",", ".")) / (100 if text.endswith("%") else 1)) <= 1:
         return repr(weight)
-    raise ValueError("is no risk weight of a tranche. Give it as a fraction from 0 to 1, such as 0.04.")
+    raise ValueError("is not the risk weight of a tranche. Give it as a fraction from 0 to 1, such as 0.04.")
 
 
 def _named(text: str) -> str:

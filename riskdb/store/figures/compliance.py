@@ -23,7 +23,9 @@ def _recording(url: str) -> Iterator[Connection]:
         except psycopg.errors.InvalidSchemaName:
             raise RiskdbError("Nothing is published yet. Run `riskdb run` first.") from None
         except psycopg.errors.InsufficientPrivilege:
-            raise Forbidden("This login cannot do that. Use that of `riskdb db url --role compliance`.") from None
+            raise Forbidden(
+                "This login lacks the compliance role. `riskdb db url --role compliance` prints one that has it."
+            ) from None
 
 
 def explain(url: str, day: date, portfolio: str, category: str, text: str, who: str = "") -> int:

@@ -74,7 +74,7 @@ def test_a_note_goes_to_the_portfolios_that_need_the_factor(firm):
         "SELECT portfolio, count(*), min(note) FROM estimates WHERE note IS NOT NULL GROUP BY 1 ORDER BY 1"
     ) == [(name, 10, "EWMA stands in where an implied volatility has no value.") for name in ("P", "Top")]
     with pytest.raises(
-        RiskdbError, match=r'models.toml line 1: .* names "VOLL", which is no factor. Did you mean "VOL'
+        RiskdbError, match=r'models.toml line 1: .* names "VOLL", which is not a factor. Did you mean "VOL'
     ):
         firm.load(models=models.replace("VOL", "VOLL"))
 

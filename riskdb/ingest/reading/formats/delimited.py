@@ -197,7 +197,7 @@ def _head(
         if any(map(any, rows)):
             found.append((delimiter, rows, [end for end, _ in records], find_layout(rows, shape)))
     if not found:
-        raise RiskdbError(f"{name}: the file is empty, or is no table. It needs a header line, and rows.")
+        raise RiskdbError(f"{name}: the file is empty, or is not a table. It needs a header line, and rows.")
     if shape.is_statement and not any(one[3].score > 3 for one in found):
         return max(found, key=lambda one: sum(len(row) > 1 for row in one[1]))
     return max(found, key=lambda one: (one[3].score, sum(len(row) == len(one[3].header) > 1 for row in one[1])))
@@ -246,6 +246,6 @@ def _uneven_columns(body: _Body, width: int, header_line: int, is_dated: bool, h
         for own, cells in zip(chunks, zip(*(record for _, record in batch), strict=False), strict=False):
             own.append(pa.array(cells, pa.string()))
     if is_dated and short == [line] and is_short and not body.text.endswith((b"\n", b"\r")):
-        raise RiskdbError(f"{body.name} line {line}: the file seems cut off within this row. Get all of it again.")
+        raise RiskdbError(f"{body.name} line {line}: the file seems cut off within this row. Get the whole file again.")
     how += [f"{len(short):,} row(s) without their last cells, from line {line}" for line in short[:1]]
     return [pa.chunked_array(own, pa.string()) for own in chunks]

@@ -48,7 +48,9 @@ def _read(source: Source, shape: Shape, options: Options) -> Table:
     if re.match(rb'\{\s*["}]|\[\s*([\[\]{"\d]|$)', start):
         return documents.read_json(source.name, text, options)
     if re.match(rb"(<\?xml[^>]*>\s*)?<(!doctype html|html|head|body|title|h1|div|p>|meta|script|table)", start):
-        raise RiskdbError(f'{source.name}: this is a web page, which says: "{documents.excerpt(text)}". Get the data.')
+        raise RiskdbError(
+            f'{source.name}: this is a web page, which says: "{documents.excerpt(text)}". Download the data itself.'
+        )
     if start.startswith(b"<") and not re.match(rb"<\w+>[,;\t]<", start):
         return xml_records.read_xml(replace(source, data=text), shape, options)
     return read_delimited(source.name, text, encoding, shape, options)

@@ -166,7 +166,9 @@ def _check_counts(name: str, element: _Element, tag: str) -> None:
         and (found := len(list(element.below(tag))))
         and int(stated) not in (found, len(element.children))
     ):
-        raise RiskdbError(f"{name}: <{element.tag}> counts {stated} records, and has {found}. Get all of it again.")
+        raise RiskdbError(
+            f"{name}: <{element.tag}> counts {stated} records, and has {found}. Get the whole file again."
+        )
     for child in element.children:
         if child.tag != tag:
             _check_counts(name, child, tag)
