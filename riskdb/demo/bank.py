@@ -71,6 +71,7 @@ Bank,stress_loss,Lehman,18000000,
 Majors,var_1d,,900000,
 Carry,var_1d,,1500000,
 Swiss franc,var_1d,,650000,
+Swiss franc,var_1d,,400000,2024-01-01
 Nordics,var_1d,,600000,
 Emerging,var_1d,,450000,
 Derivatives,var_1d,,400000,

@@ -109,7 +109,7 @@ def test_bad_input_is_named_and_nothing_is_stored(db, firm):
         (lambda: db.load(prices=PRICES.A.rename(None)), "has no name"),
         (lambda: db.load(prices=pd.concat({"Close": PRICES}, axis=1)), "several levels"),
         (lambda: db.load(prices=PRICES[["A", "A"]]), 'two columns "A"'),
-        (lambda: db.load(prices=PRICES.assign(A=np.inf)), "prices row 1"),
+        (lambda: db.load(prices=PRICES.replace(PRICES.A.iloc[4], np.inf)), "prices row 5"),
         (lambda: db.load(prices=PRICES, positions=POSITIONS.assign(quantity=[1, "many"])), "positions row 2"),
         (lambda: db.load(positions=POSITIONS.set_index("instrument").rename_axis(None)), "the index has no name"),
         (lambda: db.load(models={"a": {"method": "historical", "windw": 5}}), 'Did you mean "window"'),

@@ -70,7 +70,8 @@ def test_the_demo_shows_2008_and_the_franc(demo):
     assert franc == pytest.approx(-25e6 * (1.2010 / 1.0280 - 1))
     assert firm.rows("SELECT FROM traffic_light WHERE zone = 'red' AND model = 'historical' AND portfolio <> 'Bank'")
     analysis = "SELECT summary FROM exception_analysis WHERE is_official AND portfolio = 'Bank' AND date = '2015-01-15'"
-    assert firm.rows(analysis)[0][0].startswith("EURCHF fell 14.4%") and "CHF cash lost EUR 4,207,198" in shown
+    assert firm.rows(analysis)[0][0].startswith("EURCHF fell 14.4%")
+    assert "CHF cash lost EUR 4,207,198" in " ".join(shown.split())
     assert firm.value("SELECT bool_and(svar_10d > 0) FROM capital WHERE portfolio = 'Bank' AND as_of > '2012-01-01'")
     assert "2015-01-15  Swiss franc  4,207,198" in shown
     assert shown.endswith("riskdb dashboard\n") and "are made up" in shown and not firm.rows("TABLE findings")

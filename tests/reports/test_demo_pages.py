@@ -32,7 +32,10 @@ def column(tab, table, name):
 
 def assert_shows(tab, table, firm, query, *names):
     """The named columns are the query's, with amounts in whole units."""
-    expected = [tuple(f"{v:z,.0f}" if isinstance(v, float) else str(v) for v in row) for row in firm.rows(query)]
+    expected = [
+        tuple(f"{v:z,.0f}" if isinstance(v, float) else "" if v is None else str(v) for v in row)
+        for row in firm.rows(query)
+    ]
     assert expected and list(zip(*(column(tab, table, name) for name in names), strict=True)) == expected
 
 
@@ -75,9 +78,10 @@ def test_from_the_overview_to_an_exception(tab, url, bank):
     tab.get_by_label("Date").fill(DAY)
     tab.get_by_role("button", name="Show").press("Enter")
     tab.wait_for_url(f"{url}?date={DAY}")
+    # The derivatives desk had not opened, so its row has no figures.
     tree = f"""SELECT portfolio, var_1d, zone, exceptions, charge FROM capital
                JOIN estimates USING (as_of, portfolio, model) JOIN traffic_light USING (as_of, portfolio, model)
-               WHERE as_of = '{DAY}' ORDER BY var_1d DESC"""
+               WHERE as_of = '{DAY}' UNION ALL SELECT 'Derivatives', NULL, NULL, NULL, NULL ORDER BY 2 DESC NULLS LAST"""
     assert_shows(tab, "portfolios", bank, tree, "portfolio", "var_1d", "zone", "exceptions", "charge")
     bank_var = "SELECT var_1d FROM estimates WHERE is_official AND portfolio = 'Bank' AND as_of = %s"
     now, before = bank.value(bank_var, DAY), bank.value(bank_var, "2015-01-14")
@@ -130,7 +134,7 @@ def test_the_models_and_the_runs(tab, url, bank):
     tab.get_by_role("link", name="Data and runs").click()
     tab.wait_for_url("**/data")
     assert_shows(tab, "runs", bank, "SELECT status, first_day, last_day FROM runs", "status", "first_day", "last_day")
-    assert_shows(tab, "findings", bank, "SELECT message FROM findings ORDER BY date DESC", "message")
+    assert not column(tab, "findings", "message")
 
 
 def test_a_table_is_searched_sorted_and_downloaded_by_its_url(tab, url, bank):
@@ -208,9 +212,10 @@ def test_from_the_firm_down_to_a_price_and_from_a_scenario_to_what_lost_in_it(ta
 
 
 def test_a_trade_is_tried_in_the_browser(tab, url, bank):
+    held = bank.value("SELECT amount FROM positions WHERE portfolio = 'Swiss franc' ORDER BY date DESC LIMIT 1")
     tab.goto(url + "whatif?name=Swiss franc")
     tab.get_by_label("Instrument 1").fill("CHF cash")
-    tab.get_by_label("or amount").fill("-25,000,000")
+    tab.get_by_label("or amount").fill(f"{held:,.0f}")
     with tab.expect_navigation():
         tab.get_by_role("button", name="Try the trades").click()
     var = bank.value(f"SELECT var_1d FROM estimates WHERE is_official AND portfolio = 'Swiss franc' AND {LATEST}")
