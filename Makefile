@@ -1,4 +1,5 @@
 PYTHON ?= python3
+SHELL := bash
 BIN := .venv/bin
 
 # Without bytecode, each process of a test or a benchmark would compile riskdb afresh.
@@ -56,7 +57,7 @@ INSTALL := $(BIN)/uv pip install --python $(BIN)/python --compile-bytecode --con
 
 .venv/installed-to-run: pyproject.toml constraints.txt | $(BIN)/uv
 	@echo "Installing riskdb into .venv, without the developers' tools. This takes a minute or two."
-	@$(INSTALL) .
+	@set -o pipefail; $(INSTALL) . 2>&1 | grep --line-buffered -v '^ [-+~] '
 	@touch $@
 
 $(BIN)/uv:

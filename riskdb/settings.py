@@ -6,7 +6,7 @@ import sys
 import tomllib
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from ipaddress import ip_network
 from pathlib import Path
@@ -238,3 +238,11 @@ def read_settings(home: Path | None = None) -> Settings:
         except ValueError as error:
             raise RiskdbError(f"{place} {error}.") from None
     return Settings(home, **values)
+
+
+def with_setting(settings: Settings, name: str, value: object) -> Settings:
+    """The settings with one changed. The value is checked as it would be in the file."""
+    try:
+        return replace(settings, **{name: _PARSERS[name](value)})
+    except ValueError as error:
+        raise RiskdbError(f"{name} {error}.") from None

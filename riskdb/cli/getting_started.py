@@ -53,6 +53,8 @@ Next, make that folder riskdb's home, where it keeps its settings and its databa
   {program} load {place}
   {program} run
   {program} sql "SELECT as_of, portfolio, var_1d, es_1d FROM estimates WHERE is_official ORDER BY as_of, portfolio"
+
+What you load stays in that database. So if you try the example first, init another folder for your own files.
 """.rstrip()
     )
 

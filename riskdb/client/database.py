@@ -24,7 +24,7 @@ from riskdb.ingest.load import LoadReport, store
 from riskdb.ingest.reading.options import read_options
 from riskdb.measures.keys import Keys
 from riskdb.on_demand.whatif import Line, what_if
-from riskdb.settings import Settings, read_settings
+from riskdb.settings import Settings, read_settings, with_setting
 from riskdb.store.server import catalogue, reader
 from riskdb.store.server.database import database_url
 
@@ -36,8 +36,12 @@ Day = datetime.date | str
 FAILURES_LOGGED = 10
 
 
-def connect(place: str | os.PathLike[str] | None = None, *, workers: int | None = None) -> "Database":
+def connect(
+    place: str | os.PathLike[str] | None = None, *, base_currency: str | None = None, workers: int | None = None
+) -> "Database":
     """Open the database of a home folder, or the one at a postgresql:// URL. By default, it is that of the commands.
+
+    The settings are read once, now. `base_currency` takes the place of that setting for this connection.
 
     Runs are computed in this process, unless the settings name a `dask_scheduler`. With `workers`, each run starts a
     local Dask cluster of that many processes, and a script must then guard its code with `if __name__ == "__main__":`.
@@ -46,12 +50,12 @@ def connect(place: str | os.PathLike[str] | None = None, *, workers: int | None 
         settings = replace(read_settings(), database_url=place)
     else:
         settings = read_settings(Path(place).expanduser().absolute() if place else None)
+    if base_currency is not None:
+        settings = with_setting(settings, "base_currency", base_currency)
     if workers is None:
         settings = replace(settings, dask_scheduler=settings.dask_scheduler or SYNCHRONOUS)
-    elif workers >= 1:
-        settings = replace(settings, dask_scheduler=None, workers=workers)
     else:
-        raise RiskdbError(f"workers must be at least 1, not {workers}.")
+        settings = replace(with_setting(settings, "workers", workers), dask_scheduler=None)
     # A wrong address fails here, and an empty database gets its schema.
     reader.reading_url(database_url(settings))
     return Database(settings)

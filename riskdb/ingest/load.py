@@ -7,7 +7,7 @@ from riskdb.ingest.changed_terms import changed_terms
 from riskdb.ingest.contents import Contents
 from riskdb.ingest.kinds.registry import KINDS
 from riskdb.ingest.loading import Loading
-from riskdb.ingest.money import check_money
+from riskdb.ingest.money import assumed_currencies, check_money
 from riskdb.outdating.marking import mark_load
 from riskdb.outdating.summary import read_outdated
 from riskdb.settings import Settings
@@ -110,6 +110,7 @@ def store_contents(
             check_money(table, kind.shape, kind.money, loading.book)
     summaries = {kind.name: kind.store(parts[kind.name], loading) for kind in KINDS.values()}
     loading.write(*loading.changed.by_kind)
+    notes += assumed_currencies(loading)
     load.notes = [printable(contents.redacted(note)) for note in notes]
     notes += loading.findings
     return {name: summary for name, summary in summaries.items() if summary}, changed_terms(loading)

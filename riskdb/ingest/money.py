@@ -1,4 +1,7 @@
-"""Sums of money in files of P&L, vectors, VaR, limits and charges: whole units of the portfolio's currency."""
+"""Checks on the currency of what is loaded.
+
+Sums of money in files of P&L, vectors, VaR, limits and charges must be whole units of the portfolio's currency.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -9,6 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from riskdb.book.book import Book
+from riskdb.errors import and_more
+from riskdb.ingest.loading import Loading
 from riskdb.ingest.reading import cells, titles
 from riskdb.ingest.reading.dates import looks_like_date
 from riskdb.ingest.reading.layout import Shape
@@ -112,3 +117,24 @@ def check_totals(table: Table, shape: Shape, columns: Sequence[str]) -> None:
                         f'the total of "{table.header[at]}" is {total:,.2f}, and the rows add up to '
                         f"{np.nansum(figures):,.2f}. Some row is lost, added or changed. Get the whole file again.",
                     )
+
+
+def assumed_currencies(loading: Loading) -> list[str]:
+    """A warning if new prices or portfolios suggest that the base currency is not the firm's.
+
+    A price that names no currency is in the base currency, whatever the currency of the portfolio that holds it.
+    """
+    book, changed = loading.book, loading.changed.by_kind
+    names = list(book.priced if changed.get(book.portfolios.kind) else changed.get(book.priced.kind, ()))
+    if not names or not book.portfolios:
+        return []
+    if any(book.currency(portfolio, date.max) == book.base_currency for portfolio in book.portfolios):
+        return []
+    assumed = [name for name in sorted(names) if "currency" not in book.factors.terms(name)]
+    if not (assumed := [name for name in assumed if book.declared_factor(name).kind == "price"]):
+        return []
+    return [
+        f'Warning: The prices of "{assumed[0]}"{and_more(len(assumed) - 1)} name no currency, so they are taken to be '
+        f"in {book.base_currency}, although no declared portfolio is. If that is wrong, set base_currency, or give "
+        "each its currency in a factors file."
+    ]

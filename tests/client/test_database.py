@@ -138,3 +138,17 @@ PLAIN = st.text() | st.booleans() | st.integers() | st.floats(allow_nan=False) |
 @given(st.recursive(PLAIN, lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner), max_leaves=8))
 def test_settings_written_as_toml_are_read_back(value):
     assert tomllib.loads(f"key = {as_toml(value)}") == {"key": value}
+
+
+def test_prices_are_in_the_base_currency_and_a_load_warns_where_that_looks_wrong(db, firm):
+    in_euros = pd.DataFrame({"portfolio": ["P"], "currency": "EUR"})
+    book = {"prices": PRICES.assign(EURUSD=1.1), "positions": POSITIONS, "portfolios": in_euros, "models": MODELS}
+    (note,) = db.load(**book, dry_run=True).notes
+    assert '"007" and 1 more name no currency, so they are taken to be in USD' in note
+    european = riskdb.connect(firm.settings.database_url, base_currency="EUR")
+    assert not european.load(**book).notes and not european.run().failures
+    assert european.view("estimates").var_1d.iloc[-1] == pytest.approx(worst_loss([1000, -400]))
+    assert not db.load(prices=PRICES[-1:] * 1.001, dry_run=True).notes[1:]
+    assert any('"NEW" name no currency' in note for note in db.load(prices=PRICES.A.rename("NEW")).notes)
+    with pytest.raises(RiskdbError, match="base_currency must be a currency code"):
+        riskdb.connect(firm.settings.database_url, base_currency="euro")

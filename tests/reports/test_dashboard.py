@@ -120,3 +120,14 @@ def test_pages_and_metrics_say_what_is_outdated_until_it_is_computed_again(firm,
         assert "riskdb_outdated_portfolios 2" in httpx.get(url + "metrics").text
         firm.run(outdated=True)
         assert not any(warned(url)) and "riskdb_outdated_portfolios 0" in httpx.get(url + "metrics").text
+
+
+def test_a_first_day_has_no_traffic_light_and_the_findings_are_listed(firm):
+    prices = books.simple()["prices"].copy()
+    prices.iloc[30:42, 0] = 100.0
+    positions = f"date,portfolio,instrument,quantity / {prices.index[-1]:%F},P,B,1"
+    firm.load(prices=prices, positions=positions, models=books.ONE_MODEL)
+    firm.run()
+    with dashboard(firm) as url:
+        assert not [path for path in ("", "portfolio?name=P") if ">green<" in httpx.get(url + path).text]
+        assert "has not changed in 10 values" in httpx.get(url + "data").text

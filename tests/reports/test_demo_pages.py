@@ -81,7 +81,8 @@ def test_from_the_overview_to_an_exception(tab, url, bank):
     # The derivatives desk had not opened, so its row has no figures.
     tree = f"""SELECT portfolio, var_1d, zone, exceptions, charge FROM capital
                JOIN estimates USING (as_of, portfolio, model) JOIN traffic_light USING (as_of, portfolio, model)
-               WHERE as_of = '{DAY}' UNION ALL SELECT 'Derivatives', NULL, NULL, NULL, NULL ORDER BY 2 DESC NULLS LAST"""
+               WHERE as_of = '{DAY}'
+               UNION ALL SELECT 'Derivatives', NULL, NULL, NULL, NULL ORDER BY 2 DESC NULLS LAST"""
     assert_shows(tab, "portfolios", bank, tree, "portfolio", "var_1d", "zone", "exceptions", "charge")
     bank_var = "SELECT var_1d FROM estimates WHERE is_official AND portfolio = 'Bank' AND as_of = %s"
     now, before = bank.value(bank_var, DAY), bank.value(bank_var, "2015-01-14")

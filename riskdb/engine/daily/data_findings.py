@@ -50,7 +50,8 @@ def _contradictions(snapshots: Snapshots, instruments: Sequence[Instrument], sym
             if currencies.get(name, stated) != stated:
                 reasons[int(snapshots.bounds.searchsorted(at, "right")) - 1] = (
                     f'The positions have "{name}" in {stated}, and its prices are taken to be in {currencies[name]}. '
-                    "Give its currency in a factors file; or, if it is another security, map it in an aliases file."
+                    f"Give its currency in a factors file, or set base_currency if {stated} is your firm's own. If it "
+                    "is another security, map it in an aliases file."
                 )
     return reasons
 

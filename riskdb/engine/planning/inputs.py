@@ -32,7 +32,10 @@ def read_book(connection: Connection, inputs: Inputs, request: Request) -> tuple
     has_inputs = book.reported or book.vectors or book.crif or (has_prices and book.holders)
     if not (has_inputs or last_published_day(connection)):
         kind = "positions" if has_prices else "prices"
-        raise RiskdbError(f"There are no {kind} to run on. Load some with `riskdb load {kind} FILE`.")
+        raise RiskdbError(
+            f"There are no {kind} to run on. Load some with `riskdb load {kind} FILE`. If you have, check that "
+            "RISKDB_HOME names the same folder as it did then."
+        )
     for name in set(request.portfolios).difference(book.portfolio_names()):
         raise RiskdbError(f'There is no portfolio "{name}". {suggestion(name, book.portfolio_names())}')
     if request.first and request.first > state.calendars.axis.end and (book.holders or book.vectors):

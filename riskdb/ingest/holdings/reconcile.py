@@ -136,7 +136,7 @@ class _Reconciler:
             lambda row: (
                 f'{quantity[row]:,.15g} of "{self._name(row)}" at the price {price[row]:,.15g} make '
                 f"{quantity[row] * price[row]:,.2f}, and the value is {value[row]:,.2f}. "
-                "The quantity is used; check it."
+                "The quantity is used; check it, and the currency."
             ),
         )
         return is_off

@@ -218,8 +218,8 @@ class _Cases:
         if self._unconfirmed:
             listed = ", ".join(f"{name} in {currency}" for name, currency in [*self._unconfirmed.items()][:40])
             notes.append(
-                f"{rows.table.name}: the file has {listed}, but no factors file gives that currency. Until one does, "
-                "the portfolios that hold them will fail."
+                f"{rows.table.name}: the file has {listed}, and when it was loaded no factors file gave those "
+                "currencies. Their portfolios fail unless one does. It needs the columns factor and currency."
             )
         if self._disputed:
             marked, text = np.isin(self._codes, list(self._disputed)), self._disputed

@@ -57,7 +57,9 @@ def _facts(own: Row, fund: Row) -> Iterator[Fact]:
     """Another system's VaR has no regime, and a regime without capital has no multiplier."""
     currency, days = own["currency"], f"in {counted(own['observations'], 'day')}"
     yield from funds.facts(fund) if fund else ()
-    if own["multiplier"]:
+    if own["multiplier"] and not own["observations"]:
+        yield Fact("Traffic light", "None yet", "It needs a day of P&L after a day of VaR")
+    elif own["multiplier"]:
         count = counted(own["exceptions_counted"], "exception")
         yield Fact("Traffic light", own["zone"], f"{count} {days}", tone(own["zone"]))
     else:

@@ -38,7 +38,8 @@ def published_day(views: Views, asked: date | None) -> date:
         raise Absent(f"Nothing is published for {asked}", f"The figures begin on {first}.")
     raise NothingPublished(
         "Nothing is published yet",
-        "Figures appear once prices and positions are loaded, and a first run has finished.",
+        "Figures appear once prices and positions are loaded, and a first run has finished. If one has, check that "
+        "RISKDB_HOME names the same folder as it did then.",
     )
 
 

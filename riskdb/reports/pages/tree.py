@@ -43,8 +43,8 @@ OFFICIAL_VAR = """(
     SELECT as_of, portfolio, model, currency, var_1d FROM estimates WHERE confidence = 0.99 AND is_official
     UNION ALL SELECT as_of, portfolio, model, currency, var_1d FROM external_var WHERE confidence = 0.99)"""
 _STANDARDISED = "FROM standardised_totals v WHERE (v.portfolio, v.as_of) = (t.portfolio, %(day)s)"
-# A regime without capital has no multiplier, and so no zone that matters.
-ZONE = "CASE WHEN multiplier IS NOT NULL THEN zone END"
+# A regime without capital has no multiplier, and so no zone that matters. Nor does a backtest of no days.
+ZONE = "CASE WHEN multiplier IS NOT NULL AND observations > 0 THEN zone END"
 OF_CAPITAL = "zone", "multiplier", "charge"
 
 
