@@ -58,6 +58,11 @@ class Book(Definitions):
         """The factor as its own row gives it, without a proxy that is a default or is that of another of its names."""
         return describe_factor(name, self.factors.terms(name), self.base_currency)
 
+    def without_currency(self, names: Iterable[str]) -> list[str]:
+        """The prices among some factors that name no currency, and so are taken to be in the base currency."""
+        unnamed = (name for name in sorted(names) if "currency" not in self.factors.terms(name))
+        return [name for name in unnamed if self.declared_factor(name).kind == "price"]
+
     def _kept_proxy(self, factor: Factor) -> str | None:
         """The proxy that a renamed share has under another of its names, unless that leads back to the share."""
         chain = [factor.name]

@@ -17,11 +17,11 @@ from riskdb.engine.cluster import SYNCHRONOUS
 from riskdb.engine.request import Request
 from riskdb.engine.run import run
 from riskdb.engine.run_report import RunReport
-from riskdb.errors import RiskdbError, printable, suggestion
+from riskdb.errors import Refusal, RiskdbError, printable, suggestion
 from riskdb.ingest.contents import Contents, options_of_kind, read_folder
 from riskdb.ingest.kinds.registry import KINDS
 from riskdb.ingest.load import LoadReport, store
-from riskdb.ingest.reading.options import read_options
+from riskdb.ingest.reading.options import Options, read_options
 from riskdb.measures.keys import Keys
 from riskdb.on_demand.whatif import Line, what_if
 from riskdb.settings import Settings, read_settings, with_setting
@@ -89,17 +89,24 @@ class Database:
         for kind in data.keys() - KINDS.keys():
             remedy = suggestion(kind, KINDS, f"The kinds are {', '.join(KINDS)}.", 0.8)
             raise RiskdbError(f'"{kind}" is not a kind of data. {remedy} An option goes in `options`, as a dictionary.')
-        if folder is None and data:
-            contents = Contents()
-            for kind, own in data.items():
-                contents.add(as_source(kind, own), options_of_kind(kind, given) if "positions" in data else given)
-        elif isinstance(folder, str | os.PathLike) and not data and Path(folder).expanduser().is_dir():
-            contents = read_folder(Path(folder).expanduser(), given, self._settings.home)
-        else:
-            raise RiskdbError("Give either a folder that exists, or data by its kind, as in load(prices=frame).")
-        report = store(self._settings, contents, dry_run=dry_run)
+        try:
+            report = store(self._settings, self._contents(folder, data, given), dry_run=dry_run)
+        except Refusal as refusal:
+            example = '{"portfolio": "Growth", "date": "2025-12-31"}'
+            remedy = f"\nIn Python, the command's options go in a dictionary, as in options={example}."
+            raise RiskdbError(f"{refusal}{remedy * bool(refusal.options)}") from None
         _log(report.notes)
         return report
+
+    def _contents(self, folder: str | os.PathLike[str] | None, data: Mapping[str, Data], options: Options) -> Contents:
+        if isinstance(folder, str | os.PathLike) and not data and Path(folder).expanduser().is_dir():
+            return read_folder(Path(folder).expanduser(), options, self._settings.home)
+        if folder is not None or not data:
+            raise RiskdbError("Give either a folder that exists, or data by its kind, as in load(prices=frame).")
+        contents = Contents()
+        for kind, own in data.items():
+            contents.add(as_source(kind, own), options_of_kind(kind, options) if "positions" in data else options)
+        return contents
 
     def withdraw(self, load_id: int, reason: str) -> LoadReport:
         """Take back a load. What it replaced is in force again, and nothing is erased."""
@@ -132,6 +139,8 @@ class Database:
         report = run(self._settings, Request(start, end, names, reason, outdated))
         _log(f"Warning: {warning}" for warning in report.warnings)
         _log(f"Failed: {failure}" for failure in report.failures[:FAILURES_LOGGED])
+        if any("`riskdb load models" in failure.reason for failure in report.failures):
+            _log(['In Python, give that model as load(models={"historical": {"method": "historical", "window": N}}).'])
         if len(report.failures) > FAILURES_LOGGED:
             _log([f"{len(report.failures):,} portfolios failed. The view failures has every day and reason."])
         return report

@@ -121,7 +121,10 @@ def read_folder(folder: Path, options: Options | None = None, home: Path | None 
             f"{folder} has no positions, and in a folder --date, --portfolio, --where and --columns apply to those."
         )
     if others:
-        contents.notes.append(f"Not loaded, since they are not named for a kind of file: {', '.join(others)}.")
+        contents.notes.append(
+            f"Not loaded, since they are not named for a kind of file: {', '.join(others)}. "
+            "Holdings go in a file such as positions.csv or positions.xlsx."
+        )
     return contents
 
 

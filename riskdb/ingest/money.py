@@ -130,8 +130,7 @@ def assumed_currencies(loading: Loading) -> list[str]:
         return []
     if any(book.currency(portfolio, date.max) == book.base_currency for portfolio in book.portfolios):
         return []
-    assumed = [name for name in sorted(names) if "currency" not in book.factors.terms(name)]
-    if not (assumed := [name for name in assumed if book.declared_factor(name).kind == "price"]):
+    if not (assumed := book.without_currency(names)):
         return []
     return [
         f'Warning: The prices of "{assumed[0]}"{and_more(len(assumed) - 1)} name no currency, so they are taken to be '

@@ -113,6 +113,7 @@ def test_bad_input_is_named_and_nothing_is_stored(db, firm):
         (lambda: db.load(prices=PRICES, positions=POSITIONS.assign(quantity=[1, "many"])), "positions row 2"),
         (lambda: db.load(positions=POSITIONS.set_index("instrument").rename_axis(None)), "the index has no name"),
         (lambda: db.load(models={"a": {"method": "historical", "windw": 5}}), 'Did you mean "window"'),
+        (lambda: db.load(positions=POSITIONS.drop(columns="portfolio")), "go in a dictionary"),
         (lambda: db.view("estimate"), 'Did you mean "estimates"'),
         (lambda: db.view("estimates", portfolo="P"), 'Did you mean "portfolio"'),
         (lambda: db.run(date="01/02/2024"), "YYYY-MM-DD"),
@@ -152,3 +153,14 @@ def test_prices_are_in_the_base_currency_and_a_load_warns_where_that_looks_wrong
     assert any('"NEW" name no currency' in note for note in db.load(prices=PRICES.A.rename("NEW")).notes)
     with pytest.raises(RiskdbError, match="base_currency must be a currency code"):
         riskdb.connect(firm.settings.database_url, base_currency="euro")
+
+
+def test_a_stated_currency_outlasts_a_change_of_the_base_currency_and_an_assumed_one_is_warned_of(db, firm):
+    stated = pd.DataFrame({"date": DAYS, "factor": "A", "value": PRICES.A.to_numpy(), "currency": "USD"})
+    db.load(prices=stated)
+    db.load(prices=PRICES[["007"]].assign(GBPUSD=1.25), positions=POSITIONS, models=MODELS)
+    db.run()
+    british = riskdb.connect(firm.settings.database_url, base_currency="GBP")
+    (warning,) = [text for text in british.run(outdated=True).warnings if "name no currency" in text]
+    assert '"007" name no currency. They were taken to be in USD, and are now taken to be in GBP' in warning
+    assert british.view("estimates").var_1d.iloc[-1] == pytest.approx(worst_loss([1000 / 1.25, -400]))

@@ -102,6 +102,7 @@ def plan_run(connection: Connection, inputs: Inputs, request: Request, settings:
     if not (book.reported or backtests_from or has_charges or (earlier and request.outdated)):
         warnings.refuse_empty_request(works, calendars, request, bool(book.vectors))
     said = warnings.absence_warnings(works, calendars, request, settings.carry_days)
+    said += warnings.changed_base_currency(book, earlier.base_currency) if earlier else []
     ending = warnings.ending_calendars(works, calendars, request, settings)
 
     # A run that computes no estimate is still made if it backtests, restates limits, or records other settings.

@@ -5,10 +5,11 @@ from datetime import date
 
 import numpy as np
 
+from riskdb.book.book import Book
 from riskdb.book.timeline import Calendars
 from riskdb.engine.planning.work import Work
 from riskdb.engine.request import Request
-from riskdb.errors import RiskdbError
+from riskdb.errors import RiskdbError, and_more
 from riskdb.market.calendars import WARNING_DAYS, exchange_codes
 from riskdb.outdating.progress import PNL
 from riskdb.settings import Settings
@@ -50,6 +51,16 @@ def absence_warnings(works: Sequence[Work], calendars: Calendars, request: Reque
     return [
         f"{min(names)}{f' and {len(names) - 1:,} more' if len(names) > 1 else ''}: {text}."
         for text, names in sorted(affected.items())
+    ]
+
+
+def changed_base_currency(book: Book, earlier: str) -> list[str]:
+    """A warning if some prices have changed their currency with the setting. Their values are not converted."""
+    if earlier == book.base_currency or not (names := book.without_currency(book.priced)):
+        return []
+    return [
+        f'The prices of "{names[0]}"{and_more(len(names) - 1)} name no currency. They were taken to be in {earlier}, '
+        f"and are now taken to be in {book.base_currency}. Declare any that really are in {earlier} in a factors file."
     ]
 
 

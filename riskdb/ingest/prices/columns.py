@@ -88,16 +88,17 @@ def enter_currencies(part: Observations, loading: Loading) -> None:
         if factor.kind != "price" or not (text in MINOR_UNITS or text.upper() in (*CURRENCIES, *STABLECOINS)):
             continue
         stated = quoting_currency(text)
-        if (MINOR_UNITS.get(stated, stated), stated in MINOR_UNITS) != (factor.currency, factor.unit != 1):
-            if name in seen or "currency" in terms or name in book.priced:
-                raise table.error(
-                    row,
-                    f'the currency of this price is {stated}, and "{name}" is in '
-                    f"{terms.get('currency', factor.currency)}. "
-                    "Declare the right one in a factors file, or keep the rows of one currency with --where.",
-                )
+        if not (name in seen or "currency" in terms or name in book.priced):
+            # It is declared even if it is the base currency, which may be changed later.
             loading.define(loading.book.factors, name, ALWAYS, {**terms, "currency": stated})
             table.say("each new factor's currency, from its column")
+        elif (MINOR_UNITS.get(stated, stated), stated in MINOR_UNITS) != (factor.currency, factor.unit != 1):
+            raise table.error(
+                row,
+                f'the currency of this price is {stated}, and "{name}" is in '
+                f"{terms.get('currency', factor.currency)}. "
+                "Declare the right one in a factors file, or keep the rows of one currency with --where.",
+            )
         seen[name] = stated
     declared = [(name, ALWAYS) for name, stated in seen.items() if book.factors.terms(name).get("currency") == stated]
     loading.state(Stated.of_cells("factor", declared, ["currency"]))
