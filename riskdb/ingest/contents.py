@@ -122,8 +122,7 @@ def read_folder(folder: Path, options: Options | None = None, home: Path | None 
         )
     if others:
         contents.notes.append(
-            f"Not loaded, since they are not named for a kind of file: {', '.join(others)}. "
-            "Holdings go in a file such as positions.csv or positions.xlsx."
+            f"Not loaded, since they are not named for a kind of file, as positions.xlsx is: {', '.join(others)}."
         )
     return contents
 

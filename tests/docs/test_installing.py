@@ -38,7 +38,7 @@ def clone(tmp_path_factory):
 def test_make_demo_installs_no_tools_and_then_a_wheel_works_outside_the_clone(clone, tmp_path):
     own, home = clone / ".venv/bin", tmp_path / "demo"
     try:
-        printed = call("make", "demo", cwd=clone, RISKDB_HOME=home)
+        printed = call("make", "--no-print-directory", "demo", cwd=clone, RISKDB_HOME=home)
     finally:
         call(BIN / "riskdb", "db", "stop", cwd=tmp_path, RISKDB_HOME=home)
     assert "[1/4]" in printed and "[4/4]" in printed and "Warning" not in printed

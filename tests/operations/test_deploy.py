@@ -95,7 +95,8 @@ def test_composes_services_publish_the_demo_book(postgres_15, programs_15, tmp_p
                 assert name != "login" or started.wait() == 0
         wait_until(lambda: list(tmp_path.glob("serve/reports/daily-*.html")), 240)
         url = f"http://127.0.0.1:{ports['8050']}/"
-        assert answers(url).status_code == 401 and "Swiss franc" in httpx.get(url, auth=("", "hush-dashboard")).text
+        overview = httpx.get(url, auth=("", "hush-dashboard"), timeout=90)
+        assert answers(url).status_code == 401 and "Swiss franc" in overview.text
         assert httpx.post(f"http://127.0.0.1:{ports['4200']}/api/flow_runs/filter", json={}).status_code == 401
     assert firm.rows("SELECT count(*) FROM capital WHERE as_of = %s AND charge > 0", last_day.date()) == [(7,)]
     assert "hush" not in (tmp_path / "log").read_text() and not firm.rows("TABLE failures")

@@ -117,7 +117,7 @@ def test_figures_that_arrive_in_pieces_end_as_if_they_came_at_once(new_firm, reg
     [
         ({"pnl": "date,portfolio,actual / 2023-01-02,A,1 / 2023-01-02,A,2"}, "another figure for 2023-01-02"),
         ({"pnl": "date,portfolio / 2023-01-02,A"}, '"actual" or "hypothetical"'),
-        ({"var": "date,portfolio,model,confidence,var_1d / 2023-01-02,A,m,0.99,-5"}, "Turn its sign"),
+        ({"var": "date,portfolio,model,confidence,var_1d / 2023-01-02,A,m,0.99,-5"}, "Reverse its sign"),
         ({"charges": "date,portfolio,charge,amount / 2023-01-02,A,specfic,5"}, "specific"),
         ({"rulings": "date,portfolio,reason / 2023-01-02,A,why"}, "exactly one"),
         ({"rulings": "date,portfolio,multiplier,reason / 2023-01-02,Nobody,4,why"}, "Nobody"),

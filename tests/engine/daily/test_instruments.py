@@ -168,7 +168,7 @@ def test_what_cannot_be_priced_is_named(firm, spoil, reason):
         (
             "instruments",
             "type,factor,strike,maturity,curve,foreign_curve / X,fx_forward,A,1,2030-01-01,UST,ESTR",
-            "no currency pair",
+            "not a currency pair",
         ),
         (
             "instruments",

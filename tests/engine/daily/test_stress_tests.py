@@ -83,10 +83,10 @@ def test_limits_apply_from_their_dates_and_need_no_run(firm):
         ("limits", "Firm,es,0.975,,1", "does not compute the confidence 0.975"),
         ("limits", "Firm,stress,,,1", "needs a stress"),
         ("limits", "Firm,stress,,Boom,1", 'no stress "Boom"'),
-        ("stresses", "S,2021-03-01,2021-02-01,,,,", "from is not before to"),
+        ("stresses", "S,2021-03-01,2021-02-01,,,,", "is not before"),
         ("stresses", "S,2021-03-01,,,,,", "A past period has from and to"),
         ("stresses", "S,,,A,,-5,1", "one of percent and points"),
-        ("stresses", "S,,,A,,-100,", "would leave nothing"),
+        ("stresses", "S,,,A,,-100,", "to zero or below"),
         ("stresses", "S,,,,equities,-5,", 'moves no factor. Did you mean "equity"'),
     ],
 )

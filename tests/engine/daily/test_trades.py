@@ -283,7 +283,7 @@ def test_a_surface_with_a_hole_names_the_trade(firm, made_up):
         ("Basis", "pay_forecast_curve=EUR3M", "would hide its basis risk"),
         ("Cross", "coupon=2", "either an index or a coupon"),
         ("FRA", "index=EURIBOR3M", "a period of 6 months"),
-        ("SR3", "strike=4.5", "no future's price"),
+        ("SR3", "strike=4.5", "not a future's price"),
         ("Quoted", "spread=1.2", "both a quoted price and a fixed spread"),
         ("Bond", "index=SOFR", "takes no index"),
         ("Swaption", "right=call", "Use payer or receiver"),

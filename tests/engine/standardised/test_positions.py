@@ -273,7 +273,7 @@ def test_it_needs_no_history_of_prices(firm):
         ("ACME,14,,", 'the bucket "14" of "ACME" is no bucket of EQ'),
         ("WTI,12,,", "is no bucket of COMM"),
         ("Bond,19,,", "is no bucket of CSR_NS"),
-        ("Bond,1,good,", 'rating "good" is no rating'),
+        ("Bond,1,good,", 'rating "good" is not a rating'),
         ("Bond,1,A,junior", "Use COVERED, SENIOR, NON-SENIOR, EQUITY."),
     ],
 )

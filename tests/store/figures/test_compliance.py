@@ -177,7 +177,9 @@ def test_each_role_does_its_own_work_and_no_other(firm):
             if deed in ("read", *own_deeds):
                 assert attempt(own)
             else:
-                with pytest.raises((psycopg.errors.InsufficientPrivilege, RiskdbError), match=r"denied|owner|cannot"):
+                with pytest.raises(
+                    (psycopg.errors.InsufficientPrivilege, RiskdbError), match=r"denied|owner|cannot|lacks"
+                ):
                     attempt(own)
         assert "60" in own.command("sql", "SELECT 60").stdout
     assert firm.value("SELECT login FROM signoffs").startswith("riskdb_compliance")

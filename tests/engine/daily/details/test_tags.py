@@ -41,7 +41,7 @@ def test_a_tag_is_corrected_cleared_and_withdrawn_and_outdates_nothing(firm):
     firm.load(**books.simple(), aliases="alias,instrument / US0000000001,A")
     firm.run()
     first = firm.load(tags="instrument,Sector,country / US0000000001,Energy,NA / B,Banks, / AA,Oil,")
-    assert "no instrument or factor yet: AA." in " ".join(first.notes)
+    assert "an instrument or a factor: AA." in " ".join(first.notes)
     loaded = [("A", "country", "NA"), ("A", "sector", "Energy"), ("AA", "sector", "Oil"), ("B", "sector", "Banks")]
     assert firm.rows(TAGS) == loaded
     second = firm.load(tags="instrument,tag,value / A,SECTOR,Utilities / B,sector,")
