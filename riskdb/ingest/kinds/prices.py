@@ -1,7 +1,5 @@
 """Prices: storing what is new in a load, and checking it. observations.py reads the files."""
 
-import re
-import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, timedelta
@@ -12,17 +10,17 @@ import pyarrow.compute as pc
 from riskdb.arrays import Days, Flags, Floats, Ints, run_offsets
 from riskdb.book.book import Book
 from riskdb.book.definitions import ALWAYS
-from riskdb.errors import RiskdbError, suggestion
+from riskdb.errors import RiskdbError
 from riskdb.ingest.kind import Kind
 from riskdb.ingest.loading import Loading
 from riskdb.ingest.prices.checks import COMPARED_AT_ONCE, Changes, check_prices
 from riskdb.ingest.prices.columns import enter_actions, enter_currencies
+from riskdb.ingest.prices.misspellings import misspellings
 from riskdb.ingest.prices.observations import SHAPE, Observations, read_prices
 from riskdb.ingest.prices.overruled import find_overruled
 from riskdb.ingest.reading.dates import looks_like_date
 from riskdb.ingest.reading.layout import is_number
 from riskdb.ingest.reading.table import Table
-from riskdb.market.factors import pair_of
 from riskdb.market.units import are_returns
 from riskdb.store.inputs import prices as stored
 from riskdb.store.inputs.stated import PRICE, Stated
@@ -30,8 +28,6 @@ from riskdb.store.server.database import Connection
 
 LONGEST_FUTURE_GAP = np.timedelta64(14, "D")
 LONGEST_PAST_GAP = np.timedelta64(20 * 365, "D")
-# A load with more new factors than this brings a new market, and not a slip.
-NEW_NAMES_COMPARED = 20
 
 
 def merged(parts: Sequence[Observations], symbols: dict[str, int]) -> tuple[Ints, Days, Floats]:
@@ -184,21 +180,8 @@ def _refuse_returns(part: Observations, book: Book) -> None:
             )
 
 
-def _note_misspellings(parts: Sequence[Observations], loading: Loading) -> None:
-    """A new factor whose name is nearly that of one which this load lacks. "US 5Y" is not like "US 2Y"."""
-    book, loaded = loading.book, {name for part in parts for name in part.names}
-    absent, new = book.priced.keys() - loaded, sorted(loaded - book.priced.keys() - book.factors.keys())
-    for name in new if absent and len(new) <= NEW_NAMES_COMPARED else ():
-        others = [other for other in absent if re.sub(r"\d", "", other) != re.sub(r"\d", "", name)]
-        if len(name) > 3 and not pair_of(name) and (question := suggestion(name, others, closeness=0.75)):
-            loading.notes.append(
-                f'"{name}" is a new factor. {question} If so, load it under that name, and take this one back with '
-                f"`riskdb withdraw --factor {shlex.quote(name)} --reason TEXT`."
-            )
-
-
 def _enter(parts: Sequence[Observations], loading: Loading) -> None:
-    _note_misspellings(parts, loading)
+    loading.notes += misspellings({name for part in parts for name in part.names}, loading.book)
     for part in parts:
         if part.is_from_file:
             enter_currencies(part, loading)
