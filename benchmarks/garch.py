@@ -10,7 +10,7 @@ from arch import arch_model
 
 from benchmarks.harness import DATA, Bench, has_data, seconds
 from riskdb.measures.model import Garch
-from riskdb.measures.volatility.garch import fit
+from riskdb.measures.volatility.garch import MOST_PERSISTENCE, fit
 
 
 def _series() -> Iterator[np.ndarray]:
@@ -32,7 +32,13 @@ def garch(bench: Bench) -> None:
         # Both start the recursion from the mean square.
         model = arch_model(changes, mean="Zero", rescale=False)
         fits = partial(fit, changes, Garch()), partial(model.fit, disp="off", backcast=1.0, show_warning=False)
-        shortfalls.append(fits[1]().loglikelihood - fits[0]().log_likelihood)
+        by_arch = fits[1]()
+        shortfall = by_arch.loglikelihood - fits[0]().log_likelihood
+        # On some processors, arch's solver gives up at a point outside the allowed parameters, which is no rival.
+        if by_arch.convergence_flag and (persistence := by_arch.params.iloc[1:].sum()) > MOST_PERSISTENCE:
+            print(f"not compared: arch gave up at alpha + beta = {persistence:.6f} (log-likelihood {shortfall:+.3f})")
+        else:
+            shortfalls.append(shortfall)
         times.append([median(seconds(each) for _ in range(bench.repeats)) for each in fits])
     ours, theirs = np.array(times).T
     bench.report(f"GARCH fits of {len(ours)} series", ours.sum(), theirs.sum(), "arch", 1 / 20)
