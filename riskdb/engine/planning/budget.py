@@ -90,7 +90,10 @@ class Footprint:
     def portfolio_ranges(self, holdings: Ints, memory: int, least: int) -> Iterable[tuple[int, int]]:
         """Cut portfolios into ranges with like numbers of holdings, each small enough for two days to fit in memory.
 
-        holdings: the offsets of the portfolios' holdings. The number of ranges is a multiple of `least`.
+        A portfolio that is larger than a range's share, such as a tree's root, has a range of its own. Those come
+        first, since a worker that started on one last would leave the others idle.
+
+        holdings: the offsets of the portfolios' holdings. They are shared out in a multiple of `least` ranges.
         """
         count = len(holdings) - 1
         cost = holdings + 16 * np.arange(count + 1)
@@ -100,4 +103,8 @@ class Footprint:
             if fixed + 2 * daily <= memory:
                 break
             pieces += least * max(pieces // (8 * least), 1)
-        return pairwise(np.unique(np.searchsorted(cost, np.linspace(0, cost[-1], pieces + 1))).tolist())
+        large = np.flatnonzero(np.diff(cost) > cost[-1] / pieces).tolist()
+        even = np.searchsorted(cost, np.linspace(0, cost[-1], pieces + 1)).tolist()
+        ranges = pairwise(sorted({*even, *large, *(place + 1 for place in large)}))
+        sizes = {place: cost[place + 1] - cost[place] for place in large}
+        return sorted(ranges, key=lambda own: -sizes.get(own[0], 0))

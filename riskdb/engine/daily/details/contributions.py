@@ -24,7 +24,7 @@ from riskdb.valuation.weighted_pnl import Weighted, weighted_pnl
 INTERACTION, SUPPLIED = "interaction", "supplied"
 # The most portfolios times scenarios whose weights are held at once.
 WEIGHTED_AT_ONCE = 2**20
-DERIVATIVES_AT_ONCE = 4096
+DERIVATIVES_AT_ONCE = 2048
 
 
 class Breakdown(NamedTuple):
