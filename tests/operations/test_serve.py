@@ -4,7 +4,7 @@ import re
 import signal
 import subprocess
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 
 import httpx
@@ -38,8 +38,13 @@ def serving(firm, log, **variables):
         login = (firm.settings.home / "prefect/login").read_text().strip()
         yield f"http://{login}@127.0.0.1:{ports['RISKDB_PREFECT_PORT']}/api", service
         family = psutil.Process(service.pid).children(recursive=True)
-        links = [link for one in family if one.is_running() for link in one.net_connections()]
-        assert not any(login in " ".join(one.cmdline()) for one in family if one.is_running())
+        links, commands = [], []
+        for one in family:
+            # A flow's process may end at any moment.
+            with suppress(psutil.NoSuchProcess):
+                commands.append(" ".join(one.cmdline()))
+                links += one.net_connections()
+        assert commands and not any(login in command for command in commands)
         assert {link.laddr.ip for link in links if link.status == "LISTEN"} == {"127.0.0.1"}
         service.terminate()
         assert service.wait(60) == 0
