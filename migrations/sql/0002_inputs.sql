@@ -1,9 +1,9 @@
 -- login: NULL in the loads of format 1.
 -- withdraws: the load that this one takes back. out_of_force: all the loads that no longer count once it has.
--- renames: the old and the new name of a portfolio.
+-- renames: the old and the new name of a portfolio. base_currency: the setting that its files were read with.
 ALTER TABLE store.load
     ADD notes text[] NOT NULL DEFAULT '{}', ADD login text, ADD reason text,
-    ADD withdraws integer, ADD out_of_force integer[], ADD renames text[];
+    ADD withdraws integer, ADD out_of_force integer[], ADD renames text[], ADD base_currency text;
 
 -- Each array is NULL where no holding of the snapshot has such a value, and has -1 for a holding that has none.
 --   currencies: the symbol of an amount's currency. For a quantity, a currency that the file stated and that no

@@ -99,6 +99,7 @@ def store_contents(
     connection: Connection, load: OpenLoad, contents: Contents, base_currency: str, notes: list[str]
 ) -> tuple[dict[str, str], list[str]]:
     """Enter everything in the book, check it there, and store it. Returns each kind's summary and the changed terms."""
+    load.base_currency = base_currency
     loading = Loading(connection, load, loads.book_to_change(connection, load.id, base_currency), notes)
     parts = contents.by_kind(loading.book, notes)
     for kind in KINDS.values():

@@ -161,6 +161,32 @@ def test_a_stated_currency_outlasts_a_change_of_the_base_currency_and_an_assumed
     db.load(prices=PRICES[["007"]].assign(GBPUSD=1.25), positions=POSITIONS, models=MODELS)
     db.run()
     british = riskdb.connect(firm.settings.database_url, base_currency="GBP")
-    (warning,) = [text for text in british.run(outdated=True).warnings if "name no currency" in text]
+    (warning,) = [text for text in british.run(outdated=True).warnings if text.startswith("The prices of")]
     assert '"007" name no currency. They were taken to be in USD, and are now taken to be in GBP' in warning
     assert british.view("estimates").var_1d.iloc[-1] == pytest.approx(worst_loss([1000 / 1.25, -400]))
+
+
+def currency_warnings(report):
+    return [text for text in report.warnings if "currency" in text]
+
+
+@pytest.mark.parametrize("is_declared", [False, True])
+def test_a_first_run_warns_once_if_the_loads_had_another_base_currency(db, firm, is_declared):
+    declared = {"portfolios": pd.DataFrame({"portfolio": ["P"], "currency": "EUR"})} if is_declared else {}
+    european = riskdb.connect(firm.settings.database_url, base_currency="EUR")
+    european.load(prices=PRICES.assign(EURUSD=1.1), positions=POSITIONS, models=MODELS, **declared)
+    assert set(db.view("loads").base_currency) == {"EUR"}
+    of_prices, *of_portfolios = currency_warnings(db.run())
+    assert '"007" and 1 more name no currency. They were taken to be in EUR, and are now' in of_prices
+    assert len(of_portfolios) == (0 if is_declared else 1)
+    assert all('portfolio "P"' in text and "were in EUR and are now in USD" in text for text in of_portfolios)
+    assert not currency_warnings(db.run())
+    european.run(outdated=True)
+    assert european.view("estimates").var_1d.iloc[-1] == pytest.approx(worst_loss([1000, -400]))
+
+
+def test_a_run_warns_of_a_later_load_that_had_another_base_currency(db, firm):
+    db.load(prices=PRICES, positions=POSITIONS, models=MODELS)
+    assert not currency_warnings(db.run())
+    riskdb.connect(firm.settings.database_url, base_currency="EUR").load(prices=PRICES.A.rename("SAP"))
+    assert "They were taken to be in EUR, and are now taken to be in USD" in currency_warnings(db.run())[0]

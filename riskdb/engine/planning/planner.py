@@ -22,7 +22,7 @@ from riskdb.settings import Settings
 from riskdb.store.figures import outdated, runs
 from riskdb.store.figures.outdated import Mark
 from riskdb.store.figures.runs import Inputs
-from riskdb.store.inputs import pnl_var, written
+from riskdb.store.inputs import loads, pnl_var, written
 from riskdb.store.server.database import Connection
 
 
@@ -102,7 +102,8 @@ def plan_run(connection: Connection, inputs: Inputs, request: Request, settings:
     if not (book.reported or backtests_from or has_charges or (earlier and request.outdated)):
         warnings.refuse_empty_request(works, calendars, request, bool(book.vectors))
     said = warnings.absence_warnings(works, calendars, request, settings.carry_days)
-    said += warnings.changed_base_currency(book, earlier.base_currency) if earlier else []
+    bases = loads.base_currencies(connection, earlier.last_load if earlier else 0, inputs.last_load)
+    said += warnings.changed_base_currency(book, bases | {earlier.base_currency} if earlier else bases)
     ending = warnings.ending_calendars(works, calendars, request, settings)
 
     # A run that computes no estimate is still made if it backtests, restates limits, or records other settings.

@@ -54,14 +54,28 @@ def absence_warnings(works: Sequence[Work], calendars: Calendars, request: Reque
     ]
 
 
-def changed_base_currency(book: Book, earlier: str) -> list[str]:
-    """A warning if some prices have changed their currency with the setting. Their values are not converted."""
-    if earlier == book.base_currency or not (names := book.without_currency(book.priced)):
+def changed_base_currency(book: Book, bases: set[str]) -> list[str]:
+    """Warnings for the prices and portfolios whose currency has changed with the setting. Nothing is converted.
+
+    bases: the base currencies of the last run, and of the loads since then.
+    """
+    if not (earlier := " or ".join(sorted(bases - {book.base_currency}))):
         return []
-    return [
-        f'The prices of "{names[0]}"{and_more(len(names) - 1)} name no currency. They were taken to be in {earlier}, '
-        f"and are now taken to be in {book.base_currency}. Declare any that really are in {earlier} in a factors file."
-    ]
+    said = []
+    if names := book.without_currency(book.priced):
+        said.append(
+            f'The prices of "{names[0]}"{and_more(len(names) - 1)} name no currency. They were taken to be in '
+            f"{earlier}, and are now taken to be in {book.base_currency}. If any really are in {earlier}, change "
+            "base_currency back in riskdb.toml, or declare them in a factors file."
+        )
+    lineages = ((name, book.lineage(name, date.max)) for name in book.portfolio_names())
+    if names := [name for name, lineage in lineages if not any("currency" in terms for _, terms in lineage)]:
+        said.append(
+            f'No currency is declared for the portfolio "{names[0]}"{and_more(len(names) - 1)}. Its figures, and any '
+            f"amounts that name no currency, were in {earlier} and are now in {book.base_currency}. To keep them in "
+            f"{earlier}, give it that currency in a portfolios file."
+        )
+    return said
 
 
 def ending_calendars(

@@ -21,7 +21,7 @@ _SERIES = ["dividend", "nav", "tag"]
 
 @dataclass
 class OpenLoad:
-    """A load in its transaction. It is kept only if it `has_changes`. The last four fields are those of store.load."""
+    """A load in its transaction. It is kept only if it `has_changes`. The last five fields are those of store.load."""
 
     id: int
     origin: str = "files"
@@ -31,6 +31,7 @@ class OpenLoad:
     withdraws: int | None = None
     out_of_force: list[int] | None = None
     renames: list[str] | None = None
+    base_currency: str | None = None
 
 
 class StoredLoad(NamedTuple):
@@ -56,9 +57,10 @@ def open_load(
             raise psycopg.Rollback
         corrections = load.reason, load.withdraws, load.out_of_force, load.renames
         connection.execute(
-            "INSERT INTO store.load (id, loaded_by, origin, sources, notes, reason, withdraws, out_of_force, renames)"
-            " VALUES (%s, %s, %s, %s, %s, %s, %s, %s, %s)",
-            [load.id, who or user(), origin, Jsonb(sources), load.notes, *corrections],
+            """INSERT INTO store.load (id, loaded_by, origin, sources, notes, base_currency,
+                                       reason, withdraws, out_of_force, renames)
+               VALUES (%s, %s, %s, %s, %s, %s, %s, %s, %s, %s)""",
+            [load.id, who or user(), origin, Jsonb(sources), load.notes, load.base_currency, *corrections],
         )
 
 
@@ -84,6 +86,12 @@ def last_load(connection: Connection) -> int:
 def read_loads(connection: Connection) -> list[StoredLoad]:
     query = "SELECT id, origin, withdraws, renames, login IS NULL FROM inputs.load ORDER BY id"
     return [StoredLoad(*row) for row in connection.execute(query)]
+
+
+def base_currencies(connection: Connection, after: int, through_load: int) -> set[str]:
+    """The base currencies that the loads after one, and through another, were read with."""
+    query = "SELECT DISTINCT base_currency FROM inputs.load WHERE id > %s AND id <= %s AND base_currency IS NOT NULL"
+    return {currency for (currency,) in connection.execute(query, [after, through_load])}
 
 
 def withdrawn_loads(connection: Connection) -> set[int]:

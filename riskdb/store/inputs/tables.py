@@ -21,7 +21,8 @@ LOAD = Table(
     "load",
     {"id": INTEGER, "loaded_at": NOW, "loaded_by": TEXT, "origin": TEXT, "sources": JSON}
     | {"notes": TEXT.array.with_default("'{}'"), "login": TEXT.or_null, "reason": TEXT.or_null}
-    | {"withdraws": INTEGER.or_null, "out_of_force": INTEGER.array.or_null, "renames": TEXT.array.or_null},
+    | {"withdraws": INTEGER.or_null, "out_of_force": INTEGER.array.or_null, "renames": TEXT.array.or_null}
+    | {"base_currency": TEXT.or_null},
     primary_key=("id",),
 )
 STATED = Table(

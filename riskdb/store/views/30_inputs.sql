@@ -2,7 +2,7 @@
 
 CREATE OR REPLACE VIEW reporting.loads AS
 SELECT l.id AS load_id, l.loaded_at, l.loaded_by, l.origin, s.kind, s.source, s.sha256, l.login, l.reason,
-       l.withdraws AS withdraws_load_id, l.id IN (TABLE store.withdrawn_load) AS is_withdrawn
+       l.withdraws AS withdraws_load_id, l.id IN (TABLE store.withdrawn_load) AS is_withdrawn, l.base_currency
 FROM store.load l CROSS JOIN jsonb_to_recordset(l.sources) AS s (kind text, source text, sha256 text);
 
 CALL store.describe('loads', 'Every load, with a row for each of its files or feeds.', '{
@@ -15,7 +15,8 @@ CALL store.describe('loads', 'Every load, with a row for each of its files or fe
     "sha256": "The SHA-256 checksum of the bytes that were read.",
     "reason": "Why a withdrawal or a change of name was made.",
     "withdraws_load_id": "The load that this one takes back.",
-    "is_withdrawn": "Whether a later load has taken this one back, so that it no longer counts."}');
+    "is_withdrawn": "Whether a later load has taken this one back, so that it no longer counts.",
+    "base_currency": "The setting base_currency when its files were read. NULL where it read none, or did not record it."}');
 
 CREATE OR REPLACE VIEW reporting.load_notes AS
 SELECT l.id AS load_id, l.loaded_at, l.origin, n.note FROM store.load l CROSS JOIN unnest(l.notes) AS n (note);
