@@ -218,9 +218,11 @@ class Book(Definitions):
         return list(groups.values())
 
     def currency(self, portfolio: str, day: date) -> str:
-        return next(
-            (own["currency"] for _, own in self.lineage(portfolio, day) if "currency" in own), self.base_currency
-        )
+        return self.declared_currency(portfolio, day) or self.base_currency
+
+    def declared_currency(self, portfolio: str, day: date) -> str | None:
+        """The portfolio's own currency, or else that of its nearest ancestor that has one."""
+        return next((own["currency"] for _, own in self.lineage(portfolio, day) if "currency" in own), None)
 
     def setup(self, portfolio: str, day: date) -> Setup:
         lineage = [terms for _, terms in self.lineage(portfolio, day)]

@@ -68,8 +68,7 @@ def changed_base_currency(book: Book, bases: set[str]) -> list[str]:
             f"{earlier}, and are now taken to be in {book.base_currency}. If any really are in {earlier}, change "
             "base_currency back in riskdb.toml, or declare them in a factors file."
         )
-    lineages = ((name, book.lineage(name, date.max)) for name in book.portfolio_names())
-    if names := [name for name, lineage in lineages if not any("currency" in terms for _, terms in lineage)]:
+    if names := [name for name in book.portfolio_names() if not book.declared_currency(name, date.max)]:
         said.append(
             f'No currency is declared for the portfolio "{names[0]}"{and_more(len(names) - 1)}. Its figures, and any '
             f"amounts that name no currency, were in {earlier} and are now in {book.base_currency}. To keep them in "
